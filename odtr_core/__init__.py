@@ -1,0 +1,75 @@
+"""Learn who should get which treatment, and what that rule is worth."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from odtr_core.components.compiling import compiled
+    from odtr_core.components.deferred import deferred
+    from odtr_core.components.hookspecs import hookimpl
+    from odtr_core.components.regression import Regression, as_regression, is_binary
+    from odtr_core.components.registry import register, unregister
+    from odtr_core.components.sample import Sample
+    from odtr_core.components.trees import Forest, Tree
+    from odtr_core.components.weighing import Combination, HeldOut, Predictions, Search, Value
+    from odtr_core.errors import ODTRError, ODTRWarning
+    from odtr_core.evaluation.evaluate import evaluate
+    from odtr_core.evaluation.result import Evaluation
+    from odtr_core.model.estimator import ODTRSuperLearner, load
+    from odtr_core.reading import read_table
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Combination",
+    "Evaluation",
+    "Forest",
+    "HeldOut",
+    "ODTRError",
+    "ODTRSuperLearner",
+    "ODTRWarning",
+    "Predictions",
+    "Regression",
+    "Sample",
+    "Search",
+    "Tree",
+    "Value",
+    "as_regression",
+    "compiled",
+    "deferred",
+    "evaluate",
+    "hookimpl",
+    "is_binary",
+    "load",
+    "read_table",
+    "register",
+    "unregister",
+]
+
+# Imported on first use, so that `odtr --help` and plugin listings load no numerical library.
+_EXPORTS = {
+    "components.compiling": ["compiled"],
+    "components.deferred": ["deferred"],
+    "components.hookspecs": ["hookimpl"],
+    "components.regression": ["Regression", "as_regression", "is_binary"],
+    "components.registry": ["register", "unregister"],
+    "components.sample": ["Sample"],
+    "components.trees": ["Forest", "Tree"],
+    "components.weighing": ["Combination", "HeldOut", "Predictions", "Search", "Value"],
+    "errors": ["ODTRError", "ODTRWarning"],
+    "evaluation.evaluate": ["evaluate"],
+    "evaluation.result": ["Evaluation"],
+    "model.estimator": ["ODTRSuperLearner", "load"],
+    "reading": ["read_table"],
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _EXPORTS.items():
+        if name in names:
+            return getattr(import_module(f"{__name__}.{module}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

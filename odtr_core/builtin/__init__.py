@@ -1,0 +1,1 @@
+"""The components that ship in the core. They register as any plugin does."""

@@ -1,0 +1,1 @@
+"""What components are, and how they are found by name."""

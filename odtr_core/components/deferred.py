@@ -1,0 +1,22 @@
+"""Factories that import their class on first use, so that listing plugins stays quick."""
+
+from collections.abc import Callable
+from pkgutil import resolve_name
+from typing import Any
+
+
+class Deferred:
+    def __init__(self, target: str, description: str) -> None:
+        self.target = target
+        self.__doc__ = description
+
+    def resolve(self) -> Callable[..., Any]:
+        return resolve_name(self.target)
+
+    def __call__(self, **parameters: Any) -> Any:
+        return self.resolve()(**parameters)
+
+
+def deferred(target: str, description: str) -> Callable[..., Any]:
+    """A factory for the class at `target` ("package.module:Class"), imported when first called."""
+    return Deferred(target, description)

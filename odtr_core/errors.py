@@ -1,0 +1,48 @@
+"""What odtr raises and warns with, and the wording that its messages share."""
+
+import difflib
+import warnings
+from collections.abc import Iterable
+from typing import Any
+
+
+class ODTRError(ValueError):
+    """Something that the user can mend. The message names the cause and the remedy."""
+
+
+class ODTRWarning(UserWarning):
+    """Something that the user should know. It is also kept in the results."""
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, ODTRWarning, stacklevel=3)
+
+
+class Notes(list[str]):
+    """The warnings of one run: each is raised once, and kept for the results."""
+
+    def add(self, message: str) -> None:
+        if message not in self:
+            self.append(message)
+            warn(message)
+
+
+def quoted(values: Iterable[Any], most: int = 8) -> str:
+    """'"a", "b" and "c"', cut short after `most` values."""
+    words = [f'"{value}"' for value in values]
+    if len(words) > most:
+        words = [*words[:most], f"{len(words) - most} more"]
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}" + ("" if number == 1 else "s")
+
+
+def suggestion(word: Any, choices: Iterable[Any]) -> str:
+    """A sentence that gives the nearest choice, or else lists the choices."""
+    by_folded = {str(choice).casefold(): str(choice) for choice in choices}
+    nearest = difflib.get_close_matches(str(word).casefold(), by_folded, n=1)
+    if nearest:
+        return f'Did you mean "{by_folded[nearest[0]]}"?'
+    return f"The choices are {quoted(by_folded.values(), 30)}." if by_folded else "There are none."

@@ -1,0 +1,1 @@
+"""Direct rule learners (OWL, RWL, EARL, optimal classification) for odtr."""

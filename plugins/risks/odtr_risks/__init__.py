@@ -1,0 +1,1 @@
+"""G-computation, IPTW, TMLE and CV-TMLE value estimators for odtr."""

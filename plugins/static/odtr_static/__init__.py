@@ -1,0 +1,1 @@
+"""Treat-all and treat-none rules for odtr."""

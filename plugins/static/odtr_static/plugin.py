@@ -1,0 +1,1 @@
+"""The hooks through which odtr finds these components."""

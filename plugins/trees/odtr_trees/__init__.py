@@ -1,0 +1,1 @@
+"""Regression trees, random forests and policy trees for odtr."""
