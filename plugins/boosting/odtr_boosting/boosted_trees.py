@@ -1,0 +1,158 @@
+"""What the two boosters share: settings that grow with the rows, scaling and saved state."""
+
+import difflib
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Collection
+from numbers import Integral, Real
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from sklearn.base import BaseEstimator, RegressorMixin
+
+from odtr_core import ODTRError, is_binary
+
+Floats = NDArray[np.floating[Any]]
+
+# With fewer rows, a held-out tenth is too noisy to say when to stop.
+EARLY_STOPPING_ROWS = 10_000
+PATIENCE = 20
+CHUNK_VALUES = 2_000_000
+
+
+class Rows(NamedTuple):
+    X: Floats
+    y: Floats
+    weights: Floats
+
+    def take(self, mask: NDArray[np.bool_]) -> "Rows":
+        return Rows(self.X[mask], self.y[mask], self.weights[mask])
+
+
+class Schedule(NamedTuple):
+    """The settings of one fit, with nothing left to choose."""
+
+    rounds: int
+    learning_rate: float
+    leaves: int
+    min_leaf_rows: int
+    binary: bool
+    seed: int
+
+
+class BoostedTrees(RegressorMixin, BaseEstimator, ABC):
+    """Gradient boosting of a mean. A subclass supplies the library."""
+
+    n_estimators: int | None
+    learning_rate: float | None
+    num_leaves: int | None
+    min_samples_leaf: int | None
+    options: dict[str, Any] | None
+    random_state: int | None
+
+    @abstractmethod
+    def _option_names(self) -> Collection[str]:
+        """The library's parameters that `options` may set."""
+
+    @abstractmethod
+    def _train(self, training: Rows, held_out: Rows | None, schedule: Schedule) -> Any:
+        """The library's booster, stopped early on `held_out` if there is one."""
+
+    @abstractmethod
+    def _apply(self, X: Floats) -> Floats: ...
+
+    @abstractmethod
+    def _to_text(self) -> str: ...
+
+    @abstractmethod
+    def _from_text(self, text: str) -> Any: ...
+
+    def check_settings(self) -> None:
+        for name, least in [("n_estimators", 1), ("num_leaves", 2), ("min_samples_leaf", 1)]:
+            value = getattr(self, name)
+            if value is not None and not (isinstance(value, Integral) and int(value) >= least):
+                raise ODTRError(f"{name} must be a whole number from {least} up, not {value!r}.")
+        rate = self.learning_rate
+        if rate is not None and not (isinstance(rate, Real) and 0 < float(rate) <= 1):
+            raise ODTRError(f"learning_rate must be above 0 and at most 1, not {rate!r}.")
+        if not isinstance(self.options, dict | None):
+            raise ODTRError(f"options must map parameter names to values, not {self.options!r}.")
+        # Both libraries would ignore a name that they do not know.
+        for name in self.options or {}:
+            if name not in self._option_names():
+                nearest = difflib.get_close_matches(str(name), self._option_names(), n=1)
+                raise ODTRError(
+                    f'"{name}" is not an option of {type(self).__name__}. '
+                    + (f'Did you mean "{nearest[0]}"? ' if nearest else "")
+                    + "Use a parameter's main name. The objective, threads and seed are fixed; "
+                    "n_estimators, learning_rate, num_leaves and min_samples_leaf go beside "
+                    "options, not inside it."
+                )
+
+    def fit(self, X: Floats, y: Floats, sample_weight: Floats | None = None) -> Self:
+        self.check_settings()
+        X, y = np.asarray(X, float), np.asarray(y, float)
+        weights = np.ones(len(y)) if sample_weight is None else np.asarray(sample_weight, float)
+        binary = is_binary(y)
+
+        # The libraries keep single precision, and LightGBM treats 0 as a special value.
+        self.x_center_ = X.mean(axis=0)
+        spread = np.ptp(X, axis=0)
+        self.x_scale_ = np.where(spread > 0, spread, 1.0)
+        self.booster_: Any = None
+        if np.ptp(y) == 0 or not spread.any():
+            self.y_center_, self.y_scale_ = float(np.average(y, weights=weights)), 1.0
+            return self
+        self.y_center_, self.y_scale_ = (0.0, 1.0) if binary else (float(y.mean()), float(y.std()))
+        rows = Rows(self._scaled(X), (y - self.y_center_) / self.y_scale_, weights / weights.mean())
+
+        rng = np.random.default_rng(self.random_state)
+        schedule = self._schedule(len(y), binary, seed=int(rng.integers(2**31 - 1)))
+        if self.n_estimators is None and len(y) >= EARLY_STOPPING_ROWS:
+            held_out = rng.random(len(y)) < 0.1
+            self.booster_ = self._train(rows.take(~held_out), rows.take(held_out), schedule)
+        else:
+            self.booster_ = self._train(rows, None, schedule)
+        return self
+
+    def predict(self, X: Floats) -> Floats:
+        X = np.asarray(X, float)
+        fitted = np.zeros(len(X))
+        if self.booster_ is not None:
+            step = max(1, CHUNK_VALUES // X.shape[1])
+            for start in range(0, len(X), step):
+                fitted[start : start + step] = self._apply(self._scaled(X[start : start + step]))
+        return self.y_center_ + self.y_scale_ * fitted
+
+    def get_state(self) -> dict[str, Any]:
+        return {
+            "x_center": self.x_center_,
+            "x_scale": self.x_scale_,
+            "y_center": self.y_center_,
+            "y_scale": self.y_scale_,
+            "model": None if self.booster_ is None else self._to_text(),
+        }
+
+    def set_state(self, state: dict[str, Any]) -> None:
+        self.x_center_, self.x_scale_ = state["x_center"], state["x_scale"]
+        self.y_center_, self.y_scale_ = state["y_center"], state["y_scale"]
+        self.booster_ = None if state["model"] is None else self._from_text(state["model"])
+
+    def _scaled(self, X: Floats) -> Floats:
+        centered = X - self.x_center_
+        centered /= self.x_scale_
+        return centered.astype(np.float32)
+
+    def _schedule(self, rows: int, binary: bool, seed: int) -> Schedule:
+        """More rows bear larger trees, and more of them."""
+        growth = rows / 1000
+        stops_early = rows >= EARLY_STOPPING_ROWS
+        return Schedule(
+            rounds=self.n_estimators or (300 if stops_early else max(20, round(60 * growth**0.4))),
+            learning_rate=self.learning_rate or (0.1 if stops_early else 0.05),
+            leaves=self.num_leaves or min(48, max(4, round(6 * growth**0.3))),
+            min_leaf_rows=self.min_samples_leaf or max(1, min(rows // 8, math.isqrt(rows // 2))),
+            binary=binary,
+            seed=seed,
+        )
