@@ -38,6 +38,7 @@ class Schedule(NamedTuple):
     leaves: int
     min_leaf_rows: int
     binary: bool
+    curvature: float  # Of one row's loss at the start; the libraries' penalties count in it.
     seed: int
 
 
@@ -108,7 +109,7 @@ class BoostedTrees(RegressorMixin, BaseEstimator, ABC):
         rows = Rows(self._scaled(X), (y - self.y_center_) / self.y_scale_, weights / weights.mean())
 
         rng = np.random.default_rng(self.random_state)
-        schedule = self._schedule(len(y), binary, seed=int(rng.integers(2**31 - 1)))
+        schedule = self._schedule(rows, binary, seed=int(rng.integers(2**31 - 1)))
         if self.n_estimators is None and len(y) >= EARLY_STOPPING_ROWS:
             held_out = rng.random(len(y)) < 0.1
             self.booster_ = self._train(rows.take(~held_out), rows.take(held_out), schedule)
@@ -144,15 +145,19 @@ class BoostedTrees(RegressorMixin, BaseEstimator, ABC):
         centered /= self.x_scale_
         return centered.astype(np.float32)
 
-    def _schedule(self, rows: int, binary: bool, seed: int) -> Schedule:
+    def _schedule(self, training: Rows, binary: bool, seed: int) -> Schedule:
         """More rows bear larger trees, and more of them."""
+        rows = len(training.y)
         growth = rows / 1000
+        # A 0/1 target is an outcome or an arm, which is less noisy than a pseudo-outcome.
+        rounds = max(20, round((100 if binary else 60) * growth**0.4))
         stops_early = rows >= EARLY_STOPPING_ROWS
         return Schedule(
-            rounds=self.n_estimators or (300 if stops_early else max(20, round(60 * growth**0.4))),
+            rounds=self.n_estimators or (300 if stops_early else rounds),
             learning_rate=self.learning_rate or (0.1 if stops_early else 0.05),
             leaves=self.num_leaves or min(48, max(4, round(6 * growth**0.3))),
             min_leaf_rows=self.min_samples_leaf or max(1, min(rows // 8, math.isqrt(rows // 2))),
             binary=binary,
+            curvature=float(training.y.var()),
             seed=seed,
         )

@@ -76,7 +76,7 @@ class LightGBM(BoostedTrees):
             "num_leaves": schedule.leaves,
             "min_data_in_leaf": schedule.min_leaf_rows,
             "extra_trees": self.extra_trees,
-            "lambda_l2": 5.0,
+            "lambda_l2": 10 * schedule.curvature,
             "max_bin": 63,
             "feature_pre_filter": False,
             **(self.options or {}),

@@ -51,9 +51,7 @@ class XGBoost(BoostedTrees):
         return _parameter_names() - _SET_HERE
 
     def _train(self, training: Rows, held_out: Rows | None, schedule: Schedule) -> Any:
-        # XGBoost counts a leaf's rows by their curvature, which for a 0/1 outcome is its variance.
         mean = float(np.average(training.y, weights=training.weights))
-        curvature = mean * (1 - mean) if schedule.binary else 1.0
         parameters = {
             **_FIXED,
             "objective": "binary:logistic" if schedule.binary else "reg:squarederror",
@@ -61,11 +59,12 @@ class XGBoost(BoostedTrees):
             "seed": schedule.seed,
             "learning_rate": schedule.learning_rate,
             "max_leaves": schedule.leaves,
-            "min_child_weight": schedule.min_leaf_rows * curvature,
+            "min_child_weight": schedule.min_leaf_rows * schedule.curvature,
             "grow_policy": "lossguide",
             "max_depth": 0,
             "subsample": 0.5,
-            "reg_lambda": 20.0,
+            "colsample_bynode": 0.7,
+            "reg_lambda": 30 * schedule.curvature,
             "max_bin": 64,
             **(self.options or {}),
         }

@@ -1,0 +1,174 @@
+"""Sequential minimal optimisation for nu-SVR and nu-SVC, on a kernel matrix held in memory.
+
+Both are one problem. Each row has a coefficient in a positive group, a negative group, or both;
+a coefficient lies between 0 and plus or minus its row's bound, and each group has a fixed total.
+With v the rows' summed coefficients, minimise v'Kv/2 - target'v.
+
+Unlike libsvm, this lets the probability folds share one matrix and start from the full solution.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from odtr_core import compiled
+
+Floats = NDArray[np.floating[Any]]
+
+TOLERANCE = 1e-3
+STEPS_PER_ROW = 2000
+# The best row is found by a maximum over integers, which vectorises: the leading bits of a
+# positive score, with the row's index in place of the last ones.
+INDEX_MASK = 2**14 - 1
+BLOCKED = np.float32(1e30)
+
+vectorised = compiled(fastmath=True, error_model="numpy")
+
+
+def solve(
+    kernel: Floats, target: Floats, bounds: Floats, total: float, start: Floats | None = None
+) -> tuple[Floats, Floats, Floats]:
+    """The coefficients (2, rows), the residuals Kv - target, and each group's free residual.
+
+    `bounds` (2, rows) and `total` are the sizes allowed in the positive and the negative group.
+    The kernel is float32 with a unit diagonal.
+    """
+    signs = np.array([[1.0], [-1.0]])
+    sizes = np.zeros(bounds.shape) if start is None else np.minimum(np.abs(start), bounds)
+    residuals = (kernel @ (sizes[0] - sizes[1]).astype(np.float32) - target).astype(np.float32)
+    for size, bound, sign in zip(sizes, bounds, signs, strict=True):
+        # Meet the total by changing first the rows that gain most, or lose least, by it.
+        shortfall = total - size.sum()
+        direction = 1 if shortfall > 0 else -1
+        order = np.argsort(direction * sign * residuals, kind="stable")
+        room = (bound - size if shortfall > 0 else size)[order]
+        size[order] += direction * np.clip(abs(shortfall) - (room.cumsum() - room), 0, room)
+
+    coefficients = signs * sizes
+    lower, upper = np.minimum(signs * bounds, 0), np.maximum(signs * bounds, 0)
+    spans = np.array([np.flatnonzero(bound)[[0, -1]] + [0, 1] for bound in bounds])
+    _optimise(kernel, target, coefficients, lower, upper, spans, residuals)
+    levels = [
+        _level(residuals, values < high - 1e-9, values > low + 1e-9)
+        for values, low, high in zip(coefficients, lower, upper, strict=True)
+    ]
+    return coefficients, residuals, np.array(levels)
+
+
+def _level(residuals: Floats, can_rise: NDArray[np.bool_], can_fall: NDArray[np.bool_]) -> float:
+    """The residual that free rows share; if there are none, the middle of what it could be."""
+    free = can_rise & can_fall
+    if free.any():
+        return float(residuals[free].mean())
+    limits = [residuals[can_rise].min(initial=np.inf), residuals[can_fall].max(initial=-np.inf)]
+    return float(np.mean([limit for limit in limits if np.isfinite(limit)]))
+
+
+@vectorised
+def _optimise(
+    kernel: Floats,
+    target: Floats,
+    coefficients: Floats,
+    lower: Floats,
+    upper: Floats,
+    spans: NDArray[np.int64],
+    residuals: Floats,
+) -> None:
+    rows = len(target)
+    # Added to a residual, these take a coefficient at its bound out of the running.
+    no_rise, no_fall = np.empty((2, rows), np.float32), np.empty((2, rows), np.float32)
+    for group in range(2):
+        for row in range(rows):
+            no_rise[group, row] = BLOCKED * (coefficients[group, row] >= upper[group, row])
+            no_fall[group, row] = BLOCKED * (coefficients[group, row] <= lower[group, row])
+    pivots = np.zeros(2, np.float32)
+
+    # The second pass starts from fresh residuals, without the first one's rounding errors.
+    for _ in range(2):
+        _refresh(kernel, target, coefficients, residuals)
+        settled = 0
+        for step in range(STEPS_PER_ROW * rows):
+            group = step & 1
+            first, last = np.uint64(spans[group, 0]), np.uint64(spans[group, 1])
+            rising = _lowest(residuals, no_rise, group, first, last, pivots)
+            falling = -1
+            if rising >= 0:
+                falling = _best_partner(kernel, residuals, no_fall, group, first, last, rising)
+            if falling < 0:
+                settled += 1
+                if settled == 2:
+                    break
+                continue
+            settled = 0
+
+            gap = residuals[falling] - residuals[rising]
+            room_up = upper[group, rising] - coefficients[group, rising]
+            room_down = coefficients[group, falling] - lower[group, falling]
+            move = min(gap / max(2 - 2 * kernel[rising, falling], 1e-7), room_up, room_down)
+            coefficients[group, rising] += move
+            coefficients[group, falling] -= move
+            no_rise[group, rising], no_fall[group, rising] = BLOCKED * (move == room_up), 0
+            no_fall[group, falling], no_rise[group, falling] = BLOCKED * (move == room_down), 0
+            single = np.float32(move)
+            for row in range(rows):
+                residuals[row] += single * (kernel[rising, row] - kernel[falling, row])
+
+
+@vectorised
+def _refresh(kernel: Floats, target: Floats, coefficients: Floats, residuals: Floats) -> None:
+    exact = -target
+    for source in range(len(target)):
+        coefficient = coefficients[0, source] + coefficients[1, source]
+        if coefficient != 0:
+            for row in range(len(target)):
+                exact[row] += coefficient * kernel[source, row]
+    for row in range(len(target)):
+        residuals[row] = exact[row]
+
+
+@vectorised
+def _key(score: Any, row: Any) -> Any:
+    """Ordered as positive scores are, and negative for a negative score."""
+    return np.int32((np.float32(score).view(np.int32) & ~INDEX_MASK) | np.int32(row))
+
+
+@vectorised
+def _lowest(
+    residuals: Floats, no_rise: Floats, group: int, first: Any, last: Any, pivots: Floats
+) -> int:
+    """The row with the lowest residual of those that can rise, or -1 if none can.
+
+    Keys are precise only for small scores, so scores are measured from just above the last answer.
+    """
+    reach = np.float32(16 * TOLERANCE)
+    while reach < 1e9:
+        pivot, best = pivots[group] + reach, np.int32(-1)
+        for row in range(first, last):
+            best = max(best, _key(pivot - residuals[row] - no_rise[group, row], row))
+        if best < 0:
+            reach *= np.float32(16)
+            continue
+        lowest = best & INDEX_MASK
+        pivots[group] = residuals[lowest]
+        return int(lowest)
+    return -1
+
+
+@vectorised
+def _best_partner(
+    kernel: Floats,
+    residuals: Floats,
+    no_fall: Floats,
+    group: int,
+    first: Any,
+    last: Any,
+    rising: int,
+) -> int:
+    """The row whose fall gains most (Fan, Chen and Lin, 2005), or -1 within the tolerance."""
+    floor, best = residuals[rising], np.int32(-1)
+    for row in range(first, last):
+        gap = residuals[row] - floor - no_fall[group, row]
+        gain = gap * gap / (np.float32(1.000001) - kernel[rising, row])
+        best = max(best, _key(gain if gap > np.float32(TOLERANCE) else np.float32(-1), row))
+    return int(best & INDEX_MASK) if best >= 0 else -1
