@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from odtr_core.components.compiling import compiled
     from odtr_core.components.deferred import deferred
+    from odtr_core.components.entries import as_regression
     from odtr_core.components.hookspecs import hookimpl
-    from odtr_core.components.regression import Regression, as_regression, is_binary
+    from odtr_core.components.learner import Regression, is_binary
     from odtr_core.components.registry import register, unregister
     from odtr_core.components.sample import Sample
     from odtr_core.components.trees import Forest, Tree
@@ -50,8 +51,9 @@ __all__ = [
 _EXPORTS = {
     "components.compiling": ["compiled"],
     "components.deferred": ["deferred"],
+    "components.entries": ["as_regression"],
     "components.hookspecs": ["hookimpl"],
-    "components.regression": ["Regression", "as_regression", "is_binary"],
+    "components.learner": ["Regression", "is_binary"],
     "components.registry": ["register", "unregister"],
     "components.sample": ["Sample"],
     "components.trees": ["Forest", "Tree"],

@@ -1,0 +1,100 @@
+"""Ask plugins what they supply, so that a broken one cannot stop the others."""
+
+import inspect
+import os
+from collections.abc import Callable, Iterator, Mapping
+from importlib.metadata import EntryPoint, entry_points
+from typing import Any
+
+import attrs
+import pluggy
+
+from odtr_core.components import hookspecs
+from odtr_core.errors import ODTRError, suggestion
+
+HOOKS = {
+    "regression": "odtr_regressions",
+    "blip_learner": "odtr_blip_learners",
+    "rule_learner": "odtr_rule_learners",
+    "metalearner": "odtr_metalearners",
+    "risk": "odtr_risk_estimators",
+}
+OFF_SWITCH = "ODTR_DISABLE_PLUGINS"
+CORE = "odtr-core"
+
+
+@attrs.frozen
+class Listing:
+    """One component on offer. `plugin` is its distribution, or the name it was registered by."""
+
+    kind: str
+    name: str
+    factory: Callable[..., Any]
+    plugin: str
+    version: str | None
+
+    @property
+    def description(self) -> str:
+        return (self.factory.__doc__ or "").strip().partition("\n")[0]
+
+
+def listings_of(plugin: object, name: str, version: str | None) -> list[Listing]:
+    """Everything that `plugin` supplies. It gets a manager of its own, to isolate its faults."""
+    manager = pluggy.PluginManager(hookspecs.PROJECT)
+    manager.add_hookspecs(hookspecs)
+    manager.register(plugin, name)
+    implemented = [caller.name for caller in manager.get_hookcallers(plugin) or []]
+    for hook in implemented:
+        if hook not in HOOKS.values():
+            raise ODTRError(f'"{hook}" is not a hook. {suggestion(hook, HOOKS.values())}')
+    for attribute, _ in inspect.getmembers(plugin, inspect.isroutine):
+        if attribute in HOOKS.values() and attribute not in implemented:
+            raise ODTRError(f'"{attribute}" lacks the @hookimpl decorator. Add it.')
+    if not implemented:
+        raise ODTRError("it implements no hook. Mark a function with @odtr_core.hookimpl.")
+    return [
+        Listing(kind, component, factory, name, version)
+        for kind, hook in HOOKS.items()
+        for factories in getattr(manager.hook, hook)()
+        for component, factory in _checked(factories, hook).items()
+    ]
+
+
+def _checked(factories: Any, hook: str) -> hookspecs.Factories:
+    if isinstance(factories, Mapping) and all(
+        isinstance(name, str) and callable(factory) for name, factory in factories.items()
+    ):
+        return factories
+    raise ODTRError(f'"{hook}" must return a mapping from name to class, not {factories!r}.')
+
+
+def _switched_on(switch: str) -> Iterator[tuple[EntryPoint, str, str | None]]:
+    off = {word.strip().lower().replace("_", "-") for word in switch.split(",")}
+    if off & {"all", "*", "1"}:
+        return
+    for point in sorted(entry_points(group=hookspecs.PROJECT), key=lambda point: point.name):
+        name, version = (point.dist.name, point.dist.version) if point.dist else (point.name, None)
+        if not off & {word.lower().replace("_", "-") for word in (name, point.name)}:
+            yield point, name, version
+
+
+def off_switch() -> str:
+    return os.environ.get(OFF_SWITCH, "")
+
+
+def discover(switch: str) -> tuple[list[Listing], list[str]]:
+    """The components of the core and of every installed plugin, and what went wrong."""
+    from odtr_core import __version__
+
+    builtin = EntryPoint(CORE, "odtr_core.builtin.plugin", hookspecs.PROJECT)
+    listings, problems = [], []
+    for point, name, version in [(builtin, CORE, __version__), *_switched_on(switch)]:
+        try:
+            listings += listings_of(point.load(), name, version)
+        except (Exception, SystemExit) as error:
+            cause = error if isinstance(error, ODTRError) else f"{type(error).__name__}: {error}."
+            problems.append(
+                f'Plugin "{name}" could not be loaded: {cause} '
+                f"Mend or uninstall it, or set {OFF_SWITCH}={name}."
+            )
+    return listings, problems

@@ -1,0 +1,60 @@
+"""Estimators named by a dotted path. A config must not be able to run arbitrary code."""
+
+import os
+import sys
+from functools import cache
+from importlib import import_module, metadata
+
+from sklearn.base import BaseEstimator
+
+from odtr_core.components.discovery import Listing
+from odtr_core.errors import ODTRError, suggestion
+
+ALLOW_VARIABLE = "ODTR_ALLOW_PACKAGES"
+
+
+def allowed_packages() -> set[str]:
+    """Set in the environment, never in a config, since a config may come from someone else."""
+    return {"sklearn", *filter(None, os.environ.get(ALLOW_VARIABLE, "").replace(" ", "").split(","))}
+
+
+def dotted_listing(path: str) -> Listing:
+    module_name, _, class_name = path.rpartition(".")
+    package = path.partition(".")[0]
+    if package not in allowed_packages():
+        raise ODTRError(
+            f'"{path}" is in the package "{package}", which you have not allowed. If you trust it, '
+            f"pass --allow-package {package} or set {ALLOW_VARIABLE}={package}."
+        )
+    # Importing a private module, such as __main__, or a test module can itself run a program.
+    if any(
+        not part.isidentifier() or part.startswith("_") or part in {"tests", "conftest", "setup"}
+        for part in path.split(".")
+    ):
+        raise ODTRError(f'"{path}" is not a public path. Write it like "sklearn.svm.SVR".')
+    try:
+        module = import_module(module_name)
+    except ImportError as error:
+        raise ODTRError(
+            f'"{path}" could not be imported: {error}. Correct the path, or install the package.'
+        ) from error
+    found = getattr(module, class_name, None)
+    if found is None:
+        raise ODTRError(
+            f'"{module_name}" has no "{class_name}". {suggestion(class_name, dir(module))}'
+        )
+    if not (isinstance(found, type) and issubclass(found, BaseEstimator)):
+        raise ODTRError(
+            f'"{path}" is not a scikit-learn estimator. Name a subclass of BaseEstimator.'
+        )
+    return Listing("regression", path, found, *distribution_of(package))
+
+
+@cache
+def distribution_of(package: str) -> tuple[str, str | None]:
+    """The name and version of the distribution that supplies a top-level package."""
+    if package == "sklearn":  # The usual case, without a slow scan of everything installed.
+        return "scikit-learn", metadata.version("scikit-learn")
+    for name in metadata.packages_distributions().get(package, []):
+        return name, metadata.version(name)
+    return package, getattr(sys.modules.get(package), "__version__", None)

@@ -1,0 +1,119 @@
+"""Find a component by its name, and build it."""
+
+import inspect
+from collections.abc import Collection, Mapping
+from functools import cache
+from types import SimpleNamespace
+from typing import Any
+
+from odtr_core.components.catalogue import SUPPLIER, NotInstalledError
+from odtr_core.components.deferred import Deferred
+from odtr_core.components.discovery import OFF_SWITCH, Listing, discover, listings_of, off_switch
+from odtr_core.errors import ODTRError, quoted, suggestion
+
+LEARNER_KINDS = ("regression", "blip_learner", "rule_learner")
+
+_discovered = cache(discover)
+_registered: dict[tuple[str, ...], Listing] = {}
+
+
+def register(plugin: object, name: str | None = None) -> None:
+    """Add a plugin without packaging it: a module, a class, an object, or one hook function.
+
+    Registering it again, as when a notebook cell is rerun, replaces its components.
+    """
+    name = name or _name_of(plugin)
+    if inspect.isfunction(plugin):
+        plugin = SimpleNamespace(**{plugin.__name__: plugin})
+    try:
+        found = listings_of(plugin() if inspect.isclass(plugin) else plugin, name, None)
+    except Exception as error:
+        raise ODTRError(f'Plugin "{name}" could not be registered: {error}') from error
+    for listing in found:
+        _registered[name, listing.kind, listing.name, _name_of(listing.factory)] = listing
+
+
+def unregister(plugin: object) -> None:
+    """Remove a plugin that `register` added, given the plugin or its name."""
+    name = plugin if isinstance(plugin, str) else _name_of(plugin)
+    keys = [key for key in _registered if key[0] == name]
+    if not keys:
+        known = {key[0] for key in _registered}
+        raise ODTRError(f'No plugin "{name}" is registered. {suggestion(name, known)}')
+    for key in keys:
+        del _registered[key]
+
+
+def _name_of(thing: object) -> str:
+    return getattr(thing, "__name__", type(thing).__name__)
+
+
+def listings() -> list[Listing]:
+    return [*_discovered(off_switch())[0], *_registered.values()]
+
+
+def plugin_problems() -> list[str]:
+    """One message for each installed plugin that could not be loaded."""
+    return list(_discovered(off_switch())[1])
+
+
+def find(name: str, kinds: Collection[str], also: Collection[str] = ()) -> Listing:
+    """The one component of these kinds called `name`. `also` are further names to suggest."""
+    named = [listing for listing in listings() if listing.name == name]
+    matches = [listing for listing in named if listing.kind in kinds]
+    if len(matches) == 1:
+        return matches[0]
+    if matches:
+        raise ODTRError(
+            f'The name "{name}" is claimed by the plugins {quoted(m.plugin for m in matches)}. '
+            f"Rename one component, or switch a plugin off with {OFF_SWITCH} or unregister()."
+        )
+    wanted = "learner" if len(kinds) > 1 else next(iter(kinds)).replace("_", " ")
+    choices = [listing.name for listing in listings() if listing.kind in kinds]
+    if named:
+        raise ODTRError(
+            f'"{name}" is a {named[0].kind.replace("_", " ")}, but a {wanted} is needed here. '
+            f"The choices are {quoted(choices, 30)}."
+        )
+    if name in SUPPLIER and not any(f"odtr-{SUPPLIER[name]}" in p for p in plugin_problems()):
+        raise NotInstalledError(name)
+    raise ODTRError(
+        " ".join(
+            [
+                f'There is no {wanted} called "{name}".',
+                suggestion(name, [*choices, *also]),
+                "If a plugin supplies it, install that plugin.",
+                *plugin_problems(),
+            ]
+        )
+    )
+
+
+def build(listing: Listing, parameters: Mapping[str, Any]) -> Any:
+    """A new component, with any mistake in its parameters reported before it is fitted."""
+    factory = listing.factory
+    try:
+        factory = factory.resolve() if isinstance(factory, Deferred) else factory
+        _check_names(listing.name, factory, parameters)
+        component = factory(**parameters)
+        getattr(component, "check_settings", lambda: None)()
+    except NotInstalledError:
+        raise
+    except ImportError as error:
+        if listing.name == "xgboost":  # The one component whose library is an extra.
+            raise NotInstalledError(listing.name) from error
+        raise ODTRError(
+            f'"{listing.name}" could not be imported: {error}. Reinstall "{listing.plugin}".'
+        ) from error
+    except Exception as error:
+        raise ODTRError(f'"{listing.name}" could not be set up: {error}') from error
+    return component
+
+
+def _check_names(name: str, factory: Any, parameters: Mapping[str, Any]) -> None:
+    accepted = inspect.signature(factory).parameters
+    if any(parameter.kind is parameter.VAR_KEYWORD for parameter in accepted.values()):
+        return
+    for key in parameters:
+        if key not in accepted:
+            raise ODTRError(f'"{name}" has no parameter "{key}". {suggestion(key, accepted)}')

@@ -1,0 +1,1 @@
+"""From the caller's columns to checked, encoded arrays, and their folds."""

@@ -1,0 +1,142 @@
+"""Bring arrays and DataFrames to one form, and check that they line up."""
+
+from collections.abc import Mapping, Sequence
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.sparse import issparse
+
+from odtr_core.arrays import Mask, Vector
+from odtr_core.errors import ODTRError, quoted
+
+
+def as_frame(X: Any) -> pd.DataFrame:
+    """`X` with text for column names. An array's columns are called x0, x1 and so on."""
+    if isinstance(X, pd.Series):
+        X = X.to_frame()
+    elif hasattr(X, "to_pandas"):
+        X = X.to_pandas()
+    if not isinstance(X, pd.DataFrame):
+        if issparse(X):
+            raise ODTRError("X is a sparse matrix. Pass X.toarray().")
+        array = X if isinstance(X, np.ndarray) else np.array(X, dtype=object)
+        if array.ndim not in (1, 2):
+            raise ODTRError(
+                f"X must be a DataFrame or an array of rows by columns, not {type(X).__name__} "
+                f"with {array.ndim} dimensions."
+            )
+        X = pd.DataFrame(X if np.ma.isMaskedArray(X) else array, copy=False).add_prefix("x")
+    names = pd.Index([str(name) for name in X.columns], dtype=object)
+    if names.has_duplicates:
+        repeated = quoted(names[names.duplicated()].unique())
+        raise ODTRError(f"Duplicate column names in X: {repeated}. Rename or drop the copies.")
+    frame = X.copy(deep=False)
+    frame.columns = names
+    return frame
+
+
+def as_column(values: Any, role: str) -> pd.Series:
+    if isinstance(values, pd.DataFrame) and values.shape[1] == 1:
+        return values.iloc[:, 0]
+    if isinstance(values, pd.Series | pd.Categorical | pd.Index):
+        return pd.Series(values)
+    if isinstance(values, str):
+        raise ODTRError(f'The {role} must be the values, not a name: pass data["{values}"].')
+    array = values if isinstance(values, np.ndarray) else np.array(values, dtype=object)
+    if array.ndim == 2 and array.shape[1] == 1:
+        array = array[:, 0]
+    if array.ndim != 1:
+        raise ODTRError(
+            f"The {role} must have one value for each row, but its shape is {array.shape}."
+        )
+    return pd.Series(array).infer_objects()
+
+
+def described(column: pd.Series, role: str) -> str:
+    return f"The {role}" if column.name is None else f'The {role} "{column.name}"'
+
+
+def check_aligned(X: Any, others: Mapping[str, Any]) -> None:
+    """Rows are matched by position, so lengths, and pandas indexes, must be the same."""
+    indexed = [("X", X)] if isinstance(X, pd.DataFrame | pd.Series) else []
+    for role, values in others.items():
+        if values is None or isinstance(values, str) or not hasattr(values, "__len__"):
+            continue
+        if len(values) != len(X):
+            raise ODTRError(
+                f"X has {len(X):,} rows, but the length of {role} is {len(values):,}. "
+                "Take them from the same table, after any filtering."
+            )
+        if isinstance(values, pd.DataFrame | pd.Series):
+            indexed.append((role, values))
+    for role, values in indexed[1:]:
+        if not values.index.equals(indexed[0][1].index):
+            raise ODTRError(
+                f"The pandas index of {role} differs from that of {indexed[0][0]}, so their rows "
+                "may not match. Take them from the same table, or align them with .loc."
+            )
+
+
+def first_where(column: pd.Series, wrong: Mask) -> str:
+    position = int(np.argmax(wrong))
+    return f'"{column.iloc[position]}" in row {column.index[position]}'
+
+
+def as_numbers(column: pd.Series, what: str) -> Vector:
+    """Floats, with NaN where missing. Text and infinite values are refused."""
+    if column.dtype.kind not in "biuf":
+        column = column.astype(object)
+        is_number = column.map(lambda value: isinstance(value, Real | np.bool_)).astype(bool)
+        stray = (column.notna() & ~is_number).to_numpy()
+        if stray.any():
+            words = stray & pd.to_numeric(column, errors="coerce").isna().to_numpy()
+            raise ODTRError(
+                f"{what} must hold numbers, but has "
+                f"{first_where(column, words if words.any() else stray)}. "
+                "Correct it or make it missing, and convert the column with pandas.to_numeric."
+            )
+    numbers = column.to_numpy(dtype=float, na_value=np.nan, copy=True)
+    if (huge := np.abs(numbers) > 1e100).any():  # Their squares and products would overflow.
+        raise ODTRError(
+            f"{what} has an infinite or enormous value, {first_where(column, huge)}. "
+            "Correct it, or make it missing."
+        )
+    return numbers
+
+
+def plain(value: Any) -> Any:
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def levels_of(column: pd.Series) -> list[Any]:
+    """The values that occur, in category order or else sorted."""
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        return [plain(level) for level in column.cat.remove_unused_categories().cat.categories]
+    values = [plain(value) for value in column.dropna().unique()]
+    return sorted(values, key=lambda v: (0, v, "") if isinstance(v, Real) else (1, 0, str(v)))
+
+
+def position_of(value: Any, labels: Sequence[Any]) -> int | None:
+    """Where `value` is among `labels`, even if written as text, as configs and flags do."""
+    if value in labels:
+        return labels.index(value)
+    matches = [i for i, label in enumerate(labels) if _spelling(label) == _spelling(value)]
+    return matches[0] if len(matches) == 1 else None
+
+
+def _spelling(label: Any) -> Any:
+    try:
+        return float(label)
+    except (TypeError, ValueError):
+        text = str(label).strip().casefold()
+        return {"false": 0.0, "true": 1.0}.get(text, text)
+
+
+def codes_of(column: pd.Series, labels: Sequence[Any]) -> np.ndarray[Any, np.dtype[np.intp]]:
+    """Each value's position among `labels`: -1 if it is missing, -2 if it is none of them."""
+    codes, values = pd.factorize(column)
+    exact = {label: position for position, label in enumerate(labels)}
+    found = [exact[v] if v in exact else position_of(v, labels) for v in map(plain, values)]
+    return np.array([-2 if position is None else position for position in found] + [-1])[codes]
