@@ -23,10 +23,10 @@ class SVM(RegressorMixin, BaseEstimator):
     """A support vector machine with a radial kernel.
 
     Args:
-        nu: the least share of rows that are support vectors. None is 0.8, or for a 0/1 outcome
+        nu: the least share of rows that are support vectors. None is 0.5, or for a 0/1 outcome
             90% of the most that its classes allow.
         cost: the bound on a row's coefficient, for a standardised outcome that is not 0/1.
-        gamma: the kernel is exp(-gamma |x - z|^2) on standardised covariates. None is 1/p.
+        gamma: the kernel is exp(-gamma |x - z|^2) on standardised covariates. None is 1/p, as in libsvm.
         max_rows: from more rows than this, a random subsample is fitted.
         random_state: the seed of the probability folds and of the subsample.
     """
@@ -36,7 +36,7 @@ class SVM(RegressorMixin, BaseEstimator):
     def __init__(
         self,
         nu: float | None = None,
-        cost: float = 0.25,
+        cost: float = 0.1,
         gamma: float | None = None,
         max_rows: int = 4000,
         random_state: int | None = None,
@@ -114,7 +114,7 @@ class SVM(RegressorMixin, BaseEstimator):
         center, scale = float(y.mean()), sign * float(y.std(ddof=1))
         target = ((y - center) / scale).astype(np.float32).astype(float)
         bounds = self.cost * np.array([weights, weights])
-        total = self.cost * (self.nu or 0.8) * len(y) / 2
+        total = self.cost * (self.nu or 0.5) * len(y) / 2
         coefficients, _, levels = solve(kernel, target, bounds, total)
         return scale * coefficients.sum(axis=0), center - scale * float(levels.mean())
 
@@ -124,25 +124,33 @@ class SVM(RegressorMixin, BaseEstimator):
         """The coefficients and intercept of the log odds. The rows are sorted by class."""
         from odtr_kernel.svm_solver import TOLERANCE, solve
 
-        def separate(bounds: Floats, start: Floats | None) -> tuple[Floats, Floats, float, float]:
+        def separate(
+            bounds: Floats, start: Floats | None = None, tolerance: float = TOLERANCE
+        ) -> tuple[Floats, Floats, float, float]:
             # A class cannot supply more than its own weight, so a rare one lowers nu.
             most = bounds.sum(axis=1).min()
             total = 0.9 * most if self.nu is None else min(self.nu * bounds.sum() / 2, most)
-            coefficients, values, levels = solve(kernel, np.zeros(len(y)), bounds, total, start)
+            coefficients, values, levels = solve(
+                kernel, np.zeros(len(y)), bounds, total, start, tolerance
+            )
             margin = max((levels[0] - levels[1]) / 2, TOLERANCE)
             return coefficients, values, float(levels.mean()), float(margin)
 
         leading = y == y[0]
         bounds = weights * np.array([leading, ~leading])
-        coefficients, _, threshold, margin = separate(bounds, None)
+        coefficients, _, threshold, margin = separate(bounds)
 
         folds = np.arange(len(y)) % PROBABILITY_FOLDS
         rng.shuffle(folds[: leading.sum()])
         rng.shuffle(folds[leading.sum() :])
         decisions = np.empty(len(y))
+        # These only set Platt's two numbers, for which 5% of the margin is precise enough.
+        tolerance = max(TOLERANCE, 0.05 * margin)
         for fold in range(min(PROBABILITY_FOLDS, len(y))):
             held_out = folds == fold
-            _, values, fold_threshold, fold_margin = separate(bounds * ~held_out, coefficients)
+            _, values, fold_threshold, fold_margin = separate(
+                bounds * ~held_out, coefficients, tolerance
+            )
             decisions[held_out] = (values[held_out] - fold_threshold) / fold_margin
 
         offset, slope = _platt(decisions, y, weights)
@@ -151,11 +159,13 @@ class SVM(RegressorMixin, BaseEstimator):
 
 def _kernel(left: Floats, right: Floats) -> Floats:
     """exp(-|x - z|^2) for each pair of rows, with the exponent from one matrix product."""
-    left = np.column_stack([2 * left, -(left**2).sum(axis=1), np.ones(len(left), left.dtype)])
-    right = np.column_stack([right, np.ones(len(right), right.dtype), -(right**2).sum(axis=1)])
-    exponent = left @ right.T
-    # The floor keeps out subnormal numbers, on which arithmetic is very slow.
-    return np.exp(np.clip(exponent, -40, 0, out=exponent), out=exponent)
+    left_norms, right_norms = (left**2).sum(axis=1), (right**2).sum(axis=1)
+    exponent = np.column_stack([2 * left, -left_norms, np.ones_like(left_norms)]) @ np.vstack(
+        [right.T, np.ones_like(right_norms), -right_norms]
+    )
+    if 2 * (left_norms.max(initial=0) + right_norms.max(initial=0)) > 60:
+        np.maximum(exponent, -60, out=exponent)  # Arithmetic on subnormal numbers is very slow.
+    return np.exp(exponent, out=exponent)
 
 
 def _platt(decisions: Floats, y: Floats, weights: Floats) -> tuple[float, float]:

@@ -18,6 +18,7 @@ Floats = NDArray[np.floating[Any]]
 
 TOLERANCE = 1e-3
 STEPS_PER_ROW = 2000
+OVERSHOOT = 1.4  # Any factor below 2 converges; this one saves about a fifth of the steps.
 # The best row is found by a maximum over integers, which vectorises: the leading bits of a
 # positive score, with the row's index in place of the last ones.
 INDEX_MASK = 2**14 - 1
@@ -27,42 +28,60 @@ vectorised = compiled(fastmath=True, error_model="numpy")
 
 
 def solve(
-    kernel: Floats, target: Floats, bounds: Floats, total: float, start: Floats | None = None
+    kernel: Floats,
+    target: Floats,
+    bounds: Floats,
+    total: float,
+    start: Floats | None = None,
+    tolerance: float = TOLERANCE,
 ) -> tuple[Floats, Floats, Floats]:
     """The coefficients (2, rows), the residuals Kv - target, and each group's free residual.
 
     `bounds` (2, rows) and `total` are the sizes allowed in the positive and the negative group.
     The kernel is float32 with a unit diagonal.
     """
-    signs = np.array([[1.0], [-1.0]])
-    sizes = np.zeros(bounds.shape) if start is None else np.minimum(np.abs(start), bounds)
-    residuals = (kernel @ (sizes[0] - sizes[1]).astype(np.float32) - target).astype(np.float32)
-    for size, bound, sign in zip(sizes, bounds, signs, strict=True):
+    lower, upper = bounds * [[0.0], [-1.0]], bounds * [[1.0], [0.0]]
+    coefficients = np.zeros(bounds.shape) if start is None else np.clip(start, lower, upper)
+    residuals = (kernel @ coefficients.sum(axis=0).astype(np.float32) - target).astype(np.float32)
+    spans = np.empty((2, 2), np.uint64)
+    for group, sign in enumerate([1, -1]):
+        members = bounds[group].nonzero()[0]
+        spans[group] = members[0], members[-1] + 1
         # Meet the total by changing first the rows that gain most, or lose least, by it.
-        shortfall = total - size.sum()
-        direction = 1 if shortfall > 0 else -1
-        order = np.argsort(direction * sign * residuals, kind="stable")
-        room = (bound - size if shortfall > 0 else size)[order]
-        size[order] += direction * np.clip(abs(shortfall) - (room.cumsum() - room), 0, room)
+        values = coefficients[group]
+        shortfall = sign * total - values.sum()
+        direction, limits = (1, upper[group]) if shortfall > 0 else (-1, lower[group])
+        order = members[np.argsort(direction * residuals[members], kind="stable")]
+        room = np.abs(limits - values)[order]
+        moves = np.minimum(abs(shortfall) - (room.cumsum() - room), room)
+        values[order] += direction * np.maximum(moves, 0)
 
-    coefficients = signs * sizes
-    lower, upper = np.minimum(signs * bounds, 0), np.maximum(signs * bounds, 0)
-    spans = np.array([np.flatnonzero(bound)[[0, -1]] + [0, 1] for bound in bounds])
-    _optimise(kernel, target, coefficients, lower, upper, spans, residuals)
-    levels = [
-        _level(residuals, values < high - 1e-9, values > low + 1e-9)
-        for values, low, high in zip(coefficients, lower, upper, strict=True)
-    ]
-    return coefficients, residuals, np.array(levels)
+    _optimise(kernel, target, coefficients, lower, upper, spans, residuals, np.float32(tolerance))
+    return coefficients, residuals, _levels(coefficients, lower, upper, residuals)
 
 
-def _level(residuals: Floats, can_rise: NDArray[np.bool_], can_fall: NDArray[np.bool_]) -> float:
-    """The residual that free rows share; if there are none, the middle of what it could be."""
-    free = can_rise & can_fall
-    if free.any():
-        return float(residuals[free].mean())
-    limits = [residuals[can_rise].min(initial=np.inf), residuals[can_fall].max(initial=-np.inf)]
-    return float(np.mean([limit for limit in limits if np.isfinite(limit)]))
+@vectorised
+def _levels(coefficients: Floats, lower: Floats, upper: Floats, residuals: Floats) -> Floats:
+    """The residual that a group's free rows share; without any, the middle of what it could be."""
+    levels = np.empty(2)
+    for group in range(2):
+        free, total, floor, ceiling = 0, 0.0, -BLOCKED, BLOCKED
+        for row in range(len(residuals)):
+            can_rise = coefficients[group, row] < upper[group, row] - 1e-9
+            can_fall = coefficients[group, row] > lower[group, row] + 1e-9
+            if can_rise and can_fall:
+                free, total = free + 1, total + residuals[row]
+            elif can_rise:
+                ceiling = min(ceiling, residuals[row])
+            elif can_fall:
+                floor = max(floor, residuals[row])
+        if free:
+            levels[group] = total / free
+        elif ceiling == BLOCKED or floor == -BLOCKED:
+            levels[group] = floor if ceiling == BLOCKED else ceiling
+        else:
+            levels[group] = (floor + ceiling) / 2
+    return levels
 
 
 @vectorised
@@ -72,8 +91,9 @@ def _optimise(
     coefficients: Floats,
     lower: Floats,
     upper: Floats,
-    spans: NDArray[np.int64],
+    spans: NDArray[np.uint64],
     residuals: Floats,
+    tolerance: Any,
 ) -> None:
     rows = len(target)
     # Added to a residual, these take a coefficient at its bound out of the running.
@@ -90,11 +110,13 @@ def _optimise(
         settled = 0
         for step in range(STEPS_PER_ROW * rows):
             group = step & 1
-            first, last = np.uint64(spans[group, 0]), np.uint64(spans[group, 1])
+            first, last = spans[group, 0], spans[group, 1]
             rising = _lowest(residuals, no_rise, group, first, last, pivots)
             falling = -1
             if rising >= 0:
-                falling = _best_partner(kernel, residuals, no_fall, group, first, last, rising)
+                falling = _best_partner(
+                    kernel, residuals, no_fall, group, first, last, rising, tolerance
+                )
             if falling < 0:
                 settled += 1
                 if settled == 2:
@@ -105,7 +127,9 @@ def _optimise(
             gap = residuals[falling] - residuals[rising]
             room_up = upper[group, rising] - coefficients[group, rising]
             room_down = coefficients[group, falling] - lower[group, falling]
-            move = min(gap / max(2 - 2 * kernel[rising, falling], 1e-7), room_up, room_down)
+            move = min(
+                OVERSHOOT * gap / max(2 - 2 * kernel[rising, falling], 1e-7), room_up, room_down
+            )
             coefficients[group, rising] += move
             coefficients[group, falling] -= move
             no_rise[group, rising], no_fall[group, rising] = BLOCKED * (move == room_up), 0
@@ -117,14 +141,14 @@ def _optimise(
 
 @vectorised
 def _refresh(kernel: Floats, target: Floats, coefficients: Floats, residuals: Floats) -> None:
-    exact = -target
+    exact = np.zeros(len(target))
     for source in range(len(target)):
         coefficient = coefficients[0, source] + coefficients[1, source]
         if coefficient != 0:
             for row in range(len(target)):
                 exact[row] += coefficient * kernel[source, row]
     for row in range(len(target)):
-        residuals[row] = exact[row]
+        residuals[row] = exact[row] - target[row]
 
 
 @vectorised
@@ -164,11 +188,12 @@ def _best_partner(
     first: Any,
     last: Any,
     rising: int,
+    tolerance: Any,
 ) -> int:
     """The row whose fall gains most (Fan, Chen and Lin, 2005), or -1 within the tolerance."""
     floor, best = residuals[rising], np.int32(-1)
     for row in range(first, last):
         gap = residuals[row] - floor - no_fall[group, row]
-        gain = gap * gap / (np.float32(1.000001) - kernel[rising, row])
-        best = max(best, _key(gain if gap > np.float32(TOLERANCE) else np.float32(-1), row))
+        gain = gap * gap / max(np.float32(1) - kernel[rising, row], np.float32(1e-7))
+        best = max(best, _key(gain if gap > tolerance else np.float32(-1), row))
     return int(best & INDEX_MASK) if best >= 0 else -1

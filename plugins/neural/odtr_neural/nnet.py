@@ -140,4 +140,5 @@ class NNet(RegressorMixin, BaseEstimator):
     def _decay(self, covariates: int) -> float:
         if self.decay is not None:
             return self.decay
-        return 0.1 * covariates
+        # A 0/1 target is an outcome or an arm, which is less noisy than a pseudo-outcome.
+        return (0.3 if self.logistic_output_ else 1.0) * covariates**0.8

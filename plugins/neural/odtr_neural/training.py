@@ -47,7 +47,7 @@ def train(problem: Problem, start: Floats, size: int, max_iter: int) -> Floats:
 
 @vectorised
 def _squash(values: Floats) -> None:
-    """The logistic function in place, to 1e-13. A call to `exp` would not vectorise."""
+    """The logistic function in place, to 1e-12. A call to `exp` would not vectorise."""
     for row in range(len(values)):
         x = min(max(-values[row], -30.0), 30.0) / 64
         square = x * x
