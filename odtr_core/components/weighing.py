@@ -33,6 +33,10 @@ class HeldOut:
     folds: Indices
     clusters: Indices | None = None
 
+    def subset(self, rows: Mask) -> "HeldOut":
+        fields = attrs.asdict(self, recurse=False, filter=lambda _, value: value is not None)
+        return HeldOut(**{name: value[rows] for name, value in fields.items()})
+
     def received(self, by_arm: Stack) -> Matrix:
         """From (..., rows, arms), each row's entry for the arm that it received."""
         return by_arm[..., np.arange(len(self.treatment)), self.treatment]

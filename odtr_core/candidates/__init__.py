@@ -1,0 +1,1 @@
+"""The candidate rules of the library, fitted on every training set."""

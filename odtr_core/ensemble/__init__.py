@@ -1,0 +1,1 @@
+"""Weigh the candidates on held-out rows, and assemble the rule."""

@@ -1,0 +1,138 @@
+"""The SuperLearner on all rows and, for an evaluation, on each training set within them."""
+
+from collections.abc import Callable
+
+import attrs
+import numpy as np
+
+from odtr_core.arrays import Mask, Vector
+from odtr_core.candidates.candidate import outcome_learner_of
+from odtr_core.candidates.library import Library
+from odtr_core.components.learner import Learner
+from odtr_core.components.weighing import Combination, Predictions
+from odtr_core.ensemble.plan import Plan
+from odtr_core.ensemble.weighting import Weighting, combine
+from odtr_core.nuisances.nuisances import Nuisances
+from odtr_core.rule.fitted import FittedRule, Member
+from odtr_core.study.folds import NOTHING, LeftOut
+from odtr_core.workers.store import FitStore, derive_seed
+
+
+@attrs.frozen(eq=False)
+class Choice:
+    """The candidates that were given weight, and their weights."""
+
+    learners: tuple[Learner, ...]
+    weights: Vector
+
+
+@attrs.frozen(eq=False)
+class _Search:
+    weighting: Weighting
+    seed: int
+
+    def __call__(self, _: None) -> Vector:
+        return self.weighting.best(self.seed)
+
+
+class NestedEnsemble:
+    """With `evaluating`, every fit is nested one fold deeper than the rule alone needs."""
+
+    def __init__(self, store: FitStore, plan: Plan, evaluating: bool) -> None:
+        self.store, self.plan = store, plan
+        self.study, self.folds = store.split.study, store.split.folds
+        apart = list(filter(None, map(outcome_learner_of, plan.candidates)))
+        self.nuisances = Nuisances(store, plan.nuisances, 2 if evaluating else 1, apart)
+        self.library = Library(
+            self.nuisances, plan.candidates, plan.rule_covariates, plan.policy.cost
+        )
+
+    def weighting(self, left_out: LeftOut) -> Weighting:
+        """The problem of weighing the candidates on the rows outside `left_out`."""
+        learners = self.library.usable(left_out)
+        rows = self.nuisances.held_out(left_out)
+        outputs = []
+        for learner in learners:
+            folds = self.folds.others(left_out)
+            parts = [self.library.predictions(learner, left_out, fold) for fold in folds]
+            output = np.empty((len(rows.folds), *parts[0].shape[1:]), dtype=parts[0].dtype)
+            for fold, part in zip(folds, parts, strict=True):
+                output[rows.folds == fold] = part
+            outputs.append(output)
+        policy = self.plan.policy
+        predictions = policy.predictions(outputs, policy.allowed(rows.propensity))
+        return Weighting(self.plan, tuple(c.label for c in learners), predictions, rows)
+
+    def choose(self, weighting: Weighting, left_out: LeftOut) -> Choice:
+        return self._choice(weighting, weighting.best(self._seed(left_out)))
+
+    def choose_without_each(self, weighting: Weighting, left_out: LeftOut) -> dict[int, Choice]:
+        """The choice made again with the rows of each further fold denied a say."""
+        folds = self.folds.others(left_out)
+        searches: list[Callable[[None], Vector]] = [
+            _Search(_restricted(weighting, weighting.rows.folds != fold), self._seed(left_out))
+            for fold in folds
+        ]
+        # An exact solution is quicker than sending its inputs to a worker.
+        if self.plan.risk.needs_blip:
+            found = [search(None) for search in searches]
+        else:
+            found = list(attrs.evolve(self.store.workers, progress=False).map(searches, None, ""))
+        return {fold: self._choice(weighting, w) for fold, w in zip(folds, found, strict=True)}
+
+    def pooled(self, choice: Choice, left_out: LeftOut, fold: int) -> Combination:
+        """The chosen candidates' say on the rows of `fold`, fitted without it and `left_out`."""
+        outputs = [self.library.predictions(c, left_out, fold) for c in choice.learners]
+        propensity = self.nuisances.at[left_out | {fold}].propensity[self.folds.of == fold]
+        policy = self.plan.policy
+        predictions = policy.predictions(outputs, policy.allowed(propensity))
+        return combine(self.plan, choice.weights[None], predictions)
+
+    def rule(self, choice: Choice) -> FittedRule:
+        """The chosen candidates, as fitted on all rows."""
+        study, plan, nuisances = self.study, self.plan, self.nuisances
+        propensity = None
+        if plan.policy.min_propensity is not None:
+            propensity = (
+                nuisances.propensity.model()
+                if plan.nuisances.propensity
+                else nuisances.constant_propensity(NOTHING)
+            )
+        return FittedRule(
+            encoding=study.encoding,
+            fill=study.encoding.fill_values(study.X, np.ones(len(study.y), dtype=bool)),
+            arms=study.arms,
+            outcome=study.outcome,
+            covariates=plan.rule_covariates,
+            members=tuple(map(self._member, choice.learners, choice.weights)),
+            metalearner=plan.metalearner.component,
+            metalearner_entry=plan.metalearner.entry,
+            policy=plan.policy,
+            propensity=propensity,
+            seed=self.store.split.seed,
+        ).with_threshold(study.X, study.weights)
+
+    def _member(self, learner: Learner, weight: float) -> Member:
+        needs_q = learner.declares("needs_q")
+        return Member(
+            candidate=self.library.fit(learner, NOTHING).model,
+            weight=float(weight),
+            columns=self.study.encoding.columns(learner.covariates or self.plan.rule_covariates),
+            q=self.nuisances.outcome.model(outcome_learner_of(learner)) if needs_q else None,
+        )
+
+    def _choice(self, weighting: Weighting, weights: Vector) -> Choice:
+        by_label = {learner.label: learner for learner in self.plan.candidates}
+        chosen = np.flatnonzero(weights)
+        return Choice(tuple(by_label[weighting.names[index]] for index in chosen), weights[chosen])
+
+    def _seed(self, left_out: LeftOut) -> int:
+        return derive_seed(self.store.split.seed, "weights", left_out)
+
+
+def _restricted(weighting: Weighting, rows: Mask) -> Weighting:
+    whole = weighting.predictions
+    predictions = Predictions(
+        blips=whole.blips[:, rows], arms=whole.arms[:, rows], gives_blip=whole.gives_blip
+    )
+    return attrs.evolve(weighting, predictions=predictions, rows=weighting.rows.subset(rows))

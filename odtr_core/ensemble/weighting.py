@@ -1,0 +1,84 @@
+"""The cross-validated risk of any weighting of the candidates, and the best weighting."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import attrs
+import numpy as np
+
+from odtr_core.arrays import Matrix, Vector
+from odtr_core.components.weighing import Combination, HeldOut, Predictions, Search
+from odtr_core.ensemble.plan import Chosen, Plan
+from odtr_core.errors import ODTRError
+
+_BATCH_CELLS = 200_000  # Small enough for the processor's cache; also bounds the memory.
+
+
+@contextmanager
+def blamed_on(chosen: Chosen) -> Iterator[None]:
+    try:
+        yield
+    except ODTRError:
+        raise
+    except Exception as error:
+        raise ODTRError(
+            f'"{chosen.name}" failed: {type(error).__name__}: {error}. Mend it, or use another.'
+        ) from error
+
+
+@attrs.frozen(eq=False)
+class Weighting:
+    """Candidates' held-out `predictions` for the `rows` that judge them."""
+
+    plan: Plan
+    names: tuple[str, ...]
+    predictions: Predictions
+    rows: HeldOut
+
+    def risk(self, weightings: Matrix) -> Vector:
+        weightings = np.atleast_2d(weightings)
+        size = 1 + _BATCH_CELLS // self.rows.q.size
+        batches = [weightings[start : start + size] for start in range(0, len(weightings), size)]
+        risks = np.concatenate([self._batch_risk(batch) for batch in batches])
+        if risks.shape != (len(weightings),) or not np.isfinite(risks).all():
+            raise ODTRError(
+                f'The risk "{self.plan.risk.name}" must give one finite number for each '
+                "combination, and did not. Mend it, or use another."
+            )
+        return risks
+
+    def best(self, seed: int) -> Vector:
+        risk, metalearner = self.plan.risk, self.plan.metalearner
+        least_squares = None
+        if risk.needs_blip and hasattr(risk.component, "least_squares"):
+            with blamed_on(risk):
+                least_squares = risk.component.least_squares(self.predictions.blips, self.rows)
+        search = Search(names=self.names, risk=self.risk, least_squares=least_squares, seed=seed)
+        with blamed_on(metalearner):
+            weights = np.asarray(metalearner.component.search(search), dtype=float)
+        if weights.shape != (len(self.names),) or not (np.isfinite(weights).all() and weights.any()):
+            raise ODTRError(
+                f'The metalearner "{metalearner.name}" must give one finite weight for each '
+                f"candidate, not all 0, but gave {weights}. Mend it, or use another."
+            )
+        return weights
+
+    def _batch_risk(self, weightings: Matrix) -> Vector:
+        risk, policy = self.plan.risk, self.plan.policy
+        pooled = combine(self.plan, weightings, self.predictions)
+        with blamed_on(risk):
+            if risk.needs_blip:
+                return np.atleast_1d(risk.component.risk(pooled.blips, self.rows))
+            rules = policy.decide(pooled, self.rows).rules
+            spent = self.rows.shares @ rules @ policy.cost if policy.cost.any() else 0.0
+            return np.atleast_1d(risk.component.risk(rules, self.rows)) + spent
+
+
+def combine(plan: Plan, weightings: Matrix, predictions: Predictions) -> Combination:
+    with blamed_on(plan.metalearner):
+        pooled: Combination = plan.metalearner.component.combine(weightings, predictions)
+        if pooled.blips is None and (plan.risk.needs_blip or plan.policy.budget is not None):
+            raise ValueError("it gave votes, but the risk or the budget needs blips")
+        if not np.isfinite(np.asarray(pooled.votes if pooled.blips is None else pooled.blips)).all():
+            raise ValueError("its combination is not finite")
+    return pooled

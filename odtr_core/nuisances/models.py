@@ -1,0 +1,119 @@
+"""Regressions arranged to predict a column for each arm."""
+
+import attrs
+import numpy as np
+
+from odtr_core.arrays import Indices, Matrix, Vector
+from odtr_core.components.entries import as_regression
+from odtr_core.components.learner import Regression, is_binary
+
+
+def _fitted(regression: Regression, X: Matrix, y: Vector, weights: Vector, seed: int) -> Regression:
+    # A rare event can be absent from a training set, and most classifiers refuse one class.
+    return (regression if np.ptp(y) else as_regression("mean")).fitted(X, y, weights, seed)
+
+
+def _finite(predictions: list[Vector]) -> Matrix:
+    matrix = np.column_stack(predictions)
+    if not np.isfinite(matrix).all():
+        raise ValueError("it returned non-finite predictions")
+    return matrix
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class OutcomeModel:
+    """The mean of a response under each arm.
+
+    Attributes:
+        regressions: one for each arm if `design` is "separate", else one.
+        design: how the arm enters: "indicator", "interact" or "separate".
+        arm_shares, centre: the training means of the arm indicators and of the covariates.
+        bounds: what predictions are clipped to, against wild extrapolation.
+    """
+
+    regressions: tuple[Regression, ...]
+    design: str
+    arm_shares: Vector
+    centre: Vector
+    bounds: tuple[float, float]
+
+    def features(self, X: Matrix, treatment: Indices) -> Matrix:
+        indicators = np.eye(len(self.arm_shares))[treatment, 1:]
+        if self.design != "interact":
+            return np.hstack([X, indicators])
+        # Centred products span the same space, and spare the main effects from their penalty.
+        centred = (indicators - self.arm_shares[1:]).T
+        return np.hstack([X, indicators, *(arm[:, None] * (X - self.centre) for arm in centred)])
+
+    def predict(self, X: Matrix) -> Matrix:
+        if self.design == "separate":
+            columns = [regression.predict(X) for regression in self.regressions]
+        else:
+            columns = [
+                self.regressions[0].predict(self.features(X, np.full(len(X), arm)))
+                for arm in range(len(self.arm_shares))
+            ]
+        return np.clip(_finite(columns), *self.bounds)
+
+
+def fit_outcome_model(
+    regression: Regression,
+    X: Matrix,
+    treatment: Indices,
+    y: Vector,
+    weights: Vector,
+    n_arms: int,
+    seed: int,
+) -> OutcomeModel:
+    spread = float(np.ptp(y))
+    model = OutcomeModel(
+        regressions=(),
+        design=regression.arms,
+        arm_shares=np.bincount(treatment, minlength=n_arms) / len(y),
+        centre=X.mean(axis=0),
+        bounds=(0.0, 1.0) if is_binary(y) else (float(y.min()) - spread, float(y.max()) + spread),
+    )
+    if model.design == "separate":
+        groups = [treatment == arm for arm in range(n_arms)]
+        fits = [_fitted(regression, X[rows], y[rows], weights[rows], seed) for rows in groups]
+    else:
+        if model.design == "indicator" and hasattr(regression.estimator, "arm_columns"):
+            regression = regression.fresh()
+            regression.estimator.arm_columns = n_arms - 1
+        fits = [_fitted(regression, model.features(X, treatment), y, weights, seed)]
+    return attrs.evolve(model, regressions=tuple(fits))
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class PropensityModel:
+    """The probability of each arm: one regression for two arms, else one per arm, normalised."""
+
+    regressions: tuple[Regression, ...]
+
+    def predict(self, X: Matrix) -> Matrix:
+        predictions = _finite([regression.predict(X) for regression in self.regressions])
+        if predictions.shape[1] == 1:
+            predictions = np.hstack([1 - predictions, predictions])
+        predictions = np.clip(predictions, 1e-9, 1)
+        return predictions / predictions.sum(axis=1, keepdims=True)
+
+
+def fit_propensity_model(
+    regression: Regression, X: Matrix, treatment: Indices, weights: Vector, n_arms: int, seed: int
+) -> PropensityModel:
+    arms = [1] if n_arms == 2 else range(n_arms)
+    fits = [_fitted(regression, X, 1.0 * (treatment == arm), weights, seed) for arm in arms]
+    return PropensityModel(regressions=tuple(fits))
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class StackedModel:
+    """A weighted mean of models, each on its own `columns` of the encoded covariates."""
+
+    models: tuple[OutcomeModel | PropensityModel, ...]
+    columns: tuple[Indices, ...]
+    weights: Vector
+
+    def predict(self, X: Matrix) -> Matrix:
+        parts = zip(self.weights, self.models, self.columns, strict=True)
+        return np.sum([weight * model.predict(X[:, at]) for weight, model, at in parts], axis=0)

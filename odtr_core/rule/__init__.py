@@ -1,0 +1,1 @@
+"""From pooled candidates to a decision, and the fitted rule that makes it."""

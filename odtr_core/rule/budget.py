@@ -1,0 +1,42 @@
+"""Treat those who gain most, up to a share of everyone."""
+
+import numpy as np
+
+from odtr_core.arrays import Matrix, Vector
+
+_TIE = 1e-9  # One row's blip can differ in its last digits from one batch to the next.
+
+
+def _above_and_tied(gains: Matrix, threshold: Matrix | float) -> tuple[Matrix, Matrix]:
+    tied = (np.abs(gains - threshold) <= _TIE * threshold) & (np.asarray(threshold) > 0)
+    return 1.0 * ((gains > threshold) & ~tied), 1.0 * tied
+
+
+def solve_threshold(gains: Matrix, weights: Vector, budget: float) -> tuple[Matrix, Matrix]:
+    """For each row of `gains`, the gain to exceed, and the chance of treatment at exactly it.
+
+    An infinite gain marks a person who must be treated, even past the budget.
+    """
+    shares = weights / weights.sum()
+    order = np.argsort(-gains, axis=1)
+    ranked = np.take_along_axis(gains, order, axis=1)
+    over = (np.cumsum(shares[order], axis=1) > budget + 1e-12) & np.isfinite(ranked)
+    first_over = np.take_along_axis(ranked, over.argmax(axis=1)[:, None], axis=1)
+    threshold = np.where(over.any(axis=1)[:, None], np.maximum(first_over, 0), 0.0)
+    above, tied = _above_and_tied(gains, threshold)
+    spare, waiting = budget - above @ shares, tied @ shares
+    chance = np.divide(spare, waiting, out=np.zeros(len(gains)), where=waiting > 0)
+    return threshold, np.clip(chance.round(12), 0, 1)[:, None]
+
+
+def chance_of_treatment(gains: Matrix, threshold: Matrix | float, at_tie: Matrix | float) -> Matrix:
+    above, tied = _above_and_tied(gains, threshold)
+    return above + at_tie * tied
+
+
+def freeze_threshold(gains: Vector, weights: Vector, budget: float) -> tuple[float, float]:
+    """The threshold and the chance at it, for a rule that will see one person at a time."""
+    threshold, chance = solve_threshold(gains[None], weights, budget)
+    # One person at the threshold is no tie: leaving them out keeps the budget for certain.
+    is_tie = _above_and_tied(gains[None], threshold)[1].sum() > 1
+    return threshold.item(), chance.item() if is_tie else 0.0

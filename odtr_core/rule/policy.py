@@ -1,0 +1,81 @@
+"""Turn blips or votes into the probability of each arm, under costs and constraints."""
+
+from collections.abc import Sequence
+
+import attrs
+import numpy as np
+
+from odtr_core.arrays import Indices, Mask, Matrix, Stack, Vector
+from odtr_core.components.weighing import Combination, HeldOut, Predictions
+from odtr_core.rule.budget import chance_of_treatment, solve_threshold
+
+
+@attrs.frozen(eq=False)
+class Decisions:
+    """Rules (weightings, rows, arms), and the budget's threshold for each row, else 0."""
+
+    rules: Stack
+    thresholds: Matrix
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class Policy:
+    """`cost` has one entry for each arm, in the outcome's units."""
+
+    cost: Vector
+    budget: float | None = None
+    min_propensity: float | None = None
+
+    def allowed(self, propensity: Matrix) -> Mask | None:
+        """The realistic arms. A row's most likely arm always is."""
+        if self.min_propensity is None:
+            return None
+        return propensity >= np.minimum(self.min_propensity, propensity.max(axis=1, keepdims=True))
+
+    def merit(self, combination: Combination, allowed: Mask | None) -> Stack:
+        """How good each arm looks (weightings, rows, arms). The first best wins: control, if tied."""
+        if combination.blips is not None:
+            merit = np.insert(combination.blips - (self.cost[1:] - self.cost[0]), 0, 0.0, axis=-1)
+        else:
+            merit = np.round(np.asarray(combination.votes), 12)
+        return merit if allowed is None else np.where(allowed, merit, -np.inf)
+
+    def predictions(self, outputs: Sequence[Matrix | Indices], allowed: Mask | None) -> Predictions:
+        """Candidates' blips or arms, side by side."""
+        gives_blip = np.array([output.ndim == 2 for output in outputs])
+        blips = np.zeros((len(outputs), len(outputs[0]), len(self.cost) - 1))
+        arms = np.empty(blips.shape[:2], dtype=np.intp)
+        for index, output in enumerate(outputs):
+            if gives_blip[index]:
+                blips[index] = output
+                output = self.merit(Combination(blips=blips[[index]]), allowed)[0].argmax(axis=1)
+            arms[index] = output
+        return Predictions(blips=blips, arms=arms, gives_blip=gives_blip)
+
+    def decide(self, combination: Combination, rows: HeldOut) -> Decisions:
+        """A budget is met within each fold, since each fold's blips have their own scale."""
+        merit = self.merit(combination, self.allowed(rows.propensity))
+        thresholds = np.zeros(merit.shape[:2])
+        if self.budget is None:
+            return Decisions(best_arm(merit), thresholds)
+        gains, chance = gains_over_control(merit), np.empty(merit.shape[:2])
+        for fold in np.unique(rows.folds):
+            at = rows.folds == fold
+            threshold, at_tie = solve_threshold(gains[:, at], rows.weights[at], self.budget)
+            chance[:, at] = chance_of_treatment(gains[:, at], threshold, at_tie)
+            thresholds[:, at] = threshold
+        return Decisions(best_treatment(merit, chance), thresholds)
+
+
+def best_arm(merit: Stack) -> Stack:
+    return np.eye(merit.shape[-1]).take(merit.argmax(axis=-1), axis=0)
+
+
+def gains_over_control(merit: Stack) -> Matrix:
+    return merit[..., 1:].max(axis=-1) - merit[..., 0]
+
+
+def best_treatment(merit: Stack, chance: Matrix) -> Stack:
+    """The best arm other than control with probability `chance`, else control."""
+    treated = chance[..., None]
+    return np.concatenate([1 - treated, treated * best_arm(merit[..., 1:])], axis=-1)

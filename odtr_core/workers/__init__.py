@@ -1,0 +1,1 @@
+"""Make each fit once, in this process or on others."""

@@ -1,0 +1,102 @@
+"""The fits of one study. Each is named by the folds that it leaves out, and is made once."""
+
+import warnings
+import zlib
+from abc import ABC, abstractmethod
+from collections.abc import Hashable, Iterable
+from typing import Any
+
+import attrs
+import numpy as np
+
+from odtr_core.arrays import Mask
+from odtr_core.components.learner import Learner
+from odtr_core.errors import Notes
+from odtr_core.study.folds import Folds, LeftOut
+from odtr_core.study.study import Study
+from odtr_core.workers.pool import Workers
+
+
+def derive_seed(seed: int, purpose: str, left_out: LeftOut) -> int:
+    """A seed that depends on what is fitted, not on when or where."""
+    entropy = [seed, zlib.crc32(purpose.encode()), sum(1 << fold for fold in left_out)]
+    return int(np.random.SeedSequence(entropy).generate_state(1)[0] >> 1)
+
+
+@attrs.frozen(eq=False)
+class Split:
+    """What every job shares."""
+
+    study: Study
+    folds: Folds
+    seed: int
+
+
+@attrs.frozen(eq=False)
+class Fit:
+    """Predictions for the rows left out. Only a fit on all rows keeps its model."""
+
+    predictions: Any = None
+    model: Any = None
+    failure: str | None = None
+    warning: str | None = None
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class Job(ABC):
+    """Fit `learner` without the folds `left_out`. `target` names what it is fitted to."""
+
+    learner: Learner
+    left_out: LeftOut
+    target: Hashable
+
+    @property
+    def key(self) -> Hashable:
+        return self.target, self.learner.identity, self.left_out
+
+    @abstractmethod
+    def fit_and_predict(self, split: Split, training: Mask, seed: int) -> tuple[Any, Any]:
+        """The fitted model, and its predictions."""
+
+    def __call__(self, split: Split) -> Fit:
+        seed = derive_seed(split.seed, self.learner.name, self.left_out)
+        training = ~split.folds.rows(self.left_out)
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            try:
+                model, predictions = self.fit_and_predict(split, training, seed)
+            except Exception as error:  # Anyone's learner may fail in any way.
+                return Fit(failure=f"{type(error).__name__}: {error}")
+        warning = str(caught[0].message).strip().partition("\n")[0] if caught else None
+        return Fit(predictions, None if self.left_out else model, warning=warning)
+
+
+@attrs.define(eq=False)
+class FitStore:
+    split: Split
+    workers: Workers
+    notes: Notes
+    # Each learner is kept, so that no other object can take over its identity.
+    _fits: dict[Hashable, tuple[Learner, Fit]] = attrs.field(factory=dict, init=False)
+
+    def run(self, jobs: Iterable[Job], description: str) -> None:
+        pending = {job.key: job for job in jobs if job.key not in self._fits}
+        fits = self.workers.map(list(pending.values()), self.split, description)
+        for fit, (key, job) in zip(fits, pending.items(), strict=True):
+            self._fits[key] = job.learner, fit
+
+    def fit(self, target: Hashable, learner: Learner, left_out: LeftOut) -> Fit:
+        return self._fits[target, learner.identity, left_out][1]
+
+    def report(self, role: str, learner: Learner, fits: Iterable[Fit]) -> None:
+        """Tell the user, once for each learner, of its failures and its warnings."""
+        fits = list(fits)
+        if failures := [fit.failure for fit in fits if fit.failure]:
+            self.notes.add(
+                f'The {role} "{learner.label}" failed in {len(failures)} of {len(fits)} fits and '
+                f"was dropped wherever those were needed. The first cause: {failures[0]}"
+            )
+        if said := [fit.warning for fit in fits if fit.warning]:
+            self.notes.add(
+                f'The {role} "{learner.label}" warned in {len(said)} of {len(fits)} fits: {said[0]}'
+            )
