@@ -1,0 +1,149 @@
+"""Excel, Stata, SPSS, SAS and Parquet files, whose libraries are an extra."""
+
+import re
+import zipfile
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from importlib import import_module
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+import pandas as pd
+
+from odtr_core.errors import ODTRError, ODTRWarning, quoted, suggestion
+from odtr_core.reading.grid import from_rows
+from odtr_core.reading.limits import check_bytes, check_shape
+from odtr_core.reading.numbers import Notation
+from odtr_core.reading.options import FileOptions, option
+from odtr_core.reading.source import Source
+from odtr_core.reading.words import folded, spelled, tidy
+
+_READSTAT = {"Stata": "dta", "SPSS": "sav", "SAS": "sas7bdat", "SAS transport": "xport"}
+_DIMENSION = re.compile(rb'<(?:\w+:)?dimension ref="[A-Z]+\d+:([A-Z]{1,3})(\d{1,9})"')
+
+
+def read_stored(path: Path, kind: str, options: FileOptions) -> Source:
+    if kind == "Excel":
+        with _library("python_calamine", "python-calamine", path, kind) as calamine:
+            return _workbook(calamine, path, options)
+    if kind == "Parquet":
+        with _library("pyarrow.parquet", "pyarrow", path, kind) as parquet:
+            return _parquet(parquet, path, options)
+    with _library("pyreadstat", "pyreadstat", path, kind) as readstat:
+        return _statistical(readstat, path, kind, options)
+
+
+@contextmanager
+def _library(module: str, distribution: str, path: Path, kind: str) -> Iterator[ModuleType]:
+    try:
+        library = import_module(module)
+    except ImportError:
+        raise ODTRError(
+            f"Reading {kind} files needs another package. Run: pip install {distribution}"
+        ) from None
+    try:
+        yield library
+    except (ODTRError, ODTRWarning, KeyboardInterrupt, SystemExit):
+        raise
+    # These libraries share no base error, and a Rust panic is not even an Exception.
+    except BaseException as error:
+        setting = f", or set {option('encoding')}" if kind in _READSTAT else ""
+        raise ODTRError(
+            f'"{path.name}" cannot be read as {kind} data ({error}). It may be damaged, cut short '
+            f"or locked with a password. Export it again{setting}."
+        ) from error
+
+
+def _workbook(calamine: ModuleType, path: Path, options: FileOptions) -> Source:
+    _check_archive(path)
+    with path.open("rb") as stream:
+        book = calamine.CalamineWorkbook.from_filelike(stream)
+    sheet = _choose_sheet(calamine, book, path.name, options.sheet)
+    check_shape(path.name, sheet.height, sheet.width)
+    top = sheet.start[0] if sheet.start else 0
+    rows = (
+        (line, [spelled(cell).replace("\0", "") for cell in cells])
+        for line, cells in enumerate(sheet.to_python(), start=top + 1)
+    )
+    return from_rows(rows, path.name, options, separator=None)
+
+
+def _check_archive(path: Path) -> None:
+    """The library builds a sheet's whole rectangle, so its size is checked first."""
+    if not zipfile.is_zipfile(path):
+        return
+    with zipfile.ZipFile(path) as archive:
+        check_bytes(path.name, sum(entry.file_size for entry in archive.infolist()))
+        for entry in archive.namelist():
+            if entry.startswith("xl/worksheets/"):
+                with archive.open(entry) as stream:
+                    corner = _DIMENSION.search(stream.read(4096))
+                if corner:
+                    letters = enumerate(reversed(corner[1]))
+                    width = sum(26**place * (letter - 64) for place, letter in letters)
+                    check_shape(path.name, int(corner[2]), width)
+
+
+def _choose_sheet(calamine: ModuleType, book: Any, name: str, wanted: str | None) -> Any:
+    if wanted is not None:
+        for title in book.sheet_names:
+            if folded(title) == folded(wanted):
+                return book.get_sheet_by_name(title)
+        raise ODTRError(f'"{name}" has no sheet "{wanted}". {suggestion(wanted, book.sheet_names)}')
+    sheets = [
+        book.get_sheet_by_name(about.name)
+        for about in book.sheets_metadata
+        if about.visible == calamine.SheetVisibleEnum.Visible
+        and about.typ == calamine.SheetTypeEnum.WorkSheet
+    ]
+    filled = [sheet for sheet in sheets if sheet.height > 1]
+    tables = [sheet for sheet in filled if sheet.width > 1] or filled or sheets[:1]
+    if len(tables) != 1:
+        raise ODTRError(
+            f'"{name}" has the sheets {quoted(book.sheet_names)}. '
+            f"Name the one with the data as {option('sheet')}."
+        )
+    return tables[0]
+
+
+def _parquet(parquet: ModuleType, path: Path, options: FileOptions) -> Source:
+    with parquet.ParquetFile(path) as file:
+        about = file.metadata
+        check_shape(path.name, about.num_rows, about.num_columns)
+        groups = map(about.row_group, range(about.num_row_groups))
+        check_bytes(path.name, sum(group.total_byte_size for group in groups))
+        frame = file.read().to_pandas(integer_object_nulls=True)
+    return _from_frame(frame.reset_index(drop=not any(frame.index.names)), path, options, {})
+
+
+def _statistical(readstat: ModuleType, path: Path, kind: str, options: FileOptions) -> Source:
+    read = getattr(readstat, f"read_{_READSTAT[kind]}")
+    settings: dict[str, Any] = {"encoding": options.encoding}
+    _, about = read(str(path), metadataonly=True, **settings)
+    check_shape(path.name, about.number_rows or 0, about.number_columns)
+    # User-defined missing values come back as NaN unless they are asked for.
+    frame, about = read(str(path), **settings)
+    labels = about.variable_value_labels
+    catalogs = [path.with_suffix(".sas7bcat"), path.with_name("formats.sas7bcat")]
+    if kind == "SAS" and (catalog := next(filter(Path.is_file, catalogs), None)):
+        formats = readstat.read_sas7bcat(str(catalog), **settings)[1].value_labels
+        used = about.variable_to_label.items()
+        labels = {column: formats[name] for column, name in used if name in formats}
+    return _from_frame(frame, path, options, labels)
+
+
+def _from_frame(
+    frame: pd.DataFrame, path: Path, options: FileOptions, labels: Mapping[str, Mapping[Any, str]]
+) -> Source:
+    if frame.empty:
+        raise ODTRError(f'"{path.name}" has no rows of data. Check the export.')
+    return Source(
+        name=path.name,
+        columns=[tidy(str(column)) for column in frame.columns],
+        cells=lambda position: frame.iloc[:, position],
+        lines=range(1, len(frame) + 1),
+        unit="row",
+        notation=Notation(options.decimal),
+        value_labels={at: labels[name] for at, name in enumerate(frame.columns) if name in labels},
+    )
