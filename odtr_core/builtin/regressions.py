@@ -9,7 +9,7 @@ from sklearn import config_context
 from sklearn.base import BaseEstimator, RegressorMixin
 
 from odtr_core.arrays import Matrix, Vector
-from odtr_core.components.regression import is_binary
+from odtr_core.components.learner import is_binary
 from odtr_core.components.trees import Forest, Tree
 from odtr_core.errors import ODTRError
 

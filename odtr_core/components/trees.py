@@ -121,7 +121,7 @@ class Tree(_Nodes):
 
 @attrs.frozen(eq=False)
 class Forest(_Nodes):
-    """Trees that are averaged: the arrays of `Tree` end to end, with each tree's root in `roots`."""
+    """Trees that are averaged: the arrays of `Tree` end to end, and each root in `roots`."""
 
     roots: Indices = attrs.field(converter=_indices)
 
