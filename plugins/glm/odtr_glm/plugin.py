@@ -1,1 +1,20 @@
 """The hooks through which odtr finds these components."""
+
+from collections.abc import Callable
+from typing import Any
+
+from odtr_core import deferred, hookimpl
+
+
+@hookimpl
+def odtr_regressions() -> dict[str, Callable[..., Any]]:
+    return {
+        "glm": deferred("odtr_glm.glm:GLM", "Linear or logistic regression on main effects."),
+        "glm_interaction": deferred(
+            "odtr_glm.glm:InteractionGLM", "A GLM on main effects and all pairwise products."
+        ),
+        "glm_univariate": deferred("odtr_glm.glm:UnivariateGLM", "One GLM for each covariate."),
+        "elastic_net": deferred(
+            "odtr_glm.elastic_net:ElasticNet", "A sparse GLM with a cross-validated penalty."
+        ),
+    }

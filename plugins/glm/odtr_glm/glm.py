@@ -1,0 +1,135 @@
+"""Unpenalised linear and logistic regression."""
+
+from collections.abc import Callable
+from functools import lru_cache
+from typing import Self
+
+import numpy as np
+from scipy.linalg.lapack import dposv
+from scipy.special import expit, logit
+
+from odtr_core import ODTRError
+from odtr_glm.linear import Array, LinearModel, log_loss, needs_logit, standardise
+
+_CELLS_AT_ONCE = 2**22
+_MOST_INTERACTING_COLUMNS = 62  # 1,954 terms.
+_MOST_NEWTON_STEPS = 25  # Reached only under separation, where there is no maximum to find.
+_JITTER = 1e-10  # Among equally good fits of collinear terms, this picks the shortest.
+
+
+class GLM(LinearModel):
+    """Linear regression on main effects, or logistic regression if y is 0/1."""
+
+    def fit(self, X: Array, y: Array, sample_weight: Array | None = None) -> Self:
+        data = standardise(X, sample_weight)
+        self.logistic_ = needs_logit(y)
+        design = _Design(lambda rows: data.terms[:, rows], *data.terms.shape)
+        solve = _logistic if self.logistic_ else _least_squares
+        self.intercept_, self.coef_ = data.in_own_units(solve(design, y, data.shares))
+        return self
+
+
+class UnivariateGLM(GLM):
+    """One GLM for each covariate. For the outcome it holds the arm, the covariate and both."""
+
+    per_covariate = True
+    default_arms = "interact"
+
+
+class InteractionGLM(LinearModel):
+    """A GLM on main effects and all pairwise products, without squares.
+
+    The products are of covariates less `centre_`, and `pair_coef_[j, k]` is that of j < k.
+    """
+
+    def fit(self, X: Array, y: Array, sample_weight: Array | None = None) -> Self:
+        columns = X.shape[1]
+        if columns > _MOST_INTERACTING_COLUMNS:
+            raise ODTRError(
+                f'"glm_interaction" takes at most {_MOST_INTERACTING_COLUMNS} columns, as it '
+                f'multiplies every pair, but got {columns}. Use fewer covariates, or "earth".'
+            )
+        data = standardise(X, sample_weight)
+        first, second = np.nonzero(np.less.outer(np.arange(columns), np.arange(columns)))
+
+        def with_products(rows: slice) -> Array:
+            main = data.terms[:, rows]
+            return np.concatenate([main, main[1 + first] * main[1 + second]])
+
+        self.logistic_ = needs_logit(y)
+        design = _Design(with_products, 1 + columns + len(first), len(y))
+        solve = _logistic if self.logistic_ else _least_squares
+        main, pairs = np.split(solve(design, y, data.shares), [1 + columns])
+        self.intercept_, self.coef_ = data.in_own_units(main)
+        self.centre_ = data.centre
+        self.pair_coef_ = np.zeros((columns, columns))
+        self.pair_coef_[first, second] = pairs / data.scale[first] / data.scale[second]
+        return self
+
+    def linear_form(self) -> tuple[float, Array] | None:
+        return None if self.pair_coef_.any() else super().linear_form()
+
+    def _score(self, X: Array) -> Array:
+        score = super()._score(X)
+        for rows in _chunks(X.shape[1], len(X)):
+            centred = X[rows] - self.centre_
+            score[rows] += np.einsum("ij,ij->i", centred @ self.pair_coef_, centred)
+        return score
+
+
+def _chunks(terms: int, rows: int) -> list[slice]:
+    step = max(1, _CELLS_AT_ONCE // max(1, terms))
+    return [slice(start, start + step) for start in range(0, rows, step)]
+
+
+class _Design:
+    """A model's terms (terms, rows), the first all ones, built a chunk of rows at a time."""
+
+    def __init__(self, build: Callable[[slice], Array], terms: int, rows: int) -> None:
+        self.terms = terms
+        self._chunks = _chunks(terms, rows)
+        self._chunk = lru_cache(maxsize=1)(lambda index, chunks=self._chunks: build(chunks[index]))
+
+    def times(self, coefficients: Array) -> Array:
+        return np.concatenate([coefficients @ self._chunk(i) for i in range(len(self._chunks))])
+
+    def newton_step(self, curvature: Array, slope: Array) -> tuple[Array, float]:
+        """The step, and twice the gain that it promises, from the derivatives for each row."""
+        hessian, gradient = _JITTER * np.eye(self.terms), np.zeros(self.terms)
+        for index, rows in enumerate(self._chunks):
+            terms = self._chunk(index)
+            weighted = terms * np.sqrt(curvature[rows])
+            hessian += weighted @ weighted.T
+            gradient += terms @ slope[rows]
+        _, step, failed = dposv(hessian, gradient)
+        if failed:
+            step = np.linalg.lstsq(hessian, gradient)[0]
+        return step, step @ gradient
+
+
+def _least_squares(design: _Design, y: Array, shares: Array) -> Array:
+    mean = y[0] + shares @ (y - y[0])
+    coefficients, _ = design.newton_step(shares, shares * (y - mean))
+    coefficients[0] += mean
+    return coefficients
+
+
+def _logistic(design: _Design, y: Array, shares: Array) -> Array:
+    coefficients = np.zeros(design.terms)
+    coefficients[0] = logit(shares @ y)
+    probability = np.full(len(y), shares @ y)
+    loss = log_loss(y, probability, shares)
+    for _ in range(_MOST_NEWTON_STEPS):
+        curvature = shares * probability * (1 - probability)
+        step, gain = design.newton_step(curvature, shares * (y - probability))
+        if gain < 1e-8:
+            return coefficients + step
+        previous = loss
+        while True:
+            probability = expit(design.times(coefficients + step))
+            loss = log_loss(y, probability, shares)
+            if not loss > previous + 1e-12:
+                break
+            step /= 2
+        coefficients += step
+    return coefficients

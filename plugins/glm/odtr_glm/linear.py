@@ -1,0 +1,71 @@
+"""What the linear models share: standardised columns, the logistic loss, and prediction."""
+
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import expit
+from sklearn.base import BaseEstimator, RegressorMixin
+
+from odtr_core import is_binary
+
+Array: TypeAlias = NDArray[np.float64]
+
+
+class Standardised(NamedTuple):
+    """Covariates with weighted mean 0 and variance 1; a constant one is all zeros.
+
+    Attributes:
+        terms: ones, then each covariate (1 + columns, rows).
+        shares: the rows' weights, which sum to 1.
+    """
+
+    terms: Array
+    shares: Array
+    centre: Array
+    scale: Array
+
+    def in_own_units(self, coefficients: Array) -> tuple[float, Array]:
+        slopes = coefficients[1:] / self.scale
+        return float(coefficients[0] - self.centre @ slopes), slopes
+
+
+def standardise(X: Array, weights: Array | None) -> Standardised:
+    shares = np.full(len(X), 1 / len(X)) if weights is None else weights / weights.sum()
+    terms = np.empty((1 + X.shape[1], len(X)))
+    terms[0] = 1
+    # Taking away one row first leaves a constant column exactly zero.
+    columns = np.subtract(X.T, X[0][:, None], out=terms[1:])
+    centre = columns @ shares
+    columns -= centre[:, None]
+    scale = np.sqrt(np.einsum("ji,ji,i->j", columns, columns, shares))
+    scale[scale == 0] = 1
+    columns /= scale[:, None]
+    return Standardised(terms, shares, centre + X[0], scale)
+
+
+def needs_logit(y: Array) -> bool:
+    """Whether y is 0/1 with both values present; a constant has no finite logit."""
+    return is_binary(y) and bool(y.min() < y.max())
+
+
+def log_loss(y: Array, probability: Array, shares: Array) -> float:
+    return -shares @ np.log(np.abs(1 - y - probability) + 1e-300)
+
+
+class LinearModel(RegressorMixin, BaseEstimator):
+    """Prediction from an intercept and coefficients, through the logit link if `logistic_`."""
+
+    intercept_: float
+    coef_: Array
+    logistic_: bool
+
+    def predict(self, X: Array) -> Array:
+        score = self._score(X)
+        return expit(score) if self.logistic_ else score
+
+    def linear_form(self) -> tuple[float, Array] | None:
+        return None if self.logistic_ else (self.intercept_, self.coef_)
+
+    def _score(self, X: Array) -> Array:
+        return self.intercept_ + X @ self.coef_
