@@ -23,10 +23,9 @@ class SVM(RegressorMixin, BaseEstimator):
     """A support vector machine with a radial kernel.
 
     Args:
-        nu: the least share of rows that are support vectors. None is 0.5, or for a 0/1 outcome
-            90% of the most that its classes allow.
+        nu: the least share of rows that are support vectors. None is 0.5; 0.9 if y is 0/1.
         cost: the bound on a row's coefficient, for a standardised outcome that is not 0/1.
-        gamma: the kernel is exp(-gamma |x - z|^2) on standardised covariates. None is 1/p, as in libsvm.
+        gamma: the kernel is exp(-gamma |x - z|^2) on standardised covariates. None is 1/p.
         max_rows: from more rows than this, a random subsample is fitted.
         random_state: the seed of the probability folds and of the subsample.
     """
@@ -127,9 +126,7 @@ class SVM(RegressorMixin, BaseEstimator):
         def separate(
             bounds: Floats, start: Floats | None = None, tolerance: float = TOLERANCE
         ) -> tuple[Floats, Floats, float, float]:
-            # A class cannot supply more than its own weight, so a rare one lowers nu.
-            most = bounds.sum(axis=1).min()
-            total = 0.9 * most if self.nu is None else min(self.nu * bounds.sum() / 2, most)
+            total = float((shares * bounds.sum(axis=1)).min())
             coefficients, values, levels = solve(
                 kernel, np.zeros(len(y)), bounds, total, start, tolerance
             )
@@ -138,6 +135,11 @@ class SVM(RegressorMixin, BaseEstimator):
 
         leading = y == y[0]
         bounds = weights * np.array([leading, ~leading])
+        # Each class must supply nu / 2 of all the weight, so one with less has its bounds raised.
+        shares = (self.nu or 0.9) * len(y) / 2 / bounds.sum(axis=1)
+        for group in np.flatnonzero(shares > (1 if self.nu else 0.9)):
+            bounds[group] *= shares[group] / 0.9
+            shares[group] = 0.9
         coefficients, _, threshold, margin = separate(bounds)
 
         folds = np.arange(len(y)) % PROBABILITY_FOLDS
@@ -153,7 +155,9 @@ class SVM(RegressorMixin, BaseEstimator):
             )
             decisions[held_out] = (values[held_out] - fold_threshold) / fold_margin
 
-        offset, slope = _platt(decisions, y, weights)
+        # A positive decision speaks for the leading class, whichever label that has.
+        sign = 1 if y[0] == 1 else -1
+        offset, slope = (sign * part for part in _platt(decisions, leading.astype(float), weights))
         return slope / margin * coefficients.sum(axis=0), offset - slope * threshold / margin
 
 
@@ -169,7 +173,7 @@ def _kernel(left: Floats, right: Floats) -> Floats:
 
 
 def _platt(decisions: Floats, y: Floats, weights: Floats) -> tuple[float, float]:
-    """The offset and slope of a logistic fit to labels drawn in from 0 and 1, by Newton's method."""
+    """The offset and slope of a logistic fit to labels that are drawn in from 0 and 1."""
     events, others = weights @ y, weights @ (1 - y)
     target = np.where(y == 1, (events + 1) / (events + 2), 1 / (others + 2))
     design = np.array([np.ones(len(y)), decisions])
@@ -178,7 +182,11 @@ def _platt(decisions: Floats, y: Floats, weights: Floats) -> tuple[float, float]
         log_odds = line @ design
         return float(weights @ (np.logaddexp(0, log_odds) - target * log_odds))
 
-    line = np.array([math.log((events + 1) / (others + 1)), 0.0])
+    mean = float(weights @ target / weights.sum())
+    line = np.array([math.log(mean / (1 - mean)), 0.0])
+    # A negative slope would turn the classifier upside down, on the strength of noise.
+    if weights @ ((target - mean) * decisions) <= 0:
+        return float(line[0]), 0.0
     value = loss(line)
     for _ in range(100):
         fitted = expit(line @ design)
