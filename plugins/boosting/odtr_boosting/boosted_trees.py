@@ -70,6 +70,19 @@ class BoostedTrees(RegressorMixin, BaseEstimator, ABC):
     def _from_text(self, text: str) -> Any: ...
 
     def check_settings(self) -> None:
+        self._check_parameters()
+        # An option that is a list has an entry for each column, so it must wait for the data.
+        if not self.options or any(isinstance(v, list | tuple) for v in self.options.values()):
+            return
+        # Only the library knows which values it allows, and it tells only when it trains.
+        rows = Rows(np.arange(20.0)[:, None], np.arange(20.0), np.ones(20))
+        try:
+            self._train(rows, None, self._schedule(rows, False, 0)._replace(rounds=1))
+        except Exception as error:
+            reason = str(error).partition("\n")[0]
+            raise ODTRError(f"{type(self).__name__} refuses these options: {reason}") from error
+
+    def _check_parameters(self) -> None:
         for name, least in [("n_estimators", 1), ("num_leaves", 2), ("min_samples_leaf", 1)]:
             value = getattr(self, name)
             if value is not None and not (isinstance(value, Integral) and int(value) >= least):
@@ -92,7 +105,7 @@ class BoostedTrees(RegressorMixin, BaseEstimator, ABC):
                 )
 
     def fit(self, X: Floats, y: Floats, sample_weight: Floats | None = None) -> Self:
-        self.check_settings()
+        self._check_parameters()
         X, y = np.asarray(X, float), np.asarray(y, float)
         weights = np.ones(len(y)) if sample_weight is None else np.asarray(sample_weight, float)
         binary = is_binary(y)

@@ -59,8 +59,8 @@ class LightGBM(BoostedTrees):
         self.options = options
         self.random_state = random_state
 
-    def check_settings(self) -> None:
-        super().check_settings()
+    def _check_parameters(self) -> None:
+        super()._check_parameters()
         if not isinstance(self.extra_trees, bool):
             raise ODTRError(f"extra_trees must be true or false, not {self.extra_trees!r}.")
 

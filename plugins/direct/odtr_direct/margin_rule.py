@@ -128,7 +128,7 @@ class MarginRule(ABC):
     def _fit_features(
         self, X: Floats, weights: Floats, rng: np.random.Generator
     ) -> tuple[Floats, Floats | None]:
-        """Features in which the score is linear, and the map from their slopes to the landmarks'."""
+        """Features that the score is linear in, and the map from their slopes to landmarks'."""
         self.center_: Floats = np.average(X, axis=0, weights=weights)
         spread = np.sqrt(np.average((X - self.center_) ** 2, axis=0, weights=weights))
         varies = np.ptp(X, axis=0) > 0

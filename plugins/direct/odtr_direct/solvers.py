@@ -26,11 +26,11 @@ class Problem(NamedTuple):
 
 
 def solve(problem: Problem, loss: str, start: Floats | None = None, rough: bool = False) -> Floats:
-    """The intercept and the coefficients. A `rough` solution is good enough to compare penalties."""
+    """The intercept and the coefficients. A `rough` solution will do to compare penalties."""
     found = np.zeros(problem.signed.shape[1]) if start is None else start
     tolerance = 1e-6 if rough else 1e-13
     if loss == SMOOTHED_RAMP:
-        return _difference_of_convex(problem, found, tolerance)
+        return _difference_of_convex(problem, found, max(tolerance, 1e-10))
     if loss in SMOOTH_LOSSES:
         return _newton(problem, SMOOTH_LOSSES[loss], found, tolerance)
     for width in HINGE_WIDTHS[1:3] if rough else HINGE_WIDTHS:

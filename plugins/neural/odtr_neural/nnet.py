@@ -14,6 +14,7 @@ from odtr_core import ODTRError, is_binary
 Floats = NDArray[np.floating[Any]]
 
 START_RANGE = 0.7
+GRID_STEP = 2.0**-16  # In standard deviations.
 CHUNK_VALUES = 2_000_000
 
 
@@ -80,8 +81,8 @@ class NNet(RegressorMixin, BaseEstimator):
         varies = np.ptp(columns, axis=1) > 0
         columns = columns[varies]
         center, scale = columns.mean(axis=1), columns.std(axis=1)
-        # Unpenalised training amplifies rounding errors. Single precision, and a sign fixed by
-        # the first row, give it the very same numbers whatever the units and direction of X and y.
+        # Unpenalised training amplifies rounding errors. A fixed grid, and a sign set by the
+        # first row, give it the very same numbers whatever the units and direction of X and y.
         sign = 1.0 if y[0] > y[np.argmax(y != y[0])] else -1.0
         if self.logistic_output_:
             y_center, y_scale, target = 0.0, sign, y if sign > 0 else 1 - y
@@ -89,8 +90,8 @@ class NNet(RegressorMixin, BaseEstimator):
             y_center, y_scale = float(y.mean()), sign * float(y.std())
             target = (y - y_center) / y_scale
         hidden, output = self._train(
-            ((columns - center[:, None]) / scale[:, None]).astype(np.float32),
-            target.astype(np.float32),
+            _on_grid((columns - center[:, None]) / scale[:, None]),
+            _on_grid(target),
             (weights / weights.mean()).astype(np.float32),
             rng,
         )
@@ -142,3 +143,7 @@ class NNet(RegressorMixin, BaseEstimator):
             return self.decay
         # A 0/1 target is an outcome or an arm, which is less noisy than a pseudo-outcome.
         return (0.3 if self.logistic_output_ else 1.0) * covariates**0.8
+
+
+def _on_grid(values: Floats) -> Floats:
+    return (np.rint(values / GRID_STEP) * GRID_STEP).astype(np.float32)
