@@ -1,1 +1,15 @@
 """The hooks through which odtr finds these components."""
+
+from collections.abc import Callable
+from typing import Any
+
+from odtr_core import deferred, hookimpl
+
+
+@hookimpl
+def odtr_regressions() -> dict[str, Callable[..., Any]]:
+    return {
+        "earth": deferred(
+            "odtr_splines.earth:Earth", "Multivariate adaptive regression splines (MARS)."
+        ),
+    }
