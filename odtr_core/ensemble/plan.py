@@ -19,7 +19,7 @@ class Chosen:
 
     @property
     def name(self) -> str:
-        return self.entry["name"]
+        return self.entry.get("name") or self.entry["object"]
 
     @property
     def needs_blip(self) -> bool:

@@ -56,7 +56,9 @@ class Weighting:
         search = Search(names=self.names, risk=self.risk, least_squares=least_squares, seed=seed)
         with blamed_on(metalearner):
             weights = np.asarray(metalearner.component.search(search), dtype=float)
-        if weights.shape != (len(self.names),) or not (np.isfinite(weights).all() and weights.any()):
+        if weights.shape != (len(self.names),) or not (
+            np.isfinite(weights).all() and weights.any()
+        ):
             raise ODTRError(
                 f'The metalearner "{metalearner.name}" must give one finite weight for each '
                 f"candidate, not all 0, but gave {weights}. Mend it, or use another."
@@ -69,7 +71,8 @@ class Weighting:
         with blamed_on(risk):
             if risk.needs_blip:
                 return np.atleast_1d(risk.component.risk(pooled.blips, self.rows))
-            rules = policy.decide(pooled, self.rows).rules
+            merit = policy.merit(pooled, policy.allowed(self.rows.propensity))
+            rules = policy.decide(merit, self.rows).rules
             spent = self.rows.shares @ rules @ policy.cost if policy.cost.any() else 0.0
             return np.atleast_1d(risk.component.risk(rules, self.rows)) + spent
 
@@ -79,6 +82,8 @@ def combine(plan: Plan, weightings: Matrix, predictions: Predictions) -> Combina
         pooled: Combination = plan.metalearner.component.combine(weightings, predictions)
         if pooled.blips is None and (plan.risk.needs_blip or plan.policy.budget is not None):
             raise ValueError("it gave votes, but the risk or the budget needs blips")
-        if not np.isfinite(np.asarray(pooled.votes if pooled.blips is None else pooled.blips)).all():
+        if not np.isfinite(
+            np.asarray(pooled.votes if pooled.blips is None else pooled.blips)
+        ).all():
             raise ValueError("its combination is not finite")
     return pooled

@@ -10,7 +10,13 @@ from odtr_core.arrays import Mask, Matrix, Stack, Vector
 from odtr_core.components.learner import Regression
 from odtr_core.components.simplex import simplex_least_squares
 from odtr_core.errors import ODTRError
-from odtr_core.nuisances.models import OutcomeModel, PropensityModel, StackedModel, fit_outcome_model, fit_propensity_model
+from odtr_core.nuisances.models import (
+    OutcomeModel,
+    PropensityModel,
+    StackedModel,
+    fit_outcome_model,
+    fit_propensity_model,
+)
 from odtr_core.study.folds import NOTHING, LeftOut
 from odtr_core.study.study import Study
 from odtr_core.workers.store import Fit, FitStore, Job, Split

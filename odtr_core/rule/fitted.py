@@ -121,7 +121,9 @@ class FittedRule:
         predictions = self.policy.predictions([m.predict(X) for m in self.members], allowed)
         weights = np.array([[member.weight for member in self.members]])
         pooled: Combination = self.metalearner.combine(weights, predictions)
-        return self.policy.merit(pooled, allowed)[0], None if pooled.blips is None else pooled.blips[0]
+        return self.policy.merit(pooled, allowed)[
+            0
+        ], None if pooled.blips is None else pooled.blips[0]
 
     def _allowed(self, X: Matrix) -> Mask | None:
         if self.propensity is None:

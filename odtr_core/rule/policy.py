@@ -52,9 +52,8 @@ class Policy:
             arms[index] = output
         return Predictions(blips=blips, arms=arms, gives_blip=gives_blip)
 
-    def decide(self, combination: Combination, rows: HeldOut) -> Decisions:
+    def decide(self, merit: Stack, rows: HeldOut) -> Decisions:
         """A budget is met within each fold, since each fold's blips have their own scale."""
-        merit = self.merit(combination, self.allowed(rows.propensity))
         thresholds = np.zeros(merit.shape[:2])
         if self.budget is None:
             return Decisions(best_arm(merit), thresholds)

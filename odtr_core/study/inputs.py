@@ -37,6 +37,10 @@ def as_frame(X: Any) -> pd.DataFrame:
     return frame
 
 
+def has_names(X: Any) -> bool:
+    return isinstance(X, pd.DataFrame | pd.Series) or hasattr(X, "to_pandas")
+
+
 def as_column(values: Any, role: str) -> pd.Series:
     if isinstance(values, pd.DataFrame) and values.shape[1] == 1:
         return values.iloc[:, 0]

@@ -137,6 +137,7 @@ def read_outcome(y: pd.Series, event: Any, maximize: bool) -> tuple[Outcome, Vec
         position = _event(labels, what) if event is None else _named(event, labels, "event", what)
         lowest, values = 0.0, np.where(codes < 0, np.nan, codes == position)
         event = labels[position]
+        event = int(event) if isinstance(event, float) and event.is_integer() else event
     outcome = Outcome(name, maximize, True, event, lowest if maximize else lowest + 1)
     return outcome, outcome.to_engine(values) + 0.0
 

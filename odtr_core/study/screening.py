@@ -11,7 +11,9 @@ from odtr_core.study.encoding import Encoding
 
 _ENOUGH_ROWS = 20_000
 _GIVES_AWAY = 0.9  # The share of variance explained; real baseline covariates stay well below.
-_ID_NAME = re.compile(r"(?i:(^|[\W_])(p?id|idn(um|o|r)|pidnum|u?subjid|mrn|seqn)($|[\W_]))|[a-z]I[dD]$")
+_ID_NAME = re.compile(
+    r"(?i:(^|[\W_])(p?id|idn(um|o|r)|pidnum|u?subjid|mrn|seqn)($|[\W_]))|[a-z]I[dD]$"
+)
 
 
 def refuse_among_covariates(frame: pd.DataFrame, column: pd.Series, role: str) -> None:

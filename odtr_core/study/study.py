@@ -102,7 +102,9 @@ def build_study(
         X=encoding.encode(frame, notes, encoding.names),
         treatment=codes_of(treatment[used], arms.labels),
         y=values,
-        weights=weights[used] / weights[used].mean() if np.ptp(weights[used]) else np.ones(len(frame)),
+        weights=weights[used] / weights[used].mean()
+        if np.ptp(weights[used])
+        else np.ones(len(frame)),
         clusters=None if clusters is None else group_codes(clusters, used, "cluster"),
         known_propensity=(
             None if known_propensity is None else _known_propensity(known_propensity, arms, used)
@@ -158,7 +160,9 @@ def by_arm(values: Any, arms: Arms, used: Mask, what: str) -> Matrix:
         )
     table = pd.DataFrame(values)[used]
     positions = codes_of(pd.Series(table.columns), arms.labels)
-    if not isinstance(table.columns, pd.RangeIndex) and set(positions) == set(range(len(positions))):
+    if not isinstance(table.columns, pd.RangeIndex) and set(positions) == set(
+        range(len(positions))
+    ):
         table = table.iloc[:, np.argsort(positions)]
     matrix = np.column_stack([as_numbers(column, what) for _, column in table.items()])
     if (gaps := np.isnan(matrix).any(axis=1)).any():

@@ -1,0 +1,30 @@
+"""What is kept about how a rule was learned. It is all plain data."""
+
+from typing import Any
+
+import attrs
+
+
+@attrs.frozen(kw_only=True)
+class Record:
+    """Attributes:
+
+    settings: the estimator's arguments, resolved.
+    columns: every column of the X that was fitted; `named` says if they came with names.
+    rows: the number of rows used.
+    weights: each candidate's weight; those that failed are absent.
+    risks: the cross-validated risk of each candidate, and of the "ensemble".
+    shares: the share of the study that the rule gives each arm.
+    profile: sentences on how the people given each arm differ.
+    """
+
+    settings: dict[str, Any]
+    columns: list[str]
+    named: bool
+    rows: int
+    weights: dict[str, float]
+    risks: dict[str, float]
+    shares: list[float]
+    profile: list[str]
+    warnings: list[str]
+    versions: dict[str, str]
