@@ -23,7 +23,8 @@ def install_command(names: Iterable[str]) -> str:
     targets = {
         f"./plugins/{SUPPLIER[name]}" + ("[xgboost]" if name == "xgboost" else "") for name in names
     }
-    target = targets.pop() if len(targets) == 1 else ".[standard]"
+    everything = ".[all]" if any("xgboost" in target for target in targets) else ".[standard]"
+    target = targets.pop() if len(targets) == 1 else everything
     return f'pip install "{target}"'
 
 

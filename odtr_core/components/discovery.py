@@ -3,6 +3,7 @@
 import inspect
 import os
 from collections.abc import Callable, Iterator, Mapping
+from functools import partial
 from importlib.metadata import EntryPoint, entry_points
 from typing import Any
 
@@ -35,7 +36,8 @@ class Listing:
 
     @property
     def description(self) -> str:
-        return (self.factory.__doc__ or "").strip().partition("\n")[0]
+        documented = self.factory.func if isinstance(self.factory, partial) else self.factory
+        return (documented.__doc__ or "").strip().partition("\n")[0]
 
 
 def listings_of(plugin: object, name: str, version: str | None) -> list[Listing]:
@@ -44,33 +46,44 @@ def listings_of(plugin: object, name: str, version: str | None) -> list[Listing]
     manager.add_hookspecs(hookspecs)
     manager.register(plugin, name)
     implemented = [caller.name for caller in manager.get_hookcallers(plugin) or []]
-    for hook in implemented:
+    unmarked = [
+        attribute
+        for attribute in dir(plugin)
+        if attribute.startswith("odtr_")
+        and inspect.isroutine(getattr(plugin, attribute))
+        and manager.parse_hookimpl_opts(plugin, attribute) is None
+    ]
+    for hook in [*implemented, *unmarked]:
         if hook not in HOOKS.values():
             raise ODTRError(f'"{hook}" is not a hook. {suggestion(hook, HOOKS.values())}')
-    for attribute, _ in inspect.getmembers(plugin, inspect.isroutine):
-        if attribute in HOOKS.values() and attribute not in implemented:
-            raise ODTRError(f'"{attribute}" lacks the @hookimpl decorator. Add it.')
+    if unmarked:
+        raise ODTRError(f'"{unmarked[0]}" lacks the @hookimpl decorator. Add it.')
     if not implemented:
         raise ODTRError("it implements no hook. Mark a function with @odtr_core.hookimpl.")
     return [
         Listing(kind, component, factory, name, version)
         for kind, hook in HOOKS.items()
-        for factories in getattr(manager.hook, hook)()
+        if hook in implemented
+        # pluggy leaves out a result of None, as from a forgotten `return`.
+        for factories in getattr(manager.hook, hook)() or [None]
         for component, factory in _checked(factories, hook).items()
     ]
 
 
 def _checked(factories: Any, hook: str) -> hookspecs.Factories:
-    if isinstance(factories, Mapping) and all(
+    if not isinstance(factories, Mapping) or not all(
         isinstance(name, str) and callable(factory) for name, factory in factories.items()
     ):
-        return factories
-    raise ODTRError(f'"{hook}" must return a mapping from name to class, not {factories!r}.')
+        raise ODTRError(f'"{hook}" must return a mapping from name to class, not {factories!r}.')
+    for name in factories:
+        if "." in name:
+            raise ODTRError(f'the name "{name}" would be read as an import path. Remove the dot.')
+    return factories
 
 
 def _switched_on(switch: str) -> Iterator[tuple[EntryPoint, str, str | None]]:
     off = {word.strip().lower().replace("_", "-") for word in switch.split(",")}
-    if off & {"all", "*", "1"}:
+    if off & {"all", "*", "1", "true"}:
         return
     for point in sorted(entry_points(group=hookspecs.PROJECT), key=lambda point: point.name):
         name, version = (point.dist.name, point.dist.version) if point.dist else (point.name, None)

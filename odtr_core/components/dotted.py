@@ -15,7 +15,10 @@ ALLOW_VARIABLE = "ODTR_ALLOW_PACKAGES"
 
 def allowed_packages() -> set[str]:
     """Set in the environment, never in a config, since a config may come from someone else."""
-    return {"sklearn", *filter(None, os.environ.get(ALLOW_VARIABLE, "").replace(" ", "").split(","))}
+    return {
+        "sklearn",
+        *filter(None, os.environ.get(ALLOW_VARIABLE, "").replace(" ", "").split(",")),
+    }
 
 
 def dotted_listing(path: str) -> Listing:
@@ -34,7 +37,7 @@ def dotted_listing(path: str) -> Listing:
         raise ODTRError(f'"{path}" is not a public path. Write it like "sklearn.svm.SVR".')
     try:
         module = import_module(module_name)
-    except ImportError as error:
+    except Exception as error:  # A package may fail on import in any way.
         raise ODTRError(
             f'"{path}" could not be imported: {error}. Correct the path, or install the package.'
         ) from error
@@ -48,6 +51,15 @@ def dotted_listing(path: str) -> Listing:
             f'"{path}" is not a scikit-learn estimator. Name a subclass of BaseEstimator.'
         )
     return Listing("regression", path, found, *distribution_of(package))
+
+
+def check_parameters(path: str, estimator: BaseEstimator) -> None:
+    """Refuse now what scikit-learn would refuse in every fit. It has no public way to ask."""
+    if hasattr(estimator, "_parameter_constraints") and hasattr(estimator, "_validate_params"):
+        try:
+            estimator._validate_params()
+        except ValueError as error:
+            raise ODTRError(f'"{path}" could not be set up: {error}') from error
 
 
 @cache

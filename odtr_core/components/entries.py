@@ -7,9 +7,10 @@ from collections.abc import Collection, Mapping, Sequence
 from typing import Any, TypeVar
 
 import attrs
+import numpy as np
 from sklearn.base import clone
 
-from odtr_core.components.dotted import distribution_of, dotted_listing
+from odtr_core.components.dotted import check_parameters, distribution_of, dotted_listing
 from odtr_core.components.learner import ARM_DESIGNS, Learner, Regression
 from odtr_core.components.registry import LEARNER_KINDS, build, find
 from odtr_core.errors import ODTRError, suggestion
@@ -45,6 +46,11 @@ def resolve(
 
 
 def _grid_points(grid: Any, table: Mapping[str, Any]) -> list[dict[str, Any]]:
+    if isinstance(grid, Mapping):
+        grid = {
+            key: np.asarray(values).tolist() if isinstance(values, np.ndarray | range) else values
+            for key, values in grid.items()
+        }
     if not isinstance(grid, Mapping) or not all(
         isinstance(values, list | tuple) and values for values in grid.values()
     ):
@@ -68,6 +74,8 @@ def _one_learner(table: dict[str, Any], kinds: Collection[str], also: Collection
         listing = dotted_listing(source) if "." in source else find(source, kinds, also)
         kind, name, estimator = listing.kind, source, build(listing, table)
         supplier = listing.plugin, listing.version
+        if "." in source:
+            check_parameters(source, estimator)
     else:
         kind, name, estimator = _kind_of(source), type(source).__name__, _configured(source, table)
         supplier = distribution_of(type(source).__module__.partition(".")[0])

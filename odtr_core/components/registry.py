@@ -1,7 +1,7 @@
 """Find a component by its name, and build it."""
 
 import inspect
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from functools import cache
 from types import SimpleNamespace
 from typing import Any
@@ -20,7 +20,8 @@ _registered: dict[tuple[str, ...], Listing] = {}
 def register(plugin: object, name: str | None = None) -> None:
     """Add a plugin without packaging it: a module, a class, an object, or one hook function.
 
-    Registering it again, as when a notebook cell is rerun, replaces its components.
+    Registering it again, as when a notebook cell is rerun, replaces the components that it
+    supplies again.
     """
     name = name or _name_of(plugin)
     if inspect.isfunction(plugin):
@@ -68,7 +69,8 @@ def find(name: str, kinds: Collection[str], also: Collection[str] = ()) -> Listi
             f'The name "{name}" is claimed by the plugins {quoted(m.plugin for m in matches)}. '
             f"Rename one component, or switch a plugin off with {OFF_SWITCH} or unregister()."
         )
-    wanted = "learner" if len(kinds) > 1 else next(iter(kinds)).replace("_", " ")
+    several = "learner" if set(kinds) <= set(LEARNER_KINDS) else "component"
+    wanted = several if len(kinds) > 1 else next(iter(kinds)).replace("_", " ")
     choices = [listing.name for listing in listings() if listing.kind in kinds]
     if named:
         raise ODTRError(
@@ -91,10 +93,9 @@ def find(name: str, kinds: Collection[str], also: Collection[str] = ()) -> Listi
 
 def build(listing: Listing, parameters: Mapping[str, Any]) -> Any:
     """A new component, with any mistake in its parameters reported before it is fitted."""
-    factory = listing.factory
     try:
-        factory = factory.resolve() if isinstance(factory, Deferred) else factory
-        _check_names(listing.name, factory, parameters)
+        factory = factory_of(listing)
+        _check_names(factory, parameters)
         component = factory(**parameters)
         getattr(component, "check_settings", lambda: None)()
     except NotInstalledError:
@@ -110,10 +111,15 @@ def build(listing: Listing, parameters: Mapping[str, Any]) -> Any:
     return component
 
 
-def _check_names(name: str, factory: Any, parameters: Mapping[str, Any]) -> None:
+def factory_of(listing: Listing) -> Callable[..., Any]:
+    """The class or function itself, imported if it was deferred."""
+    return listing.factory.resolve() if isinstance(listing.factory, Deferred) else listing.factory
+
+
+def _check_names(factory: Any, parameters: Mapping[str, Any]) -> None:
     accepted = inspect.signature(factory).parameters
     if any(parameter.kind is parameter.VAR_KEYWORD for parameter in accepted.values()):
         return
     for key in parameters:
         if key not in accepted:
-            raise ODTRError(f'"{name}" has no parameter "{key}". {suggestion(key, accepted)}')
+            raise ODTRError(f'it has no parameter "{key}". {suggestion(key, accepted)}')
