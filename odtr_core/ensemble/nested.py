@@ -1,6 +1,6 @@
 """The SuperLearner on all rows and, for an evaluation, on each training set within them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import attrs
 import numpy as np
@@ -24,6 +24,11 @@ class Choice:
 
     learners: tuple[Learner, ...]
     weights: Vector
+
+    def among(self, names: Sequence[str]) -> Vector:
+        """A weight for each of `names`, 0 for those that were not chosen."""
+        chosen = dict(zip((c.label for c in self.learners), self.weights, strict=True))
+        return np.array([chosen.get(name, 0.0) for name in names])
 
 
 @attrs.frozen(eq=False)

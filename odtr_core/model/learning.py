@@ -25,8 +25,7 @@ def learn(ensemble: NestedEnsemble, settings: dict[str, Any], X: Any) -> tuple[F
     weighting = ensemble.weighting(NOTHING)
     choice = ensemble.choose(weighting, NOTHING)
     rule = ensemble.rule(choice)
-    chosen = {c.label: float(w) for c, w in zip(choice.learners, choice.weights, strict=True)}
-    weights = {name: chosen.get(name, 0.0) for name in weighting.names}
+    weights = dict(zip(weighting.names, choice.among(weighting.names).tolist(), strict=True))
     risks = weighting.risk(np.vstack([np.eye(len(weights)), list(weights.values())]))
     if hasattr(plan.risk.component, "estimate"):  # Shown as the value itself, or minus the value.
         risks = risks - study.outcome.sign * study.outcome.offset

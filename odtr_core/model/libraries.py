@@ -20,6 +20,7 @@ class Assembler:
     """Presets pass over learners that cannot serve. One that the user named is an error.
 
     Attributes:
+        not_installed: gathers the components that were passed over, for one warning.
         rule_covariates: V, the covariates that candidates may read.
         ranks: whether candidates must rank people, as a budget needs.
         entries: for each library, entries that give the same learners without any preset.
@@ -27,10 +28,10 @@ class Assembler:
 
     study: Study
     notes: Notes
+    not_installed: list[str]
     rule_covariates: Sequence[str] = ()
     ranks: bool = False
     entries: dict[str, list[Any]] = attrs.field(factory=dict, init=False)
-    not_installed: list[str] = attrs.field(factory=list, init=False)
 
     def candidates(self, setting: Any) -> tuple[Learner, ...]:
         learners = [

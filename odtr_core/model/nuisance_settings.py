@@ -94,7 +94,7 @@ def _arm_probabilities(study: Study, given: Mapping[Any, Any]) -> Vector:
     for label, value in given.items():
         if not (isinstance(value, Real) and 0 < float(value) < 1):
             raise ODTRError(
-                f'The propensity of arm "{label}" is {value!r}. It must lie strictly between 0 and 1.'
+                f'The propensity of arm "{label}" is {value!r}. It must be above 0 and below 1.'
             )
         probabilities[study.arms.position(label, "propensity")] = value
     absent = np.isnan(probabilities)

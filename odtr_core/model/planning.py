@@ -10,7 +10,7 @@ import numpy as np
 from odtr_core.components.registry import plugin_problems
 from odtr_core.ensemble.plan import Chosen, Plan
 from odtr_core.errors import Notes, ODTRError, suggestion
-from odtr_core.model.combining_settings import plan_combining, usual_value_estimator
+from odtr_core.model.combining_settings import plan_combining
 from odtr_core.model.libraries import Assembler, as_plain
 from odtr_core.model.nuisance_settings import plan_nuisances
 from odtr_core.model.policy_settings import plan_policy
@@ -30,7 +30,12 @@ class Analysis:
 
 
 def plan_analysis(
-    given: Mapping[str, Any], study: Study, notes: Notes, *, evaluating: bool = False
+    given: Mapping[str, Any],
+    study: Study,
+    notes: Notes,
+    not_installed: Iterable[str] = (),
+    *,
+    evaluating: bool = False,
 ) -> Analysis:
     """`given` holds every argument of the estimator."""
     for problem in plugin_problems():
@@ -40,7 +45,7 @@ def plan_analysis(
         study, budget=given["budget"], cost=given["cost"], min_propensity=given["min_propensity"]
     )
     covariates = _rule_covariates(given["rule_covariates"], study)
-    assembler = Assembler(study, notes, covariates, ranks=policy.budget is not None)
+    assembler = Assembler(study, notes, list(not_installed), covariates, policy.budget is not None)
     candidates = assembler.candidates(given["library"])
     metalearner, risk = plan_combining(
         candidates,
@@ -58,8 +63,6 @@ def plan_analysis(
         missingness_library=given["missingness_library"],
         cross_fit=given["cross_fit"],
     )
-    if evaluating and assembler.not_installed:  # So that one warning names all that is absent.
-        usual_value_estimator("cv_tmle", assembler.not_installed)
     folds = make_folds(
         study, given["folds"], usual=preset.folds, fewest=3 + evaluating, seed=seed, notes=notes
     )

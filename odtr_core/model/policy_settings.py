@@ -34,8 +34,8 @@ def plan_policy(study: Study, *, budget: Any, cost: Any, min_propensity: Any = N
         not study.arms.control_is_certain
     ):
         raise ODTRError(
-            f"A {'cost' if budget is None else 'budget'} applies to leaving control, but the labels "
-            f"{quoted(study.arms.labels)} do not say which arm that is. Name it, as in "
+            f"A {'cost' if budget is None else 'budget'} applies to leaving control, but the "
+            f"labels {quoted(study.arms.labels)} do not say which arm that is. Name it, as in "
             f'control="{study.arms.labels[0]}" (--control).'
         )
     return Policy(

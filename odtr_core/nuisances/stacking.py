@@ -109,8 +109,8 @@ class Stacker:
             failures = [self._failure(learner, left_out) for learner in self.library]
             if all(failures):
                 raise ODTRError(
-                    f'Every {self.role} learner failed. The first cause, in "{self.library[0].label}'
-                    f'": {failures[0]}'
+                    f'Every {self.role} learner failed. The first cause, in '
+                    f'"{self.library[0].label}": {failures[0]}'
                 )
             worked = np.flatnonzero([failure is None for failure in failures])
             stack = self._cross_fitted([self.library[index] for index in worked], left_out)

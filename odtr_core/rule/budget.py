@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from odtr_core.arrays import Matrix, Vector
+from odtr_core.arrays import Mask, Matrix, Vector
 
 _TIE = 1e-9  # One row's blip can differ in its last digits from one batch to the next.
 
@@ -40,3 +40,8 @@ def freeze_threshold(gains: Vector, weights: Vector, budget: float) -> tuple[flo
     # One person at the threshold is no tie: leaving them out keeps the budget for certain.
     is_tie = _above_and_tied(gains[None], threshold)[1].sum() > 1
     return threshold.item(), chance.item() if is_tie else 0.0
+
+
+def gains_at_margin(gains: Vector, threshold: Vector) -> Mask:
+    """Who stands at the threshold, which is always someone's own gain."""
+    return _above_and_tied(gains, threshold)[1] > 0

@@ -33,7 +33,7 @@ class Policy:
         return propensity >= np.minimum(self.min_propensity, propensity.max(axis=1, keepdims=True))
 
     def merit(self, combination: Combination, allowed: Mask | None) -> Stack:
-        """How good each arm looks (weightings, rows, arms). The first best wins: control, if tied."""
+        """How good each arm looks (weightings, rows, arms). Control wins a tie."""
         if combination.blips is not None:
             merit = np.insert(combination.blips - (self.cost[1:] - self.cost[0]), 0, 0.0, axis=-1)
         else:

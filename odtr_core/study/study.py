@@ -33,6 +33,7 @@ class Study:
     arms: Arms
     outcome: Outcome
     used: Mask
+    without_treatment: int
     X: Matrix = attrs.field(converter=read_only)
     treatment: Indices
     y: Vector
@@ -99,6 +100,7 @@ def build_study(
         arms=arms,
         outcome=outcome,
         used=used,
+        without_treatment=int(treatment.isna().sum()),
         X=encoding.encode(frame, notes, encoding.names),
         treatment=codes_of(treatment[used], arms.labels),
         y=values,

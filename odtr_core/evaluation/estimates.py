@@ -1,0 +1,78 @@
+"""Estimates that can be added and subtracted, and their intervals."""
+
+import attrs
+import numpy as np
+from scipy.special import ndtr, ndtri, stdtr, stdtrit
+
+from odtr_core.arrays import Indices, Matrix, Vector
+from odtr_core.evaluation.instability import missed_variance
+
+LEVEL = 0.95
+_ROUNDING = 1e-11
+
+
+@attrs.frozen(eq=False)
+class Estimate:
+    """Attributes:
+
+    value: the estimate.
+    errors: each row's share times its influence curve; NaN if there is no valid one.
+    strata: groups of rows that were estimated apart, or None.
+    shifts: for a learned rule, the (folds, folds) matrix of `instability`.
+    """
+
+    value: float
+    errors: Vector
+    strata: Indices | None = None
+    shifts: Matrix | None = None
+
+    def __mul__(self, factor: float) -> "Estimate":
+        shifts = None if self.shifts is None else factor * self.shifts
+        return Estimate(factor * self.value + 0.0, factor * self.errors, self.strata, shifts)
+
+    def __add__(self, other: "Estimate") -> "Estimate":
+        shifts = [each for each in (self.shifts, other.shifts) if each is not None]
+        value, errors = self.value + other.value, self.errors + other.errors
+        # Two equal rules must differ by exactly nothing, or rounding would pass for a finding.
+        if abs(value) + np.abs(errors).sum() <= _ROUNDING * np.abs(self.errors).sum():
+            value, errors = 0.0, 0 * errors
+        strata = other.strata if self.strata is None else self.strata
+        return Estimate(value, errors, strata, np.sum(shifts, axis=0) if shifts else None)
+
+    def __sub__(self, other: "Estimate") -> "Estimate":
+        return self + other * -1.0
+
+    def standard_error(self, clusters: Indices | None) -> float:
+        errors = self.errors
+        strata = np.zeros(len(errors), dtype=int) if self.strata is None else self.strata
+        if clusters is not None:
+            errors, strata = np.bincount(clusters, errors), np.zeros(clusters.max() + 1, dtype=int)
+        sizes = np.bincount(strata)[strata]
+        centred = errors - np.bincount(strata, errors)[strata] / sizes
+        variance = float(np.square(centred) @ (sizes / np.maximum(sizes - 1, 1)))
+        if self.shifts is not None:
+            variance += missed_variance(self.shifts, variance)
+        return float(np.sqrt(variance))
+
+    def interval(self, clusters: Indices | None, *, tested: bool = False) -> dict[str, float]:
+        """The 95% interval; with clusters, from the t distribution. `tested` adds a two-sided p."""
+        se = self.standard_error(clusters)
+        freedom = None if clusters is None else int(clusters.max())
+        tail = (1 + LEVEL) / 2
+        margin = se * float(ndtri(tail) if freedom is None else stdtrit(freedom, tail))
+        row = {
+            "estimate": self.value,
+            "se": se,
+            "lower": self.value - margin,
+            "upper": self.value + margin,
+        }
+        if tested:
+            z = abs(self.value) / se if se else np.inf if self.value else 0.0
+            row["p_value"] = 2 * float(ndtr(-z) if freedom is None else stdtr(freedom, -z))
+        return row
+
+
+def mean_of(values: Vector, weights: Vector) -> Estimate:
+    shares = weights / weights.sum()
+    mean = float(shares @ values)
+    return Estimate(mean, shares * (values - mean))

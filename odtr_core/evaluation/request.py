@@ -1,0 +1,109 @@
+"""What an evaluation was asked for, checked before anything is fitted."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+
+from odtr_core.arrays import Matrix
+from odtr_core.components.weighing import HeldOut
+from odtr_core.ensemble.plan import Chosen
+from odtr_core.errors import Notes, ODTRError
+from odtr_core.evaluation.evidence import Evidence, usual_comparators, valuer_for
+from odtr_core.evaluation.given import read_rule
+from odtr_core.evaluation.opinions import Opinions
+from odtr_core.model.combining_settings import choose, usual_value_estimator
+from odtr_core.model.nuisance_settings import is_auto
+from odtr_core.rule.policy import Policy
+from odtr_core.study.study import Study
+from odtr_core.workers.store import Split
+
+_RESERVED = ("learned", "given", "observed", "random", "all")
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class Request:
+    X: Any
+    study: Study
+    notes: Notes
+    not_installed: list[str]
+    estimator: Chosen
+    compare: Mapping[str, Matrix]
+    interval: str
+    cross_validate: bool
+
+    def evidence(
+        self, split: Split, rows: HeldOut, policy: Policy, subject: str, rule: Opinions | Matrix
+    ) -> Evidence:
+        valuer = valuer_for(self.study, rows, self.estimator, policy)
+        if isinstance(rule, Opinions):
+            worth = valuer.of_merit(rule.merit, policy.budget, one_ranking=subject == "given")
+        else:
+            worth = valuer.of_rules(rule[None])
+        if np.isnan(worth.gross.errors).any():
+            self.notes.add(
+                f'The estimator "{self.estimator.name}" has no valid standard error, so there are '
+                'no intervals. Use estimator="auto" for them.'
+            )
+        usual, untailored = usual_comparators(self.study, valuer)
+        compared = {name: valuer.of_rules(other[None]) for name, other in self.compare.items()}
+        return Evidence(
+            X=self.X,
+            study=self.study,
+            folds=split.folds,
+            seed=split.seed,
+            valuer=valuer,
+            opinions=rule if isinstance(rule, Opinions) else None,
+            subject=subject,
+            worths={subject: worth, **usual, **compared},
+            untailored=untailored,
+        )
+
+
+def make_request(
+    X: Any,
+    study: Study,
+    notes: Notes,
+    estimator: Any,
+    compare: Any,
+    interval: Any,
+    cross_validate: Any,
+) -> Request:
+    if interval not in ("corrected", "plain"):
+        raise ODTRError(f'interval must be "corrected" or "plain", not {interval!r}.')
+    if not isinstance(cross_validate, bool | np.bool_):
+        raise ODTRError(f"cross_validate must be True or False, not {cross_validate!r}.")
+    if not isinstance(compare, Mapping | None):
+        raise ODTRError('compare maps a name to each rule, as in compare={"guideline": arms}.')
+    for name in compare or {}:
+        if not isinstance(name, str) or name.partition(":")[0] in _RESERVED:
+            raise ODTRError(f"{name!r} cannot name a rule to compare with. Choose other text.")
+    not_installed: list[str] = []
+    if is_auto(estimator):
+        chosen = usual_value_estimator("cv_tmle" if cross_validate else "tmle", not_installed)
+    else:
+        chosen = choose("risk", estimator)
+    if not callable(getattr(chosen.component, "estimate", None)):
+        raise ODTRError(
+            f'"{chosen.name}" scores candidates, but does not estimate a value. Use an estimator '
+            'such as "cv_tmle" or "aipw".'
+        )
+    if not cross_validate:
+        notes.add(
+            "These estimates are in-sample, and so optimistic: everything is scored on the rows "
+            "that it was fitted on. Report the cross-validated ones."
+        )
+    return Request(
+        X=X,
+        study=study,
+        notes=notes,
+        not_installed=not_installed,
+        estimator=chosen,
+        compare={
+            name: read_rule(rule, X, study, f'The rule "{name}"')
+            for name, rule in (compare or {}).items()
+        },
+        interval=interval,
+        cross_validate=bool(cross_validate),
+    )

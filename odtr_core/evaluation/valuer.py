@@ -1,0 +1,102 @@
+"""Value any rule on one set of held-out rows."""
+
+import attrs
+import numpy as np
+
+from odtr_core.arrays import Matrix, Stack, Vector
+from odtr_core.components.weighing import HeldOut, Value
+from odtr_core.ensemble.plan import Chosen
+from odtr_core.ensemble.weighting import blamed_on
+from odtr_core.evaluation.estimates import Estimate, mean_of
+from odtr_core.evaluation.instability import fold_shifts
+from odtr_core.rule.budget import gains_at_margin
+from odtr_core.rule.policy import Policy, gains_over_control
+
+
+@attrs.frozen(eq=False)
+class Worth:
+    """A rule in the layers of `Opinions`, its mean outcome, and that less its mean cost.
+
+    Larger is better. `budget_term` is what estimating a threshold took from `gross`'s errors.
+    """
+
+    layers: Stack
+    gross: Estimate
+    net: Estimate
+    budget_term: Estimate | None = None
+
+    @property
+    def rule(self) -> Matrix:
+        return self.layers[0]
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class Valuer:
+    """The outcome in `rows` is the user's own, negated if it is minimised."""
+
+    rows: HeldOut
+    estimator: Chosen
+    policy: Policy
+
+    def of_rules(self, layers: Stack) -> Worth:
+        """A rule, in the layers of `Opinions`: one if it is fixed, more if it was learned."""
+        rows, rule = self.rows, layers[0]
+        with blamed_on(self.estimator):
+            gross = self._as_estimate(self.estimator.component.estimate(rule, rows))
+        spent = mean_of(rule @ self.policy.cost, rows.weights)
+        if len(layers) > 1:
+            outcomes = np.einsum("lnk,nk,n->ln", layers, rows.scores, rows.shares)
+            costs = layers @ self.policy.cost * rows.shares
+            gross = attrs.evolve(gross, shifts=fold_shifts(outcomes, rows.folds))
+            spent = attrs.evolve(spent, shifts=fold_shifts(costs, rows.folds))
+        return Worth(layers, gross, gross - spent)
+
+    def of_merit(self, merit: Stack, budget: float | None, one_ranking: bool = False) -> Worth:
+        """The best arm by `merit`; under a budget, for those who gain most.
+
+        People are ranked within their fold, unless one ranking holds for all of them.
+        """
+        ranked = attrs.evolve(self.rows, folds=0 * self.rows.folds) if one_ranking else self.rows
+        decisions = attrs.evolve(self.policy, budget=budget).decide(merit, ranked)
+        worth = self.of_rules(decisions.rules)
+        if budget is None:
+            return worth
+        # The threshold is estimated too: treating one more person displaces one at the margin.
+        threshold, excess = decisions.thresholds[0], 1 - worth.rule[:, 0] - budget
+        prices = threshold + self._cost_at_margin(merit[0], threshold)
+        gross, net = (Estimate(0.0, self.rows.shares * excess * p) for p in (prices, threshold))
+        return Worth(worth.layers, worth.gross - gross, worth.net - net, gross)
+
+    def of_everyone(self, probabilities: Vector) -> Worth:
+        return self.of_rules(np.tile(probabilities, (1, len(self.rows.q), 1)))
+
+    def observed(self) -> Worth:
+        """What happened: each row's own arm, and its own outcome."""
+        rows = self.rows
+        gross = mean_of(rows.completed_outcome, rows.weights)
+        spent = mean_of(self.policy.cost[rows.treatment], rows.weights)
+        return Worth(np.eye(rows.q.shape[1])[rows.treatment][None], gross, gross - spent)
+
+    def unadjusted(self, arm: int) -> Estimate:
+        """The mean of the arm's recorded outcomes."""
+        rows = self.rows
+        counted = (rows.treatment == arm) & (rows.outcome_weights > 0)
+        return mean_of(rows.outcome, rows.weights * counted)
+
+    def _cost_at_margin(self, merit: Matrix, threshold: Vector) -> Vector:
+        extra = (self.policy.cost[1:] - self.policy.cost[0])[merit[:, 1:].argmax(axis=1)]
+        costs, gains = np.zeros(len(merit)), gains_over_control(merit)
+        for level in np.unique(threshold[threshold > 0]):
+            at = threshold == level
+            costs[at] = extra[at][gains_at_margin(gains[at], threshold[at])].mean()
+        return costs
+
+    def _as_estimate(self, value: Value) -> Estimate:
+        shares = self.rows.shares if value.shares is None else value.shares
+        if not np.isfinite(value.estimate):
+            raise ValueError("its estimate is not finite")
+        if value.influence is None:
+            return Estimate(float(value.estimate), np.full(len(shares), np.nan))
+        if np.shape(value.influence) != shares.shape or not np.isfinite(value.influence).all():
+            raise ValueError("its influence curve is not one finite number for each row")
+        return Estimate(float(value.estimate), shares * value.influence, value.strata)
