@@ -12,7 +12,6 @@ from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 
 from odtr_splines.basis import Floats, Term, basis, chunks, written
 from odtr_splines.logistic import logistic_coefficients
-from odtr_splines.pruning import prune
 
 
 class Earth(RegressorMixin, BaseEstimator):
@@ -81,7 +80,9 @@ class Earth(RegressorMixin, BaseEstimator):
 
     def fit(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
         """Choose the terms and their coefficients. Only the ratios of the weights matter."""
-        from odtr_splines.forward import Limits, forward_pass  # predict does without numba.
+        # These load numba, which predict does without.
+        from odtr_splines.forward import Limits, forward_pass
+        from odtr_splines.pruning import prune
 
         self.check_settings()
         X, y, shares = self._training_rows(X, y, sample_weight)

@@ -7,6 +7,7 @@ import numpy as np
 
 from odtr_splines.basis import ABOVE, BELOW, LINE, Factor, Floats, Term, factor_values
 from odtr_splines.knots import SUMS, best_knot, place_knots, project_out
+from odtr_splines.orthogonal import append_direction
 from odtr_splines.pruning import gcv
 
 _MOST_KNOTS = 500  # For one parent and column, unless `min_span` is given.
@@ -37,13 +38,8 @@ class _Model:
 
     def add(self, values: Floats) -> bool:
         """Add a term's direction, unless the model spans it already."""
-        known, new = self.directions[: self.size], values
-        for _ in range(2):  # A second round removes what rounding left.
-            new = new - (known @ new) @ known
-        square = new @ new
-        if not square > 1e-12 * (values @ values):
+        if not append_direction(self.directions, self.size, values):
             return False
-        self.directions[self.size] = new / math.sqrt(square)
         self.fits[self.size] = self.directions[self.size] @ self.y
         self.size += 1
         return True
@@ -83,7 +79,7 @@ class _Parent:
 def spans(
     rows: int, columns: int, active: int, interacts: bool, limits: Limits
 ) -> tuple[int, int, int]:
-    """The rows before the first knot, between knots, and after the last (Friedman, 1991)."""
+    """The rows before the first knot, between knots, and after the last."""
     end_span = limits.end_span or int(7.32193 + math.log2(columns))
     end_span = max(1, min(end_span * (3 if interacts else 1), rows // 2 - 1))
     min_span = limits.min_span or max(
@@ -97,9 +93,9 @@ def spans(
 def forward_pass(X: Floats, y: Floats, roots: Floats, limits: Limits) -> list[Term]:
     """The terms, the intercept first. `roots` are those of the rows' weights."""
     rows, terms = len(y), list[Term]([()])
-    residual = roots * (y - np.average(y - y[0], weights=roots**2) - y[0])
     if not np.ptp(y):
         return terms
+    residual = roots * (y - np.average(y, weights=roots**2))
     steps = min((limits.max_terms - 1) // 2, rows)
     model = _Model(X, residual / np.linalg.norm(residual), roots, 1 + 2 * steps)
     parents = [_Parent((), roots, model, limits)]

@@ -7,15 +7,10 @@ For each column and knot, `sums` keeps what is left of the hinge once the model'
 directions are projected out. So each direction is swept once per parent, not once per step.
 """
 
-from collections.abc import Callable
-from typing import Any, TypeVar
-
-import numba
 import numpy as np
 
 from odtr_splines.basis import Floats, Integers
-
-_Function = TypeVar("_Function", bound=Callable[..., Any])
+from odtr_splines.compiling import compiled
 
 # The products of what is left of a hinge with itself, the linear term and y; then the whole
 # hinge's sum of squares, about its mean and about zero.
@@ -23,15 +18,7 @@ SUMS = _SQUARE, _WITH_LINE, _WITH_Y, _SPREAD, _WHOLE = range(5)
 _ROUNDING = 1e-10
 
 
-def _compiled(function: _Function) -> _Function:
-    # odtr_core.compiled does the same, but Earth must work where odtr is not installed.
-    try:
-        return numba.njit(cache=True, error_model="numpy")(function)
-    except RuntimeError:  # Neither the installation nor the user's cache is writable.
-        return numba.njit(error_model="numpy")(function)
-
-
-@_compiled
+@compiled
 def place_knots(
     parent: Floats,
     y: Floats,
@@ -72,7 +59,7 @@ def place_knots(
         counts[column] = count if square > 0 else 0
 
 
-@_compiled
+@compiled
 def project_out(
     parent: Floats,
     directions: Floats,
@@ -115,7 +102,7 @@ def project_out(
                     sums[column, _SPREAD, knot] -= a * a
 
 
-@_compiled
+@compiled
 def best_knot(
     counts: Integers, sums: Floats, least_novelty: float, most_drop: float
 ) -> tuple[float, int, int]:

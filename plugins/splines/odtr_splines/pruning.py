@@ -7,6 +7,7 @@ import numpy as np
 from scipy.linalg.lapack import dgeqrf, dtrtri
 
 from odtr_splines.basis import Floats, Term, basis, chunks
+from odtr_splines.orthogonal import eliminate
 
 
 class Pruned(NamedTuple):
@@ -27,29 +28,22 @@ def gcv(error: float, terms: int, rows: int, penalty: float) -> float:
 def prune(X: Floats, y: Floats, shares: Floats, terms: list[Term], penalty: float) -> Pruned:
     mean = y[0] + shares @ (y - y[0])
     triangle = _triangle(X, y - mean, np.sqrt(shares), terms)
-    # The rows of `inverse` are dual to the terms, so dropping a term projects its row out.
-    inverse, fits = dtrtri(triangle[:-1, :-1])[0], triangle[:-1, -1]
-    total = triangle[:, -1] @ triangle[:, -1]
-    error = triangle[-1, -1] ** 2
-    kept, path = list(range(len(terms))), []
-    while True:
-        coefficients = inverse @ fits
-        # Errors at the level of rounding count as equal, so an exact fit sheds its spare terms.
-        score = gcv(max(error, 1e-20 * total), len(kept), len(y), penalty)
-        path.append((score, len(kept), error, kept.copy(), coefficients))
-        if len(kept) == 1:
-            break
-        squares = np.einsum("ij,ij->i", inverse, inverse)
-        rises = coefficients**2 / squares
-        worst = 1 + int(rises[1:].argmin())
-        error += rises[worst]
-        inverse -= (inverse @ inverse[worst] / squares[worst])[:, None] * inverse[worst]
-        inverse = np.concatenate([inverse[:worst], inverse[worst + 1 :]])
-        del kept[worst]
-    score, _, error, kept, coefficients = min(path)
-    coefficients[0] += mean
-    r_squared = 1 - error / total if total else 0.0
-    return Pruned([terms[index] for index in kept], coefficients, float(score), float(r_squared))
+    size, fits = len(terms), triangle[:-1, -1].copy()
+    inverse = np.ascontiguousarray(dtrtri(triangle[:-1, :-1])[0])
+    dropped, rises, path = np.empty(size, dtype=np.intp), np.empty(size), np.zeros((size, size))
+    eliminate(inverse, fits, dropped, rises, path)
+    errors = (triangle[-1, -1] ** 2 + np.append(0, rises[:-1].cumsum())).tolist()
+    total = errors[-1]
+    # Errors at the level of rounding count as equal, so an exact fit sheds its spare terms.
+    score, count = min(
+        (gcv(max(error, 1e-20 * total), size - step, len(y), penalty), size - step)
+        for step, error in enumerate(errors)
+    )
+    step = size - count
+    kept = np.sort(dropped[step:])
+    path[step, 0] += mean
+    r_squared = 1 - errors[step] / total if total else 0.0
+    return Pruned([terms[index] for index in kept], path[step, kept], score, r_squared)
 
 
 def _triangle(X: Floats, y: Floats, roots: Floats, terms: list[Term]) -> Floats:
@@ -57,8 +51,9 @@ def _triangle(X: Floats, y: Floats, roots: Floats, terms: list[Term]) -> Floats:
     size = len(terms) + 1
     triangle = np.zeros((size, size))
     for rows in chunks(len(y), size):
-        block = np.vstack([basis(X[rows], terms), y[rows]])
-        block *= roots[rows]
-        factored = dgeqrf(np.hstack([triangle.T, block]).T, overwrite_a=True)[0]
+        block = np.empty((size, size + len(y[rows])))
+        block[:, :size], block[-1, size:] = triangle.T, y[rows] * roots[rows]
+        np.multiply(basis(X[rows], terms), roots[rows], out=block[:-1, size:])
+        factored = dgeqrf(block.T, overwrite_a=True)[0]
         triangle = np.triu(factored[:size])
     return triangle
