@@ -18,17 +18,19 @@ class Estimate:
     value: the estimate.
     errors: each row's share times its influence curve; NaN if there is no valid one.
     strata: groups of rows that were estimated apart, or None.
-    shifts: for a learned rule, the (folds, folds) matrix of `instability`.
+    shifts, unseen: for a learned rule, the (folds, folds) matrix and the variance of `instability`.
     """
 
     value: float
     errors: Vector
     strata: Indices | None = None
     shifts: Matrix | None = None
+    unseen: float = 0.0
 
     def __mul__(self, factor: float) -> "Estimate":
         shifts = None if self.shifts is None else factor * self.shifts
-        return Estimate(factor * self.value + 0.0, factor * self.errors, self.strata, shifts)
+        value, errors = factor * self.value + 0.0, factor * self.errors
+        return Estimate(value, errors, self.strata, shifts, factor**2 * self.unseen)
 
     def __add__(self, other: "Estimate") -> "Estimate":
         shifts = [each for each in (self.shifts, other.shifts) if each is not None]
@@ -37,7 +39,8 @@ class Estimate:
         if abs(value) + np.abs(errors).sum() <= _ROUNDING * np.abs(self.errors).sum():
             value, errors = 0.0, 0 * errors
         strata = other.strata if self.strata is None else self.strata
-        return Estimate(value, errors, strata, np.sum(shifts, axis=0) if shifts else None)
+        unseen = max(self.unseen, other.unseen)
+        return Estimate(value, errors, strata, np.sum(shifts, axis=0) if shifts else None, unseen)
 
     def __sub__(self, other: "Estimate") -> "Estimate":
         return self + other * -1.0
@@ -51,8 +54,8 @@ class Estimate:
         centred = errors - np.bincount(strata, errors)[strata] / sizes
         variance = float(np.square(centred) @ (sizes / np.maximum(sizes - 1, 1)))
         if self.shifts is not None:
-            variance += missed_variance(self.shifts, variance)
-        return float(np.sqrt(variance))
+            variance += missed_variance(self.shifts)
+        return float(np.sqrt(variance + self.unseen))
 
     def interval(self, clusters: Indices | None, *, tested: bool = False) -> dict[str, float]:
         """The 95% interval; with clusters, from the t distribution. `tested` adds a two-sided p."""

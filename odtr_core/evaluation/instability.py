@@ -16,8 +16,20 @@ def fold_shifts(parts: Matrix, folds: Indices) -> Matrix:
     return np.column_stack([np.bincount(folds, change, len(changes)) for change in changes])
 
 
-def missed_variance(shifts: Matrix, plain_variance: float) -> float:
-    covariance = max(float((shifts * shifts.T).sum()), 0.0)
-    ceiling = float(np.square(shifts).sum())
-    unsettled = ceiling / (ceiling + 2 * plain_variance) if ceiling else 0.0
-    return covariance + unsettled * (ceiling - covariance)
+def missed_variance(shifts: Matrix) -> float:
+    """The covariance between the folds, but never less than the noise in its own estimate.
+
+    When a few pairs of folds carry all the movement, as when the rule flips between treating all
+    and none, the estimated covariance is often 0 although the true one is large.
+    """
+    covariance = float((shifts * shifts.T).sum())
+    return max(covariance, float(np.linalg.norm(np.square(shifts))))
+
+
+def unseen_variance(scores: Matrix, shares: Vector) -> float:
+    """The variance of two more rows on which rules disagree, after Agresti and Coull.
+
+    A learned rule that matches a static one on all or nearly all held-out rows can still differ
+    from it on people who were not sampled, and their contrast would have no width to allow for it.
+    """
+    return 2 * float(np.mean(np.square(shares * np.ptp(scores, axis=1))))

@@ -8,7 +8,7 @@ from odtr_core.components.weighing import HeldOut, Value
 from odtr_core.ensemble.plan import Chosen
 from odtr_core.ensemble.weighting import blamed_on
 from odtr_core.evaluation.estimates import Estimate, mean_of
-from odtr_core.evaluation.instability import fold_shifts
+from odtr_core.evaluation.instability import fold_shifts, unseen_variance
 from odtr_core.rule.budget import gains_at_margin
 from odtr_core.rule.policy import Policy, gains_over_control
 
@@ -47,7 +47,8 @@ class Valuer:
         if len(layers) > 1:
             outcomes = np.einsum("lnk,nk,n->ln", layers, rows.scores, rows.shares)
             costs = layers @ self.policy.cost * rows.shares
-            gross = attrs.evolve(gross, shifts=fold_shifts(outcomes, rows.folds))
+            unseen = unseen_variance(rows.scores, rows.shares)
+            gross = attrs.evolve(gross, shifts=fold_shifts(outcomes, rows.folds), unseen=unseen)
             spent = attrs.evolve(spent, shifts=fold_shifts(costs, rows.folds))
         return Worth(layers, gross, gross - spent)
 

@@ -119,7 +119,7 @@ def _verdict(evidence: Evidence, optimistic: bool) -> list[str]:
         ]
     if gain["upper"] < 0:
         found = f"the rule does worse{after_cost} than {words}. Its gain is {size}"
-    elif gain["se"] == 0:
+    elif gain["estimate"] == 0:
         found = f"on held-out rows the rule is the same as {words}"
     else:
         found = f"the data do not show that the rule beats {words}{after_cost}. Its gain is {size}"
