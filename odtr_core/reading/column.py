@@ -1,7 +1,6 @@
 """One column of a file, and the ways to read it: as numbers, as labels or as it stands."""
 
-import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
@@ -10,12 +9,10 @@ import pandas as pd
 
 from odtr_core.arrays import Indices, Mask, Vector
 from odtr_core.errors import ODTRError, counted, quoted, warn
+from odtr_core.reading.numbers import stand_for
 from odtr_core.reading.options import option
 from odtr_core.reading.source import Source
 from odtr_core.reading.words import BLANKS, TRUTH, folded, is_missing, spelled, tidy
-
-# So that -99 matches -99.0 and -99,00. Three zeros after a comma may be thousands.
-_ZERO_DECIMALS = re.compile(r"(?<=\d)(\.0+|,00?)$")
 
 
 def label_key(label: Any) -> str:
@@ -26,11 +23,11 @@ def label_key(label: Any) -> str:
 class Column:
     """Work is done once per distinct value, or "word"; `codes` gives each row's word."""
 
-    def __init__(self, source: Source, name: str, missing_values: Iterable[str] = ()) -> None:
-        position = source.position(name)
+    def __init__(
+        self, source: Source, name: str, stored: pd.Series, missing_values: Sequence[str]
+    ) -> None:
         self.source = source
         self.name = name
-        stored = source.cells(position)
         self.is_category = isinstance(stored.dtype, pd.CategoricalDtype)
         self.is_stored_number = stored.dtype.kind in "iuf"
         try:
@@ -43,18 +40,9 @@ class Column:
         self.counts: Indices = np.bincount(self.codes, minlength=len(distinct) + 1)
         self._labels = {
             tidy(spelled(value)): tidy(label)
-            for value, label in source.value_labels.get(position, {}).items()
+            for value, label in source.value_labels.get(source.position(name), {}).items()
         }
-        self._missing_values = list(self._own(missing_values, position))
-
-    def _own(self, missing_values: Iterable[str], position: int) -> Iterable[str]:
-        """The entries for this column: "99" is for all, and "age=99" for one."""
-        for entry in missing_values:
-            column, equals, value = entry.partition("=")
-            if not (equals and self.source.has(column)):
-                yield tidy(entry)
-            elif self.source.position(column) == position:
-                yield tidy(value)
+        self._missing_values = missing_values
 
     @cached_property
     def words(self) -> list[str]:
@@ -67,13 +55,12 @@ class Column:
         if not self._missing_values:
             return blank
         keys = set(map(folded, self._missing_values))
-        numbers = {_ZERO_DECIMALS.sub("", key) for key in keys}
-        return blank | [
-            folded(word) in keys
-            or (word in self._labels and folded(self._labels[word]) in keys)
-            or _ZERO_DECIMALS.sub("", word) in numbers
+        named = [
+            folded(word) in keys or (word in self._labels and folded(self._labels[word]) in keys)
             for word in self.words
         ]
+        numbers = np.array([self.source.notation.alone(word) for word in self.words])
+        return blank | named | stand_for(numbers, self._missing_values)
 
     @cached_property
     def missing(self) -> Mask:

@@ -23,6 +23,7 @@ def find_encoding(data: bytes, name: str, remedy: str, given: str | None = None)
     declared = given or _marked(data)
     encoding = declared or "utf-8"
     try:
+        b"\xff".decode(encoding, "replace")  # Codecs that are not for files refuse this.
         data.decode(encoding)
     except UnicodeDecodeError as error:
         if declared or _holds_utf8(data):

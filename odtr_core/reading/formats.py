@@ -26,11 +26,19 @@ _LAYOUT = ["separator", "header_line", "skip_lines", "sheet"]
 _APPLICABLE = {"text": _LAYOUT[:3], "Excel": _LAYOUT[1:]}
 
 
+def expanded(path: str | os.PathLike[str]) -> Path:
+    """With the home folder for `~/`. Excel's "~$trial.xlsx" names no user, and stays as it is."""
+    path = Path(path)
+    if "\0" in str(path):
+        raise ODTRError(f"{str(path)!r} is not a path. Correct it.")
+    return path.expanduser() if path.parts[:1] == ("~",) else path
+
+
 def open_source(path: str | os.PathLike[str], options: FileOptions) -> Source:
-    path = Path(path).expanduser()
+    path = expanded(path)
     try:
         if not path.is_file():
-            raise ODTRError(_not_a_file(path))
+            raise ODTRError(not_a_file(path))
         check_bytes(path.name, path.stat().st_size)
         with path.open("rb") as stream:
             kind = _kind(stream.read(32))
@@ -50,9 +58,9 @@ def _kind(start: bytes) -> str:
     return next((kind for kind, mark in _SIGNATURES.items() if re.match(mark, start)), "text")
 
 
-def _not_a_file(path: Path) -> str:
+def not_a_file(path: Path) -> str:
     if path.exists():
-        return f'"{path}" is a folder or a stream, not a file. Name the data file itself.'
+        return f'"{path}" is a folder or a stream, not a file. Name the file itself.'
     beside = [entry.name for entry in path.parent.iterdir()] if path.parent.is_dir() else []
     hint = suggestion(path.name, beside)
     return f'There is no file "{path}". {hint if hint.endswith("?") else "Check the path."}'

@@ -61,7 +61,9 @@ def from_rows(
     firsts = (map(tidy, packed[at][0].split("\0", 200)[:200]) for at in kept)
     samples = [[word for word in words if not is_missing(word)] for words in firsts]
     columns = [names[at] or f"column {at + 1}" for at in kept]
-    return Source(name, columns, cells, lines, unit, Notation(options.decimal, separator, samples))
+    notation = Notation(options.decimal, separator, samples)
+    unnamed = frozenset(position for position, at in enumerate(kept) if not names[at])
+    return Source(name, columns, cells, lines, unit, notation, unnamed=unnamed)
 
 
 def _filled(cells: list[str]) -> int:

@@ -170,7 +170,7 @@ def _is_numeric(column: Column) -> bool:
     numbers, stray = ~np.isnan(column.values), column.stray
     return bool(
         column.counts[numbers].sum() >= column.counts[stray].sum()
-        or numbers.sum() > max(_FEW, stray.sum())
+        or numbers.sum() > max(_FEW, stray.sum() / 10)
     )
 
 

@@ -6,12 +6,14 @@ from collections.abc import Iterable, Sequence
 
 import attrs
 import numpy as np
+import pandas as pd
 
-from odtr_core.arrays import Vector
+from odtr_core.arrays import Mask, Vector
 from odtr_core.errors import ODTRError, warn
 from odtr_core.reading.options import option
 
 _PLAIN = re.compile(r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
+_PLAIN_CHARACTERS = re.compile(r"[-+.0-9eEAN]*")
 _INFINITE = re.compile(r"[-+]?inf(?:inity)?", re.IGNORECASE | re.ASCII)
 _FULL_WIDTH = {0xFF00 + shift: 0x20 + shift for shift in range(95)} | {0x2212: "-", 0x2019: "'"}
 
@@ -43,6 +45,19 @@ def is_number(word: str) -> bool:
     return not (np.isnan(number(word, ".")) and np.isnan(number(word, ",")))
 
 
+def _alone(word: str) -> float:
+    """The value of a number seen without others: a comma is decimal if it cannot be thousands."""
+    value = number(word)
+    return number(word, ",") if np.isnan(value) else value
+
+
+def stand_for(values: Vector, codes: Iterable[str]) -> Mask:
+    """Which values are one of these codes, also when Stata holds 99.9 in single precision."""
+    marks = np.array([_alone(code) for code in codes])
+    fractions = marks[(marks > np.floor(marks)) & (np.abs(marks) < 1e7)]
+    return np.isin(values, [*marks, *fractions.astype(np.float32).tolist()])
+
+
 def _shown_mark(words: Iterable[str]) -> str | None:
     """The decimal mark of a column of numbers, if its words allow only one."""
     readings = np.array([[number(word, mark) for mark in ".,"] for word in words]).reshape(-1, 2)
@@ -60,6 +75,9 @@ class Notation:
     separator: str | None = None
     samples: Sequence[Sequence[str]] = ()  # The first values of each column.
 
+    def alone(self, word: str) -> float:
+        return number(word, self.given) if self.given else _alone(word)
+
     def parse(self, column: str, words: list[str]) -> Vector:
         """The values of one column's `words`, NaN for those that are not numbers."""
         values = np.array([number(word, self.given or ".") for word in words], dtype=float)
@@ -68,6 +86,22 @@ class Notation:
         if example is None or self._mark(column, words, example) == ".":
             return values
         return np.array([number(word, ",") for word in words], dtype=float)
+
+    def plain_decimals(self, cells: pd.Series) -> Vector | None:
+        """The values, if they are plainly written measurements. This spares a look at each one."""
+        if cells.dtype.kind == "f":
+            values = cells.to_numpy(dtype=float, na_value=np.nan)
+        elif self.separator and self.given != "," and _shown_mark(cells.iloc[:200]) == ".":
+            words = cells.mask(cells.isin(["", ".", "NA"]), "NAN").tolist()
+            if not _PLAIN_CHARACTERS.fullmatch("".join(words)):
+                return None
+            try:
+                values = np.array(words, dtype=float)
+            except ValueError:
+                return None
+        else:
+            return None
+        return values if np.any(values > np.floor(values)) and not np.isinf(values).any() else None
 
     def _mark(self, column: str, words: list[str], example: str) -> str:
         own = _shown_mark(words[:200]) or _shown_mark(words)
@@ -86,9 +120,10 @@ class Notation:
                 f"points. Use one mark throughout, or list the column in {option('categorical')} "
                 f"if these are codes. {settle} to say which mark the file has."
             )
-        if bool(points) != bool(commas):
+        # In a workbook, 1.234 beside text with decimal commas may be a cell that holds a number.
+        if bool(points) != bool(commas) and (points or with_comma or self.separator):
             return "." if points else ","
-        if self.separator in (",", None):
+        if self.separator == "," or (self.separator is None and (points or not commas)):
             if with_comma:
                 warn(
                     f'In column "{column}", the comma of "{example}" was taken to set thousands '

@@ -22,6 +22,7 @@ class Source:
     unit: str = "line"
     notation: Notation = attrs.Factory(Notation)
     value_labels: Mapping[int, Mapping[Any, str]] = attrs.Factory(dict)
+    unnamed: frozenset[int] = frozenset()  # Positions for which the header has no name.
 
     @cached_property
     def _positions(self) -> dict[str, list[int]]:

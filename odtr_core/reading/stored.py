@@ -1,7 +1,5 @@
 """Excel, Stata, SPSS, SAS and Parquet files, whose libraries are an extra."""
 
-import re
-import zipfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from importlib import import_module
@@ -11,22 +9,21 @@ from typing import Any
 
 import pandas as pd
 
-from odtr_core.errors import ODTRError, ODTRWarning, quoted, suggestion
-from odtr_core.reading.grid import from_rows
+from odtr_core.errors import ODTRError, ODTRWarning
 from odtr_core.reading.limits import check_bytes, check_shape
 from odtr_core.reading.numbers import Notation
 from odtr_core.reading.options import FileOptions, option
 from odtr_core.reading.source import Source
-from odtr_core.reading.words import folded, spelled, tidy
+from odtr_core.reading.words import tidy
+from odtr_core.reading.workbook import read_workbook
 
 _READSTAT = {"Stata": "dta", "SPSS": "sav", "SAS": "sas7bdat", "SAS transport": "xport"}
-_DIMENSION = re.compile(rb'<(?:\w+:)?dimension ref="[A-Z]+\d+:([A-Z]{1,3})(\d{1,9})"')
 
 
 def read_stored(path: Path, kind: str, options: FileOptions) -> Source:
     if kind == "Excel":
         with _library("python_calamine", "python-calamine", path, kind) as calamine:
-            return _workbook(calamine, path, options)
+            return read_workbook(calamine, path, options)
     if kind == "Parquet":
         with _library("pyarrow.parquet", "pyarrow", path, kind) as parquet:
             return _parquet(parquet, path, options)
@@ -53,58 +50,6 @@ def _library(module: str, distribution: str, path: Path, kind: str) -> Iterator[
             f'"{path.name}" cannot be read as {kind} data ({error}). It may be damaged, cut short '
             f"or locked with a password. Export it again{setting}."
         ) from error
-
-
-def _workbook(calamine: ModuleType, path: Path, options: FileOptions) -> Source:
-    _check_archive(path)
-    with path.open("rb") as stream:
-        book = calamine.CalamineWorkbook.from_filelike(stream)
-    sheet = _choose_sheet(calamine, book, path.name, options.sheet)
-    check_shape(path.name, sheet.height, sheet.width)
-    top = sheet.start[0] if sheet.start else 0
-    rows = (
-        (line, [spelled(cell).replace("\0", "") for cell in cells])
-        for line, cells in enumerate(sheet.to_python(), start=top + 1)
-    )
-    return from_rows(rows, path.name, options, separator=None)
-
-
-def _check_archive(path: Path) -> None:
-    """The library builds a sheet's whole rectangle, so its size is checked first."""
-    if not zipfile.is_zipfile(path):
-        return
-    with zipfile.ZipFile(path) as archive:
-        check_bytes(path.name, sum(entry.file_size for entry in archive.infolist()))
-        for entry in archive.namelist():
-            if entry.startswith("xl/worksheets/"):
-                with archive.open(entry) as stream:
-                    corner = _DIMENSION.search(stream.read(4096))
-                if corner:
-                    letters = enumerate(reversed(corner[1]))
-                    width = sum(26**place * (letter - 64) for place, letter in letters)
-                    check_shape(path.name, int(corner[2]), width)
-
-
-def _choose_sheet(calamine: ModuleType, book: Any, name: str, wanted: str | None) -> Any:
-    if wanted is not None:
-        for title in book.sheet_names:
-            if folded(title) == folded(wanted):
-                return book.get_sheet_by_name(title)
-        raise ODTRError(f'"{name}" has no sheet "{wanted}". {suggestion(wanted, book.sheet_names)}')
-    sheets = [
-        book.get_sheet_by_name(about.name)
-        for about in book.sheets_metadata
-        if about.visible == calamine.SheetVisibleEnum.Visible
-        and about.typ == calamine.SheetTypeEnum.WorkSheet
-    ]
-    filled = [sheet for sheet in sheets if sheet.height > 1]
-    tables = [sheet for sheet in filled if sheet.width > 1] or filled or sheets[:1]
-    if len(tables) != 1:
-        raise ODTRError(
-            f'"{name}" has the sheets {quoted(book.sheet_names)}. '
-            f"Name the one with the data as {option('sheet')}."
-        )
-    return tables[0]
 
 
 def _parquet(parquet: ModuleType, path: Path, options: FileOptions) -> Source:

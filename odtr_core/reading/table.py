@@ -1,20 +1,25 @@
 """Reading a file's columns, each as the user declared or as its part suggests."""
 
 import os
-from collections.abc import Callable, Iterable, Sequence
-from typing import TypeAlias
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
+from typing import Any, TypeAlias
 
+import numpy as np
 import pandas as pd
 
 from odtr_core.errors import ODTRError
 from odtr_core.reading import kinds
 from odtr_core.reading.column import Column
 from odtr_core.reading.formats import open_source
+from odtr_core.reading.numbers import is_number, stand_for
 from odtr_core.reading.options import FileOptions
 from odtr_core.reading.source import Source
-from odtr_core.reading.words import spelled
+from odtr_core.reading.words import spelled, tidy
 
 Kind: TypeAlias = Callable[[Column], pd.Series]
+
+_KEEP_NUMBERS = (kinds.unspecified, kinds.covariate, kinds.outcome, kinds.quantity)
 
 
 def _verbatim(column: Column) -> pd.Series:
@@ -22,7 +27,10 @@ def _verbatim(column: Column) -> pd.Series:
 
 
 class Table:
-    """An opened file, with the user's declarations of what its columns are."""
+    """An opened file, with the user's declarations of what its columns are.
+
+    Its columns are indexed by line, so that any message about a row points into the file.
+    """
 
     def __init__(
         self,
@@ -33,6 +41,7 @@ class Table:
         text: Sequence[str] = (),
     ) -> None:
         self.source: Source = open_source(path, options)
+        self._lines = pd.Index(np.asarray(self.source.lines))
         self._missing_values = options.missing_values
         self._declared: dict[int, Kind] = {}
         declarations = {kinds.categorical: categorical, kinds.quantity: numeric, _verbatim: text}
@@ -46,8 +55,35 @@ class Table:
 
     def column(self, name: str, kind: Kind) -> pd.Series:
         """The column as it was declared, or else as `kind`."""
-        kind = self._declared.get(self.source.position(name), kind)
-        return kind(Column(self.source, name, self._missing_values)).rename(name)
+        return self.read(name, self._declared.get(self.source.position(name), kind))
+
+    def read(self, name: str, kind: Kind) -> pd.Series:
+        """The column as `kind`, whatever was declared."""
+        position = self.source.position(name)
+        cells, missing = self.source.cells(position), list(self._missing_in(position))
+        if kind in _KEEP_NUMBERS and position not in self.source.value_labels:
+            values = self.source.notation.plain_decimals(cells)
+            if values is not None:
+                values = np.where(stand_for(values, missing), np.nan, values)
+                return pd.Series(values, index=self._lines, name=name)
+        return kind(Column(self.source, name, cells, missing)).rename(name).set_axis(self._lines)
+
+    def _missing_in(self, position: int) -> Iterator[str]:
+        """The missing values of one column: "99" is for all, and "age=99" for one."""
+        for entry in self._missing_values:
+            column, equals, value = entry.partition("=")
+            # A mistyped column is reported, since its code would otherwise pass as a measurement.
+            if not (equals and (self.source.has(column) or is_number(tidy(value)))):
+                yield tidy(entry)
+            elif self.source.position(column) == position:
+                yield tidy(value)
+
+    def as_it_stands(self, name: str) -> pd.Series:
+        return self.read(name, Column.text)
+
+    def among(self, name: str, levels: Sequence[Any]) -> pd.Series:
+        """Its labels, spelled as in `levels`."""
+        return self.read(name, partial(kinds.among, levels=levels))
 
     def frame(self, names: Iterable[str], kind: Kind) -> pd.DataFrame:
         return pd.DataFrame({name: self.column(name, kind) for name in names})
@@ -95,7 +131,8 @@ def read_table(
         sheet=sheet,
     )
     table = Table(path, options, _listed(categorical), _listed(numeric), _listed(text))
-    return table.frame(table.source.select(_listed(columns)), kinds.unspecified)
+    frame = table.frame(table.source.select(_listed(columns)), kinds.unspecified)
+    return frame.reset_index(drop=True)
 
 
 def _listed(values: Sequence[str | float] | float) -> tuple[str, ...]:

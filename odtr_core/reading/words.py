@@ -16,7 +16,9 @@ DATE = re.compile(
     re.IGNORECASE,
 )
 ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d(?:[ T]\d\d:\d\d(?::\d\d(?:\.\d+)?)?)?")
-QUANTITY = re.compile(r"-?[$€£¥] ?-?\d[\d.,]*|-?\d[\d.,]*(?: ?[%$€£°]C?| ?[^\W\d]+(?:/\w+)?)")
+QUANTITY = re.compile(
+    r"-?[$€£¥<>≤≥] ?-?\d[\d.,]*|\(\d[\d.,]*\)|-?\d[\d.,]*(?:-| ?[%$€£°]C?| ?[^\W\d]+(?:/\w+)?)"
+)
 # Leading zeros, or more digits than a float keeps.
 CODE = re.compile(r"0\d+|\d{16,}")
 

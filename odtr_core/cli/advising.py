@@ -1,0 +1,44 @@
+"""A run of `odtr predict`."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from odtr_core.cli.messages import printable, tell
+from odtr_core.config.flags import split_list
+from odtr_core.config.loading import with_flags
+from odtr_core.config.new_people import read_new_people
+from odtr_core.config.schema import KEYS, Config
+from odtr_core.errors import counted, warn
+from odtr_core.outputs.assignments import CHANCE, assignments
+from odtr_core.outputs.atomic import check_destination, write_files
+from odtr_core.outputs.spreadsheet import csv_text
+from odtr_core.reading.formats import expanded
+from odtr_core.storage import read_rule
+
+
+def advise(
+    rule_path: Path, flags: Mapping[str, Any], out: Path | None, trust: Sequence[str]
+) -> None:
+    """`flags` that are named like a key of [data] say how to read the file."""
+    data = with_flags(Config(), {key: flags[key] for key in flags if key in KEYS["data"]}).data
+    rule_path, out = expanded(rule_path), out and expanded(out)
+    if out:
+        check_destination(out.parent, [out.name], [rule_path, expanded(data.path or "")])
+    rule, record = read_rule(rule_path, [name for text in trust for name in split_list(text)])
+    if note := record.reading.get("note"):
+        tell(f"About this rule: {note}")
+    X, ids = read_new_people(data, record.reading, rule)
+    table = assignments(rule, X, ids)
+    if ids is None and CHANCE in table and table[CHANCE].between(0, 1, "neither").any():
+        warn(
+            "People tied at the budget's threshold are drawn by their place in the file. Give "
+            "--id, so that a person's advice does not depend on who else is in it."
+        )
+    if out is None:
+        print(printable(csv_text(table)), end="")
+        return
+    write_files(out.parent, {out.name: csv_text(table)})
+    counts = table["recommended"].value_counts()
+    given = ", ".join(f'"{arm}" for {count:,}' for arm, count in counts.items())
+    tell(f"Wrote {counted(len(table), 'row')} to {out}: {given}.")

@@ -1,0 +1,63 @@
+"""The list of commands, and how a run ends."""
+
+import io
+import sys
+from collections.abc import Sequence
+from typing import Annotated
+
+import typer
+
+from odtr_core import __version__
+from odtr_core.cli.demo import demo
+from odtr_core.cli.fit import fit
+from odtr_core.cli.grouped_help import GroupedHelp
+from odtr_core.cli.messages import shown_warnings, tell
+from odtr_core.cli.new_plugin import new_plugin
+from odtr_core.cli.plugins import plugins
+from odtr_core.cli.predict import predict
+from odtr_core.errors import ODTRError
+
+# Without rich markup, messages quote users' text as it is, and help is quick.
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+
+for command in [demo, fit, predict, plugins, new_plugin]:
+    app.command(cls=GroupedHelp)(command)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"odtr {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _odtr(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Learn who should get which treatment, and what that rule is worth."""
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run a command and exit: with 0, or with 2 after a mistake that the user can mend."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A label that the terminal cannot show must not end a finished run.
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        with shown_warnings():
+            # On Windows, wildcards meant for columns would otherwise be matched against files.
+            app(arguments, prog_name="odtr", windows_expand_args=False)
+    except ODTRError as error:
+        tell(f"Error: {error}")
+        sys.exit(2)
+    except MemoryError:
+        tell("Error: Memory ran out. Use fewer --jobs or --folds, or --library fast.")
+        sys.exit(2)

@@ -1,0 +1,42 @@
+"""`odtr demo`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from odtr_core.cli import shared_flags as shared
+from odtr_core.cli.messages import kept_warnings, tell
+from odtr_core.errors import ODTRError
+
+
+def demo(
+    name: Annotated[
+        str,
+        typer.Argument(metavar="NAME", help="indomethacin (a real trial) or reentry (simulated)."),
+    ] = "indomethacin",
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Where to write. Default: odtr-demo-NAME.")
+    ] = None,
+    n_jobs: shared.Jobs = None,
+) -> None:
+    """Write an example's data and config, then run it."""
+    from odtr_core.cli.analysis import analyse
+    from odtr_core.demos import demo_files
+    from odtr_core.outputs.atomic import check_destination, write_files
+
+    folder = out or Path(f"odtr-demo-{name}")
+    notes: list[str] = []
+    with kept_warnings(notes):
+        files = demo_files(name)
+    check_destination(folder, files)
+    for path in map(folder.joinpath, files):
+        if path.exists() and path.read_bytes() != files[path.name].encode():
+            raise ODTRError(
+                f'"{path}" differs from the demo\'s own, and would be overwritten. Give another '
+                "--out, or run your version with `odtr fit --config`."
+            )
+    write_files(folder, files)
+    config = folder / next(iter(files))
+    tell(f"Running: odtr fit --config {config} --out {folder}")
+    analyse(config, {"n_jobs": n_jobs}, folder, notes=notes)

@@ -1,0 +1,116 @@
+"""`odtr fit`. A parameter that is named like a config key overrides that key."""
+
+from functools import partial
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from odtr_core.cli import shared_flags as shared
+
+_column = partial(typer.Option, rich_help_panel="Columns", metavar="COLUMN")
+_columns = partial(_column, metavar="COLUMNS")
+_question = partial(typer.Option, rich_help_panel="The question")
+_method = partial(typer.Option, rich_help_panel="The method")
+
+Word = str | None
+Words = list[str] | None
+
+
+def fit(
+    path: Annotated[
+        Word,
+        typer.Argument(metavar="DATA", help="A text, Excel, Stata, SPSS, SAS or Parquet file."),
+    ] = None,
+    config: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A TOML config. Flags override it.")
+    ] = None,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Where to write.")] = Path(
+        "odtr-results"
+    ),
+    title: Annotated[
+        Word, typer.Option(metavar="TEXT", help="Heads the summary and report.")
+    ] = None,
+    note: Annotated[Word, typer.Option(metavar="TEXT", help="Stands under the title.")] = None,
+    n_jobs: shared.Jobs = None,
+    scheduler: Annotated[
+        Word, typer.Option(metavar="ADDRESS", help="Run the fits on this Dask scheduler.")
+    ] = None,
+    allow_package: shared.AllowPackage = None,
+    progress: Annotated[
+        bool | None, typer.Option("--progress/--no-progress", help="Default: shown.")
+    ] = None,
+    treatment: Annotated[Word, _column(help="The arm that each row received.")] = None,
+    outcome: Annotated[Word, _column(help="Numbers, or two labels.")] = None,
+    covariates: Annotated[
+        Words, _columns(help="Baseline columns, as in age,sex,'BL.*'. '*' means the rest.")
+    ] = None,
+    exclude: Annotated[Words, _columns(help="Taken out of the covariates.")] = None,
+    id: Annotated[Word, _column(help="Names each row in the output.")] = None,
+    cluster: Annotated[Word, _column(help="Groups of rows that are not independent.")] = None,
+    weight: Annotated[Word, _column(help="Sampling weights.")] = None,
+    known_propensity: Annotated[
+        Words,
+        _columns(help="Each row's chance of treatment; or one column per arm, control first."),
+    ] = None,
+    maximize: Annotated[
+        bool | None,
+        _question("--maximize/--minimize", help="Is a higher outcome better? Default: it is."),
+    ] = None,
+    control: Annotated[Word, _question(metavar="ARM", help="The control arm.")] = None,
+    event: Annotated[Word, _question(metavar="LABEL", help="A binary outcome's event.")] = None,
+    rule_covariates: Annotated[
+        Words, _question(metavar="COLUMNS", help="Those that the rule may use. All still adjust.")
+    ] = None,
+    budget: Annotated[
+        float | None, _question(metavar="SHARE", help="Treat at most this share, as in 0.3.")
+    ] = None,
+    cost: Annotated[
+        Word, _question("--cost", metavar="COST", help="In outcome units: 0.05, or low=1,high=3.")
+    ] = None,
+    min_propensity: Annotated[
+        float | None,
+        _question(metavar="P", help="Never advise an arm that such people got less often."),
+    ] = None,
+    compare: Annotated[
+        Words, _question(metavar="COLUMNS", help="Compare with the arms advised in each column.")
+    ] = None,
+    library: Annotated[
+        Word, _method(metavar="LEARNERS", help="A preset such as fast, or names: glm,earth.")
+    ] = None,
+    outcome_library: Annotated[
+        Word, _method(metavar="LEARNERS", help="Stacked for the outcome regression.")
+    ] = None,
+    propensity: Annotated[
+        Word, _method(metavar="HOW", help="auto, randomized, 0.5, a=0.4,b=0.6, or learners.")
+    ] = None,
+    missingness_library: Annotated[
+        Word, _method(metavar="LEARNERS", help="Stacked for the chance of a recorded outcome.")
+    ] = None,
+    metalearner: Annotated[Word, _method(metavar="NAME", help="discrete, blip or vote.")] = None,
+    risk: Annotated[Word, _method(metavar="NAME", help="mse, cv_tmle, aipw and others.")] = None,
+    folds: Annotated[Word, _method(metavar="N", help="Default: 10, fewer on large data.")] = None,
+    cross_fit: Annotated[
+        bool | None,
+        _method("--cross-fit/--no-cross-fit", help="Of the pseudo-outcomes. Default: on."),
+    ] = None,
+    estimator: Annotated[Word, _method(metavar="NAME", help="Of values. Default: cv_tmle.")] = None,
+    interval: Annotated[Word, _method(metavar="KIND", help="corrected (default) or plain.")] = None,
+    random_state: Annotated[int | None, _method("--seed", metavar="N", help="Default: 0.")] = None,
+    categorical: shared.Categorical = None,
+    numeric: shared.Numeric = None,
+    text: shared.Text = None,
+    missing_values: shared.MissingValues = None,
+    encoding: shared.Encoding = None,
+    separator: shared.Separator = None,
+    decimal: shared.Decimal = None,
+    header_line: shared.HeaderLine = None,
+    skip_lines: shared.SkipLines = None,
+    sheet: shared.Sheet = None,
+) -> None:
+    """Learn a treatment rule, value it, and write a report."""
+    flags = dict(locals())
+    from odtr_core.cli.analysis import analyse
+
+    shared.allow_packages(allow_package)
+    analyse(config, flags, out, scheduler)

@@ -1,0 +1,21 @@
+"""`odtr new-plugin`."""
+
+import shlex
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+def new_plugin(
+    name: Annotated[str, typer.Argument(metavar="NAME", help="The plugin becomes odtr-NAME.")],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Where to put its folder.")] = Path(),
+) -> None:
+    """Write a small working plugin, with tests, to start from."""
+    from odtr_core import scaffold
+
+    folder = scaffold.new_plugin(name, directory=out)
+    # A bare name would make pip look for the package in an index.
+    typed = shlex.quote(str(folder) if folder.is_absolute() else f"./{folder}")
+    print(f"Wrote {folder}. To install it, test it and see it listed:\n")
+    print(f"  pip install -e {typed}\n  pytest {typed}\n  odtr plugins")

@@ -1,0 +1,63 @@
+"""Settings as they are typed on a command line."""
+
+import csv
+import tomllib
+from collections.abc import Mapping
+from typing import Any
+
+from odtr_core.errors import ODTRError
+
+_LIBRARIES = {"library", "outcome_library", "propensity", "missingness_library"}
+_PARSED = _LIBRARIES | {"metalearner", "risk", "estimator", "cost", "folds"}
+
+
+def split_list(text: str) -> list[str]:
+    """The items of `a, b, "c, d"`."""
+    try:
+        items = next(csv.reader([text.replace("\n", ",")], skipinitialspace=True))
+    except csv.Error as error:
+        raise ODTRError(f"{text!r:.80} is not a list of names with commas between.") from error
+    return [item.strip() for item in items if item.strip()]
+
+
+def _scalar(text: str) -> str | int | float:
+    for kind in (int, float):
+        try:
+            return kind(text)
+        except ValueError:
+            continue
+    return text
+
+
+def parse_setting(text: str) -> Any:
+    """A word or number, a list (`a,b`), a table (`a=1,b=2`), or TOML that opens with [ or {."""
+    if text.lstrip().startswith(("[", "{")):
+        try:
+            return tomllib.loads(f"value = {text}")["value"]
+        except (ValueError, RecursionError):
+            raise ODTRError(
+                f"{text} is not valid TOML. Write it like "
+                """'["glm", { name = "earth", degree = 3 }]', or like glm,earth."""
+            ) from None
+    items = split_list(text)
+    if items and all("=" in item for item in items):
+        pairs = [item.rpartition("=") for item in items]
+        table = {key.strip(): _scalar(value.strip()) for key, _, value in pairs}
+        if len(table) < len(pairs):
+            raise ODTRError(f'"{text}" gives a name twice. Keep one.')
+        return table
+    values = [_scalar(item) for item in items]
+    return values[0] if len(values) == 1 else values
+
+
+def parse_flags(flags: Mapping[str, Any]) -> dict[str, Any]:
+    """The flags that were given, by config key. A repeated flag comes as a sequence."""
+    settings: dict[str, Any] = {}
+    for key, value in flags.items():
+        if isinstance(value, list | tuple):
+            items = [item for text in value for item in split_list(text)]
+            if value:
+                settings[key] = list(map(_scalar, items)) if key == "skip_lines" else items
+        elif value is not None:
+            settings[key] = parse_setting(value) if key in _PARSED else value
+    return settings

@@ -1,0 +1,98 @@
+"""The keys of a config. None means that a key was not given, so its default lives elsewhere."""
+
+from typing import Any, TypeAlias
+
+import attrs
+
+Label: TypeAlias = str | bool | int | float
+Component: TypeAlias = str | dict[str, Any]
+Library: TypeAlias = str | list[Component]
+
+
+@attrs.frozen(kw_only=True)
+class DataSection:
+    """The file, the part that each column plays, and how to read them."""
+
+    path: str | None = None
+    title: str | None = None
+    note: str | None = None
+    treatment: str | None = None
+    outcome: str | None = None
+    covariates: list[str] | None = None
+    exclude: list[str] | None = None
+    id: str | None = None
+    cluster: str | None = None
+    weight: str | None = None
+    known_propensity: list[str] | None = None
+    categorical: list[str] | None = None
+    numeric: list[str] | None = None
+    text: list[str] | None = None
+    missing_values: list[str | int | float] | None = None
+    encoding: str | None = None
+    separator: str | None = None
+    decimal: str | None = None
+    header_line: int | None = None
+    skip_lines: list[int] | None = None
+    sheet: str | None = None
+
+
+@attrs.frozen(kw_only=True)
+class ModelSection:
+    """The arguments of ODTRSuperLearner, which checks their values."""
+
+    library: Library | None = None
+    metalearner: Component | None = None
+    risk: Component | None = None
+    outcome_library: Library | None = None
+    propensity: Library | float | dict[str, float] | None = None
+    missingness_library: Library | None = None
+    rule_covariates: list[str] | None = None
+    maximize: bool | None = None
+    control: Label | None = None
+    event: Label | None = None
+    budget: float | None = None
+    cost: float | list[float] | dict[str, float] | None = None
+    min_propensity: float | None = None
+    folds: int | str | None = None
+    cross_fit: bool | None = None
+    random_state: int | None = None
+    n_jobs: int | None = None
+    progress: bool | None = None
+
+
+@attrs.frozen(kw_only=True)
+class EvaluateSection:
+    """The arguments of `evaluate`. `compare` names columns, each of which holds a rule's arms."""
+
+    estimator: Component | None = None
+    interval: str | None = None
+    compare: list[str] | None = None
+
+
+@attrs.frozen(kw_only=True)
+class Config:
+    data: DataSection = DataSection()
+    model: ModelSection = ModelSection()
+    evaluate: EvaluateSection = EvaluateSection()
+
+
+Section: TypeAlias = DataSection | ModelSection | EvaluateSection
+
+KEYS = {table.name: list(attrs.fields_dict(type(table.default))) for table in attrs.fields(Config)}
+TABLE_OF = {key: table for table, keys in KEYS.items() for key in keys}
+
+
+def given(section: Section) -> dict[str, Any]:
+    values = attrs.asdict(section, recurse=False)
+    return {key: value for key, value in values.items() if value is not None}
+
+
+def updated(config: Config, settings: dict[str, Any]) -> Config:
+    """`config` with these keys replaced, whichever table each belongs to."""
+    tables = {
+        table: attrs.evolve(
+            getattr(config, table), **{key: settings[key] for key in keys if key in settings}
+        )
+        for table, keys in KEYS.items()
+    }
+    return Config(**tables)

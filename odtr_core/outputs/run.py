@@ -1,0 +1,69 @@
+"""The five files of `odtr fit`."""
+
+import json
+import math
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from odtr_core.config.columns import StudyColumns
+from odtr_core.config.schema import Config, updated
+from odtr_core.config.writing import HEADING, config_text
+from odtr_core.errors import ODTRError
+from odtr_core.evaluation.result import Evaluation
+from odtr_core.model.estimator import ODTRSuperLearner
+from odtr_core.outputs.assignments import assignments
+from odtr_core.outputs.atomic import Content, check_destination, write_files
+from odtr_core.outputs.spreadsheet import csv_text
+
+NAMES = ("results.json", "assignments.csv", "config.toml")
+
+
+def check_folder(folder: Path, inputs: Sequence[Path]) -> None:
+    """Called before the fit, so that no work is lost to a folder that will not do."""
+    check_destination(folder, NAMES, inputs)
+    config = folder / "config.toml"
+    if config.exists() and HEADING.encode() not in config.read_bytes()[:100]:
+        raise ODTRError(
+            f'"{config}" was not written by odtr, and would be overwritten. Rename it, or give '
+            "another --out."
+        )
+
+
+def write_run(folder: Path, result: Evaluation, study: StudyColumns) -> None:
+    model = result.model
+    assert model is not None
+    results = result.to_dict() | {"data": _provenance(study)}
+    files: dict[str, Content] = {
+        "results.json": json.dumps(_finite(results), indent=2, allow_nan=False) + "\n",
+        "assignments.csv": csv_text(assignments(model._rule, study.X, study.ids)),
+        "config.toml": config_text(_resolved(study.config, result, model), folder),
+    }
+    write_files(folder, files)
+
+
+def _resolved(config: Config, result: Evaluation, model: ODTRSuperLearner) -> Config:
+    """With no preset and no default left, so that a later release gives the same numbers."""
+    estimator = config.evaluate.estimator
+    of_evaluation = {
+        "estimator": estimator if isinstance(estimator, dict) else result.estimator,
+        "interval": result.interval,
+    }
+    of_the_machine = {"n_jobs": None, "progress": None}
+    return updated(config, model.settings_ | of_evaluation | of_the_machine)
+
+
+def _provenance(study: StudyColumns) -> dict[str, Any]:
+    data = study.config.data
+    keys = ["title", "note", "treatment", "outcome", "covariates", "id", "cluster", "weight"]
+    file = {"file": Path(data.path or "").name, "sha256": study.sha256}
+    return file | {key: getattr(data, key) for key in keys}
+
+
+def _finite(value: Any) -> Any:
+    """JSON has no NaN and no infinity, and R's readers refuse them."""
+    if isinstance(value, dict):
+        return {key: _finite(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_finite(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
