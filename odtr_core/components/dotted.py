@@ -67,6 +67,7 @@ def distribution_of(package: str) -> tuple[str, str | None]:
     """The name and version of the distribution that supplies a top-level package."""
     if package == "sklearn":  # The usual case, without a slow scan of everything installed.
         return "scikit-learn", metadata.version("scikit-learn")
-    for name in metadata.packages_distributions().get(package, []):
-        return name, metadata.version(name)
+    if package != "__main__":
+        for name in metadata.packages_distributions().get(package, []):
+            return name, metadata.version(name)
     return package, getattr(sys.modules.get(package), "__version__", None)

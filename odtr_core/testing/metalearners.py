@@ -74,7 +74,7 @@ def same_seed_gives_the_same_result(metalearner: Any) -> None:
 def a_lone_candidate_keeps_its_own_rule(metalearner: Any) -> None:
     """The table of risks values each candidate by giving it all the weight."""
     rule_learners = 0 if getattr(metalearner, "needs_blip", False) else 2
-    for arms in (2,) if getattr(metalearner, "two_arms_only", False) else (2, 3):
+    for arms in (2, 3):
         predictions = _predictions(arms, rule_learners)
         for candidate, weights in enumerate(np.eye(_CANDIDATES)):
             advice = _merit(metalearner, weights[None], predictions)[0].argmax(axis=1)

@@ -31,10 +31,9 @@ def scores_the_truth_lower_than_its_opposite(risk: Any) -> None:
     expect(best < worst, "The worst rule has the lower risk. Lower is better: negate a value.")
 
 
-def serves_three_arms_unless_two_arms_only(risk: Any) -> None:
-    if not getattr(risk, "two_arms_only", False):
-        best, worst = _on(risk, Trial.draw(arms=3))
-        expect(best < worst, "With three arms, the worst rule has the lower risk.")
+def serves_three_arms(risk: Any) -> None:
+    best, worst = _on(risk, Trial.draw(arms=3))
+    expect(best < worst, "With three arms, the worst rule has the lower risk.")
 
 
 def gives_the_same_result_twice(risk: Any) -> None:
@@ -48,9 +47,7 @@ def scores_each_combination_on_its_own(risk: Any) -> None:
     expect(close(alone, _on(risk, trial)), "A combination's risk depends on those beside it.")
 
 
-def uses_weights_if_it_takes_them(risk: Any) -> None:
-    if not getattr(risk, "takes_weights", True):
-        return
+def uses_the_weights(risk: Any) -> None:
     trial = Trial.draw(arms=2)
     combinations = read_only(np.tile(_best_and_worst(risk, trial), (1, 2, 1)))
     towards, away = (
@@ -110,10 +107,10 @@ def estimates_a_known_value(risk: Any) -> None:
 
 CHECKS = (
     scores_the_truth_lower_than_its_opposite,
-    serves_three_arms_unless_two_arms_only,
+    serves_three_arms,
     gives_the_same_result_twice,
     scores_each_combination_on_its_own,
-    uses_weights_if_it_takes_them,
+    uses_the_weights,
     ignores_outcomes_that_are_missing,
     its_least_squares_form_is_true,
     estimates_a_known_value,

@@ -228,5 +228,5 @@ def test_a_name_that_several_kinds_share_needs_its_kind():
 def test_an_unknown_kind_or_name_is_refused():
     with pytest.raises(ODTRError, match='Did you mean "regression"'):
         check_component(Ridge(), kind="regressor")
-    with pytest.raises(ODTRError, match='no component called "aipv". Did you mean "aipw"'):
+    with pytest.raises(ODTRError, match=r'no component called "aipv". Did you mean "aipw"'):
         check_component("aipv")
