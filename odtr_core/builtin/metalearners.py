@@ -28,6 +28,12 @@ class Discrete:
 
 
 class _Continuous:
+    """Weights anywhere on the simplex.
+
+    Args:
+        draws: how many random weightings are tried, where no exact solution is known.
+    """
+
     def __init__(self, draws: int = 500) -> None:
         if not isinstance(draws, Integral) or not 0 <= draws <= 100_000:
             raise ODTRError(f"draws must be a whole number from 0 to 100,000, not {draws!r}.")

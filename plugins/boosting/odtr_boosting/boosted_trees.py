@@ -43,7 +43,14 @@ class Schedule(NamedTuple):
 
 
 class BoostedTrees(RegressorMixin, BaseEstimator, ABC):
-    """Gradient boosting of a mean. A subclass supplies the library."""
+    """Gradient boosting of a mean. A subclass supplies the library.
+
+    Args:
+        n_estimators: the number of trees. None grows with the rows, and stops early on many.
+        learning_rate: the shrinkage of each tree. None is 0.05, or 0.1 from 10,000 rows.
+        num_leaves: the most leaves in a tree. None grows with the rows.
+        min_samples_leaf: the fewest rows in a leaf. None grows with the rows.
+    """
 
     n_estimators: int | None
     learning_rate: float | None

@@ -35,7 +35,6 @@ class LightGBM(BoostedTrees):
     """Boosted, extra-randomised trees from LightGBM.
 
     Args:
-        n_estimators, learning_rate, num_leaves, min_samples_leaf: None follows the rows.
         extra_trees: try one random cut per covariate, which gives a smoother fit.
         options: further LightGBM parameters, by their main names.
         random_state: the seed.

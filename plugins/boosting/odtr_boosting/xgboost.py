@@ -26,7 +26,6 @@ class XGBoost(BoostedTrees):
     """Boosted trees from XGBoost.
 
     Args:
-        n_estimators, learning_rate, num_leaves, min_samples_leaf: None follows the rows.
         options: further XGBoost tree parameters.
         random_state: the seed.
     """

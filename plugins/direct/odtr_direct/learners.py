@@ -10,6 +10,12 @@ from odtr_direct.margin_rule import MarginRule, check_positive
 
 @attrs.define(kw_only=True, slots=False, eq=False)
 class _ConvexRule(MarginRule):
+    """A rule with a choice of convex loss.
+
+    Args:
+        loss: "hinge", "sqhinge", "logit", "exp" or "huber".
+    """
+
     loss: str = "hinge"
 
     def check_settings(self) -> None:
@@ -25,7 +31,8 @@ class _ConvexRule(MarginRule):
 class OWL(_ConvexRule):
     """Outcome weighted learning: classify the arm received, weighted by outcome / propensity.
 
-    `cost` gives the penalty as a support vector machine's C, which is 1 / (rows * penalty).
+    Args:
+        cost: the penalty as a support vector machine's C, which is 1 / (rows * penalty).
     """
 
     cost: float | None = None

@@ -23,8 +23,8 @@ class MarginRule(ABC):
 
     Args:
         kernel: "linear" or "radial".
-        penalty: lambda in mean loss + lambda / 2 |f|^2. None tunes it on held-out value.
-        bandwidth: k in exp(-|x - z|^2 / 2k^2). None is the root of the covariates' summed variance.
+        penalty: the lambda in mean loss + lambda / 2 |f|^2. None tunes it on held-out value.
+        bandwidth: the k in exp(-|x - z|^2 / 2k^2). None is the root of the summed variances.
         standardize: give each covariate unit variance first.
         landmarks: the rank of the radial kernel, which is exact for up to this many rows.
         max_rows: from more rows than this, a random subsample is fitted.

@@ -50,7 +50,7 @@ class OptimalClass:
             )
             self.tree_ = _pruned(grown.fit(X, arms, sample_weight=weights / weights.mean()))
         elif self.classifier.is_classifier:
-            model = self.classifier.fitted(X, arms, weights, sample.seed)
+            model = self.classifier.fitted(X, arms.astype(float), weights, sample.seed)
             if type(model.estimator) is DecisionTreeClassifier:
                 self.tree_ = Tree.from_sklearn(model.estimator)  # Plain arrays are easier to save.
             else:

@@ -70,8 +70,8 @@ class NNet(RegressorMixin, BaseEstimator):
 
         # The fitted layers are in the data's own units, so predicting needs no scaling.
         self.hidden_weights_ = np.zeros((X.shape[1], self.size))
-        self.hidden_biases_ = np.zeros(self.size)
-        self.output_weights_ = np.zeros(self.size)
+        self.hidden_biases_: Floats = np.zeros(self.size)
+        self.output_weights_: Floats = np.zeros(self.size)
         self.output_bias_ = float(y[0])
         if np.ptp(y) == 0:
             self.logistic_output_ = False
