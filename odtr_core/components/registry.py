@@ -45,6 +45,17 @@ def unregister(plugin: object) -> None:
         del _registered[key]
 
 
+def registrations() -> dict[tuple[str, ...], Listing]:
+    """What `register` has added, for `adopt` in a worker that resolves names itself."""
+    return dict(_registered)
+
+
+def adopt(given: Mapping[tuple[str, ...], Listing]) -> None:
+    for key in _registered.keys() - given.keys():
+        _registered.pop(key, None)
+    _registered.update(given)
+
+
 def _name_of(thing: object) -> str:
     return getattr(thing, "__name__", type(thing).__name__)
 

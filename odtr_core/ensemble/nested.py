@@ -1,15 +1,15 @@
 """The SuperLearner on all rows and, for an evaluation, on each training set within them."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import attrs
 import numpy as np
 
-from odtr_core.arrays import Mask, Vector
+from odtr_core.arrays import Vector
 from odtr_core.candidates.candidate import outcome_learner_of
 from odtr_core.candidates.library import Library
 from odtr_core.components.learner import Learner
-from odtr_core.components.weighing import Combination, Predictions
+from odtr_core.components.weighing import Combination
 from odtr_core.ensemble.plan import Plan
 from odtr_core.ensemble.weighting import Weighting, combine
 from odtr_core.nuisances.nuisances import Nuisances
@@ -29,15 +29,6 @@ class Choice:
         """A weight for each of `names`, 0 for those that were not chosen."""
         chosen = dict(zip((c.label for c in self.learners), self.weights, strict=True))
         return np.array([chosen.get(name, 0.0) for name in names])
-
-
-@attrs.frozen(eq=False)
-class _Search:
-    weighting: Weighting
-    seed: int
-
-    def __call__(self, _: None) -> Vector:
-        return self.weighting.best(self.seed)
 
 
 class NestedEnsemble:
@@ -73,17 +64,8 @@ class NestedEnsemble:
 
     def choose_without_each(self, weighting: Weighting, left_out: LeftOut) -> dict[int, Choice]:
         """The choice made again with the rows of each further fold denied a say."""
-        folds = self.folds.others(left_out)
-        searches: list[Callable[[None], Vector]] = [
-            _Search(_restricted(weighting, weighting.rows.folds != fold), self._seed(left_out))
-            for fold in folds
-        ]
-        # An exact solution is quicker than sending its inputs to a worker.
-        if self.plan.risk.needs_blip:
-            found = [search(None) for search in searches]
-        else:
-            found = list(attrs.evolve(self.store.workers, progress=False).map(searches, None, ""))
-        return {fold: self._choice(weighting, w) for fold, w in zip(folds, found, strict=True)}
+        found = weighting.best_without_each_fold(self._seed(left_out))
+        return {fold: self._choice(weighting, weights) for fold, weights in found.items()}
 
     def pooled(self, choice: Choice, left_out: LeftOut, fold: int) -> Combination:
         """The chosen candidates' say on the rows of `fold`, fitted without it and `left_out`."""
@@ -93,23 +75,26 @@ class NestedEnsemble:
         predictions = policy.predictions(outputs, policy.allowed(propensity))
         return combine(self.plan, choice.weights[None], predictions)
 
-    def rule(self, choice: Choice) -> FittedRule:
-        """The chosen candidates, as fitted on all rows."""
+    def rule(self, choice: Choice, left_out: LeftOut = NOTHING) -> FittedRule:
+        """The chosen candidates, as fitted without `left_out`. Their models must have been kept."""
         study, plan, nuisances = self.study, self.plan, self.nuisances
         propensity = None
         if plan.policy.min_propensity is not None:
             propensity = (
-                nuisances.propensity.model()
+                nuisances.propensity.model(left_out=left_out)
                 if plan.nuisances.propensity
-                else nuisances.constant_propensity(NOTHING)
+                else nuisances.constant_propensity(left_out)
             )
         return FittedRule(
             encoding=study.encoding,
-            fill=study.encoding.fill_values(study.X, np.ones(len(study.y), dtype=bool)),
+            fill=study.encoding.fill_values(study.X, ~self.folds.rows(left_out)),
             arms=study.arms,
             outcome=study.outcome,
             covariates=plan.rule_covariates,
-            members=tuple(map(self._member, choice.learners, choice.weights)),
+            members=tuple(
+                self._member(learner, weight, left_out)
+                for learner, weight in zip(choice.learners, choice.weights, strict=True)
+            ),
             metalearner=plan.metalearner.component,
             metalearner_entry=plan.metalearner.entry,
             policy=plan.policy,
@@ -117,13 +102,13 @@ class NestedEnsemble:
             seed=self.store.split.seed,
         ).with_threshold(study.X, study.weights)
 
-    def _member(self, learner: Learner, weight: float) -> Member:
-        needs_q = learner.declares("needs_q")
+    def _member(self, learner: Learner, weight: float, left_out: LeftOut) -> Member:
+        needs_q, outcome = learner.declares("needs_q"), self.nuisances.outcome
         return Member(
-            candidate=self.library.fit(learner, NOTHING).model,
+            candidate=self.library.fit(learner, left_out).model,
             weight=float(weight),
             columns=self.study.encoding.columns(learner.covariates or self.plan.rule_covariates),
-            q=self.nuisances.outcome.model(outcome_learner_of(learner)) if needs_q else None,
+            q=outcome.model(outcome_learner_of(learner), left_out) if needs_q else None,
         )
 
     def _choice(self, weighting: Weighting, weights: Vector) -> Choice:
@@ -133,11 +118,3 @@ class NestedEnsemble:
 
     def _seed(self, left_out: LeftOut) -> int:
         return derive_seed(self.store.split.seed, "weights", left_out)
-
-
-def _restricted(weighting: Weighting, rows: Mask) -> Weighting:
-    whole = weighting.predictions
-    predictions = Predictions(
-        blips=whole.blips[:, rows], arms=whole.arms[:, rows], gives_blip=whole.gives_blip
-    )
-    return attrs.evolve(weighting, predictions=predictions, rows=weighting.rows.subset(rows))

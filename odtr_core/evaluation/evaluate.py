@@ -10,6 +10,7 @@ from sklearn.base import clone
 from odtr_core.components.weighing import Combination, HeldOut
 from odtr_core.ensemble.nested import NestedEnsemble
 from odtr_core.errors import Notes, ODTRError, quoted
+from odtr_core.evaluation.evidence import Evidence
 from odtr_core.evaluation.given import read_blips, read_rule
 from odtr_core.evaluation.opinions import cross_validated_opinions, opinions_of
 from odtr_core.evaluation.request import Request, make_request
@@ -22,6 +23,7 @@ from odtr_core.model.planning import as_seed, plan_analysis
 from odtr_core.model.policy_settings import plan_policy
 from odtr_core.model.presets import presets
 from odtr_core.nuisances.nuisances import Nuisances
+from odtr_core.rule.fitted import FittedRule
 from odtr_core.study.folds import NOTHING, make_folds
 from odtr_core.study.inputs import check_aligned
 from odtr_core.study.study import Study, build_study, by_arm
@@ -109,23 +111,27 @@ def _evaluate_procedure(model: ODTRSuperLearner, request: Request, workers: Work
     analysis = plan_analysis(
         model.get_params(deep=False), study, notes, request.not_installed, evaluating=nested
     )
-    policy = analysis.plan.policy
     ensemble = NestedEnsemble(FitStore(analysis.split, workers, notes), analysis.plan, nested)
     rule, record = learn(ensemble, analysis.settings, request.X)
-    rows = _rows(ensemble.nuisances, nested)
-    if nested:
+    evidence = procedure_evidence(ensemble, rule, request)
+    found = record.versions | versions([], [request.estimator])
+    return Evaluation(evidence, request, found, model._adopt(rule, record))
+
+
+def procedure_evidence(ensemble: NestedEnsemble, rule: FittedRule, request: Request) -> Evidence:
+    """On the rules learned without each fold or, in-sample, on `rule` itself."""
+    rows, policy = _rows(ensemble.nuisances, request.cross_validate), ensemble.plan.policy
+    if request.cross_validate:
         opinions = cross_validated_opinions(ensemble, rows, layered=request.interval == "corrected")
     else:
-        advice = rule.advise_encoded(study.X)
+        advice = rule.advise_encoded(request.study.X)
         pooled = (
             Combination(votes=advice.probabilities[None])
             if advice.blips is None
             else Combination(blips=advice.blips[None])
         )
         opinions = opinions_of(pooled, policy, rows)
-    evidence = request.evidence(analysis.split, rows, policy, "learned", opinions)
-    found = record.versions | versions([], [request.estimator])
-    return Evaluation(evidence, request, found, model._adopt(rule, record))
+    return request.evidence(ensemble.store.split, rows, policy, "learned", opinions)
 
 
 def _evaluate_given(

@@ -1,5 +1,6 @@
 """All the nuisances of a study, for each training set and for the rows that it leaves out."""
 
+import hashlib
 from collections.abc import Hashable, Sequence
 
 import attrs
@@ -34,7 +35,10 @@ class NuisancePlan:
     @property
     def identity(self) -> Hashable:
         libraries = self.outcome, self.propensity, self.missingness
-        known = id(self.known_outcome), id(self.known_propensity)
+        known = tuple(
+            None if matrix is None else hashlib.sha256(matrix.tobytes()).digest()
+            for matrix in (self.known_outcome, self.known_propensity)
+        )
         return *(tuple(r.identity for r in library) for library in libraries), known, self.cross_fit
 
 

@@ -94,11 +94,11 @@ class Stacker:
             return np.tensordot(weights, self._cross_fitted(learners, left_out), 1)
         return np.tensordot(weights, [self._fit(r, left_out).predictions for r in learners], 1)
 
-    def model(self, only: Regression | None = None) -> StackedModel:
-        """The stack, or one learner, as fitted on all rows."""
-        learners, weights = self._members(NOTHING, only)
+    def model(self, only: Regression | None = None, left_out: LeftOut = NOTHING) -> StackedModel:
+        """The stack, or one learner, as fitted without `left_out`."""
+        learners, weights = self._members(left_out, only)
         return StackedModel(
-            models=tuple(self._fit(learner, NOTHING).model for learner in learners),
+            models=tuple(self._fit(learner, left_out).model for learner in learners),
             columns=tuple(self.store.split.study.encoding.columns(r.covariates) for r in learners),
             weights=weights,
         )

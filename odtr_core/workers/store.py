@@ -25,16 +25,17 @@ def derive_seed(seed: int, purpose: str, left_out: LeftOut) -> int:
 
 @attrs.frozen(eq=False)
 class Split:
-    """What every job shares."""
+    """What every job shares. Fits that leave out at most `kept_depth` folds keep their model."""
 
     study: Study
     folds: Folds
     seed: int
+    kept_depth: int = 0
 
 
 @attrs.frozen(eq=False)
 class Fit:
-    """Predictions for the rows left out. Only a fit on all rows keeps its model."""
+    """Predictions for the rows left out. As a rule, only a fit on all rows keeps its model."""
 
     predictions: Any = None
     model: Any = None
@@ -68,7 +69,8 @@ class Job(ABC):
             except Exception as error:  # Anyone's learner may fail in any way.
                 return Fit(failure=f"{type(error).__name__}: {error}")
         warning = str(caught[0].message).strip().partition("\n")[0] if caught else None
-        return Fit(predictions, None if self.left_out else model, warning=warning)
+        kept = model if len(self.left_out) <= split.kept_depth else None
+        return Fit(predictions, kept, warning=warning)
 
 
 @attrs.define(eq=False)
