@@ -18,6 +18,9 @@ if TYPE_CHECKING:
     from odtr_core.evaluation.result import Evaluation
     from odtr_core.model.estimator import ODTRSuperLearner, load
     from odtr_core.reading import read_table
+    from odtr_core.simulation.result import Simulation
+    from odtr_core.simulation.scenario import Scenario
+    from odtr_core.simulation.simulate import simulate
 
 __version__ = "0.1.0"
 
@@ -32,7 +35,9 @@ __all__ = [
     "Predictions",
     "Regression",
     "Sample",
+    "Scenario",
     "Search",
+    "Simulation",
     "Tree",
     "Value",
     "as_regression",
@@ -44,6 +49,7 @@ __all__ = [
     "load",
     "read_table",
     "register",
+    "simulate",
     "unregister",
 ]
 
@@ -63,6 +69,9 @@ _EXPORTS = {
     "evaluation.result": ["Evaluation"],
     "model.estimator": ["ODTRSuperLearner", "load"],
     "reading": ["read_table"],
+    "simulation.result": ["Simulation"],
+    "simulation.scenario": ["Scenario"],
+    "simulation.simulate": ["simulate"],
 }
 
 

@@ -15,6 +15,7 @@ from odtr_core.cli.messages import shown_warnings, tell
 from odtr_core.cli.new_plugin import new_plugin
 from odtr_core.cli.plugins import plugins
 from odtr_core.cli.predict import predict
+from odtr_core.cli.simulate import simulate
 from odtr_core.errors import ODTRError
 
 # Without rich markup, messages quote users' text as it is, and help is quick.
@@ -26,7 +27,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 
-for command in [demo, fit, predict, plugins, new_plugin]:
+for command in [demo, fit, predict, simulate, plugins, new_plugin]:
     app.command(cls=GroupedHelp)(command)
 
 

@@ -1,0 +1,120 @@
+"""`odtr simulate`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from odtr_core.cli import shared_flags as shared
+from odtr_core.cli.messages import printable, tell
+from odtr_core.errors import ODTRError
+
+if TYPE_CHECKING:
+    from odtr_core.outputs.atomic import Content
+    from odtr_core.simulation.result import Simulation
+
+_CHECKPOINT = "checkpoint.sqlite"
+_TABLES = ("performance", "repetitions", "coverage", "power", "intervals", "failures")
+
+
+def simulate(
+    scenarios: Annotated[
+        list[str] | None,
+        typer.Argument(
+            metavar="[SCENARIOS]...",
+            help="Names, paper (its three), or a Python file of your own. Give none to list them.",
+        ),
+    ] = None,
+    n: Annotated[str, typer.Option("--n", metavar="SIZES", help="Default: 300,1000.")] = "300,1000",
+    configurations: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAMES",
+            help="Presets, config files, paper-ml/blip/mse, or paper (all 20). Default: default.",
+        ),
+    ] = None,
+    repetitions: Annotated[int, typer.Option(metavar="N", help="Default: 100.")] = 100,
+    fresh: Annotated[
+        int, typer.Option(metavar="ROWS", help="Also measure each rule on fresh covariates.")
+    ] = 0,
+    evaluate: Annotated[
+        bool, typer.Option("--evaluate", help="Also report interval coverage and power.")
+    ] = False,
+    out: Annotated[
+        Path, typer.Option(metavar="DIR", help="Where to write, and where a run resumes from.")
+    ] = Path("odtr-simulation"),
+    seed: Annotated[int, typer.Option(metavar="N", help="Default: 0.")] = 0,
+    n_jobs: shared.Jobs = None,
+    allow_package: shared.AllowPackage = None,
+    progress: Annotated[
+        bool, typer.Option("--progress/--no-progress", help="Default: shown.")
+    ] = True,
+) -> None:
+    """Compare configurations, or plan a trial, on data with a known truth."""
+    from odtr_core.config.flags import parse_setting, split_list
+    from odtr_core.outputs.atomic import check_destination, write_files
+    from odtr_core.simulation.simulate import simulate as run
+
+    if not scenarios:
+        _list_scenarios()
+        return
+    shared.allow_packages(allow_package)
+    folder = out.expanduser()
+    check_destination(folder, [_CHECKPOINT, *(f"{name}.csv" for name in _TABLES)])
+    result = run(
+        [each for text in scenarios for name in split_list(text) for each in _scenarios_in(name)],
+        n=parse_setting(n),
+        configurations=[
+            name for text in configurations or ["default"] for name in split_list(text)
+        ],
+        repetitions=repetitions,
+        fresh=fresh,
+        evaluate=evaluate,
+        checkpoint=folder / _CHECKPOINT,
+        random_state=seed,
+        n_jobs=-1 if n_jobs is None else n_jobs,
+        progress=progress,
+    )
+    files = _files(result, fresh > 0)
+    write_files(folder, files)
+    print(printable(result.summary()))
+    tell(f"\nWrote {', '.join(files)} to {folder}.")
+
+
+def _list_scenarios() -> None:
+    from odtr_core.simulation.scenarios import SCENARIOS
+
+    width = max(map(len, SCENARIOS))
+    for name, scenario in SCENARIOS.items():
+        print(f"{name:{width}}  {scenario.description}")
+
+
+def _scenarios_in(name: str) -> list[Any]:
+    """A built-in scenario's name as it is, or every `Scenario` that a Python file defines."""
+    import runpy
+
+    from odtr_core.simulation.scenario import Scenario
+
+    if not name.endswith(".py"):
+        return [name]
+    try:
+        defined = runpy.run_path(str(Path(name).expanduser()))
+    except Exception as error:  # The user's own code may fail in any way.
+        raise ODTRError(f'"{name}" could not be run: {type(error).__name__}: {error}') from error
+    if not (found := [each for each in defined.values() if isinstance(each, Scenario)]):
+        raise ODTRError(f'"{name}" defines no scenario. Add one, as in trial = Scenario(...).')
+    return found
+
+
+def _files(result: "Simulation", fresh: bool) -> "dict[str, Content]":
+    from odtr_core.outputs.spreadsheet import csv_text
+
+    files: dict[str, Content] = {
+        f"{name}.csv": csv_text(table.reset_index(drop=table.index.nlevels == 1))
+        for name in _TABLES
+        if (table := getattr(result, name)) is not None
+    }
+    files["figure.svg"] = result.plot().savefig
+    if fresh:
+        files["figure-fresh.svg"] = result.plot(fresh=True).savefig
+    return files

@@ -1,0 +1,1 @@
+"""Try configurations on scenarios with a known truth, over many repetitions."""

@@ -1,0 +1,83 @@
+"""One repetition's intervals, beside the true values that they are for."""
+
+from typing import Any
+
+import attrs
+import numpy as np
+
+from odtr_core.arrays import Matrix
+from odtr_core.ensemble.nested import NestedEnsemble
+from odtr_core.errors import Notes
+from odtr_core.evaluation.evaluate import procedure_evidence
+from odtr_core.evaluation.evidence import Evidence
+from odtr_core.evaluation.request import make_request
+from odtr_core.evaluation.wording import unbeaten
+from odtr_core.rule.fitted import FittedRule
+from odtr_core.simulation.scenario import Draw
+from odtr_core.simulation.truth import mean_under
+
+# Fresh rows for each row of the sample. The truth then has at most 1/25 of an estimate's variance,
+# and usually far less, since it has no outcome noise.
+POPULATION_FACTOR = 25
+
+
+def intervals_with_truth(
+    ensemble: NestedEnsemble, rule: FittedRule, sample: Draw, population: Draw
+) -> list[dict[str, Any]]:
+    """Cross-validated intervals are for the fold rules; in-sample ones are for `rule`."""
+    study = ensemble.study
+    X = study.encoding.encode(population.X, Notes(), study.encoding.names)
+    fold_rules, final_rule = _fold_rules(ensemble, X), _applied(rule, X)
+    request = make_request(sample.X, study, Notes(), "auto", None, "corrected", True)
+    kinds = {
+        "corrected": (request, fold_rules),
+        "plain": (attrs.evolve(request, interval="plain"), fold_rules),
+        "in_sample": (
+            make_request(sample.X, study, Notes(), "auto", None, "plain", False),
+            final_rule,
+        ),
+    }
+    rows = []
+    for kind, (asked, learned) in kinds.items():
+        evidence = procedure_evidence(ensemble, rule, asked)
+        claim = {"interval": kind, "tailoring_helps": not unbeaten(evidence)}
+        rows += [claim | row for row in _quantities(evidence, learned, population)]
+    return rows
+
+
+def _fold_rules(ensemble: NestedEnsemble, X: Matrix) -> Matrix:
+    """The rule learned without each fold, applied to that fold's share of the fresh rows."""
+    folds = ensemble.folds
+    fold_of = np.repeat(folds.of, POPULATION_FACTOR)
+    advice = np.empty((len(X), ensemble.study.n_arms))
+    for fold in range(folds.count):
+        left_out, rows = frozenset([fold]), fold_of == fold
+        choice = ensemble.choose(ensemble.weighting(left_out), left_out)
+        advice[rows] = _applied(ensemble.rule(choice, left_out), X[rows])
+    return advice
+
+
+def _applied(rule: FittedRule, X: Matrix) -> Matrix:
+    """An evaluation values the rule that meets the budget in the population."""
+    return rule.with_threshold(X, np.ones(len(X))).advise_encoded(X).probabilities
+
+
+def _quantities(evidence: Evidence, learned: Matrix, population: Draw) -> list[dict[str, Any]]:
+    # Every comparator but what was observed gives everyone the same chances.
+    truth = {
+        name: mean_under(worth.rule[:1], population.mean) for name, worth in evidence.worths.items()
+    } | {
+        "learned": mean_under(learned, population.mean),
+        "observed": mean_under(population.propensity, population.mean),
+    }
+    estimates = {name: worth.gross for name, worth in evidence.worths.items()}
+    pairs = [("learned", other) for other in estimates if other != "learned"]
+    pairs += [(f"all:{arm}", "all:0") for arm in range(1, evidence.study.n_arms)]
+    quantities = {
+        "learned": (estimates["learned"], truth["learned"]),
+        **{f"{a} - {b}": (estimates[a] - estimates[b], truth[a] - truth[b]) for a, b in pairs},
+    }
+    return [
+        {"quantity": name, "truth": true, **evidence.interval(estimate)}
+        for name, (estimate, true) in quantities.items()
+    ]

@@ -1,0 +1,124 @@
+"""One simulated sample, analysed by several configurations that share their fits."""
+
+import warnings
+import zlib
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any, TypeAlias
+
+import attrs
+import numpy as np
+
+from odtr_core.components.discovery import Listing
+from odtr_core.components.registry import adopt
+from odtr_core.ensemble.nested import NestedEnsemble
+from odtr_core.errors import Notes, ODTRError, ODTRWarning
+from odtr_core.model.planning import Analysis, plan_analysis
+from odtr_core.simulation.configurations import Arguments
+from odtr_core.simulation.intervals import POPULATION_FACTOR, intervals_with_truth
+from odtr_core.simulation.scenario import Draw, Scenario
+from odtr_core.simulation.truth import measures
+from odtr_core.study.folds import NOTHING
+from odtr_core.study.study import Study, build_study
+from odtr_core.workers.pool import Workers
+from odtr_core.workers.store import FitStore, Split
+
+Key: TypeAlias = tuple[str, int, int, str]  # The scenario, n, the repetition, the configuration.
+Outcome: TypeAlias = dict[str, Any]  # What a configuration did in a repetition, as plain data.
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class Design:
+    """What every repetition shares. `plugins` are those that were registered without packaging."""
+
+    scenarios: Mapping[str, Scenario]
+    configurations: Mapping[str, Arguments]
+    fresh: int
+    evaluate: bool
+    seed: int
+    plugins: Mapping[tuple[str, ...], Listing]
+
+
+@attrs.frozen
+class Repetition:
+    """A job: the `configurations` that this repetition still lacks."""
+
+    scenario: str
+    n: int
+    number: int
+    configurations: tuple[str, ...]
+
+    def key(self, configuration: str) -> Key:
+        return self.scenario, self.n, self.number, configuration
+
+    def __call__(self, design: Design) -> dict[Key, Outcome]:
+        adopt(design.plugins)
+        trial = Trial(design, self)
+        with warnings.catch_warnings():
+            # They are kept with each outcome, and raised once for the whole simulation.
+            warnings.simplefilter("ignore", ODTRWarning)
+            return {self.key(name): trial.outcome(name) for name in self.configurations}
+
+
+class Trial:
+    """The data of a repetition, and the fits made on them so far.
+
+    Its seeds depend on the scenario's name, the size and the repetition's number alone, so the
+    rest of the simulation changes no result.
+    """
+
+    def __init__(self, design: Design, repetition: Repetition) -> None:
+        self.design, scenario, n = design, design.scenarios[repetition.scenario], repetition.n
+        entropy = [design.seed, zlib.crc32(scenario.name.encode()), n, repetition.number]
+        seeds = np.random.SeedSequence(entropy).generate_state(4).tolist()
+        self.data_seed, self.fit_seed, fresh_seed, population_seed = seeds
+        self.sample = scenario.draw(n, self.data_seed)
+        self.measured_on = {"training": self.sample}
+        if design.fresh:
+            self.measured_on["fresh"] = scenario.draw(design.fresh, fresh_seed)
+        self.population: Draw | None = None
+        if design.evaluate:
+            self.population = scenario.draw(POPULATION_FACTOR * n, population_seed)
+        self._study_notes = Notes()
+        self._stores: dict[bytes, FitStore] = {}
+
+    @cached_property
+    def study(self) -> Study:
+        sample = self.sample
+        if absent := set(range(sample.mean.shape[1])) - set(sample.treatment.tolist()):
+            raise ODTRError(f"Nobody received arm {min(absent)}. Simulate a larger sample.")
+        return build_study(sample.X, sample.y, sample.treatment, self._study_notes)
+
+    def plan(self, configuration: str, notes: Notes) -> Analysis:
+        arguments = self.design.configurations[configuration] | {"random_state": self.fit_seed}
+        return plan_analysis(arguments, self.study, notes, evaluating=self.design.evaluate)
+
+    def outcome(self, configuration: str) -> Outcome:
+        notes = Notes()
+        try:
+            found = self._analysed(self.plan(configuration, notes), notes)
+        except ODTRError as error:  # One unlucky sample must not end a long run.
+            found = {"failure": str(error)}
+        seeds = {"data_seed": self.data_seed, "fit_seed": self.fit_seed}
+        return {"seeds": seeds, "warnings": [*self._study_notes, *notes], **found}
+
+    def _analysed(self, analysis: Analysis, notes: Notes) -> Outcome:
+        store = self._store(analysis.split)
+        store.notes = notes
+        ensemble = NestedEnsemble(store, analysis.plan, self.design.evaluate)
+        rule = ensemble.rule(ensemble.choose(ensemble.weighting(NOTHING), NOTHING))
+        found: Outcome = {
+            "measures": {
+                rows: measures(rule.advise(draw.X, notes).probabilities, draw.mean, rule.policy)
+                for rows, draw in self.measured_on.items()
+            }
+        }
+        if self.population is not None:
+            found["intervals"] = intervals_with_truth(ensemble, rule, self.sample, self.population)
+        return found
+
+    def _store(self, split: Split) -> FitStore:
+        """Configurations with the same folds have the same store."""
+        kept = attrs.evolve(split, kept_depth=int(self.design.evaluate))
+        store = FitStore(kept, Workers(n_jobs=1), Notes())
+        return self._stores.setdefault(split.folds.of.tobytes(), store)

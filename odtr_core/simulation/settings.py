@@ -1,0 +1,86 @@
+"""Everything that a simulation's results depend on, checked before anything is fitted."""
+
+import hashlib
+import inspect
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from odtr_core.errors import Notes, ODTRError, ODTRWarning
+from odtr_core.model.learning import versions
+from odtr_core.simulation.configurations import Arguments
+from odtr_core.simulation.repetition import Design, Repetition, Trial
+from odtr_core.simulation.scenario import Draw
+
+_PROBE_ROWS = 2_000
+_DEEPEST = 8  # Levels of an object's attributes that are compared; also ends a cycle.
+
+
+def checked_settings(design: Design, sizes: Sequence[int]) -> dict[str, Any]:
+    """Plain data by description. Results may be pooled only if these agree where both have them."""
+    settings: dict[str, Any] = {
+        "the seed": design.seed,
+        "the number of fresh rows": design.fresh,
+        "whether rules are evaluated": design.evaluate,
+    }
+    for name, scenario in design.scenarios.items():
+        probes = [_digest(scenario.draw(_PROBE_ROWS, 0)) for _ in range(2)]
+        if probes[0] != probes[1]:
+            raise ODTRError(
+                f'The scenario "{name}" gave two different samples from one seed. Take every '
+                "random number from the generator that its functions are given."
+            )
+        settings[f'the scenario "{name}"'] = probes[0]
+        for n in sizes:
+            trial = Trial(design, Repetition(name, n, 0, ()))
+            for configuration in design.configurations:
+                settings |= _planned(trial, configuration, f'for "{name}" with n = {n}')
+    return settings
+
+
+def _planned(trial: Trial, configuration: str, where: str) -> dict[str, Any]:
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", ODTRWarning)  # The repetitions give them again.
+            analysis = trial.plan(configuration, Notes())
+    except ODTRError as error:
+        raise ODTRError(
+            f'The configuration "{configuration}" cannot run {where}: {error}'
+        ) from None
+    plan, nuisances = analysis.plan, analysis.plan.nuisances
+    learners = *plan.candidates, *nuisances.outcome, *nuisances.propensity, *nuisances.missingness
+    found = versions(learners, [plan.metalearner, plan.risk])
+    arguments: Arguments = trial.design.configurations[configuration]
+    return {
+        f'the configuration "{configuration}"': _described(arguments),
+        f'what "{configuration}" stands for {where}': analysis.settings,
+        **{f"the version of {name}": version for name, version in found.items()},
+    }
+
+
+def _digest(draw: Draw) -> str:
+    """A scenario is known by what it draws. Few digits, since machines differ in the last ones."""
+    numbers = np.column_stack([draw.treatment, draw.y, draw.mean, draw.propensity])
+    text = draw.X.to_csv(float_format="%.5g") + " ".join(f"{x:.5g}" for x in numbers.flat)
+    return hashlib.sha256(text.encode()).hexdigest()
+
+
+def _described(setting: Any, depth: int = 0) -> Any:
+    """As plain data, with the parameters of objects, which their `repr` may shorten or omit."""
+    if isinstance(setting, np.generic | np.ndarray):
+        setting = setting.tolist()
+    if isinstance(setting, str | int | float | None):
+        return setting
+    if inspect.isclass(setting) or inspect.isroutine(setting):
+        return setting.__qualname__
+    if depth > _DEEPEST:
+        return type(setting).__qualname__
+    if isinstance(setting, Mapping):
+        return {str(key): _described(value, depth + 1) for key, value in setting.items()}
+    if isinstance(setting, list | tuple):
+        return [_described(value, depth + 1) for value in setting]
+    has_parameters = hasattr(setting, "get_params")
+    state = setting.get_params(deep=False) if has_parameters else getattr(setting, "__dict__", {})
+    return [type(setting).__qualname__, _described(state, depth + 1)]
