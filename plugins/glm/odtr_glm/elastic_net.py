@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from odtr_core import ODTRError
-from odtr_glm.linear import Array, LinearModel, needs_logit, standardise
+from odtr_glm.linear import Array, LinearModel, needs_logit, standardise, weighted_rows
 
 _MOST_COLUMNS = 2000  # Each fold holds a matrix of columns x columns.
 
@@ -49,18 +49,19 @@ class ElasticNet(LinearModel):
         from odtr_glm.penalised import Problem  # It loads numba, which predict does without.
 
         self.check_settings()
-        data = standardise(X, sample_weight)
+        X, y, shares = weighted_rows(X, y, sample_weight)
+        data = standardise(X, shares)
         self.logistic_ = needs_logit(y)
-        mean = y[0] + data.shares @ (y - y[0])
-        spread = np.sqrt(data.shares @ (y - mean) ** 2)
+        mean = y[0] + shares @ (y - y[0])
+        spread = np.sqrt(shares @ (y - mean) ** 2)
 
         penalised = np.ones(len(data.terms))
         penalised[0] = penalised[len(penalised) - self.arm_columns :] = 0
-        kept = _strongest(data.terms, data.shares * (y - mean), penalised)
+        kept = _strongest(data.terms, shares * (y - mean), penalised)
         problem = Problem(
             terms=data.terms[kept],
             y=y if self.logistic_ else (y - mean) / (spread or 1),
-            shares=data.shares,
+            shares=shares,
             lasso=penalised[kept] * self.l1_ratio,
             ridge=penalised[kept] * (1 - self.l1_ratio),
             logistic=self.logistic_,

@@ -9,7 +9,7 @@ from scipy.linalg.lapack import dposv
 from scipy.special import expit, logit
 
 from odtr_core import ODTRError
-from odtr_glm.linear import Array, LinearModel, log_loss, needs_logit, standardise
+from odtr_glm.linear import Array, LinearModel, log_loss, needs_logit, standardise, weighted_rows
 
 _CELLS_AT_ONCE = 2**22
 _MOST_INTERACTING_COLUMNS = 62  # 1,954 terms.
@@ -21,11 +21,12 @@ class GLM(LinearModel):
     """Linear regression on main effects, or logistic regression if y is 0/1."""
 
     def fit(self, X: Array, y: Array, sample_weight: Array | None = None) -> Self:
-        data = standardise(X, sample_weight)
+        X, y, shares = weighted_rows(X, y, sample_weight)
+        data = standardise(X, shares)
         self.logistic_ = needs_logit(y)
         design = _Design(lambda rows: data.terms[:, rows], *data.terms.shape)
         solve = _logistic if self.logistic_ else _least_squares
-        self.intercept_, self.coef_ = data.in_own_units(solve(design, y, data.shares))
+        self.intercept_, self.coef_ = data.in_own_units(solve(design, y, shares))
         return self
 
 
@@ -49,7 +50,8 @@ class InteractionGLM(LinearModel):
                 f'"glm_interaction" takes at most {_MOST_INTERACTING_COLUMNS} columns, as it '
                 f'multiplies every pair, but got {columns}. Use fewer covariates, or "earth".'
             )
-        data = standardise(X, sample_weight)
+        X, y, shares = weighted_rows(X, y, sample_weight)
+        data = standardise(X, shares)
         first, second = np.nonzero(np.less.outer(np.arange(columns), np.arange(columns)))
 
         def with_products(rows: slice) -> Array:
@@ -59,7 +61,7 @@ class InteractionGLM(LinearModel):
         self.logistic_ = needs_logit(y)
         design = _Design(with_products, 1 + columns + len(first), len(y))
         solve = _logistic if self.logistic_ else _least_squares
-        main, pairs = np.split(solve(design, y, data.shares), [1 + columns])
+        main, pairs = np.split(solve(design, y, shares), [1 + columns])
         self.intercept_, self.coef_ = data.in_own_units(main)
         self.centre_ = data.centre
         self.pair_coef_ = np.zeros((columns, columns))

@@ -17,11 +17,9 @@ class Standardised(NamedTuple):
 
     Attributes:
         terms: ones, then each covariate (1 + columns, rows).
-        shares: the rows' weights, which sum to 1.
     """
 
     terms: Array
-    shares: Array
     centre: Array
     scale: Array
 
@@ -30,8 +28,15 @@ class Standardised(NamedTuple):
         return float(coefficients[0] - self.centre @ slopes), slopes
 
 
-def standardise(X: Array, weights: Array | None) -> Standardised:
-    shares = np.full(len(X), 1 / len(X)) if weights is None else weights / weights.sum()
+def weighted_rows(X: Array, y: Array, weights: Array | None) -> tuple[Array, Array, Array]:
+    """The rows that have weight, and their shares of it."""
+    if weights is None:
+        return X, y, np.full(len(y), 1 / len(y))
+    rows = slice(None) if weights.all() else weights > 0
+    return X[rows], y[rows], weights[rows] / weights.sum()
+
+
+def standardise(X: Array, shares: Array) -> Standardised:
     terms = np.empty((1 + X.shape[1], len(X)))
     terms[0] = 1
     # Taking away one row first leaves a constant column exactly zero.
@@ -41,7 +46,7 @@ def standardise(X: Array, weights: Array | None) -> Standardised:
     scale = np.sqrt(np.einsum("ji,ji,i->j", columns, columns, shares))
     scale[scale == 0] = 1
     columns /= scale[:, None]
-    return Standardised(terms, shares, centre + X[0], scale)
+    return Standardised(terms, centre + X[0], scale)
 
 
 def needs_logit(y: Array) -> bool:
@@ -50,7 +55,7 @@ def needs_logit(y: Array) -> bool:
 
 
 def log_loss(y: Array, probability: Array, shares: Array) -> float:
-    return -shares @ np.log(np.abs(1 - y - probability) + 1e-300)
+    return -float(shares @ np.log(np.abs(1 - y - probability) + 1e-300))
 
 
 class LinearModel(RegressorMixin, BaseEstimator):

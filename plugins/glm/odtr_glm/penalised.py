@@ -59,10 +59,10 @@ class Problem:
         def assess(coefficients: Array) -> tuple[float, Array, Array]:
             score = coefficients @ self.terms
             mean = self._mean(score)
-            size = lasso @ np.abs(coefficients) + ridge @ coefficients**2 / 2
+            size = float(lasso @ np.abs(coefficients) + ridge @ coefficients**2 / 2)
             if self.logistic:
                 return log_loss(self.y, mean, self.shares) + size, score, mean
-            return self.shares @ (self.y - mean) ** 2 / 2 + size, score, mean
+            return float(self.shares @ (self.y - mean) ** 2) / 2 + size, score, mean
 
         coefficients = start
         chunks = [slice(row, row + _ROWS_AT_ONCE) for row in range(0, len(self.y), _ROWS_AT_ONCE)]

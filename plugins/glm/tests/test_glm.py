@@ -117,6 +117,14 @@ def test_separated_and_collinear_data_give_probabilities(learner, rows, cut):
     assert rows < 200 or np.mean((predicted > 0.5) == y) > 0.97
 
 
+@pytest.mark.parametrize("learner", LEARNERS)
+def test_events_only_in_rows_without_weight_are_no_events(learner):
+    X, y, _, _ = draw(100, 3, binary=True)
+    fitted = clone(learner).fit(X, y, 1 - y)
+    assert fitted.intercept_ == 0
+    assert not fitted.predict(X).any()
+
+
 @pytest.mark.parametrize("learner", [GLM(), ElasticNet(random_state=0)])
 def test_the_linear_form_is_the_prediction(learner):
     X, y, _, _ = draw(100, 3)
