@@ -7,7 +7,7 @@ import numpy as np
 from sklearn.base import BaseEstimator, RegressorMixin
 
 from odtr_core import ODTRError, Tree, is_binary
-from odtr_trees.inputs import Floats, SortedRows, check_count
+from odtr_trees.inputs import Floats, SortedRows, check_count, with_weight
 
 if TYPE_CHECKING:
     from odtr_trees.growing import Nodes
@@ -56,7 +56,8 @@ class CART(RegressorMixin, BaseEstimator):
             cp=float(self.cp),
             misclassification=is_binary(y),
         )
-        self.tree_ = _pruned(grow(SortedRows.of(X, y, sample_weight), limits), self.cp)
+        rows = SortedRows.of(*with_weight(X, y, sample_weight))
+        self.tree_ = _pruned(grow(rows, limits), self.cp)
         return self
 
     def predict(self, X: Floats) -> Floats:

@@ -1,6 +1,7 @@
 """Breiman's random forest."""
 
 import math
+from collections.abc import Iterator
 from numbers import Real
 from typing import Self
 
@@ -8,7 +9,7 @@ import numpy as np
 from sklearn.base import BaseEstimator, RegressorMixin
 
 from odtr_core import Forest, ODTRError, Tree
-from odtr_trees.inputs import Floats, SortedRows, check_count
+from odtr_trees.inputs import Floats, SortedRows, check_count, with_weight
 
 
 class RandomForest(RegressorMixin, BaseEstimator):
@@ -16,8 +17,7 @@ class RandomForest(RegressorMixin, BaseEstimator):
 
     Args:
         n_estimators: the number of trees.
-        min_samples_leaf: the fewest distinct rows in a leaf; None is 0.7 times the root of the
-            number of rows drawn.
+        min_samples_leaf: the fewest distinct rows in a leaf; None is the root of the rows drawn.
         max_features: the share of the columns tried at each split, rounded up.
         max_rows: the most rows drawn for one tree.
         random_state: the seed.
@@ -51,19 +51,20 @@ class RandomForest(RegressorMixin, BaseEstimator):
         from odtr_trees.growing import Limits, grow  # It loads numba, which predict does without.
 
         self.check_settings()
-        rows = SortedRows.of(X, y, sample_weight)
-        draws = min(len(rows.y), self.max_rows)
+        X, y, weights = with_weight(X, y, sample_weight)
+        draws = min(len(y), self.max_rows)
         limits = Limits(
             min_samples_split=2,
-            min_samples_leaf=self.min_samples_leaf or round(0.7 * math.sqrt(draws)),
+            min_samples_leaf=self.min_samples_leaf or math.isqrt(draws),
             max_depth=draws,
             columns_tried=math.ceil(self.max_features * X.shape[1]),
             cp=0.0,
             misclassification=False,
         )
         random, trees = np.random.default_rng(self.random_state), []
+        samples = _bootstraps(X, y, weights, draws, random)
         for _ in range(self.n_estimators):
-            nodes = grow(_bootstrap(rows, draws, random), limits, random)
+            nodes = grow(next(samples), limits, random)
             right = nodes.left + (nodes.feature >= 0)
             trees.append(Tree(nodes.feature, nodes.threshold, nodes.left, right, nodes.mean))
         self.forest_ = Forest.from_trees(trees)
@@ -73,15 +74,23 @@ class RandomForest(RegressorMixin, BaseEstimator):
         return self.forest_.predict(X)
 
 
-def _bootstrap(rows: SortedRows, draws: int, random: np.random.Generator) -> SortedRows:
-    """The distinct rows drawn, each weighted by how often, still sorted."""
+def _bootstraps(
+    X: Floats, y: Floats, weights: Floats, draws: int, random: np.random.Generator
+) -> Iterator[SortedRows]:
+    """Endless samples: the distinct rows drawn, each weighted by how often."""
     from odtr_trees.growing import restrict
 
-    counts = np.bincount(random.integers(len(rows.y), size=draws))
-    drawn = np.flatnonzero(counts)
-    renumbered = np.full(len(rows.y), -1, dtype=np.int32)
-    renumbered[drawn] = np.arange(len(drawn))
-    order = np.empty((len(rows.order), len(drawn)), dtype=np.uint32)
-    restrict(rows.order, renumbered, order)
-    weights = rows.weights[drawn] * counts[drawn]
-    return SortedRows(rows.columns.take(drawn, axis=1), order, rows.y[drawn], weights)
+    # Filtering one sort of all rows is quicker than sorting each sample, unless samples are small.
+    whole = SortedRows.of(X, y, weights) if len(y) <= 4 * draws else None
+    while True:
+        counts = np.bincount(random.integers(len(y), size=draws))
+        drawn = np.flatnonzero(counts > 0)
+        drawn_weights = weights[drawn] * counts[drawn].astype(float)
+        if whole is None:
+            yield SortedRows.of(X[drawn], y[drawn], drawn_weights)
+            continue
+        renumbered = np.full(len(y), -1, dtype=np.int32)
+        renumbered[drawn] = np.arange(len(drawn))
+        order = np.empty((X.shape[1], len(drawn)), dtype=np.uint32)
+        restrict(whole.order, renumbered, order)
+        yield SortedRows(whole.columns.take(drawn, axis=1), order, whole.y[drawn], drawn_weights)

@@ -38,7 +38,8 @@ def grow(rows: SortedRows, limits: Limits, random: np.random.Generator | None = 
         np.full(room, -1), np.zeros(room), np.full(room, -1), np.zeros(room), np.zeros(room)
     )
     draws = np.zeros((room, 0)) if random is None else random.random((room, len(rows.order)))
-    size = _grow(*rows, *limits, draws, *nodes)
+    arguments = (*rows, *limits, draws, *nodes)
+    size = _grow(*arguments)
     return Nodes._make(array[:size] for array in nodes)
 
 

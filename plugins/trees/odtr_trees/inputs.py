@@ -17,8 +17,16 @@ def check_count(name: str, value: Any, least: int = 1) -> None:
         raise ODTRError(f"{name} must be a whole number of at least {least}, not {value!r}.")
 
 
+def with_weight(X: Floats, y: Floats, weights: Floats | None) -> tuple[Floats, Floats, Floats]:
+    """The rows that have weight."""
+    if weights is None:
+        return X, y, np.ones(len(y))
+    rows = slice(None) if weights.all() else weights > 0
+    return X[rows], y[rows], weights[rows]
+
+
 class SortedRows(NamedTuple):
-    """The rows that have weight.
+    """Training rows, with their order in each column.
 
     Attributes:
         columns: the covariates (columns, rows).
@@ -31,11 +39,7 @@ class SortedRows(NamedTuple):
     weights: Floats
 
     @classmethod
-    def of(cls, X: Floats, y: Floats, weights: Floats | None) -> Self:
-        if weights is None:
-            weights = np.ones(len(y))
-        elif not weights.all():
-            X, y, weights = X[weights > 0], y[weights > 0], weights[weights > 0]
+    def of(cls, X: Floats, y: Floats, weights: Floats) -> Self:
         # Copies are writable and contiguous, so the loops are compiled for one kind of array.
         columns = np.array(X.T, dtype=float, order="C")
         order = np.empty(columns.shape, dtype=np.uint32)

@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from odtr_core import ODTRError, Sample, Tree
-from odtr_trees.inputs import Floats, Integers, check_count
+from odtr_trees.inputs import Floats, Integers, check_count, with_weight
 
 _MOST_EXACT_WORK = 5_000_000  # Rows x pairs of columns x pairs of arms.
 
@@ -39,10 +39,9 @@ class PolicyTree:
 
     def fit(self, sample: Sample) -> Self:
         self.check_settings()
-        rows = slice(None) if sample.weights.all() else sample.weights > 0
-        X, weights = sample.X[rows], sample.weights[rows]
-        rewards = weights * (sample.scores[rows] - sample.scores[rows, :1]).T
-        most_bins = self.max_bins or self._affordable_bins(*X.shape, sample.n_arms)
+        X, scores, weights = with_weight(sample.X, sample.scores, sample.weights)
+        rewards = np.ascontiguousarray(weights * (scores - scores[:, :1]).T)
+        most_bins = self.max_bins or self._affordable_bins(len(X), X.shape[1], sample.n_arms)
         search = _Search(X, rewards, most_bins, self.min_samples_leaf)
         best = search.one_split(np.arange(len(X)))
         if self.depth == 2:
