@@ -134,7 +134,7 @@ class Earth(RegressorMixin, BaseEstimator):
         """The rows that have weight, and their shares of it."""
         if _is_clean(X, 2) and _is_clean(y, 1) and len(X) == len(y):
             self.n_features_in_: int = X.shape[1]
-            vars(self).pop("feature_names_in_", None)
+            self.__dict__.pop("feature_names_in_", None)
         else:
             X, y = validate_data(self, X, y, dtype=np.float64, y_numeric=True)
             y = y.astype(np.float64)

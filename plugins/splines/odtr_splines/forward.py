@@ -114,7 +114,7 @@ def forward_pass(X: Floats, y: Floats, roots: Floats, limits: Limits) -> list[Te
             values = parent.values * factor_values(X, factor)
             if model.add(values):
                 added.append(((*parent.term, factor), values))
-        error = 1 - model.fits @ model.fits
+        error = 1 - float(model.fits @ model.fits)
         worst = _MOST_GCV_RATIO * gcv(1, 1, rows, limits.penalty)
         if not added or gcv(error, model.size, rows, limits.penalty) > worst:
             break
