@@ -41,7 +41,8 @@ class RLoss(_SquaredError):
 
 class AIPW:
     def risk(self, combinations: Stack, held_out: HeldOut) -> Vector:
-        return -np.tensordot(combinations, held_out.shares[:, None] * held_out.scores, 2)
+        parts = held_out.shares * held_out.scores.T
+        return -np.sum([combinations[..., arm] @ part for arm, part in enumerate(parts)], axis=0)
 
     def estimate(self, rule: Matrix, held_out: HeldOut) -> Value:
         scores = (rule * held_out.scores).sum(axis=1)

@@ -78,14 +78,17 @@ class Predictions:
     arms: Indices
     gives_blip: Mask
 
+    def subset(self, rows: Mask) -> "Predictions":
+        return attrs.evolve(self, blips=self.blips[:, rows], arms=self.arms[:, rows])
+
     def average_blips(self, weights: Matrix) -> "Combination":
         """The weighted mean of the blips, for each row of `weights`."""
         return Combination(blips=np.tensordot(weights, self.blips, 1))
 
     def count_votes(self, weights: Matrix) -> "Combination":
         """The weight behind each arm, for each row of `weights`."""
-        ballots = np.eye(self.blips.shape[2] + 1)[self.arms]
-        return Combination(votes=np.tensordot(weights, ballots, 1))
+        votes = [weights @ (1.0 * (self.arms == arm)) for arm in range(self.blips.shape[2] + 1)]
+        return Combination(votes=np.moveaxis(np.array(votes), 0, -1))
 
 
 @attrs.frozen(kw_only=True, eq=False)

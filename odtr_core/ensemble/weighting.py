@@ -1,12 +1,13 @@
 """The cross-validated risk of any weighting of the candidates, and the best weighting."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 
 import attrs
 import numpy as np
 
-from odtr_core.arrays import Matrix, Vector
+from odtr_core.arrays import Mask, Matrix, Vector
 from odtr_core.components.weighing import Combination, HeldOut, Predictions, Search
 from odtr_core.ensemble.plan import Chosen, Plan
 from odtr_core.errors import ODTRError
@@ -47,13 +48,35 @@ class Weighting:
             )
         return risks
 
-    def best(self, seed: int) -> Vector:
+    def best_without_each_fold(self, seed: int) -> dict[int, Vector]:
+        """The best weighting again, with the rows of one fold at a time denied a say.
+
+        A risk is taken as the mean of the folds' risks here, so each fold is scored only once.
+        """
+        masks = {int(fold): self.rows.folds == fold for fold in np.unique(self.rows.folds)}
+        parts = [self._of_rows(mask) for mask in masks.values()]
+        shares = np.array([self.rows.shares[mask].sum() for mask in masks.values()])
+        known: dict[bytes, Matrix] = {}
+
+        def risk(kept: Vector, weightings: Matrix) -> Vector:
+            if (key := np.asarray(weightings).tobytes()) not in known:
+                known[key] = np.array([part.risk(weightings) for part in parts])
+            return kept @ known[key] / kept.sum()
+
+        return {
+            fold: self._of_rows(~mask).best(seed, partial(risk, shares * others))
+            for (fold, mask), others in zip(masks.items(), 1 - np.eye(len(masks)), strict=True)
+        }
+
+    def best(self, seed: int, risk_of: Callable[[Matrix], Vector] | None = None) -> Vector:
         risk, metalearner = self.plan.risk, self.plan.metalearner
         least_squares = None
         if risk.needs_blip and hasattr(risk.component, "least_squares"):
             with blamed_on(risk):
                 least_squares = risk.component.least_squares(self.predictions.blips, self.rows)
-        search = Search(names=self.names, risk=self.risk, least_squares=least_squares, seed=seed)
+        search = Search(
+            names=self.names, risk=risk_of or self.risk, least_squares=least_squares, seed=seed
+        )
         with blamed_on(metalearner):
             weights = np.asarray(metalearner.component.search(search), dtype=float)
         if weights.shape != (len(self.names),) or not (
@@ -64,6 +87,11 @@ class Weighting:
                 f"candidate, not all 0, but gave {weights}. Mend it, or use another."
             )
         return weights
+
+    def _of_rows(self, rows: Mask) -> "Weighting":
+        return Weighting(
+            self.plan, self.names, self.predictions.subset(rows), self.rows.subset(rows)
+        )
 
     def _batch_risk(self, weightings: Matrix) -> Vector:
         risk, policy = self.plan.risk, self.plan.policy

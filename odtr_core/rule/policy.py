@@ -1,6 +1,7 @@
 """Turn blips or votes into the probability of each arm, under costs and constraints."""
 
 from collections.abc import Sequence
+from functools import reduce
 
 import attrs
 import numpy as np
@@ -35,7 +36,8 @@ class Policy:
     def merit(self, combination: Combination, allowed: Mask | None) -> Stack:
         """How good each arm looks (weightings, rows, arms). Control wins a tie."""
         if combination.blips is not None:
-            merit = np.insert(combination.blips - (self.cost[1:] - self.cost[0]), 0, 0.0, axis=-1)
+            gains = np.moveaxis(combination.blips, -1, 0)
+            merit = _by_arm([0 * gains[0], *map(np.subtract, gains, self.cost[1:] - self.cost[0])])
         else:
             merit = np.round(np.asarray(combination.votes), 12)
         return merit if allowed is None else np.where(allowed, merit, -np.inf)
@@ -67,14 +69,26 @@ class Policy:
 
 
 def best_arm(merit: Stack) -> Stack:
-    return np.eye(merit.shape[-1]).take(merit.argmax(axis=-1), axis=0)
+    """One-hot: the first of the best arms."""
+    arms = np.moveaxis(merit, -1, 0)
+    best = reduce(np.maximum, arms)
+    undecided, chosen = np.ones(best.shape, dtype=bool), []
+    for arm in arms:
+        chosen.append(undecided & (arm == best))
+        undecided = undecided ^ chosen[-1]
+    return _by_arm(chosen)
 
 
 def gains_over_control(merit: Stack) -> Matrix:
-    return merit[..., 1:].max(axis=-1) - merit[..., 0]
+    control, *others = np.moveaxis(merit, -1, 0)
+    return reduce(np.maximum, others) - control
 
 
 def best_treatment(merit: Stack, chance: Matrix) -> Stack:
     """The best arm other than control with probability `chance`, else control."""
-    treated = chance[..., None]
-    return np.concatenate([1 - treated, treated * best_arm(merit[..., 1:])], axis=-1)
+    return _by_arm([1 - chance, *(chance * np.moveaxis(best_arm(merit[..., 1:]), -1, 0))])
+
+
+def _by_arm(arms: Sequence[Matrix | Mask]) -> Stack:
+    """Arms along the last axis, yet each whole in memory: numpy is slow along a short axis."""
+    return np.moveaxis(np.array(arms, dtype=float), 0, -1)

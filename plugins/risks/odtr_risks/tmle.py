@@ -1,6 +1,7 @@
 """Targeted maximum likelihood estimates of a rule's value."""
 
 from collections.abc import Iterator
+from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,32 +13,29 @@ from odtr_risks.targeting import Floats, odds_factors, shifted
 Q_BOUND = 0.001
 
 
-class _Targeted(NamedTuple):
-    """One group of rows, with Q* (rules, rows, arms) on the outcome's own scale."""
+class _Group(NamedTuple):
+    """Rows that are targeted together: Q* under each arm (rules, rows), on the outcome's scale."""
 
     rows: NDArray[np.integer[Any]]
-    rules: Floats
-    q: Floats
+    q: list[Floats]
+
+    def means(self, rules: Floats) -> Floats:
+        """Each row's Q* under each rule."""
+        return reduce(np.add, (rules[..., a].take(self.rows, 1) * q for a, q in enumerate(self.q)))
 
 
 class TMLE:
     """Targets once, over all rows."""
 
     def risk(self, combinations: Floats, held_out: HeldOut) -> Floats:
-        shares = self._shares(held_out)
-        values = [
-            (group.rules * group.q).reshape(len(combinations), -1)
-            @ shares[group.rows].repeat(group.q.shape[2])
-            for group in self._targeted(combinations, held_out)
-        ]
-        return -np.sum(values, axis=0)
+        shares, groups = self._shares(held_out), self._targeted(combinations, held_out)
+        return -np.sum([group.means(combinations) @ shares[group.rows] for group in groups], axis=0)
 
     def estimate(self, rule: Floats, held_out: HeldOut) -> Value:
         shares, q, centre = self._shares(held_out), np.empty(rule.shape), np.empty(len(rule))
         for group in self._targeted(rule[None], held_out):
-            q[group.rows] = group.q[0]
-            means = (group.rules[0] * group.q[0]).sum(axis=1)
-            centre[group.rows] = np.average(means, weights=shares[group.rows])
+            q[group.rows] = np.concatenate(group.q).T
+            centre[group.rows] = np.average(group.means(rule[None])[0], weights=shares[group.rows])
         clever = held_out.received(rule) * held_out.inverse_probability
         influence = clever * (held_out.outcome - held_out.received(q)) + (rule * q).sum(axis=1)
         return Value(
@@ -58,7 +56,7 @@ class TMLE:
         sizes = np.bincount(groups)
         return 1 / (np.count_nonzero(sizes) * sizes[groups])
 
-    def _targeted(self, rules: Floats, held_out: HeldOut) -> Iterator[_Targeted]:
+    def _targeted(self, rules: Floats, held_out: HeldOut) -> Iterator[_Group]:
         lowest, span = held_out.outcome.min(), np.ptp(held_out.outcome) or 1.0
         outcome = (held_out.outcome - lowest) / span
         q = np.clip((held_out.q - lowest) / span, Q_BOUND, 1 - Q_BOUND)
@@ -68,9 +66,9 @@ class TMLE:
         for group in np.unique(groups):
             rows = np.flatnonzero(groups == group)
             factors = odds_factors(outcome[rows], odds_received[rows], weights.take(rows, axis=1))
-            targeted = shifted(odds[rows].ravel(), factors[:, None])
-            targeted = (lowest + span * targeted).reshape(len(rules), len(rows), -1)
-            yield _Targeted(rows, rules.take(rows, axis=1), targeted)
+            yield _Group(
+                rows, [lowest + span * shifted(arm, factors[:, None]) for arm in odds[rows].T]
+            )
 
 
 class CVTMLE(TMLE):
