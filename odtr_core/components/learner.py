@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Iterator, Mapping
+from functools import cached_property
 from typing import Any, Self
 
 import attrs
@@ -60,7 +61,7 @@ class Learner:
     def stores_rows(self) -> bool:
         return any(learner.declares("stores_rows") for learner in self.with_nested())
 
-    @property
+    @cached_property
     def identity(self) -> tuple[Any, ...]:
         """Equal for learners that would make the same fit, so that it is made once."""
         settings = id(self.estimator) if self.parameters is None else _frozen(self.parameters)
