@@ -48,14 +48,14 @@ def _difference_of_convex(problem: Problem, start: Floats, tolerance: float) -> 
         ramp = 1 - margins * (2 - np.abs(margins))
         return float(weights @ ramp + penalty / 2 * at[1:] @ at[1:])
 
-    found = _newton(problem, ramp_part, start, tolerance)
+    found = earlier = _newton(problem, ramp_part, start, tolerance)
     for _ in range(RAMP_ROUNDS):
         tilt = -(weights * ramp_part(signed @ found + 1)[1]) @ signed
-        move = _newton(problem, ramp_part, found, tolerance, tilt) - found
-        if not move.any():
+        solved = _newton(problem, ramp_part, found, tolerance, tilt)
+        if np.array_equal(solved, found):
             break
-        found = found + move
-        # The rounds take short steps in much the same direction, so go on while that pays.
+        # The rounds' solutions creep along a valley, so go on in their direction while that pays.
+        move, earlier, found = solved - earlier, solved, solved
         value = objective(found)
         while (further := objective(found + move)) < value - tolerance:
             found, value, move = found + move, further, 2 * move
