@@ -69,7 +69,11 @@ class Stacker:
     depth: int
     cross_fit: bool
     apart: Sequence[Regression] = ()
-    _weights: dict[LeftOut, Vector] = attrs.field(factory=dict, init=False)
+    _weights: dict[LeftOut, Vector] = attrs.field(init=False)
+
+    def __attrs_post_init__(self) -> None:
+        library = self.role, self.cross_fit, tuple(learner.identity for learner in self.library)
+        self._weights = self.store.stack_weights.setdefault(library, {})
 
     def jobs(self) -> list[NuisanceJob]:
         return [

@@ -9,7 +9,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from odtr_core.arrays import Mask
+from odtr_core.arrays import Mask, Vector
 from odtr_core.components.learner import Learner
 from odtr_core.errors import Notes
 from odtr_core.study.folds import Folds, LeftOut
@@ -78,6 +78,8 @@ class FitStore:
     split: Split
     workers: Workers
     notes: Notes
+    # By library, so that analyses which share fits also share the stacks made of them.
+    stack_weights: dict[Hashable, dict[LeftOut, Vector]] = attrs.field(factory=dict, init=False)
     # Each learner is kept, so that no other object can take over its identity.
     _fits: dict[Hashable, tuple[Learner, Fit]] = attrs.field(factory=dict, init=False)
 
