@@ -16,6 +16,7 @@ class Record:
     risks: the cross-validated risk of each candidate, and of the "ensemble".
     shares: the share of the study that the rule gives each arm.
     profile: sentences on how the people given each arm differ.
+    reading: how the command line read the study's file, so that it reads new people's alike.
     """
 
     settings: dict[str, Any]
@@ -28,3 +29,4 @@ class Record:
     profile: list[str]
     warnings: list[str]
     versions: dict[str, str]
+    reading: dict[str, Any] = attrs.Factory(dict)

@@ -1,0 +1,85 @@
+"""Objects that are not plain data, stored through skops. It is imported only if there are any."""
+
+import hashlib
+import io
+import itertools
+import json
+import zipfile
+from collections.abc import Collection, Iterator, Mapping
+from typing import Any
+
+from odtr_core.errors import ODTRError, quoted
+from odtr_core.storage.archive import zipped
+from odtr_core.storage.known_types import KNOWN_TYPES, check_indices
+
+REMEDY = (
+    "Define its classes and functions at the top of a module, with no lambda; or register it as a "
+    "plugin whose get_state() and set_state() exchange plain data; or fit without it."
+)
+_SCHEMA = "schema.json"
+
+
+def dumps(value: Any) -> bytes:
+    """As skops writes it, but without the memory addresses and times that change at every run."""
+    import skops.io
+
+    with zipfile.ZipFile(io.BytesIO(skops.io.dumps(value))) as original:
+        schema, parts = json.loads(original.read(_SCHEMA)), {}
+        for number, node in zip(itertools.count(1), _nodes(schema), strict=False):
+            node["__id__"] = number
+            if "file" in node:
+                content, suffix = original.read(node["file"]), node["file"].rpartition(".")[2]
+                node["file"] = f"{hashlib.sha256(content).hexdigest()[:32]}.{suffix}"
+                parts[node["file"]] = content
+    return zipped({_SCHEMA: json.dumps(schema).encode(), **parts}, zipfile.ZIP_STORED)
+
+
+def _nodes(schema: Any) -> Iterator[dict[str, Any]]:
+    if isinstance(schema, dict) and isinstance(schema.get("__loader__"), str):
+        yield schema
+    if isinstance(schema, dict | list):
+        for child in schema.values() if isinstance(schema, dict) else schema:
+            yield from _nodes(child)
+
+
+def unknown_types(parts: Mapping[str, bytes]) -> list[str]:
+    """The types in a file's objects that the user must name as trusted. None is imported."""
+    objects = (content for name, content in parts.items() if name.endswith(".skops"))
+    return sorted({name for content in objects for name in _doubted(content)} - KNOWN_TYPES)
+
+
+def require_trust(unknown: Collection[str], trust: Collection[str]) -> None:
+    if lacking := [name for name in unknown if name not in trust]:
+        raise ODTRError(
+            f"It would build {quoted(lacking, 30)}, and an unknown type can run any code. If you "
+            f"trust whoever made the file, {how_to_trust(unknown)}."
+        )
+
+
+def how_to_trust(unknown: Collection[str]) -> str:
+    flags = " ".join(f"--trust {name}" for name in unknown)
+    return f"pass trust={json.dumps(list(unknown))} to load(), or {flags} to odtr predict"
+
+
+def loads(content: bytes, trust: Collection[str]) -> Any:
+    import skops.io
+
+    _check_size(content)
+    value = skops.io.loads(content, trusted=[*KNOWN_TYPES, *trust])
+    check_indices(value)
+    return value
+
+
+def _doubted(content: bytes) -> list[str]:
+    import skops.io
+
+    _check_size(content)
+    return skops.io.get_untrusted_types(data=content)
+
+
+def _check_size(content: bytes) -> None:
+    """The file's limits count an object at its stored size, so it may not unpack to more."""
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        entries = archive.infolist()
+    if any(entry.compress_type != zipfile.ZIP_STORED for entry in entries):
+        raise ValueError("an object in it is compressed twice")

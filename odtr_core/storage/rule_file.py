@@ -1,0 +1,162 @@
+"""Write a rule to its file, and read it back."""
+
+import io
+import json
+import os
+import secrets
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from os import PathLike
+from pathlib import Path
+
+from odtr_core.components.learner import Learner
+from odtr_core.errors import ODTRError, warn
+from odtr_core.rule.fitted import FittedRule
+from odtr_core.rule.record import Record
+from odtr_core.storage import foreign
+from odtr_core.storage.archive import as_json, pack, unpack
+from odtr_core.storage.decoder import Decoder
+from odtr_core.storage.encoder import Encoder
+from odtr_core.storage.fields import Fields
+from odtr_core.storage.record_table import record_from, record_table
+from odtr_core.storage.rehearsal import ChangedError, check_rehearsal, rehearsal_table
+from odtr_core.storage.rule_reader import rule_from
+from odtr_core.storage.rule_writer import rule_table
+from odtr_core.workers.pool import one_thread
+
+
+def write_rule(path: str | PathLike[str], rule: FittedRule, record: Record) -> None:
+    """Replace the file at `path`, but only with one that opens and predicts as `rule` does."""
+    encoder = Encoder()
+    with _explained_as_unsaveable():
+        content = _packed(rule, record, encoder)
+        parts = unpack(io.BytesIO(content))
+        unknown = foreign.unknown_types(parts)
+        _unpacked(parts, unknown)
+    _replace(Path(path).expanduser(), content)
+    if message := encoder.patient_rows.warning():
+        warn(message)
+    if unknown:
+        warn(
+            "The saved rule holds objects of types that odtr does not know. It opens only where "
+            f"they can be imported, and if you {foreign.how_to_trust(unknown)}."
+        )
+
+
+def read_rule(path: str | PathLike[str], trust: Iterable[str] = ()) -> tuple[FittedRule, Record]:
+    """`trust` names further types that may be built, like "mypackage.Model"."""
+    names = _type_names(trust)
+    try:
+        stream = Path(path).expanduser().open("rb")
+    except OSError as error:
+        raise ODTRError(f'"{path}" cannot be opened: {error.strerror}. Check the path.') from None
+    with stream, _explained_as_unreadable(path):
+        parts = unpack(stream)
+        foreign.require_trust(foreign.unknown_types(parts), names)
+        return _unpacked(parts, names)
+
+
+def reopened(learner: Learner) -> Learner:
+    """One fitted learner, as it would come back from a file that is trusted."""
+    encoder = Encoder()
+    with _explained_as_unsaveable():
+        table = json.loads(as_json(encoder.learner(learner)))
+        decoder = Decoder(encoder.parts, foreign.unknown_types(encoder.parts))
+        return decoder.learner(Fields(table, "learner"))
+
+
+def _packed(rule: FittedRule, record: Record, encoder: Encoder) -> bytes:
+    table = rule_table(rule, encoder)
+    with one_thread():
+        table["rehearsal"] = rehearsal_table(rule, encoder)
+    rows = encoder.patient_rows
+    notice = {"patient_rows": {"held_by": rows.held_by, "perhaps_held_by": rows.perhaps_held_by}}
+    history = as_json(notice | record_table(record, encoder))
+    return pack({"record.json": history, "rule.json": as_json(table), **encoder.parts})
+
+
+def _unpacked(parts: Mapping[str, bytes], trust: Collection[str]) -> tuple[FittedRule, Record]:
+    decoder = Decoder(parts, trust)
+    table, history = (Fields(json.loads(parts[f"{n}.json"]), n) for n in ("rule", "record"))
+    rule = rule_from(table, decoder)
+    record = record_from(history, decoder, len(rule.arms.labels))
+    if table.raw("rehearsal") is not None:
+        with one_thread():
+            check_rehearsal(rule, table.part("rehearsal"), decoder)
+    return rule, record
+
+
+def _type_names(trust: Iterable[str]) -> list[str]:
+    names = list(trust) if isinstance(trust, Iterable) and not isinstance(trust, str) else [trust]
+    if not all(isinstance(name, str) for name in names):
+        raise ODTRError(f'trust must list names of types, like ["mypackage.Model"], not {trust!r}.')
+    return names
+
+
+def _cause(error: Exception) -> str:
+    text = str(error).rstrip(".")
+    return text if type(error) is ValueError else f"{type(error).__name__}: {text}"
+
+
+@contextmanager
+def _explained_as_unsaveable() -> Iterator[None]:
+    try:
+        yield
+    except ChangedError as error:
+        raise ODTRError(
+            f"The rule cannot be saved: once opened again, {error}. Its get_state() and "
+            "set_state() must carry all that prediction uses. Mend them, or fit without it."
+        ) from error
+    except ODTRError as error:
+        raise ODTRError(f"The rule cannot be saved. {error}") from error
+    except Exception as error:
+        raise ODTRError(
+            f"The rule cannot be saved: one of its learners would not open again "
+            f"({_cause(error)}). {foreign.REMEDY}"
+        ) from error
+
+
+@contextmanager
+def _explained_as_unreadable(path: str | PathLike[str]) -> Iterator[None]:
+    try:
+        yield
+    except ChangedError as error:
+        raise ODTRError(
+            f'"{path}" cannot be used here: {error} under the packages now installed. Install the '
+            "versions listed in its record.json (the file is a zip), or fit the rule again."
+        ) from error
+    except ODTRError as error:
+        raise ODTRError(f'"{path}" cannot be opened. {error}') from error
+    except ImportError as error:
+        raise ODTRError(
+            f'"{path}" cannot be opened. It needs a package that is not here ({error}). Install it.'
+        ) from error
+    except Exception as error:  # Parsers and plugins can fail in any way on a damaged file.
+        raise ODTRError(
+            f'"{path}" is damaged or has been altered ({_cause(error)}). Get a fresh copy, or save '
+            "the rule again."
+        ) from error
+
+
+def _replace(path: Path, content: bytes) -> None:
+    try:
+        target = path.resolve()
+        if target.exists() and not target.is_file():
+            raise ODTRError(f'"{path}" is a folder or a device. Give the name of a file.')
+        # Beside the target, since a rename is atomic only on one file system.
+        draft = target.with_name(f".odtr-{secrets.token_hex(8)}")
+        try:
+            with draft.open("xb") as stream:
+                stream.write(content)
+                stream.flush()
+                os.fsync(stream.fileno())
+            if target.exists():  # Whoever restricted a file of patients' rows means that to last.
+                draft.chmod(target.stat().st_mode)
+            draft.replace(target)
+        finally:
+            draft.unlink(missing_ok=True)
+    except OSError as error:
+        raise ODTRError(
+            f'The rule could not be written to "{path}": {error.strerror}. Check that its folder '
+            "exists, may be written to, and has space."
+        ) from None
