@@ -51,7 +51,7 @@ def held_out(evidence: Evidence) -> pd.DataFrame:
         index=np.flatnonzero(study.used),
     )
     if not study.used.all():  # Whole numbers stay whole beside the gaps.
-        table = table.convert_dtypes(convert_string=False, convert_floating=False)
+        table = table.astype(object)
     if evidence.opinions is not None and evidence.opinions.blips is not None:
         table[blip_names(study)] = study.outcome.sign * evidence.opinions.blips[0] + 0.0
     return table.reindex(range(len(index))).set_axis(index)
