@@ -12,6 +12,8 @@ from odtr_core.errors import ODTRError
 
 def lowest_risk(weightings: Matrix, search: Search) -> Vector:
     """The first of the best weightings. Risks that differ by rounding alone count as tied."""
+    if len(search.names) == 1:
+        return weightings[0]
     risks = search.risk(weightings)
     tolerance = 1e-12 * np.abs(risks.min())
     return weightings[np.argmax(risks <= risks.min() + tolerance)]

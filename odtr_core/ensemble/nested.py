@@ -1,6 +1,8 @@
 """The SuperLearner on all rows and, for an evaluation, on each training set within them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
+from typing import TypeAlias
 
 import attrs
 import numpy as np
@@ -29,6 +31,29 @@ class Choice:
         """A weight for each of `names`, 0 for those that were not chosen."""
         chosen = dict(zip((c.label for c in self.learners), self.weights, strict=True))
         return np.array([chosen.get(name, 0.0) for name in names])
+
+
+@attrs.frozen(eq=False)
+class FoldChoice:
+    """`again` is the choice made with the rows of each further fold denied a say."""
+
+    weighting: Weighting
+    choice: Choice
+    again: dict[int, Choice]
+
+
+_Found: TypeAlias = tuple[Vector, dict[int, Vector]]
+
+
+@attrs.frozen(eq=False)
+class _Search:
+    weighting: Weighting
+    seed: int
+    again: bool
+
+    def __call__(self, _: None) -> _Found:
+        others = self.weighting.best_without_each_fold(self.seed) if self.again else {}
+        return self.weighting.best(self.seed), others
 
 
 class NestedEnsemble:
@@ -62,10 +87,18 @@ class NestedEnsemble:
     def choose(self, weighting: Weighting, left_out: LeftOut) -> Choice:
         return self._choice(weighting, weighting.best(self._seed(left_out)))
 
-    def choose_without_each(self, weighting: Weighting, left_out: LeftOut) -> dict[int, Choice]:
-        """The choice made again with the rows of each further fold denied a say."""
-        found = weighting.best_without_each_fold(self._seed(left_out))
-        return {fold: self._choice(weighting, weights) for fold, weights in found.items()}
+    def choose_for_each_fold(self, again: bool) -> Iterator[FoldChoice]:
+        """The choice made without each fold in turn; if asked, `again` without each other too."""
+        left_outs = [frozenset([fold]) for fold in range(self.folds.count)]
+        searches = (_Search(self.weighting(each), self._seed(each), again) for each in left_outs)
+        if self.plan.risk.needs_blip:  # Solving is quicker than sending the problem to a worker.
+            solved: Iterable[tuple[_Search, _Found]] = ((each, each(None)) for each in searches)
+        else:
+            jobs = list(searches)
+            solved = zip(jobs, self.store.workers.map(jobs, None, "Weighing"), strict=True)
+        for search, (best, others) in solved:
+            choice = partial(self._choice, search.weighting)
+            yield FoldChoice(search.weighting, choice(best), {f: choice(others[f]) for f in others})
 
     def pooled(self, choice: Choice, left_out: LeftOut, fold: int) -> Combination:
         """The chosen candidates' say on the rows of `fold`, fitted without it and `left_out`."""

@@ -34,14 +34,12 @@ def cross_validated_opinions(ensemble: NestedEnsemble, rows: HeldOut, layered: b
     merit = np.empty((1 + folds.count * layered, *rows.q.shape))
     blips, has_blips = np.empty((*merit.shape[:2], merit.shape[2] - 1)), True
     within = np.empty((folds.count, *rows.q.shape))
-    for fold in range(folds.count):
+    for fold, found in enumerate(ensemble.choose_for_each_fold(again=layered)):
         left_out, at = frozenset([fold]), folds.of == fold
-        weighting = ensemble.weighting(left_out)
-        choice = ensemble.choose(weighting, left_out)
+        weighting, choice = found.weighting, found.choice
         layers = [ensemble.pooled(choice, left_out, fold)] * len(merit)
-        if layered:
-            for other, again in ensemble.choose_without_each(weighting, left_out).items():
-                layers[1 + other] = ensemble.pooled(again, left_out | {other}, fold)
+        for other, again in found.again.items():
+            layers[1 + other] = ensemble.pooled(again, left_out | {other}, fold)
         for layer, pooled in enumerate(layers):
             merit[layer, at] = _merit(policy, pooled, rows, at)
             has_blips &= pooled.blips is not None

@@ -18,15 +18,23 @@ def solve_threshold(gains: Matrix, weights: Vector, budget: float) -> tuple[Matr
     An infinite gain marks a person who must be treated, even past the budget.
     """
     shares = weights / weights.sum()
-    order = np.argsort(-gains, axis=1)
-    ranked = np.take_along_axis(gains, order, axis=1)
-    over = (np.cumsum(shares[order], axis=1) > budget + 1e-12) & np.isfinite(ranked)
-    first_over = np.take_along_axis(ranked, over.argmax(axis=1)[:, None], axis=1)
-    threshold = np.where(over.any(axis=1)[:, None], np.maximum(first_over, 0), 0.0)
+    threshold = _first_left_out(gains, shares, budget)
     above, tied = _above_and_tied(gains, threshold)
     spare, waiting = budget - above @ shares, tied @ shares
     chance = np.divide(spare, waiting, out=np.zeros(len(gains)), where=waiting > 0)
     return threshold, np.clip(chance.round(12), 0, 1)[:, None]
+
+
+def _first_left_out(gains: Matrix, shares: Vector, budget: float) -> Matrix:
+    """The gain of the first person, from the top, whom the budget cannot cover; at least 0."""
+    if np.ptp(shares) == 0:  # Sorting values is several times quicker than sorting positions.
+        ranked, spent = np.sort(gains, axis=1)[:, ::-1], np.cumsum(shares)
+    else:
+        order = np.argsort(-gains, axis=1)
+        ranked, spent = np.take_along_axis(gains, order, axis=1), np.cumsum(shares[order], axis=1)
+    over = (spent > budget + 1e-10) & np.isfinite(ranked)
+    first = np.take_along_axis(ranked, over.argmax(axis=1)[:, None], axis=1)
+    return np.where(over.any(axis=1)[:, None], np.maximum(first, 0), 0.0)
 
 
 def chance_of_treatment(gains: Matrix, threshold: Matrix | float, at_tie: Matrix | float) -> Matrix:
