@@ -39,7 +39,7 @@ class _Continuous:
     def __init__(self, draws: int = 500) -> None:
         if not isinstance(draws, Integral) or not 0 <= draws <= 100_000:
             raise ODTRError(f"draws must be a whole number from 0 to 100,000, not {draws!r}.")
-        self.draws = draws
+        self.draws: int = int(draws)
 
     def search(self, search: Search) -> Vector:
         """The best of every single candidate and `draws` uniform points on the simplex."""

@@ -12,7 +12,7 @@ def simplex_least_squares(design: Matrix, target: Vector) -> Vector:
     On the simplex the residual is `errors @ weights`. Minimising |errors @ u|^2 + (sum(u) - 1)^2
     over u >= 0 gives a multiple of the best weights, so one non-negative fit solves it exactly.
     """
-    errors = np.linalg.qr(design - target[:, None], mode="r")
+    errors = np.asarray(np.linalg.qr(design - target[:, None], mode="r"))
     smallest = np.linalg.norm(errors, axis=0).min()
     system = np.vstack([errors / (smallest or 1.0), np.ones(design.shape[1])])
     solution, _ = nnls(system, np.eye(len(system))[-1], maxiter=100 * len(system) + design.shape[1])

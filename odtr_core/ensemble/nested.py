@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import attrs
 import numpy as np
@@ -72,7 +72,7 @@ class NestedEnsemble:
         """The problem of weighing the candidates on the rows outside `left_out`."""
         learners = self.library.usable(left_out)
         rows = self.nuisances.held_out(left_out)
-        outputs = []
+        outputs: list[Any] = []
         for learner in learners:
             folds = self.folds.others(left_out)
             parts = [self.library.predictions(learner, left_out, fold) for fold in folds]

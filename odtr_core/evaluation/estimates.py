@@ -49,7 +49,8 @@ class Estimate:
         errors = self.errors
         strata = np.zeros(len(errors), dtype=int) if self.strata is None else self.strata
         if clusters is not None:
-            errors, strata = np.bincount(clusters, errors), np.zeros(clusters.max() + 1, dtype=int)
+            errors = np.bincount(clusters, errors).astype(float)
+            strata = np.zeros(len(errors), dtype=int)
         sizes = np.bincount(strata)[strata]
         centred = errors - np.bincount(strata, errors)[strata] / sizes
         variance = float(np.square(centred) @ (sizes / np.maximum(sizes - 1, 1)))

@@ -157,9 +157,9 @@ def _evaluate_given(
     assembler.warn_of_absent()
     split = Split(study, folds, seed)
     rows = _rows(Nuisances(FitStore(split, workers, notes), plan, 1), request.cross_validate)
-    if policy.budget is not None:
-        given = opinions_of(Combination(blips=given[None]), policy, rows)
-    evidence = request.evidence(split, rows, policy, "given", given)
+    ranks = policy.budget is not None
+    subject = opinions_of(Combination(blips=given[None]), policy, rows) if ranks else given
+    evidence = request.evidence(split, rows, policy, "given", subject)
     return Evaluation(evidence, request, versions(learners, [request.estimator]), None)
 
 

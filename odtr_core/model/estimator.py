@@ -203,7 +203,7 @@ class ODTRSuperLearner(BaseEstimator):
         self.warnings_ = list(record.warnings)
         self.versions_ = dict(record.versions)
         self.n_features_in_ = len(record.columns)
-        vars(self).pop("feature_names_in_", None)
+        self.__dict__.pop("feature_names_in_", None)
         if record.named:
             self.feature_names_in_ = np.array(record.columns, dtype=object)
         return self

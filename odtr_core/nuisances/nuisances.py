@@ -119,7 +119,7 @@ class Nuisances:
             propensity = _bounded(predict(self.propensity), self._propensity_bounds())
         elif propensity is None:
             propensity = np.broadcast_to(self.constant_propensity(left_out), q.shape).copy()
-        recorded = np.ones(len(q))
+        recorded: Vector = np.ones(len(q))
         if plan.missingness:
             recorded = predict(self.missingness)[np.arange(len(q)), study.treatment]
             recorded = np.maximum(recorded, _lower_bound(len(q)))

@@ -1,6 +1,7 @@
 """A SuperLearner for one nuisance, on every training set that the analysis needs."""
 
 from collections.abc import Sequence
+from itertools import compress
 from typing import Any, Literal, TypeAlias
 
 import attrs
@@ -116,7 +117,7 @@ class Stacker:
                     f'Every {self.role} learner failed. The first cause, in '
                     f'"{self.library[0].label}": {failures[0]}'
                 )
-            worked = np.flatnonzero([failure is None for failure in failures])
+            worked = [index for index, failure in enumerate(failures) if failure is None]
             stack = self._cross_fitted([self.library[index] for index in worked], left_out)
             weights = np.zeros(len(self.library))
             weights[worked] = simplex_least_squares(*self._squared_error(stack, left_out))
@@ -138,7 +139,7 @@ class Stacker:
         if only:
             return [only], np.ones(1)
         weights = self.weights(left_out)
-        return [self.library[index] for index in np.flatnonzero(weights)], weights[weights > 0]
+        return list(compress(self.library, weights)), weights[weights > 0]
 
     def _cross_fitted(self, learners: Sequence[Regression], left_out: LeftOut) -> Stack:
         """Each row predicted by the fit that leaves out its own fold as well as `left_out`."""

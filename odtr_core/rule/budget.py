@@ -34,7 +34,7 @@ def _first_left_out(gains: Matrix, shares: Vector, budget: float) -> Matrix:
         ranked, spent = np.take_along_axis(gains, order, axis=1), np.cumsum(shares[order], axis=1)
     over = (spent > budget + 1e-10) & np.isfinite(ranked)
     first = np.take_along_axis(ranked, over.argmax(axis=1)[:, None], axis=1)
-    return np.where(over.any(axis=1)[:, None], np.maximum(first, 0), 0.0)
+    return np.where(over.any(axis=1, keepdims=True), np.maximum(first, 0), 0.0)
 
 
 def chance_of_treatment(gains: Matrix, threshold: Matrix | float, at_tie: Matrix | float) -> Matrix:

@@ -33,7 +33,8 @@ class Member:
 
     def predict(self, X: Matrix) -> Matrix | Indices:
         try:
-            return self.candidate.predict(X[:, self.columns], self.q and self.q.predict(X))
+            q = None if self.q is None else self.q.predict(X)
+            return self.candidate.predict(X[:, self.columns], q)
         except Exception as error:
             raise ODTRError(
                 f'The candidate "{self.candidate.learner.label}" could not predict these rows: '
