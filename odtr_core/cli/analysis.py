@@ -15,7 +15,7 @@ from odtr_core.evaluation.evaluate import evaluate
 from odtr_core.evaluation.result import Evaluation
 from odtr_core.model.description import paragraph
 from odtr_core.model.estimator import ODTRSuperLearner
-from odtr_core.outputs.run import NAMES, check_folder, write_run
+from odtr_core.outputs.run import check_folder, rule_file, write_run
 from odtr_core.reading.formats import expanded
 
 
@@ -36,11 +36,12 @@ def analyse(
         study = read_study(config)
         with nullcontext():
             result = _evaluate(study)
+        rule = result.model and rule_file(result.model, config.data)
     result.warnings = list(dict.fromkeys([*warnings, *result.warnings]))
-    write_run(folder, result, study)
+    names = write_run(folder, result, study, rule)
     print(printable(_summary(result, config.data)))
     kept = f" They include {counted(len(result.warnings), 'warning')}." if result.warnings else ""
-    tell(f"\nWrote {', '.join(NAMES)} to {folder}.{kept}")
+    tell(f"\nWrote {', '.join(names)} to {folder}.{kept}")
 
 
 def _evaluate(study: StudyColumns) -> Evaluation:

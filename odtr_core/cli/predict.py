@@ -1,5 +1,6 @@
 """`odtr predict`."""
 
+import gc
 from pathlib import Path
 from typing import Annotated
 
@@ -32,7 +33,11 @@ def predict(
 ) -> None:
     """Recommend an arm for each person in a file, by a saved rule."""
     flags = dict(locals())
+    # For one person, imports are nearly all the time, and collecting garbage is a fifth of that.
+    gc.disable()
     from odtr_core.cli.advising import advise
 
+    gc.freeze()
+    gc.enable()
     shared.allow_packages(allow_package)
     advise(rule, flags, out, trust or [])

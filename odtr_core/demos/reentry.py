@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 _SIZES = {"TAU": 211, "CBT": 230}
+_NO_REARREST = {"TAU": 128, "CBT": 143}
 # For each level, how many people have it in each arm.
 _COUNTS: dict[str, dict[Any, tuple[int, int]]] = {
     "site": {"San Francisco": (87, 104), "Other": (124, 126)},
@@ -50,4 +51,6 @@ def _arm(arm: str, random: np.random.Generator) -> pd.DataFrame:
         people[name] = np.maximum(random.normal(mean, deviation, size), lowest).round(decimals)
     chance = np.take(_CHANCES[arm], people["substance_use"].fillna(1).astype(int))
     chance += _PER_LSI_POINT * (people["lsi"].to_numpy() - _SCORES["lsi"][0])
-    return people.assign(no_rearrest=(random.random(size) < chance).astype(int))
+    # A logistic outcome, with its cut-off set where it gives the trial's own count.
+    latent = pd.Series(np.log(chance / (1 - chance)) + random.logistic(size=size))
+    return people.assign(no_rearrest=1 * (latent.rank(ascending=False) <= _NO_REARREST[arm]))

@@ -38,8 +38,8 @@ def check_destination(folder: Path, names: Iterable[str], inputs: Iterable[Path]
         raise _unwritable(folder, error) from None
 
 
-def write_files(folder: Path, files: Mapping[str, Content]) -> None:
-    """Other files in `folder` are left alone."""
+def write_files(folder: Path, files: Mapping[str, Content | None]) -> None:
+    """A file whose content is None is removed. Others in `folder` are left alone."""
     check_destination(folder, files)
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -47,7 +47,11 @@ def write_files(folder: Path, files: Mapping[str, Content]) -> None:
         staging = Path(tempfile.mkdtemp(prefix=".odtr-", dir=folder))
         try:
             for name, content in files.items():
-                _write(staging / name, content)
+                if content is not None:
+                    _write(staging / name, content)
+                    # Whoever restricted a file about patients means that to last.
+                    if (folder / name).exists():
+                        shutil.copymode(folder / name, staging / name)
             with _uninterrupted():
                 _swap(staging, folder, list(files))
         finally:
@@ -75,12 +79,13 @@ def _write(path: Path, content: Content) -> None:
 
 def _swap(staging: Path, folder: Path, names: list[str]) -> None:
     """Every old file goes before any new one comes, so that not even a crash mixes two runs."""
-    if len(names) == 1:
+    new = [name for name in names if (staging / name).exists()]
+    if len(names) == len(new) == 1:
         (staging / names[0]).replace(folder / names[0])
         return
     earlier = Path(tempfile.mkdtemp(prefix=".odtr-earlier-", dir=folder))
     moves = [(folder / name, earlier / name) for name in names if os.path.lexists(folder / name)]
-    moves += [(staging / name, folder / name) for name in names]
+    moves += [(staging / name, folder / name) for name in new]
     with ExitStack() as undo:
         undo.callback(earlier.rmdir)
         for source, target in moves:

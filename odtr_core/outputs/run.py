@@ -4,19 +4,24 @@ import json
 import math
 from collections.abc import Sequence
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
+import attrs
+
 from odtr_core.config.columns import StudyColumns
-from odtr_core.config.schema import Config, updated
+from odtr_core.config.new_people import remembered
+from odtr_core.config.schema import Config, DataSection, updated
 from odtr_core.config.writing import HEADING, config_text
-from odtr_core.errors import ODTRError
+from odtr_core.errors import ODTRError, warn
 from odtr_core.evaluation.result import Evaluation
 from odtr_core.model.estimator import ODTRSuperLearner
 from odtr_core.outputs.assignments import assignments
-from odtr_core.outputs.atomic import Content, check_destination, write_files
+from odtr_core.outputs.atomic import check_destination, write_files
 from odtr_core.outputs.spreadsheet import csv_text
+from odtr_core.storage import write_rule
 
-NAMES = ("results.json", "assignments.csv", "config.toml")
+NAMES = ("results.json", "assignments.csv", "rule.odtr", "config.toml")
 
 
 def check_folder(folder: Path, inputs: Sequence[Path]) -> None:
@@ -30,16 +35,36 @@ def check_folder(folder: Path, inputs: Sequence[Path]) -> None:
         )
 
 
-def write_run(folder: Path, result: Evaluation, study: StudyColumns) -> None:
+def rule_file(model: ODTRSuperLearner, data: DataSection) -> bytes | None:
+    """The saved rule. A learner that cannot be saved does not cost the user the other results."""
+    record = attrs.evolve(model._record, reading=remembered(data))
+    with TemporaryDirectory() as scratch:
+        path = Path(scratch, "rule.odtr")
+        try:
+            write_rule(path, model._rule, record)
+        except ODTRError as error:
+            if isinstance(error.__context__, OSError):
+                raise
+            warn(f"There is no rule.odtr among the results. {error}")
+            return None
+        return path.read_bytes()
+
+
+def write_run(
+    folder: Path, result: Evaluation, study: StudyColumns, rule: bytes | None
+) -> list[str]:
+    """The names of the files written."""
     model = result.model
     assert model is not None
     results = result.to_dict() | {"data": _provenance(study)}
-    files: dict[str, Content] = {
+    files = {
         "results.json": json.dumps(_finite(results), indent=2, allow_nan=False) + "\n",
         "assignments.csv": csv_text(assignments(model._rule, study.X, study.ids)),
+        "rule.odtr": rule,
         "config.toml": config_text(_resolved(study.config, result, model), folder),
     }
     write_files(folder, files)
+    return [name for name, content in files.items() if content is not None]
 
 
 def _resolved(config: Config, result: Evaluation, model: ODTRSuperLearner) -> Config:

@@ -34,6 +34,18 @@ def test_a_new_run_replaces_its_own_files_only(folder):
     assert contents(folder) == OLD | NEW
 
 
+def test_a_file_that_the_new_run_lacks_is_not_left_from_the_old_one(folder):
+    write_files(folder, {"a": "new a", "b": None})
+    assert contents(folder) == {"a": "new a", "notes": "mine"}
+
+
+def test_a_replaced_file_keeps_its_permissions(folder):
+    (folder / "a").chmod(0o600)
+    restricted = (folder / "a").stat().st_mode
+    write_files(folder, NEW)
+    assert (folder / "a").stat().st_mode == restricted
+
+
 @pytest.mark.parametrize("error", [RuntimeError, KeyboardInterrupt])
 def test_a_failure_while_writing_leaves_the_earlier_run_whole(folder, error):
     with pytest.raises(error):

@@ -1,0 +1,62 @@
+import contextlib
+import io
+import shlex
+from types import SimpleNamespace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from odtr_core.cli import main
+
+QUICK = "--library ridge --outcome-library ridge --propensity randomized --folds 4 --jobs 1"
+ROLES = "--treatment arm --outcome score --covariates age,weight,site"
+
+
+def _run(line):
+    out, err = io.StringIO(), io.StringIO()
+    with (
+        contextlib.redirect_stdout(out),
+        contextlib.redirect_stderr(err),
+        pytest.raises(SystemExit) as ending,
+    ):
+        main(shlex.split(line))
+    return SimpleNamespace(code=ending.value.code, out=out.getvalue(), err=err.getvalue())
+
+
+@pytest.fixture(scope="session")
+def odtr():
+    """Run a command line in this process."""
+    return _run
+
+
+@pytest.fixture(scope="session")
+def fit():
+    """Run a quick `odtr fit` on the trial; later flags win."""
+    return lambda flags="", data="trial.csv": _run(f"fit {data} {ROLES} {QUICK} {flags}")
+
+
+@pytest.fixture(scope="session")
+def trial():
+    """The drug helps people over 50, and harms the rest."""
+    random, n = np.random.default_rng(0), 160
+    people = pd.DataFrame(
+        {
+            "pid": [f"{row:05}" for row in range(n)],
+            "arm": random.choice(["placebo", "drug"], n),
+            "age": random.integers(20, 80, n),
+            "weight": random.normal(75, 12, n).round(1),
+            "site": random.choice(["Zürich", "Leeds", "[red]Lyon"], n),
+        }
+    )
+    benefit = (people["arm"] == "drug") * (people["age"] - 50) / 10
+    return people.assign(
+        score=(benefit + random.normal(size=n)).round(2),
+        guideline=np.where(people["age"] > 70, "Drug", "placebo"),
+    )
+
+
+@pytest.fixture(autouse=True)
+def in_a_folder_with_the_trial(tmp_path, monkeypatch, trial):
+    monkeypatch.chdir(tmp_path)
+    trial.to_csv("trial.csv", index=False)

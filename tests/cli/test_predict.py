@@ -1,0 +1,79 @@
+import io
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from odtr_core import load
+
+RULE = "odtr-results/rule.odtr"
+
+
+def table(ran):
+    assert ran.code == 0, ran.err
+    return pd.read_csv(io.StringIO(ran.out), dtype={"pid": str})
+
+
+@pytest.mark.parametrize("flags", ["", "--id pid", "--id pid --minimize --cost 0.5"])
+def test_predicting_the_study_repeats_its_assignments(odtr, fit, flags):
+    fit(flags)
+    assert odtr(f"predict {RULE} trial.csv --out advice.csv").code == 0
+    assert Path("advice.csv").read_text() == Path("odtr-results/assignments.csv").read_text()
+
+
+def test_one_person_is_read_as_the_study_was(odtr, fit, trial):
+    coded = trial.assign(site=trial["site"].map({"Zürich": "01", "Leeds": "02"}).fillna("X"))
+    coded.assign(weight=coded["weight"].mask(coded.index < 9, -99)).to_csv("trial.csv", index=False)
+    fit("--categorical site --missing-values=-99,score=999 --note 'Made up.'")
+    Path("one.csv").write_text("SITE;Weight;age\n2;-99;070\n")
+    ran = odtr(f"predict {RULE} one.csv")
+    person = pd.DataFrame({"age": [70], "weight": [float("nan")], "site": ["02"]})
+    assert table(ran)["blip"].tolist() == pytest.approx(load(RULE).predict_blip(person))
+    assert ran.err == "About this rule: Made up.\n"
+
+
+def test_ties_under_a_budget_follow_the_id_and_not_the_order(odtr, fit, trial):
+    trial.assign(age=trial["age"] // 50).to_csv("trial.csv", index=False)
+    fit("--budget 0.2 --rule-covariates age --id pid")
+    people = pd.read_csv("trial.csv", dtype=str)
+    people[::-1].to_csv("reversed.csv", index=False)
+    people[["age"]].to_csv("nameless.csv", index=False)
+    forward = table(odtr(f"predict {RULE} trial.csv"))
+    backward = table(odtr(f"predict {RULE} reversed.csv"))
+    tied = forward[forward["chance_of_treatment"] > 0]
+    assert set(tied["recommended"]) == {"drug", "placebo"}
+    assert forward["chance_of_treatment"].mean() == pytest.approx(0.2)
+    assert backward["recommended"].tolist()[::-1] == forward["recommended"].tolist()
+    nameless = odtr(f"predict {RULE} nameless.csv")
+    assert "Give --id" in nameless.err
+    assert table(nameless)["recommended"].tolist() == list(load(RULE).predict(trial[["age"]] // 50))
+
+
+def test_three_arms_have_a_blip_each_and_a_vote_has_none(odtr, fit, trial):
+    trial.assign(arm=trial["arm"].mask(trial.index % 3 == 0, "diet")).to_csv(
+        "trial.csv", index=False
+    )
+    fit()
+    assert list(table(odtr(f"predict {RULE} trial.csv")))[2:] == ["blip:diet", "blip:drug"]
+    fit("--metalearner vote --risk aipw")
+    assert list(table(odtr(f"predict {RULE} trial.csv"))) == ["row", "recommended"]
+
+
+def test_doubtful_people_get_a_warning_and_mistakes_exit_2(odtr, fit):
+    fit()
+    Path("new.csv").write_text("age,weight,site\n50,70,Oslo\n")
+    assert 'never saw: "Oslo"' in odtr(f"predict {RULE} new.csv").err
+    Path("typo.csv").write_text("age,wieght,site\n50,70,Leeds\n")
+    Path("word.csv").write_text("age,weight,site\nold,70,Leeds\n")
+    mistakes = {
+        f"{RULE} typo.csv": 'which the rule needs. Did you mean "wieght"?',
+        f"{RULE} word.csv": '"old" in line 2',
+        f"{RULE} new.csv --out new.csv": "would overwrite an input",
+        f"{RULE} new.csv --out {RULE}": "would overwrite an input",
+        f"{RULE} new.csv --id name": 'no column "name"',
+        "new.csv new.csv": "new.csv",
+    }
+    for arguments, message in mistakes.items():
+        ran = odtr(f"predict {arguments}")
+        assert (ran.code, ran.out) == (2, "")
+        assert message in ran.err
