@@ -12,7 +12,13 @@ from odtr_core.evaluation.evidence import Evidence
 from odtr_core.evaluation.given import read_rule
 from odtr_core.evaluation.request import Request
 from odtr_core.evaluation.tables import contrasts, effects, estimates, held_out, row_counts
-from odtr_core.model.description import Text, candidates_section, paragraph, warnings_section
+from odtr_core.model.description import (
+    Text,
+    candidates_section,
+    paragraph,
+    warnings_section,
+    written_section,
+)
 from odtr_core.model.estimator import ODTRSuperLearner
 
 RESULTS_FORMAT = 1
@@ -90,6 +96,7 @@ class Evaluation:
         """The answer in plain words, then the figures behind it."""
         sections = [
             *(paragraph([text]) for text in self.answer()),
+            *([] if self.model is None else written_section(self.model._rule)),
             paragraph(wording.setting(self._evidence, self.rows, self.estimator)),
             *(f"{title}\n{table.to_string()}" for title, table in self._shown_tables().items()),
             *([] if self.model is None else [candidates_section(self.model._record)]),
@@ -117,6 +124,7 @@ class Evaluation:
             "interval": self.interval,
             "optimistic": self.optimistic,
             "share": dict(zip(labels, self.share.tolist(), strict=True)),
+            "written_rule": None if model is None else model.written_rule(),
             "weights": {} if model is None else model.weights_.to_dict(),
             "cv_risks": {} if model is None else model.cv_risks_["risk"].to_dict(),
             "estimates": _as_data(self.estimates),
@@ -137,8 +145,10 @@ class Evaluation:
             return f"<{tag}>{html.escape(text)}</{tag}>"
 
         setting = " ".join(wording.setting(self._evidence, self.rows, self.estimator))
+        written = [] if self.model is None else written_section(self.model._rule)
         parts = [
             *(block("p", text) for text in [*self.answer(), setting]),
+            *(block("pre", text) for text in written),
             *(
                 block("h4", title) + table.to_html()
                 for title, table in self._shown_tables().items()

@@ -8,6 +8,7 @@ import pandas as pd
 
 from odtr_core.rule.fitted import FittedRule
 from odtr_core.rule.record import Record
+from odtr_core.rule.written import written_rule
 from odtr_core.study.roles import Arms, Outcome
 
 WIDTH = 100
@@ -88,6 +89,11 @@ def candidates_section(record: Record) -> str:
     return f'Candidates ("{metalearner}" metalearner, "{risk}" risk; lower is better)\n{rows}'
 
 
+def written_section(rule: FittedRule) -> list[str]:
+    text = written_rule(rule)
+    return [] if text is None else [f"The rule, written out\n{textwrap.indent(text, '  ')}"]
+
+
 def warnings_section(warnings: Sequence[str]) -> list[str]:
     lines = [textwrap.fill(w, WIDTH, initial_indent="- ", subsequent_indent="  ") for w in warnings]
     return ["\n".join(["Warnings", *lines])] if lines else []
@@ -96,6 +102,7 @@ def warnings_section(warnings: Sequence[str]) -> list[str]:
 def describe(rule: FittedRule, record: Record) -> Text:
     sections = [
         paragraph([whom(rule.arms.labels, record.shares), *record.profile, *constraints(rule)]),
+        *written_section(rule),
         paragraph(
             [
                 roles(rule.arms, rule.outcome),

@@ -14,11 +14,12 @@ from sklearn.exceptions import NotFittedError
 from odtr_core.arrays import Matrix
 from odtr_core.ensemble.nested import NestedEnsemble
 from odtr_core.errors import Notes, ODTRError, counted, warn
-from odtr_core.model.description import describe, risk_table
+from odtr_core.model.description import Text, describe, risk_table
 from odtr_core.model.learning import learn
 from odtr_core.model.planning import plan_analysis
 from odtr_core.rule.fitted import Advice, FittedRule, draw_arms
 from odtr_core.rule.record import Record
+from odtr_core.rule.written import written_rule
 from odtr_core.study.inputs import as_column, as_frame, check_aligned, has_names
 from odtr_core.study.study import build_study
 from odtr_core.workers.pool import Workers, one_thread
@@ -179,6 +180,12 @@ class ODTRSuperLearner(BaseEstimator):
             )
         blips = self._rule.outcome.sign * blips + 0.0
         return blips[:, 0] if blips.shape[1] == 1 else blips
+
+    def written_rule(self) -> str | None:
+        """The rule as a score or a small chart, or None if it is neither linear nor a tree."""
+        self._check_fitted()
+        text = written_rule(self._rule)
+        return None if text is None else Text(text)
 
     def summary(self) -> str:
         """Whom the rule treats and how it was put together, as text."""

@@ -1,0 +1,96 @@
+"""Whether those predicted to gain more from an arm did gain more."""
+
+from functools import cached_property
+
+import numpy as np
+
+from odtr_core.arrays import Indices, Matrix, Vector
+from odtr_core.diagnostics.calibration import calibration
+from odtr_core.diagnostics.ranking import Ranking, rank
+from odtr_core.evaluation.estimates import Estimate, mean_of
+from odtr_core.evaluation.evidence import Evidence
+from odtr_core.evaluation.instability import fold_shifts
+
+_ROUNDING = 1e-10
+_UNKNOWN = dict.fromkeys(("estimate", "se", "lower", "upper", "p_value"), np.nan)
+
+Row = dict[str, float]
+
+
+class Heterogeneity:
+    """One arm against control, on held-out rows.
+
+    Ranking by the best arm instead would mistake a difference between two arms' constant effects
+    for heterogeneity. A cost is the same for everyone, so it changes no rank.
+    """
+
+    def __init__(self, evidence: Evidence, arm: int) -> None:
+        self._evidence, self._arm, self._rows = evidence, arm, evidence.valuer.rows
+        effects = self._rows.scores[:, arm] - self._rows.scores[:, 0]
+        self._average = mean_of(effects, self._rows.weights)
+        self._excess = effects - self._average.value
+        opinions = evidence.opinions
+        blips = None if opinions is None else opinions.blips
+        self._blips = None if blips is None else blips[..., arm - 1]
+        self._tolerance = _ROUNDING * (1.0 if blips is None else float(effects.std()))
+        # Each fold's rule has its own scale, and its level runs against the fold's own effect.
+        self._groups: Indices = self._rows.folds * (evidence.subject == "learned")
+
+    def tests(self) -> dict[str, Row]:
+        """p-values are one-sided: a ranking that runs backwards is no finding."""
+        sign = self._evidence.study.outcome.sign
+        areas = {
+            "autoc": self._weighted([ranking.autoc for ranking in self._rankings]),
+            "qini": self._weighted([ranking.qini for ranking in self._rankings]),
+        }
+        table = {name: self._tested(area, sign) for name, area in areas.items()}
+        if self._blips is not None:
+            fits = calibration(self._rows, self._arm, self._blips, self._groups, self._tolerance)
+            for name, fit in zip(("calibration_mean", "calibration_slope"), fits, strict=True):
+                table[name] = _UNKNOWN if fit is None else self._tested(fit, 1.0)
+        return table
+
+    def toc(self, share: float) -> Row:
+        """The effect in the top `share`, minus the average effect."""
+        factors = [(ranking.in_top(share) / share - 1).round(12) for ranking in self._rankings]
+        return self._evidence.interval(self._weighted(factors))
+
+    def between(self, start: float, stop: float) -> Row:
+        """The effect among those ranked from `start` to `stop`, and what was predicted for them."""
+        factors = [(r.in_top(stop) - r.in_top(start)) / (stop - start) for r in self._rankings]
+        excess = self._weighted(factors)
+        errors = self._rows.shares * factors[0] * (self._excess - excess.value)
+        effect = Estimate(self._average.value + excess.value, errors, shifts=excess.shifts)
+        predicted = np.nan
+        if self._blips is not None:
+            sign = self._evidence.study.outcome.sign
+            predicted = sign * float(self._rows.shares @ (factors[0] * self._blips[0]))
+        return {"predicted": predicted, **self._evidence.interval(effect)}
+
+    @cached_property
+    def _rankings(self) -> list[Ranking]:
+        """One for each layer of the opinions."""
+        weights = self._rows.weights
+        return [rank(layer, weights, self._groups, self._tolerance) for layer in self._priorities()]
+
+    def _priorities(self) -> Matrix:
+        if self._blips is not None:
+            return self._blips
+        opinions = self._evidence.opinions
+        merit = self._evidence.worth.layers if opinions is None else opinions.merit
+        barred = np.isinf(merit)
+        merit = np.where(barred, merit[~barred].min() - 1, merit)
+        return merit[..., self._arm] - merit[..., 0]
+
+    def _weighted(self, factors: list[Vector]) -> Estimate:
+        """The mean of each row's factor times its effect's excess over the average."""
+        shares = self._rows.shares
+        parts = np.array(factors) * (shares * self._excess)
+        value = float(parts[0].sum())
+        shifts = fold_shifts(parts, self._rows.folds) if len(parts) > 1 else None
+        return Estimate(value, parts[0] - shares * value, shifts=shifts)
+
+    def _tested(self, estimate: Estimate, sign: float) -> Row:
+        row = (estimate * sign).interval(self._evidence.study.clusters, tested=True)
+        half = row["p_value"] / 2
+        return row | {"p_value": half if estimate.value > 0 else 1 - half if estimate.value else 1}
