@@ -6,7 +6,7 @@ from odtr_core.errors import ODTRError
 
 FIRST_PARTY = {
     "glm": ["glm", "glm_interaction", "glm_univariate", "elastic_net"],
-    "splines": ["earth"],
+    "splines": ["earth", "bayesian_splines"],
     "trees": ["tree", "random_forest", "policy_tree"],
     "neural": ["nnet"],
     "kernel": ["svm", "gaussian_process"],

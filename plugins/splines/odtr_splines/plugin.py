@@ -9,6 +9,10 @@ from odtr_core import deferred, hookimpl
 @hookimpl
 def odtr_regressions() -> dict[str, Callable[..., Any]]:
     return {
+        "bayesian_splines": deferred(
+            "odtr_splines.bayesian.learner:BayesianSplines",
+            "Bayesian average of small spline models, with separate terms for the effect.",
+        ),
         "earth": deferred(
             "odtr_splines.earth:Earth", "Multivariate adaptive regression splines (MARS)."
         ),

@@ -1,0 +1,1 @@
+"""Bayesian averaging over small spline models."""

@@ -1,0 +1,118 @@
+"""The mean of the drawn models, as one sum of distinct terms."""
+
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from odtr_splines.bayesian.chain import Draws
+from odtr_splines.bayesian.noise import logistic_response
+from odtr_splines.bayesian.terms import (
+    CODE,
+    DEGREE,
+    FACTORS,
+    LINE,
+    MOST_FACTORS,
+    SHAPES,
+    STEP_DOWN,
+    Floats,
+    Integers,
+    products,
+)
+
+MOST_REFITTED_TERMS = 120
+
+
+class Average(NamedTuple):
+    """The sum over terms of `coefficient * (product - centre) * code`.
+
+    `factors` and `terms` are as `products` takes them, and `codes` is (terms, arms). `squares` is
+    the mean square of each coefficient over the draws.
+    """
+
+    factors: Floats
+    terms: Integers
+    codes: Floats
+    centres: Floats
+    coefficients: Floats
+    squares: Floats
+
+
+def average(rounds: Iterable[Draws], knots: Floats, two_valued: Integers, codes: Floats) -> Average:
+    drawn, coefficients, centres = map(np.concatenate, zip(*rounds, strict=True))
+    draw, slot = np.nonzero(coefficients)
+    count, drawn = len(drawn), drawn[draw, slot]
+    factors, terms = _distinct_factors(drawn, knots, two_valued)
+    keys = np.ravel_multi_index(
+        (*(terms.T + 1), drawn[:, CODE]), (*[len(factors) + 1] * 3, len(codes))
+    )
+    _, first, term = np.unique(keys, return_index=True, return_inverse=True)
+    return Average(
+        factors=factors,
+        terms=terms[first],
+        codes=codes[drawn[first, CODE]],
+        centres=centres[draw, slot][first],
+        coefficients=np.bincount(term, coefficients[draw, slot]) / count,
+        squares=np.bincount(term, coefficients[draw, slot] ** 2) / count,
+    )
+
+
+def _distinct_factors(
+    drawn: Integers, knots: Floats, two_valued: Integers
+) -> tuple[Floats, Integers]:
+    """The factors as the chain evaluates them, and each drawn term's rows among them."""
+    column, shape, knot = drawn[:, FACTORS:].reshape(-1, MOST_FACTORS, 3).transpose(2, 0, 1)
+    is_indicator = (two_valued[column] > 0) & (shape != LINE)
+    shape = np.where(is_indicator, STEP_DOWN - shape % 2, shape)
+    knot = np.where(is_indicator | (shape == LINE), 0, knot)
+    in_use, sizes = (
+        np.arange(MOST_FACTORS) < drawn[:, DEGREE, None],
+        (len(knots), len(SHAPES), knots.shape[1]),
+    )
+    keys = np.ravel_multi_index((column[in_use], shape[in_use], knot[in_use]), sizes)
+    terms = np.full(in_use.shape, -1)
+    keys, terms[in_use] = np.unique(keys, return_inverse=True)
+    column, shape, knot = np.unravel_index(keys, sizes)
+    factors = np.column_stack([column, shape, np.where(shape == LINE, 0, knots[column, knot])])
+    return factors, np.sort(terms)
+
+
+def refitted(
+    model: Average,
+    chunks: Callable[[], Iterable[tuple[slice, Floats, Integers]]],
+    y: Floats,
+    weights: Floats,
+    log_odds: float | None,
+) -> Average:
+    """The main terms of a model from a subsample, with coefficients from all rows.
+
+    Each coefficient's prior variance is its mean square in the subsample, so a term that was
+    seldom drawn stays small unless the other rows bear it out. `chunks` gives the rows, their
+    standardised columns and their arms.
+    """
+    is_constant = model.terms.max(axis=1) < 0
+    variances = np.where(is_constant, 1 + model.squares.max(), model.squares)
+    kept = np.argsort(-variances)[: MOST_REFITTED_TERMS + is_constant.sum()]
+    used, terms = np.unique(np.append(model.terms[kept], -1), return_inverse=True)
+    model = Average(
+        model.factors[used[1:]],
+        terms[:-1].reshape(-1, MOST_FACTORS) - 1,
+        *(part[kept] for part in model[2:]),
+    )
+    for _ in range(1 if log_odds is None else 2):
+        gram, moment, unexplained = np.zeros((len(kept), len(kept))), np.zeros(len(kept)), 0.0
+        for rows, columns, arm in chunks():
+            design = products(columns, model.factors, model.terms) - model.centres[:, None]
+            design *= model.codes[:, arm]
+            fit, response, precision = model.coefficients @ design, y[rows], weights[rows]
+            if log_odds is not None:
+                response, variance = logistic_response(response, log_odds + fit)
+                response, precision = response - log_odds, precision * variance
+            unexplained += float(precision @ (response - fit) ** 2)
+            moment += design @ (precision * response)
+            design *= np.sqrt(precision)
+            gram += design @ design.T
+        noise = max(unexplained / len(y), 1e-4)
+        coefficients = np.linalg.solve(gram + np.diag(noise / variances[kept]), moment)
+        model = model._replace(coefficients=coefficients)
+    return model

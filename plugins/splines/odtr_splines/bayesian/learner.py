@@ -1,0 +1,135 @@
+"""Bayesian averaging over small spline models, as a scikit-learn regressor."""
+
+import math
+from collections.abc import Iterator
+from numbers import Integral
+from typing import Self
+
+import numpy as np
+from scipy.special import expit, logit
+from sklearn.base import BaseEstimator, RegressorMixin
+
+from odtr_core import ODTRError, is_binary
+from odtr_splines.bayesian.terms import MOST_FACTORS, Floats, Integers, products
+
+SAMPLED_ROWS = 12_000
+SINGLE_CHAIN_ROWS = 4000
+CHUNK_VALUES = 40_000  # Small enough for the processor's cache.
+FARTHEST = 5.0  # In standard deviations. One wild value must not carry a line with it.
+
+
+class BayesianSplines(RegressorMixin, BaseEstimator):
+    """The posterior mean over sums of a few lines, steps, hinges and bumps, and their products.
+
+    Args:
+        chains: the number of Markov chains. One is run on more than 4,000 rows.
+        moves: the length of each chain, of which the first third is warm-up.
+        logistic: whether a 0/1 outcome is modelled by its log odds, or else as it is.
+        arm_columns: how many of the last columns indicate the arm. The treatment effect then has
+            terms of its own.
+        random_state: the seed.
+    """
+
+    def __init__(
+        self,
+        chains: int = 2,
+        moves: int = 12_000,
+        logistic: bool = True,
+        arm_columns: int = 0,
+        random_state: int | None = None,
+    ) -> None:
+        self.chains = chains
+        self.moves = moves
+        self.logistic = logistic
+        self.arm_columns = arm_columns
+        self.random_state = random_state
+
+    def check_settings(self) -> None:
+        for name, least, most in [
+            ("chains", 1, 100),
+            ("moves", 100, 10**7),
+            ("arm_columns", 0, 999),
+        ]:
+            value = getattr(self, name)
+            if not (isinstance(value, Integral) and least <= int(value) <= most):
+                raise ODTRError(
+                    f"{name} must be a whole number from {least} to {most:,}, not {value!r}."
+                )
+        if not isinstance(self.logistic, bool):
+            raise ODTRError(f"logistic must be true or false, not {self.logistic!r}.")
+
+    def fit(self, X: Floats, y: Floats, sample_weight: Floats | None = None) -> Self:
+        # These load numba, which predict does without.
+        from odtr_splines.bayesian.averaging import average, refitted
+        from odtr_splines.bayesian.prior import arm_codes
+        from odtr_splines.bayesian.sampling import Sampler
+
+        self.check_settings()
+        X, y = np.asarray(X, float), np.asarray(y, float)
+        weights = np.ones(len(y)) if sample_weight is None else np.asarray(sample_weight, float)
+        if not weights.all():
+            X, y, weights = X[weights > 0], y[weights > 0], weights[weights > 0]
+        rng, arms = np.random.default_rng(self.random_state), self.arm_columns + 1
+        rows = rng.permutation(len(y))[:SAMPLED_ROWS]
+        self._set_scales(X[rows, : X.shape[1] - self.arm_columns])
+        mean = float(y[0] + np.average(y - y[0], weights=weights))
+        spread = math.sqrt(np.average((y - mean) ** 2, weights=weights))
+        self.binary_ = is_binary(y)
+        self.log_odds_ = self.binary_ and self.logistic and spread > 0
+        self.factors_, self.terms_ = np.zeros((0, 3)), np.zeros((0, MOST_FACTORS), dtype=int)
+        self.intercepts_, self.coefficients_ = np.full(arms, mean), np.zeros((0, arms))
+        if spread == 0:
+            return self
+
+        log_odds = float(logit(mean)) if self.log_odds_ else None
+        centre, unit = (mean, spread) if log_odds is None else (log_odds, 1.0)
+        y = (y - mean) / spread if log_odds is None else y
+        columns, shares = self._standardised(X[rows]), weights[rows] / weights[rows].mean()
+        sampler = Sampler(columns, self._arm(X[rows]), arms, y[rows], shares, log_odds)
+        chains = self.chains if len(y) <= SINGLE_CHAIN_ROWS else 1
+        draws = [each for _ in range(chains) for each in sampler.chain(int(self.moves), rng)]
+        model = average(draws, sampler.knots, sampler.two_valued, arm_codes(arms))
+        if len(y) > SAMPLED_ROWS:
+            model = refitted(model, lambda: self._chunks(X, 400), y, weights, log_odds)
+
+        self.factors_, self.terms_ = model.factors, model.terms
+        self.coefficients_ = unit * model.coefficients[:, None] * model.codes
+        self.intercepts_ = centre - model.centres @ self.coefficients_
+        return self
+
+    def predict(self, X: Floats) -> Floats:
+        fit = np.empty(len(X))
+        step = max(32, CHUNK_VALUES // (1 + len(self.terms_)))
+        for rows, columns, arm in self._chunks(np.asarray(X, float), step):
+            by_arm = products(columns, self.factors_, self.terms_).T @ self.coefficients_
+            fit[rows] = self.intercepts_[arm] + by_arm[np.arange(len(arm)), arm]
+        if self.log_odds_:
+            return expit(fit)
+        return fit.clip(0, 1) if self.binary_ else fit
+
+    def _set_scales(self, covariates: Floats) -> None:
+        varies = np.ptp(covariates, axis=0) > 0
+        self.columns_ = np.flatnonzero(varies)
+        self.center_, self.scale_ = covariates.mean(axis=0)[varies], covariates.std(axis=0)[varies]
+
+    def _standardised(self, X: Floats) -> Floats:
+        """The columns that vary (columns, rows), or else one of zeros for the chain to use."""
+        if not len(self.columns_):
+            return np.zeros((1, len(X)))
+        standard = (X[:, self.columns_] - self.center_) / self.scale_
+        return np.ascontiguousarray(standard.clip(-FARTHEST, FARTHEST).T)
+
+    def _arm(self, X: Floats) -> Integers:
+        indicators = X[:, X.shape[1] + 1 - len(self.intercepts_) :]
+        if not is_binary(indicators) or (indicators.sum(axis=1) > 1).any():
+            raise ODTRError(
+                f"The last {indicators.shape[1]} of the columns must indicate the arm, with 0 or 1 "
+                "and at most one 1 in a row. Move the indicators there, or set arm_columns=0."
+            )
+        return (indicators @ np.arange(1, len(self.intercepts_))).astype(np.intp)
+
+    def _chunks(self, X: Floats, step: int) -> Iterator[tuple[slice, Floats, Integers]]:
+        arm = self._arm(X)
+        for start in range(0, len(X), step):
+            rows = slice(start, start + step)
+            yield rows, self._standardised(X[rows]), arm[rows]

@@ -1,0 +1,107 @@
+"""Run a chain, and between its rounds update the noise and the prior's settings."""
+
+import itertools
+from collections.abc import Iterator
+
+import numpy as np
+
+from odtr_splines.bayesian import noise
+from odtr_splines.bayesian.chain import Draws, Rows, advance
+from odtr_splines.bayesian.prior import SIZES, adapted, arm_codes
+from odtr_splines.bayesian.proposals import KNOTS
+from odtr_splines.bayesian.starting import promising_terms
+from odtr_splines.bayesian.terms import CODE, SIZE, WIDTH, Floats, Integers
+
+MOST_TERMS = 80
+ROUNDS, WARM_UP_ROUNDS, DRAWS_PER_ROUND = 9, 3, 10
+LOGISTIC_UNIT = 2.0  # The working response's standard deviation at even odds.
+# As shares of the outcome's spread. They keep an outcome with no noise well conditioned.
+LEAST_NOISE, LEAST_UNIT = 0.01, 0.25
+
+
+def knots_of(columns: Floats) -> tuple[Floats, Integers]:
+    """Knots at quantiles, moved to lie between distinct values; and which columns have but two."""
+    knots, two_valued = np.zeros((len(columns), KNOTS)), np.zeros(len(columns), dtype=np.int64)
+    ranks = np.arange(1, KNOTS + 1) * columns.shape[1] // (KNOTS + 1)
+    for column, ordered in enumerate(np.sort(columns)):
+        gaps = np.flatnonzero(np.diff(ordered))
+        two_valued[column] = len(gaps) < 2
+        if len(gaps):
+            below = gaps[np.minimum(np.searchsorted(gaps, ranks - 1), len(gaps) - 1)]
+            knots[column] = (ordered[below] + ordered[below + 1]) / 2
+    return knots, two_valued
+
+
+class Sampler:
+    """Chains on standardised `columns` (columns, rows), with `weights` of mean 1.
+
+    `y` is standardised, unless the model is logistic: then it is 0/1, and `log_odds` is its
+    overall log odds, from which the terms depart.
+    """
+
+    def __init__(
+        self,
+        columns: Floats,
+        arm: Integers,
+        arms: int,
+        y: Floats,
+        weights: Floats,
+        log_odds: float | None,
+    ) -> None:
+        self.columns, self.arm, self.arms = columns, arm, arms
+        self.y, self.weights, self.log_odds = y, weights, log_odds
+        self.knots, self.two_valued = knots_of(columns)
+        self.codes = np.ascontiguousarray(arm_codes(arms)[:, arm])
+        # Without arms, y may be a pseudo-outcome, whose far values carry its mean.
+        self.may_tame = arms > 1 and noise.is_continuous(y)
+        # Sampling weights add noise, and weights that are precisions do not: this tells which.
+        squares = weights * (y - np.average(y, weights=weights)) ** 2
+        self.inflation = max(1.0, float(weights @ squares / (squares.sum() + 1e-12)))
+
+    def chain(self, moves: int, rng: np.random.Generator) -> Iterator[Draws]:
+        """The draws after the warm-up, a round at a time."""
+        arms, n, room = self.arms, len(self.y), MOST_TERMS + self.arms
+        terms, basis = np.zeros((room, WIDTH), np.int64), np.empty((room, n))
+        terms[:arms, CODE], terms[:arms, SIZE], held = np.arange(arms), len(SIZES) - 2, arms
+        fit, spread = np.zeros(n), 1.0
+        thinning = max(1, moves // (ROUNDS * DRAWS_PER_ROUND))
+        for done in range(ROUNDS):
+            response, precision = self._response(fit)
+            root = np.sqrt(self.weights * precision / self.inflation) / spread
+            unit = max(spread, LEAST_UNIT) if self.log_odds is None else LOGISTIC_UNIT
+            if done < WARM_UP_ROUNDS - 1:
+                residual = root * (response - fit)
+                found = promising_terms(self.columns, self.codes[:arms] * root, residual)
+                for term in itertools.islice(found, room - held - 1):
+                    terms[held], held = term, held + 1
+
+            codes, target = self.codes * (root * unit), root * response
+            rows = Rows(self.columns, self.knots, self.two_valued, codes, target)
+            prior = adapted(rng, terms[arms:held], arms, len(self.columns))
+            shape, total = (DRAWS_PER_ROUND, room), np.zeros(n)
+            draws = Draws(np.zeros((*shape, WIDTH), np.int64), np.zeros(shape), np.zeros(shape))
+            held, unexplained = advance(
+                rng, terms, held, arms, rows, prior, thinning, basis, draws, total
+            )
+
+            latest = total / (DRAWS_PER_ROUND * root)
+            fit = latest if done < WARM_UP_ROUNDS - 1 else (fit + latest) / 2
+            if self.log_odds is None:
+                spread *= np.sqrt(max(unexplained, 0) * self.inflation / n)
+                spread = max(spread, LEAST_NOISE)
+            if done >= WARM_UP_ROUNDS:
+                yield draws._replace(coefficients=draws.coefficients * unit)
+
+    def _response(self, fit: Floats) -> tuple[Floats, Floats]:
+        """The working response, and each row's relative precision."""
+        if self.log_odds is not None:
+            response, precision = noise.logistic_response(self.y, self.log_odds + fit)
+            return response - self.log_odds, precision
+        if len(fit) < noise.FEWEST_ROWS or not fit.any():
+            return self.y, np.ones(len(fit))
+        root = np.sqrt(self.weights)
+        residual = root * (self.y - fit)
+        spread = noise.relative_spread(residual, fit, self.arm)
+        if self.may_tame:
+            residual = spread * noise.tamed(residual / spread, self.arm)
+        return fit + residual / root, spread**-2

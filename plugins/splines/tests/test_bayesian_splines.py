@@ -1,0 +1,178 @@
+import numpy as np
+import pytest
+from scipy.special import expit
+
+from odtr_core import ODTRError
+from odtr_splines.bayesian import learner, noise
+from odtr_splines.bayesian.averaging import average
+from odtr_splines.bayesian.chain import VARIANCE_FLOOR, Draws, Rows, advance
+from odtr_splines.bayesian.learner import BayesianSplines
+from odtr_splines.bayesian.prior import SIZES, adapted, arm_codes
+from odtr_splines.bayesian.proposals import KNOTS
+from odtr_splines.bayesian.sampling import knots_of
+from odtr_splines.bayesian.terms import CODE, DEGREE, FACTORS, KNOT, SIZE, WIDTH, products
+
+
+def error(predicted, truth):
+    return np.sqrt(np.mean((predicted - truth) ** 2))
+
+
+def blips(X, arm, y, **settings):
+    arms = np.eye(arm.max() + 1)[:, 1:]
+    model = BayesianSplines(arm_columns=len(arms) - 1, random_state=0, **settings)
+    model.fit(np.hstack([X, arms[arm]]), y)
+    q = [model.predict(np.hstack([X, np.tile(each, (len(X), 1))])) for each in arms]
+    return np.squeeze(q[1:] - q[0])
+
+
+def run_chain(columns, codes, target, count, moves):
+    rng = np.random.default_rng(0)
+    terms = np.zeros((40, WIDTH), np.int64)
+    terms[1, CODE] = 1
+    prior = adapted(rng, terms[:0], 2, len(columns))
+    prior = prior._replace(another_term=np.array([0.7, 0.5]), another_factor=0.4)
+    shape = count, len(terms)
+    draws = Draws(np.zeros((*shape, WIDTH), np.int64), np.zeros(shape), np.zeros(shape))
+    rows = Rows(columns, *knots_of(columns), codes, target)
+    basis, fitted = np.empty((len(terms), len(target))), np.zeros(len(target))
+    advance(rng, terms, 2, 2, rows, prior, moves, basis, draws, fitted)
+    return draws, prior
+
+
+def test_without_data_the_chain_draws_from_its_prior():
+    columns = np.random.default_rng(0).normal(size=(3, 4))
+    draws, prior = run_chain(columns, np.zeros((4, 4)), np.zeros(4), count=8000, moves=100)
+    free = draws.terms[draws.terms[..., DEGREE] > 0]
+    effects = free[free[:, CODE] > 0]
+    # The means of the two geometric distributions.
+    assert (len(free) - len(effects)) / 8000 == pytest.approx(0.7 / 0.3, rel=0.1)
+    assert len(effects) / 8000 == pytest.approx(1, rel=0.1)
+    assert np.bincount(free[:, DEGREE])[1:] / len(free) == pytest.approx(
+        [0.6, 0.24, 0.16], abs=0.02
+    )
+    sizes = np.bincount(effects[:, SIZE], minlength=len(SIZES)).cumsum() / len(effects)
+    assert sizes == pytest.approx(prior.size_chances[1], abs=0.03)
+    two_uniforms = np.sqrt(2 * ((KNOTS // 2 + 1) ** 2 - 1) / 12)
+    assert free[:, FACTORS + KNOT].std() == pytest.approx(two_uniforms, rel=0.03)
+
+
+def test_after_many_updates_the_coefficients_are_those_of_a_direct_solution():
+    rng = np.random.default_rng(1)
+    columns, arm = rng.normal(size=(4, 200)), rng.integers(2, size=200)
+    columns[3] = np.sign(columns[3])
+    y = np.sin(2 * columns[0]) + arm * columns[1] * (columns[3] > 0) + rng.normal(size=200)
+    codes = np.ascontiguousarray(arm_codes(2)[:, arm])
+    draws, _ = run_chain(columns, codes, y, count=1, moves=5000)
+
+    def single(slot):
+        one = Draws(*(part[:, slot : slot + 1] for part in draws))
+        model = average([one], *knots_of(columns), arm_codes(2))
+        product = products(columns, model.factors, model.terms)[0]
+        if not one.terms[0, 0, DEGREE]:
+            return product * model.codes[0, arm], 1
+        return (product - product.mean()) * model.codes[0, arm], product.var() + VARIANCE_FLOOR
+
+    held = np.flatnonzero(draws.coefficients[0])
+    design, variances = map(np.array, zip(*map(single, held), strict=True))
+    penalty = np.diag(variances / SIZES[draws.terms[0, held, SIZE]] ** 2)
+    assert len(held) > 3
+    expected = np.linalg.solve(design @ design.T + penalty, design @ y)
+    assert draws.coefficients[0, held] == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    ("effect", "columns"),
+    [
+        (lambda X: X[:, 0] - X[:, 1], 300),
+        (lambda X: 2.0 * ((X[:, 0] > 0) & (X[:, 1] < 0.5)), 8),
+        (lambda X: X[:, 3] * X[:, 17], 25),
+        (lambda X: 1.5 * np.sin(2 * X[:, 0]), 8),
+    ],
+    ids=["sparse", "rectangle", "product", "wave"],
+)
+def test_effects_of_many_kinds_are_recovered(effect, columns):
+    rng = np.random.default_rng(2)
+    X, arm = rng.normal(size=(1000, columns)), rng.integers(2, size=1000)
+    y = np.abs(X[:, 2]) + arm * effect(X) + rng.normal(size=1000)
+    assert error(blips(X, arm, y), effect(X)) < 0.35 * effect(X).std()
+
+
+def test_a_strong_main_effect_does_not_leak_into_the_effects_of_three_arms():
+    rng = np.random.default_rng(3)
+    X, arm = rng.normal(size=(900, 5)), rng.integers(3, size=900)
+    y = 3 * X[:, 0] * X[:, 1] + (arm == 1) * 0.5 + (arm == 2) * X[:, 2] + rng.normal(size=900)
+    first, second = blips(X, arm, y)
+    assert error(first, 0.5) < 0.2
+    assert error(second, X[:, 2]) < 0.2
+
+
+@pytest.mark.parametrize("logistic", [True, False])
+def test_a_binary_outcome_gives_probabilities_near_the_truth(logistic):
+    rng = np.random.default_rng(4)
+    X = rng.normal(size=(2000, 4))
+    chance = expit(1.5 * X[:, 0] - 2)
+    model = BayesianSplines(logistic=logistic, random_state=0).fit(X, rng.random(2000) < chance)
+    assert error(model.predict(X), chance) < 0.04
+    assert 0 <= model.predict(5 * X).min() <= model.predict(5 * X).max() <= 1
+
+
+def test_two_heavy_tails_cost_little_precision():
+    rng = np.random.default_rng(5)
+    X, arm = rng.normal(size=(1000, 4)), rng.integers(2, size=1000)
+    y = arm * X[:, 0] + rng.standard_t(1.5, 1000)
+    assert error(blips(X, arm, y), X[:, 0]) < 0.3
+
+
+def test_tails_that_carry_an_arms_mean_are_not_clipped():
+    rng = np.random.default_rng(6)
+    arm = rng.integers(2, size=2000)
+    windfalls = 10 * (rng.random(2000) < 0.05)
+    for tails in (windfalls, arm * windfalls, (2 * arm - 1) * windfalls):
+        residual = rng.normal(size=2000) + tails
+        assert np.array_equal(noise.tamed(residual, arm), residual)
+
+
+def test_an_outcome_that_is_mostly_zero_keeps_its_mean_effect():
+    rng = np.random.default_rng(7)
+    X, arm = rng.normal(size=(3000, 2)), rng.integers(2, size=3000)
+    y = (rng.random(3000) < 0.15) * (rng.normal(size=3000) + arm * X[:, 0])
+    assert error(blips(X, arm, y), 0.15 * X[:, 0]) < 0.06
+
+
+def test_weights_say_whose_mean_is_fitted():
+    rng = np.random.default_rng(8)
+    X, is_heavy = rng.normal(size=(1000, 2)), rng.random(1000) < 0.5
+    y = np.where(is_heavy, X[:, 0], -X[:, 0])
+    model = BayesianSplines(random_state=0).fit(X, y, np.where(is_heavy, 9.0, 1.0))
+    assert error(model.predict(X), 0.8 * X[:, 0]) < 0.15
+
+
+@pytest.mark.parametrize("binary", [False, True])
+def test_rows_beyond_the_subsample_still_sharpen_the_fit(monkeypatch, binary):
+    monkeypatch.setattr(learner, "SAMPLED_ROWS", 500)
+    rng = np.random.default_rng(9)
+    X, arm = rng.normal(size=(30_000, 2)), rng.integers(2, size=30_000)
+    q = np.array([X[:, 0], X[:, 0] + 2 * X[:, 1]])
+    q = expit(q) if binary else q
+    mean = q[arm, np.arange(30_000)]
+    y = rng.random(30_000) < mean if binary else mean + rng.normal(size=30_000)
+    # This is what one free coefficient from 500 rows would give.
+    assert error(blips(X, arm, y), q[1] - q[0]) < 2 * (y - mean).std() / np.sqrt(500)
+
+
+def test_an_outcome_without_noise_is_reproduced():
+    X = np.random.default_rng(10).normal(size=(200, 3))
+    y = 1e6 + 1e3 * (X[:, 0] - X[:, 1])
+    assert error(BayesianSplines(random_state=0).fit(X, y).predict(X), y) < 0.01 * y.std()
+
+
+def test_arm_columns_that_are_not_indicators_are_refused():
+    X = np.random.default_rng(11).normal(size=(20, 3))
+    with pytest.raises(ODTRError, match="must indicate the arm"):
+        BayesianSplines(arm_columns=1).fit(X, X[:, 0])
+
+
+@pytest.mark.parametrize("settings", [{"chains": 0}, {"moves": 1e4}, {"logistic": "no"}])
+def test_impossible_settings_are_refused_by_name(settings):
+    with pytest.raises(ODTRError, match=next(iter(settings))):
+        BayesianSplines(**settings).check_settings()
