@@ -1,19 +1,17 @@
 """The checks of regressions, blip learners and rule learners."""
 
-import io
-import pickle
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from types import FunctionType
-from typing import Any
 
 import attrs
 import numpy as np
-from numpy.typing import NDArray
 
 from odtr_core.arrays import Matrix, read_only
 from odtr_core.components.learner import Learner, Regression
 from odtr_core.nuisances.models import fit_outcome_model
+from odtr_core.storage import reopened
+from odtr_core.storage.component_state import state_of
+from odtr_core.storage.contents import contents
 from odtr_core.testing.expectations import close, expect, sent_to_a_worker
 from odtr_core.testing.subject import Subject
 
@@ -71,6 +69,16 @@ def survives_being_sent_to_a_worker(subject: Subject) -> None:
     expect(close(subject.ask(back), there.expected), "It predicts differently once unpickled.")
 
 
+def survives_saving_and_loading(subject: Subject) -> None:
+    if subject.learner.parameters is None:
+        return  # An object has no name to be built again from.
+    loaded = attrs.evolve(subject.fitted, fits=tuple(map(reopened, subject.fitted.fits)))
+    expect(
+        close(subject.ask(loaded), subject.expected),
+        "It predicts differently once loaded. Put all that it has learned in its state.",
+    )
+
+
 def uses_weights_if_it_takes_them(subject: Subject) -> None:
     if not subject.learner.takes_weights:
         return
@@ -99,28 +107,14 @@ def declares_the_rows_that_it_stores(subject: Subject) -> None:
     learner = subject.fitted.learner
     if learner.stores_rows:
         return
-    state = getattr(learner.estimator, "get_state", lambda: learner.estimator)()
-    for array in _matrices_in(state):
-        for matrix in (array, array.T):
-            distinct = [len(np.unique(column)) for column in matrix.T[:4]]
-            expect(
-                distinct[2:] != [3, 2] or min(distinct[:2]) < 10,
-                "Its fitted state holds patients' rows. Drop them, or set stores_rows = True.",
-            )
-
-
-def _matrices_in(state: Any) -> list[NDArray[Any]]:
-    found = []
-
-    class Finder(pickle.Pickler):
-        def persistent_id(self, thing: Any) -> int | None:
-            if isinstance(thing, np.ndarray) and thing.ndim == 2 and thing.dtype.kind == "f":
-                found.append(thing)
-            # Code holds no rows, and plain pickle refuses code that has no importable name.
-            return 0 if isinstance(thing, type | FunctionType) else None
-
-    Finder(io.BytesIO()).dump(state)
-    return found
+    for thing in contents(state_of(learner.estimator)):
+        if isinstance(thing, np.ndarray) and thing.ndim == 2 and thing.dtype.kind == "f":
+            for columns in (thing.T, thing):
+                distinct = [len(np.unique(column)) for column in columns[:4]]
+                expect(
+                    distinct[2:] != [3, 2] or min(distinct[:2]) < 10,
+                    "Its fitted state holds patients' rows. Drop them, or set stores_rows = True.",
+                )
 
 
 def its_written_form_is_true(subject: Subject) -> None:
@@ -184,6 +178,7 @@ CHECKS = (
     predicts_each_row_on_its_own,
     fits_share_nothing,
     survives_being_sent_to_a_worker,
+    survives_saving_and_loading,
     uses_weights_if_it_takes_them,
     serves_three_arms_unless_two_arms_only,
     declares_the_rows_that_it_stores,

@@ -2,24 +2,26 @@ import json
 import re
 import shlex
 
-import numpy as np
-import pandas as pd
 import pytest
 
 from odtr_core.testing import check_component
 
 CONFIG = """
-[data]
-path = "trial.csv"
-treatment = "arm"
-outcome = "y"
-covariates = ["u", "v"]
-
 [model]
 library = ["mean", { name = "my_learner", label = "mine", penalty = 5 }]
 outcome_library = ["ridge"]
 propensity = 0.5
-folds = 4
+"""
+SCRIPT = """
+import json
+import numpy as np
+from odtr_core import ODTRSuperLearner
+
+rng = np.random.default_rng(0)
+X, treatment = rng.normal(size=(400, 2)), rng.integers(2, size=400)
+model = ODTRSuperLearner.from_config("study.toml").set_params(n_jobs=2)
+model.fit(X, 2 * treatment * X[:, 0] + rng.normal(size=400), treatment=treatment)
+print(json.dumps({"weights": model.weights_.to_dict(), "versions": model.versions_}))
 """
 
 
@@ -32,17 +34,8 @@ def test_a_scaffolded_plugin_passes_its_own_tests(python_with_plugins, sources):
 def test_a_scaffolded_plugin_named_in_a_config_gets_weight_with_two_workers(
     python_with_plugins, tmp_path
 ):
-    rng = np.random.default_rng(0)
-    trial = pd.DataFrame(rng.normal(size=(400, 3)), columns=["u", "v", "y"])
-    trial["arm"] = rng.integers(2, size=400)
-    trial["y"] += 2 * trial["arm"] * trial["u"]
-    trial.to_csv(tmp_path / "trial.csv", index=False)
     (tmp_path / "study.toml").write_text(CONFIG)
-
-    arguments = ["fit", "--config", "study.toml", "--jobs", 2, "--out", "out"]
-    python_with_plugins("-m", "odtr_core.cli", *arguments, cwd=tmp_path)
-
-    results = json.loads((tmp_path / "out" / "results.json").read_text())
+    results = json.loads(python_with_plugins("-W", "error", "-c", SCRIPT, cwd=tmp_path))
     assert results["weights"]["mine"] > 0.8
     assert results["versions"]["odtr-my-learner"] == "0.1.0"
     assert "odtr-cutoff" not in results["versions"]

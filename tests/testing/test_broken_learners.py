@@ -137,6 +137,19 @@ class Inverts(Blip):
         return np.linalg.solve((X.T * weights) @ X, (X.T * weights) @ target)
 
 
+class ForgetsItsState(Regression):
+    mean = 0.0
+
+    def get_state(self):
+        return {}
+
+
+class HoldsAFunction(Blip):
+    def fit(self, sample):
+        self.link = lambda blips: blips
+        return super().fit(sample)
+
+
 class AboveCutOff:
     def __init__(self, column="age", above=65):
         self.column, self.above = column, above
@@ -194,6 +207,27 @@ def test_a_limit_that_is_declared_is_no_fault(learner, declaration, value):
     honest = learner()
     setattr(honest, declaration, value)
     check_component(honest)
+
+
+@pytest.mark.parametrize(
+    ("learner", "complaint"), [(ForgetsItsState, "differently"), (HoldsAFunction, "function")]
+)
+def test_a_named_learner_must_survive_saving(learner, complaint):
+    class Plugin:
+        @hookimpl
+        def odtr_regressions(self):
+            return {"ForgetsItsState": ForgetsItsState}
+
+        @hookimpl
+        def odtr_blip_learners(self):
+            return {"HoldsAFunction": HoldsAFunction}
+
+    register(Plugin)
+    try:
+        with pytest.raises(AssertionError, match=f"saving and loading: .*{complaint}"):
+            check_component(learner.__name__)
+    finally:
+        unregister(Plugin)
 
 
 def test_several_faults_are_listed_together():
