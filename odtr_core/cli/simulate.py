@@ -1,5 +1,6 @@
 """`odtr simulate`."""
 
+from contextlib import nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -45,6 +46,10 @@ def simulate(
     ] = Path("odtr-simulation"),
     seed: Annotated[int, typer.Option(metavar="N", help="Default: 0.")] = 0,
     n_jobs: shared.Jobs = None,
+    scheduler: Annotated[
+        str | None,
+        typer.Option(metavar="ADDRESS", help="Run the repetitions on this Dask scheduler."),
+    ] = None,
     allow_package: shared.AllowPackage = None,
     progress: Annotated[
         bool, typer.Option("--progress/--no-progress", help="Default: shown.")
@@ -54,6 +59,7 @@ def simulate(
     from odtr_core.config.flags import parse_setting, split_list
     from odtr_core.outputs.atomic import check_destination, write_files
     from odtr_core.simulation.simulate import simulate as run
+    from odtr_core.workers.connection import connect
 
     if not scenarios:
         _list_scenarios()
@@ -61,20 +67,26 @@ def simulate(
     shared.allow_packages(allow_package)
     folder = out.expanduser()
     check_destination(folder, [_CHECKPOINT, *(f"{name}.csv" for name in _TABLES)])
-    result = run(
-        [each for text in scenarios for name in split_list(text) for each in _scenarios_in(name)],
-        n=parse_setting(n),
-        configurations=[
-            name for text in configurations or ["default"] for name in split_list(text)
-        ],
-        repetitions=repetitions,
-        fresh=fresh,
-        evaluate=evaluate,
-        checkpoint=folder / _CHECKPOINT,
-        random_state=seed,
-        n_jobs=-1 if n_jobs is None else n_jobs,
-        progress=progress,
-    )
+    with nullcontext() if scheduler is None else connect(scheduler):
+        result = run(
+            [
+                each
+                for text in scenarios
+                for name in split_list(text)
+                for each in _scenarios_in(name)
+            ],
+            n=parse_setting(n),
+            configurations=[
+                name for text in configurations or ["default"] for name in split_list(text)
+            ],
+            repetitions=repetitions,
+            fresh=fresh,
+            evaluate=evaluate,
+            checkpoint=folder / _CHECKPOINT,
+            random_state=seed,
+            n_jobs=-1 if n_jobs is None else n_jobs,
+            progress=progress,
+        )
     files = _files(result, fresh > 0)
     write_files(folder, files)
     print(printable(result.summary()))

@@ -16,10 +16,6 @@ from odtr_core.rule.fitted import FittedRule
 from odtr_core.simulation.scenario import Draw
 from odtr_core.simulation.truth import mean_under
 
-# Fresh rows for each row of the sample. The truth then has at most 1/25 of an estimate's variance,
-# and usually far less, since it has no outcome noise.
-POPULATION_FACTOR = 25
-
 
 def intervals_with_truth(
     ensemble: NestedEnsemble, rule: FittedRule, sample: Draw, population: Draw
@@ -48,7 +44,7 @@ def intervals_with_truth(
 def _fold_rules(ensemble: NestedEnsemble, X: Matrix) -> Matrix:
     """The rule learned without each fold, applied to that fold's share of the fresh rows."""
     folds = ensemble.folds
-    fold_of = np.repeat(folds.of, POPULATION_FACTOR)
+    fold_of = np.resize(folds.of, len(X))
     advice = np.empty((len(X), ensemble.study.n_arms))
     for fold in range(folds.count):
         left_out, rows = frozenset([fold]), fold_of == fold

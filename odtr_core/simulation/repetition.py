@@ -15,7 +15,7 @@ from odtr_core.ensemble.nested import NestedEnsemble
 from odtr_core.errors import Notes, ODTRError, ODTRWarning
 from odtr_core.model.planning import Analysis, plan_analysis
 from odtr_core.simulation.configurations import Arguments
-from odtr_core.simulation.intervals import POPULATION_FACTOR, intervals_with_truth
+from odtr_core.simulation.intervals import intervals_with_truth
 from odtr_core.simulation.scenario import Draw, Scenario
 from odtr_core.simulation.truth import measures
 from odtr_core.study.folds import NOTHING
@@ -25,6 +25,10 @@ from odtr_core.workers.store import FitStore, Split
 
 Key: TypeAlias = tuple[str, int, int, str]  # The scenario, n, the repetition, the configuration.
 Outcome: TypeAlias = dict[str, Any]  # What a configuration did in a repetition, as plain data.
+
+# Fresh rows for each row of the sample, on which intervals' truths are found. A truth then has at
+# most 1/25 of an estimate's variance, and usually far less, since it has no outcome noise.
+POPULATION_FACTOR = 25
 
 
 @attrs.frozen(kw_only=True, eq=False)
@@ -53,7 +57,7 @@ class Repetition:
 
     def __call__(self, design: Design) -> dict[Key, Outcome]:
         adopt(design.plugins)
-        trial = Trial(design, self)
+        trial = Trial(design, self.scenario, self.n, self.number)
         with warnings.catch_warnings():
             # They are kept with each outcome, and raised once for the whole simulation.
             warnings.simplefilter("ignore", ODTRWarning)
@@ -67,18 +71,12 @@ class Trial:
     rest of the simulation changes no result.
     """
 
-    def __init__(self, design: Design, repetition: Repetition) -> None:
-        self.design, scenario, n = design, design.scenarios[repetition.scenario], repetition.n
-        entropy = [design.seed, zlib.crc32(scenario.name.encode()), n, repetition.number]
+    def __init__(self, design: Design, scenario: str, n: int, number: int) -> None:
+        self.design, self.scenario = design, design.scenarios[scenario]
+        entropy = [design.seed, zlib.crc32(scenario.encode()), n, number]
         seeds = np.random.SeedSequence(entropy).generate_state(4).tolist()
-        self.data_seed, self.fit_seed, fresh_seed, population_seed = seeds
-        self.sample = scenario.draw(n, self.data_seed)
-        self.measured_on = {"training": self.sample}
-        if design.fresh:
-            self.measured_on["fresh"] = scenario.draw(design.fresh, fresh_seed)
-        self.population: Draw | None = None
-        if design.evaluate:
-            self.population = scenario.draw(POPULATION_FACTOR * n, population_seed)
+        self.data_seed, self.fit_seed, self._fresh_seed, self._population_seed = seeds
+        self.sample = self.scenario.draw(n, self.data_seed)
         self._study_notes = Notes()
         self._stores: dict[bytes, FitStore] = {}
 
@@ -88,6 +86,17 @@ class Trial:
         if absent := set(range(sample.mean.shape[1])) - set(sample.treatment.tolist()):
             raise ODTRError(f"Nobody received arm {min(absent)}. Simulate a larger sample.")
         return build_study(sample.X, sample.y, sample.treatment, self._study_notes)
+
+    @cached_property
+    def measured_on(self) -> dict[str, Draw]:
+        draws = {"training": self.sample}
+        if self.design.fresh:
+            draws["fresh"] = self.scenario.draw(self.design.fresh, self._fresh_seed)
+        return draws
+
+    @cached_property
+    def population(self) -> Draw:
+        return self.scenario.draw(POPULATION_FACTOR * len(self.sample.y), self._population_seed)
 
     def plan(self, configuration: str, notes: Notes) -> Analysis:
         arguments = self.design.configurations[configuration] | {"random_state": self.fit_seed}
@@ -113,12 +122,13 @@ class Trial:
                 for rows, draw in self.measured_on.items()
             }
         }
-        if self.population is not None:
+        if self.design.evaluate:
             found["intervals"] = intervals_with_truth(ensemble, rule, self.sample, self.population)
         return found
 
     def _store(self, split: Split) -> FitStore:
         """Configurations with the same folds have the same store."""
-        kept = attrs.evolve(split, kept_depth=int(self.design.evaluate))
-        store = FitStore(kept, Workers(n_jobs=1), Notes())
-        return self._stores.setdefault(split.folds.of.tobytes(), store)
+        if (key := split.folds.of.tobytes()) not in self._stores:
+            kept = attrs.evolve(split, kept_depth=int(self.design.evaluate))
+            self._stores[key] = FitStore(kept, Workers(n_jobs=1), Notes())
+        return self._stores[key]

@@ -1,7 +1,7 @@
 """A study with a known truth, from which samples are drawn."""
 
 from collections.abc import Callable
-from typing import Literal, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 import attrs
 import numpy as np
@@ -9,6 +9,7 @@ import pandas as pd
 
 from odtr_core.arrays import Indices, Matrix, Vector
 from odtr_core.errors import ODTRError, suggestion
+from odtr_core.study.inputs import as_frame
 
 Outcome: TypeAlias = Callable[[np.random.Generator, Vector], Vector]
 
@@ -67,7 +68,7 @@ class Scenario:
     def draw(self, n: int, rng: np.random.Generator | int | None = None) -> Draw:
         """A sample of `n` rows, from a generator or a seed."""
         rng = np.random.default_rng(rng)
-        X = pd.DataFrame(self.covariates(rng, n))
+        X = as_frame(self._call("covariates", rng, n))
         if len(X) != n:
             raise self._error(f"gave {len(X):,} rows of covariates when asked for {n:,}.")
         mean = self._mean(X)
@@ -77,7 +78,7 @@ class Scenario:
         return Draw(X=X, treatment=treatment, y=y, mean=mean, propensity=propensity)
 
     def _mean(self, X: pd.DataFrame) -> Matrix:
-        mean = np.asarray(self.mean(X), dtype=float)
+        mean = np.asarray(self._call("mean", X), dtype=float)
         if mean.ndim != 2 or len(mean) != len(X) or mean.shape[1] < 2:
             raise self._error(
                 f"gave means of shape {mean.shape} for {len(X):,} rows. Return a row for each "
@@ -92,7 +93,7 @@ class Scenario:
     def _propensity(self, X: pd.DataFrame, arms: int) -> Matrix:
         if self.propensity is None:
             return np.full((len(X), arms), 1 / arms)
-        given = self.propensity(X) if callable(self.propensity) else self.propensity
+        given = self._call("propensity", X) if callable(self.propensity) else self.propensity
         propensity = np.asarray(given, dtype=float)
         if propensity.shape not in ((arms,), (len(X), arms)):
             raise self._error(
@@ -105,13 +106,19 @@ class Scenario:
 
     def _outcome(self, rng: np.random.Generator, mean: Vector) -> Vector:
         if callable(self.outcome):
-            y = np.asarray(self.outcome(rng, mean), dtype=float)
+            y = np.asarray(self._call("outcome", rng, mean), dtype=float)
             if y.shape != mean.shape:
                 raise self._error(f"gave outcomes of shape {y.shape} for {len(mean):,} rows.")
             return y
         if self.outcome == "binary":
             return (rng.random(len(mean)) < mean).astype(float)
         return mean + rng.standard_normal(len(mean))
+
+    def _call(self, function: str, *arguments: Any) -> Any:
+        try:
+            return getattr(self, function)(*arguments)
+        except Exception as error:  # The user's own code may fail in any way.
+            raise self._error(f"failed in {function}: {type(error).__name__}: {error}") from error
 
     def _error(self, problem: str) -> ODTRError:
         return ODTRError(f'The scenario "{self.name}" {problem}')

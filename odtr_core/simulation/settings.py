@@ -4,17 +4,19 @@ import hashlib
 import inspect
 import warnings
 from collections.abc import Mapping, Sequence
+from itertools import product
 from typing import Any
 
 import numpy as np
 
 from odtr_core.errors import Notes, ODTRError, ODTRWarning
 from odtr_core.model.learning import versions
-from odtr_core.simulation.configurations import Arguments
-from odtr_core.simulation.repetition import Design, Repetition, Trial
+from odtr_core.model.planning import Analysis
+from odtr_core.simulation.repetition import Design, Trial
 from odtr_core.simulation.scenario import Draw
 
-_PROBE_ROWS = 2_000
+_PROBE_ROWS = 500
+_TRIES = 5
 _DEEPEST = 8  # Levels of an object's attributes that are compared; also ends a cycle.
 
 
@@ -33,29 +35,34 @@ def checked_settings(design: Design, sizes: Sequence[int]) -> dict[str, Any]:
                 "random number from the generator that its functions are given."
             )
         settings[f'the scenario "{name}"'] = probes[0]
-        for n in sizes:
-            trial = Trial(design, Repetition(name, n, 0, ()))
-            for configuration in design.configurations:
-                settings |= _planned(trial, configuration, f'for "{name}" with n = {n}')
+        for n, configuration in product(sizes, design.configurations):
+            settings |= _resolved(design, name, n, configuration)
     return settings
 
 
-def _planned(trial: Trial, configuration: str, where: str) -> dict[str, Any]:
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", ODTRWarning)  # The repetitions give them again.
-            analysis = trial.plan(configuration, Notes())
-    except ODTRError as error:
-        raise ODTRError(
-            f'The configuration "{configuration}" cannot run {where}: {error}'
-        ) from None
+def _planned(design: Design, scenario: str, n: int, configuration: str) -> Analysis:
+    """The plan for the first sample that allows one, since a single sample may be unlucky."""
+    causes = []
+    for number in range(_TRIES):
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", ODTRWarning)  # The repetitions give them again.
+                return Trial(design, scenario, n, number).plan(configuration, Notes())
+        except ODTRError as error:
+            causes.append(str(error))
+    raise ODTRError(
+        f'The configuration "{configuration}" cannot run for "{scenario}" with n = {n}: {causes[0]}'
+    )
+
+
+def _resolved(design: Design, scenario: str, n: int, configuration: str) -> dict[str, Any]:
+    analysis = _planned(design, scenario, n, configuration)
     plan, nuisances = analysis.plan, analysis.plan.nuisances
     learners = *plan.candidates, *nuisances.outcome, *nuisances.propensity, *nuisances.missingness
     found = versions(learners, [plan.metalearner, plan.risk])
-    arguments: Arguments = trial.design.configurations[configuration]
     return {
-        f'the configuration "{configuration}"': _described(arguments),
-        f'what "{configuration}" stands for {where}': analysis.settings,
+        f'the configuration "{configuration}"': _described(design.configurations[configuration]),
+        f'what "{configuration}" stands for in "{scenario}" with n = {n}': analysis.settings,
         **{f"the version of {name}": version for name, version in found.items()},
     }
 

@@ -1,0 +1,89 @@
+"""Compare a run of the paper's simulation with the published figures.
+
+    odtr simulate paper --n 1000,300 --configurations paper --out reproduction
+    python tests/benchmarks/reproduction.py reproduction
+
+The GLM and parametric cells must agree with the published ones within three Monte Carlo errors, in
+regret and in percent match. The others must be no worse by that margin. It exits with 1 otherwise.
+"""
+
+import argparse
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from published import REPETITIONS, published_results
+
+MARGIN = 3
+MUST_AGREE = ("paper-glm/", "paper-parametric/")
+
+
+def compared(performance):
+    """Our figures beside the published ones. A positive z means that ours is worse."""
+    ours = performance.query("covariates == 'training'")
+    table = published_results().join(
+        ours.set_index(["scenario", "n", "configuration"]), how="inner", lsuffix="_published"
+    )
+    # The paper gives no errors, so they are taken from our spread. Its regret varies as our value
+    # does, since it is measured against a constant.
+    to_theirs = np.sqrt(table["repetitions"] / REPETITIONS)
+    errors = {
+        "regret": np.hypot(table["regret_se"], to_theirs * table["value_se"]),
+        "percent_match": -np.hypot(1, to_theirs) * table["percent_match_se"],
+        "relative_variance": np.hypot(1, to_theirs) * table["relative_variance_se"],
+    }
+    for measure, error in errors.items():
+        table[f"{measure}_z"] = (table[measure] - table[f"{measure}_published"]) / error
+    z = table[["regret_z", "percent_match_z"]]
+    table["verdict"] = np.select(
+        [z.max(axis=1) > MARGIN, z.min(axis=1) < -MARGIN], ["worse", "better"], "agrees"
+    )
+    table["must_agree"] = table.index.get_level_values("configuration").str.startswith(MUST_AGREE)
+    table["passes"] = (table["verdict"] == "agrees") | (
+        (table["verdict"] == "better") & ~table["must_agree"]
+    )
+    return table
+
+
+def cell(row):
+    mark = {"agrees": "", "better": " +", "worse": " !"}[row["verdict"]]
+    regret = f"{1e4 * row['regret']:.0f}±{1e4 * row['regret_se']:.0f}"
+    return (
+        f"{regret} ({1e4 * row['regret_published']:.0f}), "
+        f"{row['percent_match']:.1f} ({row['percent_match_published']:.1f}){mark}"
+    )
+
+
+def markdown(cells):
+    """A row for each configuration, and a column for each scenario."""
+    wide = cells.unstack("scenario", sort=False).fillna("")
+    lines = [["Configuration", *wide.columns], ["---"] * (1 + wide.shape[1])]
+    lines += [[name.removeprefix("paper-"), *row] for name, row in wide.iterrows()]
+    return "\n".join(f"| {' | '.join(line)} |" for line in lines)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
+    parser.add_argument("folder", type=Path, help="the --out of odtr simulate")
+    table = compared(pd.read_csv(parser.parse_args().folder / "performance.csv"))
+    print("Regret x 10,000 ± its Monte Carlo error, then percent match; published in brackets.")
+    print(f"+ is better and ! is worse than published, by over {MARGIN} errors of the difference.")
+    for n, size in table.groupby("n", sort=False):
+        print(f"\nn = {n:,}\n\n{markdown(size.apply(cell, axis=1).droplevel('n'))}")
+    print(f"\n{len(table)} cells, of at least {table['repetitions'].min()} repetitions.")
+    for must_agree, group in table.groupby("must_agree"):
+        counts = ", ".join(f"{k} {v}" for k, v in group["verdict"].value_counts().items())
+        varies = group["relative_variance_z"]
+        print(
+            f"{'GLM and parametric' if must_agree else 'Others'}: {counts}. Relative variance: "
+            f"lower in {(varies < -MARGIN).sum()}, higher in {(varies > MARGIN).sum()}."
+        )
+    if not table["passes"].all():
+        missed = table.loc[~table["passes"], ["regret_z", "percent_match_z"]]
+        print(f"\nOutside the margin:\n{missed.round(1).to_string()}")
+        sys.exit(1)
+
+
+if __name__ == "__main__":
+    main()
