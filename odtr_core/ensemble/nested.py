@@ -95,7 +95,7 @@ class NestedEnsemble:
             solved: Iterable[tuple[_Search, _Found]] = ((each, each(None)) for each in searches)
         else:
             jobs = list(searches)
-            solved = zip(jobs, self.store.workers.map(jobs, None, "Weighing"), strict=True)
+            solved = zip(jobs, self.store.workers.map(jobs, None, "Weighing", ()), strict=True)
         for search, (best, others) in solved:
             choice = partial(self._choice, search.weighting)
             yield FoldChoice(search.weighting, choice(best), {f: choice(others[f]) for f in others})

@@ -1,74 +1,86 @@
 """Run independent jobs, with the same numbers however many workers there are."""
 
-import pickle
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import BrokenExecutor
-from contextlib import AbstractContextManager
-from functools import cache
+import time
+from collections.abc import Callable, Collection, Generator, Iterator, Sequence
+from contextlib import closing
 from numbers import Integral
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
-import attrs
 import joblib
-from threadpoolctl import ThreadpoolController
 
 from odtr_core.errors import ODTRError
+from odtr_core.workers.connection import dask_backend
+from odtr_core.workers.dispatch import Crew, Dispatcher
+from odtr_core.workers.local import LocalCrew
+from odtr_core.workers.progress import tracked
+from odtr_core.workers.threads import one_thread
+
+if TYPE_CHECKING:
+    from odtr_core.workers.cluster import Cluster
+
+__all__ = ["Workers", "one_thread"]
 
 _Shared = TypeVar("_Shared")
 _Result = TypeVar("_Result")
 
-
-@cache
-def _thread_pools() -> ThreadpoolController:
-    # The controller knows only libraries that are loaded, and finding them is slow.
-    import scipy.linalg  # noqa: F401
-    import sklearn.base  # noqa: F401
-
-    return ThreadpoolController()
+# About what a worker takes to start. A run that has lasted this long will likely last longer.
+PATIENCE_SECONDS = 1.5
 
 
-def one_thread() -> AbstractContextManager[Any]:
-    """Hold BLAS and OpenMP to one thread: sums then add in one order, and workers do not crowd."""
-    return _thread_pools().limit(limits=1)
-
-
-def _run(job: Callable[[_Shared], _Result], shared: _Shared) -> _Result:
-    with one_thread():
-        return job(shared)
-
-
-@attrs.frozen
 class Workers:
-    n_jobs: int | None = attrs.field(default=None)
-    progress: bool = False
+    """Where one analysis runs its jobs: on a cluster if joblib is set to Dask, else on `n_jobs`.
 
-    @n_jobs.validator
-    def _check(self, _: Any, n_jobs: Any) -> None:
+    Make it before entering `one_thread`, which hides the caller's joblib settings.
+    """
+
+    def __init__(self, n_jobs: int | None = None, progress: bool = False) -> None:
         if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
             raise ODTRError(
                 f"n_jobs must be a number of workers, or -1 for every core, not {n_jobs!r}."
             )
+        self.progress = progress
+        self._is_thrifty = n_jobs is not None and n_jobs < 0
+        self._not_before: float | None = None
+        self._cluster: Cluster | None = None
+        self._count = 1
+        if backend := dask_backend():
+            from odtr_core.workers import cluster
+
+            self._cluster = cluster.Cluster(backend.client, backend.wait_for_workers_timeout or 0)
+        else:
+            self._count = int(joblib.effective_n_jobs(n_jobs))
 
     def map(
-        self, jobs: Sequence[Callable[[_Shared], _Result]], shared: _Shared, description: str
+        self,
+        jobs: Sequence[Callable[[_Shared], _Result]],
+        shared: _Shared,
+        description: str,
+        plugins: Collection[str] | None = None,
     ) -> Iterator[_Result]:
-        """`job(shared)` for each job, in order."""
-        results = self._local(jobs, shared)
-        if not (self.progress and jobs):
-            return results
-        from rich.console import Console
-        from rich.progress import track
+        """`job(shared)` for each job, in order. `shared` goes to each worker once.
 
-        return iter(track(results, description, len(jobs), console=Console(stderr=True)))
+        `plugins` are the distributions that a cluster's workers must have; None is all those here.
+        """
 
-    def _local(
-        self, jobs: Sequence[Callable[[_Shared], _Result]], shared: _Shared
-    ) -> Iterator[_Result]:
-        parallel = joblib.Parallel(n_jobs=self.n_jobs, return_as="generator")
-        try:
-            yield from parallel(joblib.delayed(_run)(job, shared) for job in jobs)
-        except (pickle.PicklingError, BrokenExecutor) as error:
-            raise ODTRError(
-                f"A worker could not do its job: {error} "
-                "Check that every learner can be pickled and that memory suffices, or use n_jobs=1."
-            ) from error
+        def run_here(job: Callable[[_Shared], _Result]) -> _Result:
+            with one_thread():
+                return job(shared)
+
+        if not jobs:
+            return
+        crew = self._crew(len(jobs), shared, plugins)
+        results: Generator[_Result, None, None] = (
+            Dispatcher(jobs, crew).results(run_here) if crew else (run_here(job) for job in jobs)
+        )
+        with closing(results):
+            yield from tracked(results, len(jobs), description) if self.progress else results
+
+    def _crew(self, jobs: int, shared: object, plugins: Collection[str] | None) -> Crew | None:
+        if self._cluster:
+            self._cluster.prepare(shared, plugins)
+            return self._cluster
+        if min(self._count, jobs) == 1:
+            return None
+        if self._is_thrifty and self._not_before is None:
+            self._not_before = time.monotonic() + PATIENCE_SECONDS
+        return LocalCrew(self._count, shared, self._not_before)
