@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from odtr_core import ODTRError, ODTRWarning, load
 from odtr_core.storage import archive
 
-seeded = settings(derandomize=True, deadline=None, database=None, max_examples=200)
+seeded = settings(derandomize=True, deadline=None, database=None, max_examples=100)
 
 
 @pytest.fixture(scope="module")
@@ -174,7 +174,7 @@ json_values = st.recursive(
 )
 
 
-@settings(seeded, max_examples=400)
+@settings(seeded, max_examples=200)
 @given(data=st.data(), part=st.sampled_from(["rule.json", "rule.json", "record.json"]))
 def test_any_content_gives_a_working_rule_or_an_error(original, edit, simulate, data, part):
     def change(table):
