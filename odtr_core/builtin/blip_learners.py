@@ -52,6 +52,9 @@ class QLearning:
             ]
         return self
 
+    def get_state(self) -> dict[str, Any]:
+        return {"needs_q": self.needs_q, "models": self.models}
+
     def predict_blip(self, X: Matrix, q: Matrix | None = None) -> Matrix:
         if q is not None:
             return q[:, 1:] - q[:, :1]
@@ -74,6 +77,9 @@ class RLearner:
     def fit(self, sample: Sample) -> Self:
         self.models = [self._fit_arm(sample, arm) for arm in range(1, sample.n_arms)]
         return self
+
+    def get_state(self) -> dict[str, Any]:
+        return {"models": self.models}
 
     def _fit_arm(self, sample: Sample, arm: int) -> Regression:
         rows = np.isin(sample.treatment, (0, arm))

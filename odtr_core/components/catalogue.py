@@ -28,6 +28,10 @@ def install_command(names: Iterable[str]) -> str:
     return f'pip install "{target}"'
 
 
+class UnloadableError(ODTRError):
+    """A component is installed, but cannot be imported. Presets may pass over it."""
+
+
 class NotInstalledError(ODTRError):
     """A first-party component is missing. Presets that may pass over it catch this."""
 

@@ -6,7 +6,7 @@ from functools import cache
 from types import SimpleNamespace
 from typing import Any
 
-from odtr_core.components.catalogue import SUPPLIER, NotInstalledError
+from odtr_core.components.catalogue import SUPPLIER, NotInstalledError, UnloadableError
 from odtr_core.components.deferred import Deferred
 from odtr_core.components.discovery import OFF_SWITCH, Listing, discover, listings_of, off_switch
 from odtr_core.errors import ODTRError, quoted, suggestion
@@ -88,7 +88,10 @@ def find(name: str, kinds: Collection[str], also: Collection[str] = ()) -> Listi
             f'"{name}" is a {named[0].kind.replace("_", " ")}, but a {wanted} is needed here. '
             f"The choices are {quoted(choices, 30)}."
         )
-    if name in SUPPLIER and not any(f"odtr-{SUPPLIER[name]}" in p for p in plugin_problems()):
+    if name in SUPPLIER:
+        for problem in plugin_problems():
+            if f'"odtr-{SUPPLIER[name]}"' in problem:
+                raise UnloadableError(f'"{name}" is not available. {problem}')
         raise NotInstalledError(name)
     raise ODTRError(
         " ".join(
@@ -109,12 +112,12 @@ def build(listing: Listing, parameters: Mapping[str, Any]) -> Any:
         _check_names(factory, parameters)
         component = factory(**parameters)
         getattr(component, "check_settings", lambda: None)()
-    except NotInstalledError:
+    except (NotInstalledError, UnloadableError):
         raise
-    except ImportError as error:
-        if listing.name == "xgboost":  # The one component whose library is an extra.
+    except (ImportError, OSError) as error:  # OSError: a shared library is missing.
+        if listing.name == "xgboost" and isinstance(error, ImportError):  # It is an extra.
             raise NotInstalledError(listing.name) from error
-        raise ODTRError(
+        raise UnloadableError(
             f'"{listing.name}" could not be imported: {error}. Reinstall "{listing.plugin}".'
         ) from error
     except Exception as error:

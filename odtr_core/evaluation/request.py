@@ -13,7 +13,7 @@ from odtr_core.errors import Notes, ODTRError
 from odtr_core.evaluation.evidence import Evidence, usual_comparators, valuer_for
 from odtr_core.evaluation.given import read_rule
 from odtr_core.evaluation.opinions import Opinions
-from odtr_core.model.combining_settings import choose, usual_value_estimator
+from odtr_core.model.combining_settings import check_abilities, choose, usual_value_estimator
 from odtr_core.model.nuisance_settings import is_auto
 from odtr_core.rule.policy import Policy
 from odtr_core.study.study import Study
@@ -89,6 +89,7 @@ def make_request(
             f'"{chosen.name}" scores candidates, but does not estimate a value. Use an estimator '
             'such as "cv_tmle" or "aipw".'
         )
+    check_abilities(chosen, study)
     if not cross_validate:
         notes.add(
             "These estimates are in-sample, and so optimistic: everything is scored on the rows "

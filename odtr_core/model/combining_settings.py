@@ -12,6 +12,7 @@ from odtr_core.errors import ODTRError, quoted
 from odtr_core.model.libraries import as_plain
 from odtr_core.model.nuisance_settings import is_auto
 from odtr_core.model.presets import Preset
+from odtr_core.study.study import Study
 
 _METHODS = {"metalearner": ("combine", "search"), "risk": ("risk",)}
 
@@ -33,6 +34,13 @@ def choose(kind: str, setting: Any) -> Chosen:
                 f"with a {method}() method."
             )
     return chosen
+
+
+def check_abilities(chosen: Chosen, study: Study) -> None:
+    if study.n_arms > 2 and getattr(chosen.component, "two_arms_only", False):
+        raise ODTRError(f'"{chosen.name}" handles two arms only, not {study.n_arms}. Use another.')
+    if study.is_weighted and not getattr(chosen.component, "takes_weights", True):
+        raise ODTRError(f'"{chosen.name}" cannot take sampling weights. Use another.')
 
 
 def usual_value_estimator(name: str, not_installed: list[str]) -> Chosen:

@@ -6,7 +6,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from odtr_core.components.catalogue import NotInstalledError, install_command
+from odtr_core.components.catalogue import NotInstalledError, UnloadableError, install_command
 from odtr_core.components.entries import for_covariates, resolve
 from odtr_core.components.learner import Learner, Regression
 from odtr_core.components.registry import LEARNER_KINDS
@@ -71,10 +71,13 @@ class Assembler:
                 continue
             try:
                 learners = resolve(entry, kinds, presets())
-            except NotInstalledError as error:
+            except (NotInstalledError, UnloadableError) as error:
                 if origin is None or origin.fixed:
                     raise
-                self.not_installed.append(error.component)
+                if isinstance(error, NotInstalledError):
+                    self.not_installed.append(error.component)
+                else:
+                    self.notes.add(f"A learner is passed over. {error}")
                 queue += [extra for extra in fallback if extra not in queue]
                 continue
             for learner in learners:
@@ -107,6 +110,14 @@ class Assembler:
         if library == "library" and learner.declares("needs_q") and not self._reads_all(learner):
             return "needs Q at prediction, and Q reads covariates that the rule may not"
         models_arms = library in {"outcome_library", "missingness_library"}
+        readable = self.rule_covariates if library == "library" else study.encoding.names
+        # A misspelt covariate has its own message, later.
+        columns = len(
+            study.encoding.columns(set(learner.covariates or ()) & set(readable) or readable)
+        )
+        columns += (study.n_arms - 1) * models_arms
+        if columns > (most := getattr(learner.estimator, "most_columns", columns)):
+            return f"takes at most {most} columns, and this study gives it {columns}"
         usual = getattr(learner.estimator, "default_arms", "indicator")
         if learner.arms != usual and not models_arms:
             return f'has arms = "{learner.arms}", a setting for outcome learners only'

@@ -10,7 +10,7 @@ import numpy as np
 from odtr_core.components.registry import plugin_problems
 from odtr_core.ensemble.plan import Chosen, Plan
 from odtr_core.errors import Notes, ODTRError, suggestion
-from odtr_core.model.combining_settings import plan_combining
+from odtr_core.model.combining_settings import check_abilities, plan_combining
 from odtr_core.model.libraries import Assembler, as_plain
 from odtr_core.model.nuisance_settings import plan_nuisances
 from odtr_core.model.policy_settings import plan_policy
@@ -55,6 +55,8 @@ def plan_analysis(
         risk=given["risk"],
         has_budget=policy.budget is not None,
     )
+    check_abilities(metalearner, study)
+    check_abilities(risk, study)
     nuisances = plan_nuisances(
         assembler,
         preset,

@@ -1,9 +1,12 @@
+import sys
+
 import numpy as np
 import pytest
 from sklearn.linear_model import LogisticRegression
 from sklearn.neighbors import KNeighborsRegressor
 
 from odtr_core import ODTRError, ODTRSuperLearner, ODTRWarning, evaluate
+from odtr_core.builtin.risks import AIPW
 from odtr_core.model.presets import presets
 from odtr_core.workers.store import FitStore
 
@@ -67,6 +70,13 @@ def test_what_a_named_learner_cannot_do_is_refused(make_trial, make_model):
         make_model([KNeighborsRegressor()]).fit(X, y, treatment=a, sample_weight=1 + a)
     with pytest.raises(ODTRError, match="two arms only"):
         make_model(["owl"]).fit(X, y, treatment=np.arange(300) % 3)
+    with pytest.raises(ODTRError, match="at most 62 columns"):
+        make_model(["glm_interaction"]).fit(np.eye(300)[:, :70], y, treatment=a)
+    limited = type("Limited", (AIPW,), {"two_arms_only": True, "takes_weights": False})()
+    with pytest.raises(ODTRError, match='"Limited" handles two arms only'):
+        make_model(risk=limited).fit(X, y, treatment=np.arange(300) % 3)
+    with pytest.raises(ODTRError, match='"Limited" cannot take sampling weights'):
+        evaluate(make_model(), X, y, treatment=a, sample_weight=1 + a, estimator=limited)
     with pytest.raises(ODTRError, match="do not say which arm"):
         make_model(budget=0.3).fit(X, y, treatment=a.map({0: "A", 1: "B"}))
 
@@ -102,3 +112,12 @@ def test_the_core_alone_does_the_main_job_with_one_warning(monkeypatch, make_tri
     for settings in ({"library": ["glm"]}, {"library": "paper-glm"}, {"risk": "cv_tmle"}):
         with pytest.raises(ODTRError, match=r"pip install"):
             ODTRSuperLearner(**settings).fit(X, y, treatment=a)
+
+
+def test_a_preset_passes_over_a_learner_that_cannot_be_imported(monkeypatch, make_trial):
+    monkeypatch.setitem(sys.modules, "odtr_glm.elastic_net", None)
+    X, y, a, _ = make_trial()
+    with pytest.warns(ODTRWarning, match='passed over. "elastic_net" could not be imported'):
+        assert "ridge" in ODTRSuperLearner("interpretable").fit(X, y, treatment=a).weights_
+    with pytest.raises(ODTRError, match="could not be imported"):
+        ODTRSuperLearner(["elastic_net"]).fit(X, y, treatment=a)

@@ -12,7 +12,6 @@ from odtr_core import ODTRError
 from odtr_glm.linear import Array, LinearModel, log_loss, needs_logit, standardise, weighted_rows
 
 _CELLS_AT_ONCE = 2**22
-_MOST_INTERACTING_COLUMNS = 62  # 1,954 terms.
 _MOST_NEWTON_STEPS = 25  # Reached only under separation, where there is no maximum to find.
 _JITTER = 1e-10  # Among equally good fits of collinear terms, this picks the shortest.
 
@@ -43,11 +42,13 @@ class InteractionGLM(LinearModel):
     The products are of covariates less `centre_`, and `pair_coef_[j, k]` is that of j < k.
     """
 
+    most_columns = 62  # 1,954 terms.
+
     def fit(self, X: Array, y: Array, sample_weight: Array | None = None) -> Self:
         columns = X.shape[1]
-        if columns > _MOST_INTERACTING_COLUMNS:
+        if columns > self.most_columns:
             raise ODTRError(
-                f'"glm_interaction" takes at most {_MOST_INTERACTING_COLUMNS} columns, as it '
+                f'"glm_interaction" takes at most {self.most_columns} columns, as it '
                 f'multiplies every pair, but got {columns}. Use fewer covariates, or "earth".'
             )
         X, y, shares = weighted_rows(X, y, sample_weight)
