@@ -10,13 +10,16 @@ from odtr_core.cli.messages import kept_warnings, printable, tell
 from odtr_core.config.columns import StudyColumns, read_study
 from odtr_core.config.loading import load_config, with_flags
 from odtr_core.config.schema import TABLE_OF, Config, DataSection, given
+from odtr_core.diagnostics import Diagnostics, diagnose
 from odtr_core.errors import counted
 from odtr_core.evaluation.evaluate import evaluate
 from odtr_core.evaluation.result import Evaluation
 from odtr_core.model.description import paragraph
 from odtr_core.model.estimator import ODTRSuperLearner
-from odtr_core.outputs.run import check_folder, rule_file, write_run
+from odtr_core.outputs.atomic import write_files
+from odtr_core.outputs.run import check_folder, result_files, rule_files
 from odtr_core.reading.formats import expanded
+from odtr_core.workers import connect
 
 
 def analyse(
@@ -34,18 +37,22 @@ def analyse(
         inputs = [expanded(path) for path in (config_path, config.data.path) if path]
         check_folder(folder, inputs)
         study = read_study(config)
-        with nullcontext():
+        with nullcontext() if scheduler is None else connect(scheduler):
             result = _evaluate(study)
-        rule = result.model and rule_file(result.model, config.data)
+        files = rule_files(result, study, folder)
     result.warnings = list(dict.fromkeys([*warnings, *result.warnings]))
-    names = write_run(folder, result, study, rule)
-    print(printable(_summary(result, config.data)))
+    found = diagnose(result)
+    files = result_files(found, study) | files
+    write_files(folder, files)
+    print(printable(_summary(found, config.data)))
+    names = [name for name, content in files.items() if content is not None]
     kept = f" They include {counted(len(result.warnings), 'warning')}." if result.warnings else ""
     tell(f"\nWrote {', '.join(names)} to {folder}.{kept}")
 
 
 def _evaluate(study: StudyColumns) -> Evaluation:
-    usual = {"n_jobs": -1, "progress": True}
+    usual: dict[str, Any] = {"n_jobs": -1, "progress": True}
+    asked: dict[str, Any] = {**given(study.config.evaluate), "compare": study.compare}
     return evaluate(
         ODTRSuperLearner(**usual | given(study.config.model)),
         study.X,
@@ -54,13 +61,13 @@ def _evaluate(study: StudyColumns) -> Evaluation:
         clusters=study.clusters,
         sample_weight=study.weights,
         known_propensity=study.known_propensity,
-        **given(study.config.evaluate) | {"compare": study.compare},
+        **asked,
     )
 
 
-def _summary(result: Evaluation, data: DataSection) -> str:
+def _summary(found: Diagnostics, data: DataSection) -> str:
     """Without the warnings, which went to standard error as they arose."""
-    quiet = copy.copy(result)
+    quiet = copy.copy(found.evaluation)
     quiet.warnings = []
     heading = "\n".join(paragraph([line]) for line in (data.title, data.note) if line)
-    return "\n\n".join(filter(None, [heading, quiet.summary()]))
+    return "\n\n".join(filter(None, [heading, quiet.summary(), found.summary()]))

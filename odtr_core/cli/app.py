@@ -2,7 +2,7 @@
 
 import io
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Annotated
 
 import typer
@@ -27,7 +27,8 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 
-for command in [demo, fit, predict, simulate, plugins, new_plugin]:
+_COMMANDS: list[Callable[..., None]] = [demo, fit, predict, simulate, plugins, new_plugin]
+for command in _COMMANDS:
     app.command(cls=GroupedHelp)(command)
 
 

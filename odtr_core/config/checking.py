@@ -49,7 +49,7 @@ def _setting(value: Any, kind: Any) -> Any:
 
 
 _converter = cattrs.Converter(forbid_extra_keys=True)
-_converter.register_structure_hook_func(lambda kind: get_origin(kind) is UnionType, _setting)
+_converter.register_structure_hook_func(lambda kind: isinstance(kind, UnionType), _setting)
 
 
 def structure(document: Mapping[str, Any], name: str) -> Config:

@@ -3,6 +3,7 @@
 import os
 import tomllib
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -48,8 +49,12 @@ def _document(path: Path) -> dict[str, Any]:
     except OSError as error:
         raise ODTRError(f'"{path}" cannot be read ({error.strerror}). Check the file.') from None
     text = data.decode(find_encoding(data, path.name, "Save the config as UTF-8."))
+    text = text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+    with suppress(ValueError, RecursionError):
+        return tomllib.loads(text)
     try:
-        return tomllib.loads(text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n"))
+        # Text copied from a web page has no-break spaces, which no one can see to remove.
+        return tomllib.loads(text.replace("\xa0", " "))
     except (ValueError, RecursionError) as error:
         raise ODTRError(
             f'"{path.name}" is not valid TOML: {error}. Text needs straight quotes, as in '

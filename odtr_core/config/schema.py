@@ -78,7 +78,7 @@ class Config:
 
 Section: TypeAlias = DataSection | ModelSection | EvaluateSection
 
-KEYS = {table.name: list(attrs.fields_dict(type(table.default))) for table in attrs.fields(Config)}
+KEYS = {table: list(section) for table, section in attrs.asdict(Config()).items()}
 TABLE_OF = {key: table for table, keys in KEYS.items() for key in keys}
 
 

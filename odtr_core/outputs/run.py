@@ -5,7 +5,7 @@ import math
 from collections.abc import Sequence
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
+from typing import Any, TypeAlias
 
 import attrs
 
@@ -13,15 +13,19 @@ from odtr_core.config.columns import StudyColumns
 from odtr_core.config.new_people import remembered
 from odtr_core.config.schema import Config, DataSection, updated
 from odtr_core.config.writing import HEADING, config_text
+from odtr_core.diagnostics import Diagnostics
 from odtr_core.errors import ODTRError, warn
 from odtr_core.evaluation.result import Evaluation
 from odtr_core.model.estimator import ODTRSuperLearner
 from odtr_core.outputs.assignments import assignments
-from odtr_core.outputs.atomic import check_destination, write_files
+from odtr_core.outputs.atomic import check_destination
 from odtr_core.outputs.spreadsheet import csv_text
+from odtr_core.report import render_report
 from odtr_core.storage import write_rule
 
-NAMES = ("results.json", "assignments.csv", "rule.odtr", "config.toml")
+Files: TypeAlias = dict[str, str | bytes | None]
+
+NAMES = ("report.html", "results.json", "assignments.csv", "rule.odtr", "config.toml")
 
 
 def check_folder(folder: Path, inputs: Sequence[Path]) -> None:
@@ -35,8 +39,29 @@ def check_folder(folder: Path, inputs: Sequence[Path]) -> None:
         )
 
 
-def rule_file(model: ODTRSuperLearner, data: DataSection) -> bytes | None:
-    """The saved rule. A learner that cannot be saved does not cost the user the other results."""
+def rule_files(result: Evaluation, study: StudyColumns, folder: Path) -> Files:
+    """The files that do not list the run's warnings, and may add to them."""
+    model = result.model
+    assert model is not None
+    return {
+        "assignments.csv": csv_text(assignments(model._rule, study.X, study.ids)),
+        "rule.odtr": _saved(model, study.config.data),
+        "config.toml": config_text(_resolved(study.config, result, model), folder),
+    }
+
+
+def result_files(found: Diagnostics, study: StudyColumns) -> Files:
+    data = study.config.data
+    added = {"diagnostics": found.to_dict(), "data": _provenance(study)}
+    results = _finite(found.evaluation.to_dict() | added)
+    return {
+        "report.html": render_report(found, title=data.title, note=data.note),
+        "results.json": json.dumps(results, indent=2, allow_nan=False) + "\n",
+    }
+
+
+def _saved(model: ODTRSuperLearner, data: DataSection) -> bytes | None:
+    """A learner that cannot be saved does not cost the user the other results."""
     record = attrs.evolve(model._record, reading=remembered(data))
     with TemporaryDirectory() as scratch:
         path = Path(scratch, "rule.odtr")
@@ -48,23 +73,6 @@ def rule_file(model: ODTRSuperLearner, data: DataSection) -> bytes | None:
             warn(f"There is no rule.odtr among the results. {error}")
             return None
         return path.read_bytes()
-
-
-def write_run(
-    folder: Path, result: Evaluation, study: StudyColumns, rule: bytes | None
-) -> list[str]:
-    """The names of the files written."""
-    model = result.model
-    assert model is not None
-    results = result.to_dict() | {"data": _provenance(study)}
-    files = {
-        "results.json": json.dumps(_finite(results), indent=2, allow_nan=False) + "\n",
-        "assignments.csv": csv_text(assignments(model._rule, study.X, study.ids)),
-        "rule.odtr": rule,
-        "config.toml": config_text(_resolved(study.config, result, model), folder),
-    }
-    write_files(folder, files)
-    return [name for name, content in files.items() if content is not None]
 
 
 def _resolved(config: Config, result: Evaluation, model: ODTRSuperLearner) -> Config:

@@ -30,9 +30,10 @@ def odtr():
     return _run
 
 
-@pytest.fixture(scope="session")
-def fit():
-    """Run a quick `odtr fit` on the trial; later flags win."""
+@pytest.fixture
+def fit(monkeypatch):
+    """Run a quick `odtr fit` on the trial; later flags win. The demos' tests draw the report."""
+    monkeypatch.setattr("odtr_core.outputs.run.render_report", lambda *_, **__: "")
     return lambda flags="", data="trial.csv": _run(f"fit {data} {ROLES} {QUICK} {flags}")
 
 

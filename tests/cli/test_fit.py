@@ -7,6 +7,7 @@ import attrs
 import numpy as np
 import pandas as pd
 import pytest
+from distributed import LocalCluster
 
 from odtr_core import ODTRSuperLearner, evaluate, hookimpl, register, unregister
 from odtr_core.model.presets import presets
@@ -70,7 +71,7 @@ def test_every_input_row_is_assigned_even_if_it_was_dropped(fit, trial):
     assert assignments()["recommended"].notna().all()
 
 
-def test_the_written_config_repeats_the_run_after_the_preset_has_changed(odtr, monkeypatch):
+def test_the_written_config_repeats_the_run_after_the_preset_has_changed(odtr, fit, monkeypatch):
     libraries = ["library", "outcome_library", "propensity_library"]
     preset = attrs.evolve(
         presets()["default"], folds=4, **{k: ["mean", "ridge"] for k in libraries}
@@ -151,6 +152,22 @@ def test_ctrl_c_leaves_the_earlier_run_whole(fit, monkeypatch):
     monkeypatch.setattr(os, "fsync", interrupt)
     assert fit("--minimize").code == 130
     assert {path: path.read_bytes() for path in Path("odtr-results").iterdir()} == before
+
+
+def test_a_scheduler_does_the_fits_and_changes_no_number(fit):
+    alone = fit()
+    place = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": None}
+    with LocalCluster(n_workers=1, threads_per_worker=1, processes=False, **place) as cluster:
+        ran = fit(f"--scheduler {cluster.scheduler_address}")
+        assert cluster.scheduler.n_tasks > 0
+    assert (ran.code, ran.out) == (0, alone.out)
+
+
+def test_a_package_is_allowed_by_the_flag(fit, monkeypatch):
+    monkeypatch.setenv("ODTR_ALLOW_PACKAGES", "")
+    library = "--library odtr_glm.glm.GLM"
+    assert fit(library).code == 2
+    assert fit(f"{library} --allow-package odtr_glm").code == 0
 
 
 class Unsaveable:

@@ -42,6 +42,10 @@ def test_a_config_is_read_as_editors_save_it(write, encoding, ending):
     assert model_arguments(path) == {"control": "Contrôle"}
 
 
+def test_a_config_copied_from_a_web_page_is_read(write):
+    assert model_arguments(write("[model]\nbudget\xa0=\xa00.3")) == {"budget": 0.3}
+
+
 def test_the_data_path_is_relative_to_the_config(write, tmp_path):
     assert Path(load_config(write('[data]\npath = "a/b.csv"')).data.path) == tmp_path / "a/b.csv"
 
