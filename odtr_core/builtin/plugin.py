@@ -29,6 +29,10 @@ def odtr_metalearners() -> Factories:
     return {
         "discrete": deferred(f"{module}:Discrete", "The single candidate with the lowest risk."),
         "blip": deferred(f"{module}:Blip", "A convex combination of the candidates' blips."),
+        "shrunk_blip": deferred(
+            "odtr_core.builtin.shrinkage:ShrunkBlip",
+            "A convex combination of the blips, shrunk towards equal weights.",
+        ),
         "vote": deferred(f"{module}:Vote", "A weighted vote among the candidates' rules."),
     }
 

@@ -1,0 +1,52 @@
+"""A metalearner that leaves equal weights only as far as the held-out rows demand."""
+
+import math
+from numbers import Real
+
+import numpy as np
+
+from odtr_core.arrays import Matrix, Vector
+from odtr_core.components.simplex import simplex_least_squares
+from odtr_core.components.weighing import Combination, Predictions, Search
+from odtr_core.errors import ODTRError
+
+_DRAWS, _BEST_DRAWS = 200, 20
+
+
+class ShrunkBlip:
+    """A convex combination of the blips, with weights shrunk towards equal ones.
+
+    A few hundred noisy pseudo-outcomes can hardly tell good candidates apart, so the best-looking
+    weights are mostly chance.
+
+    Args:
+        strength: under a squared-error risk, the precision of a normal prior on each weight,
+            centred on equal weights; 0 gives `blip`. Any other risk has no scale to weigh a prior
+            against, and the weights are then the mean of the best 20 of 200 random weightings.
+    """
+
+    needs_blip = True
+
+    def __init__(self, strength: float = 15) -> None:
+        if not (isinstance(strength, Real) and 0 <= float(strength) < math.inf):
+            raise ODTRError(f"strength must be a number from 0 up, not {strength!r}.")
+        self.strength: float = float(strength)
+
+    def combine(self, weights: Matrix, predictions: Predictions) -> Combination:
+        return predictions.average_blips(weights)
+
+    def search(self, search: Search) -> Vector:
+        size = len(search.names)
+        equal = np.full(size, 1 / size)
+        if size == 1:
+            return equal
+        if search.least_squares is None:
+            drawn = np.random.default_rng(search.seed).dirichlet(np.ones(size), _DRAWS)
+            risks = search.risk(drawn)
+            cut = np.sort(risks)[_BEST_DRAWS - 1]
+            return drawn[risks <= cut + 1e-12 * abs(cut)].mean(axis=0)
+        design, target = search.least_squares
+        pull = math.sqrt(self.strength * np.mean((target - design @ equal) ** 2))
+        return simplex_least_squares(
+            np.vstack([design, pull * np.eye(size)]), np.append(target, pull * equal)
+        )
