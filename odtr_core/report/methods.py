@@ -20,6 +20,7 @@ _ESTIMATORS = {
 _POOLING = {
     "discrete": "The single best was chosen",
     "blip": "Their predicted effects were averaged, with weights chosen",
+    "shrunk_blip": "Their predicted effects were averaged, with shrunk weights chosen",
     "vote": "They voted on each person's arm, with weights chosen",
 }
 _RISKS = {"mse": "squared error of the doubly robust pseudo-outcome", "r_loss": "R-loss"}

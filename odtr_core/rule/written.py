@@ -5,6 +5,7 @@ import numpy as np
 
 from odtr_core.arrays import Mask, Vector
 from odtr_core.builtin.metalearners import Blip, Discrete, Vote
+from odtr_core.builtin.shrinkage import ShrunkBlip
 from odtr_core.components.trees import Tree
 from odtr_core.nuisances.models import StackedModel
 from odtr_core.rule.charts import chart
@@ -60,7 +61,8 @@ def _as_scores(
 ) -> list[str] | None:
     pooling, alone = type(rule.metalearner), len(forms) == 1
     is_blip = all(member.candidate.learner.gives_blip for member in rule.members)
-    if not (pooling in (Discrete, Blip, Vote) if alone else pooling is Blip and is_blip):
+    averages = pooling in (Blip, ShrunkBlip)
+    if not ((averages or pooling in (Discrete, Vote)) if alone else (averages and is_blip)):
         return None
     allowed = _allowed_for_all(rule.policy, rule.propensity)
     arms = [arm for arm in range(1, len(allowed)) if allowed[arm]]
