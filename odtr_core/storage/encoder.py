@@ -3,6 +3,7 @@
 import io
 import math
 from collections.abc import Mapping
+from enum import Enum
 from typing import Any
 
 import numpy as np
@@ -59,10 +60,9 @@ class Encoder:
 
     def label(self, label: Any) -> Any:
         """An arm or a level. An enum of text or of numbers is stored as its value."""
-        for kind, bare in [(str, str.__str__), (int, int.__int__), (float, float.__float__)]:
-            if isinstance(label, kind) and not isinstance(label, bool):
-                return self.value(bare(label))  # type: ignore[operator]
-        if label is None or type(label) in (bool, tuple, *TAG_OF):
+        if isinstance(label, Enum) and isinstance(label, str | int | float):
+            label = label.value
+        if label is None or type(label) in (bool, int, str, tuple, *TAG_OF):
             return self.value(label)
         raise ODTRError(
             f'The label "{label}" is a {type(label).__name__}, which a rule file cannot hold. '

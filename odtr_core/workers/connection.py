@@ -1,5 +1,6 @@
 """Reach a Dask cluster, and tell whether the caller has asked for one."""
 
+import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -35,7 +36,17 @@ def connect(address: str, *, timeout: float = 5) -> Iterator[None]:
         with joblib.parallel_config("dask", client=client, wait_for_workers_timeout=timeout):
             yield
     finally:
+        _close(client)
+
+
+def _close(client: Any) -> None:
+    """Quietly: a client that has lost its scheduler logs a traceback, beside our own error."""
+    logger = logging.getLogger("distributed.client")
+    was_disabled, logger.disabled = logger.disabled, True
+    try:
         client.close()
+    finally:
+        logger.disabled = was_disabled
 
 
 def dask_backend() -> Any:

@@ -3,6 +3,7 @@
 import os
 import signal
 import sys
+import threading
 import time
 from collections.abc import Hashable, Sequence
 from concurrent.futures import BrokenExecutor, Future
@@ -96,9 +97,8 @@ class LocalCrew:
             self._processes,
             timeout=_IDLE_SECONDS,
             env=_ONE_THREAD,
-            # Ctrl-C reaches the workers too, and is for this process to act on.
-            initializer=signal.signal,
-            initargs=(signal.SIGINT, signal.SIG_IGN),
+            initializer=_serve,
+            initargs=(os.getpid(),),
         )
         self._greeting = self._executor.submit(_get_ready)
 
@@ -114,6 +114,19 @@ def _surroundings() -> Hashable:
     """What a worker inherits at its start, and so must not have changed if it is to be reused."""
     settings = sorted(item for item in os.environ.items() if item[0].startswith("ODTR_"))
     return os.getpid(), tuple(sys.path), tuple(settings)
+
+
+def _serve(parent: int) -> None:
+    """Leave Ctrl-C to the parent, and do not outlive it if it is killed."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(1)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    if os.getppid() == parent:  # A launcher may stand between the two, as on Windows.
+        threading.Thread(target=watch, daemon=True).start()
 
 
 def _get_ready() -> None:

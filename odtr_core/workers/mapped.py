@@ -1,6 +1,5 @@
 """Shared data in a private temporary file, which local workers map instead of copying."""
 
-import itertools
 import mmap
 import os
 import pickle
@@ -36,7 +35,7 @@ class MappedParcel:
             # It holds patients' data, so it must go even if this process is killed.
             resource_tracker.register(path, "file")
             with os.fdopen(handle, "wb") as stream:
-                for piece in itertools.chain([head], (array.raw() for array in arrays)):
+                for piece in [memoryview(head), *(array.raw() for array in arrays)]:
                     stream.write(bytes(-stream.tell() % _ALIGNMENT))
                     spans.append((stream.tell(), stream.tell() + len(piece)))
                     stream.write(piece)

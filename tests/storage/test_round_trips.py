@@ -96,6 +96,11 @@ def test_arms_and_levels_keep_their_types(fitted, simulate, path, labels):
     assert_alike(model, loaded, X)
 
 
+def test_an_enum_of_text_is_stored_as_its_text(fitted, simulate, path):
+    fitted(data=simulate(arms=list(enum.StrEnum("Arm", "placebo drug")))).save(path)
+    assert load(path).arms_.tolist() == ["placebo", "drug"]
+
+
 def test_a_label_that_cannot_be_stored_is_refused_at_saving(fitted, simulate, path):
     model = fitted(data=simulate(arms=list(enum.Enum("Arm", "A B"))))
     with pytest.raises(ODTRError, match="Convert its column to text"):
