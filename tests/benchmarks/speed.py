@@ -1,0 +1,144 @@
+"""How long fits and commands take, beside EconML's causal forest. Run it on an idle machine.
+
+    python tests/benchmarks/speed.py
+    python tests/benchmarks/speed.py fits start --econml-python other/venv/bin/python
+
+The R figures were measured with SL.ODTR 0.1.0 on R 4.2, with 11 learners and 500 weight draws.
+"""
+
+import argparse
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+import warnings
+from pathlib import Path
+
+import numpy as np
+from unit import add_unit_options, announced_unit, complex_trial, print_row
+
+from odtr_core import ODTRSuperLearner, ODTRWarning, evaluate
+
+PAPER = {"library": "paper-blip", "metalearner": "blip", "folds": 10}
+# The job, its settings, its target in units, and the R package's time in units.
+FITS = [
+    ("`paper-blip`, `cv_tmle`", PAPER | {"risk": "cv_tmle"}, 0.75, 19),
+    ("`paper-blip`, `mse`", PAPER | {"risk": "mse"}, 0.75, 5.2),
+    ("`fast`", {"library": "fast"}, 0.15, None),
+    ("`default`", {"library": "default"}, 2, None),
+]
+
+
+def timed(function, *arguments, **keywords):
+    start = time.perf_counter()
+    result = function(*arguments, **keywords)
+    return time.perf_counter() - start, result
+
+
+def median_seconds(repeats, function, *arguments, **keywords):
+    return statistics.median(timed(function, *arguments, **keywords)[0] for _ in range(repeats))
+
+
+def fit(draw, **settings):
+    return ODTRSuperLearner(**settings).fit(draw.X, draw.y, treatment=draw.treatment)
+
+
+def warm_up(**settings):
+    """Imports the learners and compiles them, which fills the cache on disk too."""
+    return fit(complex_trial(200), **settings | {"folds": 3})
+
+
+def odtr(*arguments):
+    command = [sys.executable, "-m", "odtr_core.cli", *map(str, arguments)]
+    run = subprocess.run(command, capture_output=True, text=True, check=False)
+    if run.returncode:
+        sys.exit(run.stderr)
+
+
+def fits(options, unit, _folder):
+    draw = complex_trial(options.rows)
+    for job, settings, target, in_r in FITS:
+        warm_up(**settings)
+        seconds = median_seconds(options.repeats, fit, draw, n_jobs=1, **settings)
+        units = seconds / unit
+        measured = f"{seconds:.2f} s"
+        if in_r and options.rows == 1000:
+            measured += f", {in_r / units:.0f} times as fast as R"
+        print_row(f"{job}, one core", measured, units, f"{target} units", units <= target)
+
+
+def command(options, unit, folder):
+    draw, data = complex_trial(options.rows), folder / "trial.csv"
+    draw.X.assign(arm=draw.treatment, outcome=draw.y).to_csv(data, index=False)
+    warm_up()
+    roles = ["--treatment", "arm", "--outcome", "outcome", "--covariates", ",".join(draw.X)]
+    seconds, _ = timed(odtr, "fit", data, *roles, "--out", folder / "results")
+    job = "`odtr fit`, `default`, with evaluation and report"
+    print_row(job, f"{seconds:.1f} s", seconds / unit, "6 units", seconds / unit <= 6)
+
+
+def start(options, unit, folder):
+    seconds = median_seconds(options.repeats, odtr, "--help")
+    print_row("`odtr --help`", f"{seconds:.2f} s", seconds / unit, "0.3 s", seconds <= 0.3)
+    draw, rule, person = complex_trial(options.rows), folder / "rule.odtr", folder / "person.csv"
+    fit(draw).save(rule)
+    draw.X.head(1).to_csv(person, index=False)
+    seconds = median_seconds(options.repeats, odtr, "predict", rule, person)
+    print_row("`odtr predict`, one person", f"{seconds:.2f} s", seconds / unit, "2 s", seconds < 2)
+
+
+def parallel(options, unit, _folder):
+    def evaluated(draw, n_jobs):
+        return evaluate(ODTRSuperLearner(n_jobs=n_jobs), draw.X, draw.y, treatment=draw.treatment)
+
+    warm_up()
+    rows = options.rows
+    while True:
+        draw = complex_trial(rows)
+        alone, first = timed(evaluated, draw, 1)
+        if alone >= options.long_job:
+            break
+        rows = int(round(rows * 1.5 * options.long_job / alone, -2))
+    together, second = timed(evaluated, draw, 2)
+    job = f"`evaluate`, `default`, {rows:,} rows"
+    print_row(f"{job}, `n_jobs=1`", f"{alone:.1f} s", alone / unit)
+    print_row(
+        f"{job}, `n_jobs=2`, with the worker's start",
+        f"{together:.1f} s, {alone / together:.2f} times as fast",
+        together / unit,
+        "1.7 times",
+        alone / together >= 1.7,
+    )
+    same = first.estimates.equals(second.estimates) and np.array_equal(
+        first.model.predict_blip(draw.X), second.model.predict_blip(draw.X)
+    )
+    print_row("The numbers of the two", "equal" if same else "unequal", None, "equal", same)
+
+
+PARTS = {part.__name__: part for part in (fits, command, start, parallel)}
+
+
+def main():
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)} (default: all)")
+    parser.add_argument("--rows", type=int, default=1000, help="the targets are for 1000")
+    parser.add_argument("--repeats", type=int, default=3, help="the median is printed")
+    parser.add_argument(
+        "--long-job", type=float, default=20, help="the least seconds of the parallel job"
+    )
+    add_unit_options(parser)
+    options = parser.parse_args()
+    if unknown := set(options.parts) - set(PARTS):
+        parser.error(f"no part is called {unknown.pop()}")
+    warnings.simplefilter("ignore", ODTRWarning)
+    unit = announced_unit(options)
+    with tempfile.TemporaryDirectory() as folder:
+        for name in options.parts or PARTS:
+            PARTS[name](options, unit, Path(folder))
+
+
+if __name__ == "__main__":
+    main()
