@@ -2,16 +2,19 @@
 
 from functools import cached_property
 
+import attrs
 import numpy as np
 
 from odtr_core.arrays import Indices, Matrix, Vector
 from odtr_core.diagnostics.calibration import calibration
 from odtr_core.diagnostics.ranking import Ranking, rank
-from odtr_core.evaluation.estimates import Estimate, mean_of
+from odtr_core.evaluation.estimates import Estimate
 from odtr_core.evaluation.evidence import Evidence
 from odtr_core.evaluation.instability import fold_shifts
 
 _ROUNDING = 1e-10
+_SLICES = 20
+_EDGES = np.arange(1, _SLICES) / _SLICES
 _UNKNOWN = dict.fromkeys(("estimate", "se", "lower", "upper", "p_value"), np.nan)
 
 Row = dict[str, float]
@@ -27,8 +30,8 @@ class Heterogeneity:
     def __init__(self, evidence: Evidence, arm: int) -> None:
         self._evidence, self._arm, self._rows = evidence, arm, evidence.valuer.rows
         effects = self._rows.scores[:, arm] - self._rows.scores[:, 0]
-        self._average = mean_of(effects, self._rows.weights)
-        self._excess = effects - self._average.value
+        self._average = float(self._rows.shares @ effects)
+        self._excess = effects - self._average
         opinions = evidence.opinions
         blips = None if opinions is None else opinions.blips
         self._blips = None if blips is None else blips[..., arm - 1]
@@ -40,27 +43,34 @@ class Heterogeneity:
         """p-values are one-sided: a ranking that runs backwards is no finding."""
         sign = self._evidence.study.outcome.sign
         areas = {
-            "autoc": self._weighted([ranking.autoc for ranking in self._rankings]),
-            "qini": self._weighted([ranking.qini for ranking in self._rankings]),
+            "autoc": self._weighted(
+                [ranking.autoc for ranking in self._rankings], -np.log(_EDGES) - 1
+            ),
+            "qini": self._weighted([ranking.qini for ranking in self._rankings], 0.5 - _EDGES),
         }
         table = {name: self._tested(area, sign) for name, area in areas.items()}
         if self._blips is not None:
-            fits = calibration(self._rows, self._arm, self._blips, self._groups, self._tolerance)
-            for name, fit in zip(("calibration_mean", "calibration_slope"), fits, strict=True):
-                table[name] = _UNKNOWN if fit is None else self._tested(fit, 1.0)
+            mean, slope = calibration(
+                self._rows, self._arm, self._blips, self._groups, self._tolerance
+            )
+            clusters = self._evidence.clusters
+            # The mean blip takes its sign from these same data, so only a two-sided test is fair.
+            table["calibration_mean"] = mean.interval(clusters, tested=True) if mean else _UNKNOWN
+            table["calibration_slope"] = self._tested(slope, 1.0) if slope else _UNKNOWN
         return table
 
     def toc(self, share: float) -> Row:
         """The effect in the top `share`, minus the average effect."""
         factors = [(ranking.in_top(share) / share - 1).round(12) for ranking in self._rankings]
-        return self._evidence.interval(self._weighted(factors))
+        return self._evidence.interval(self._weighted(factors, _edges_in_top(share) / share - 1))
 
     def between(self, start: float, stop: float) -> Row:
         """The effect among those ranked from `start` to `stop`, and what was predicted for them."""
         factors = [(r.in_top(stop) - r.in_top(start)) / (stop - start) for r in self._rankings]
-        excess = self._weighted(factors)
-        errors = self._rows.shares * factors[0] * (self._excess - excess.value)
-        effect = Estimate(self._average.value + excess.value, errors, shifts=excess.shifts)
+        excess = self._weighted(
+            factors, (_edges_in_top(stop) - _edges_in_top(start)) / (stop - start)
+        )
+        effect = attrs.evolve(excess, value=self._average + excess.value)
         predicted = np.nan
         if self._blips is not None:
             sign = self._evidence.study.outcome.sign
@@ -82,15 +92,34 @@ class Heterogeneity:
         merit = np.where(barred, merit[~barred].min() - 1, merit)
         return merit[..., self._arm] - merit[..., 0]
 
-    def _weighted(self, factors: list[Vector]) -> Estimate:
-        """The mean of each row's factor times its effect's excess over the average."""
-        shares = self._rows.shares
+    @cached_property
+    def _excess_by_slice(self) -> Vector:
+        parts = self._rows.shares * self._excess
+        totals = [parts @ self._rankings[0].in_top(edge) for edge in _EDGES]
+        return _SLICES * np.diff([0, *totals, 0])
+
+    def _weighted(self, factors: list[Vector], at_edges: Vector) -> Estimate:
+        """The mean of each row's factor times its effect's excess over the average.
+
+        The ranks are estimated too: each row pushes those behind it down. That part of the
+        influence curve needs the factor at the edges between slices, and each slice's effect.
+        """
+        shares, ranking, slices = self._rows.shares, self._rankings[0], self._excess_by_slice
         parts = np.array(factors) * (shares * self._excess)
-        value = float(parts[0].sum())
+        pushed = np.r_[(at_edges * -np.diff(slices))[::-1].cumsum()[::-1], 0]
+        influence = factors[0] * (self._excess - ranking.at_place(slices)) + ranking.at_place(
+            pushed
+        )
         shifts = fold_shifts(parts, self._rows.folds) if len(parts) > 1 else None
-        return Estimate(value, parts[0] - shares * value, shifts=shifts)
+        errors = shares * (influence - shares @ influence)
+        return Estimate(float(parts[0].sum()), errors * factors[0].any(), shifts=shifts)
 
     def _tested(self, estimate: Estimate, sign: float) -> Row:
-        row = (estimate * sign).interval(self._evidence.study.clusters, tested=True)
+        row = (estimate * sign).interval(self._evidence.clusters, tested=True)
         half = row["p_value"] / 2
         return row | {"p_value": half if estimate.value > 0 else 1 - half if estimate.value else 1}
+
+
+def _edges_in_top(share: float) -> Vector:
+    """1 for each edge inside the top `share`, and a half for one that bounds it."""
+    return (1 + np.sign((share - _EDGES).round(12))) / 2

@@ -82,7 +82,7 @@ def _held_out_value(
         teacher = fixed_merit if within is None else within[fold]
         rule = imitate(evidence, teacher, ~at, depth, folds.of, covariates)
         merit[at, 1:] = rule.advise_encoded(study.X[at]).blips
-    allowed = valuer.policy.allowed(valuer.rows.propensity)
+    allowed = valuer.policy.allowed(valuer.rows.unbounded_propensity)
     merit = merit if allowed is None else np.where(allowed, merit, -np.inf)
     value = valuer.of_merit(merit[None], valuer.policy.budget).net
     # The trees follow the rules that taught them, so they are taken to be as unsettled.

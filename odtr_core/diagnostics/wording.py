@@ -6,11 +6,12 @@ import pandas as pd
 
 from odtr_core.diagnostics.simple_tree import SimpleTree
 from odtr_core.evaluation.evidence import Evidence
-from odtr_core.evaluation.wording import numbers_for, p_value
-from odtr_core.model.description import percent
+from odtr_core.evaluation.wording import numbers_for, unbeaten
+from odtr_core.model.description import outcome_words, percent
 
 LEVEL = 0.025  # One-sided, so that with two arms the verdict is that of the 95% interval.
-_MOST_ARMS_IN_WORDS = 3
+_MOST_CORRELATES = 5
+_NOTABLE_CORRELATION = 0.4
 _MOST_DRIVERS = 3
 
 
@@ -27,41 +28,42 @@ def heterogeneity(
 ) -> list[str]:
     if tests is None or quantiles is None:
         return ["In-sample estimates cannot show whether the effect differs between people."]
-    numbers, found = numbers_for(evidence), heterogeneous_arms(tests)
-    autoc, sentences = tests.xs("autoc", level="test"), []
-    for arm, row in autoc.iterrows():
-        test = f"one-sided p {'= ' * int(row['p_value'] >= 0.001)}{p_value(row['p_value'])}"
-        if arm in found:
-            effects = quantiles.xs(arm, level="arm")["estimate"]
-            most, least = (numbers.number(effects.iloc[place]) for place in (-1, 0))
-            sentences.append(
-                f'The effect of "{arm}" differs between people (AUTOC, {test}): it is {most}'
-                f"{' percentage points' * numbers.is_rate} in the {1 / len(effects):.0%} "
-                f"predicted to benefit most, and {least} in those predicted to benefit least."
-            )
-        elif len(autoc) > _MOST_ARMS_IN_WORDS:
-            continue
-        elif row["estimate"] == 0:
-            sentences.append(
-                f'On held-out rows the rule ranks no one above another for "{arm}", so it finds '
-                "no difference in effect between people."
-            )
-        else:
-            sentences.append(
-                f'The data do not show that the effect of "{arm}" differs between people as '
-                f"predicted (AUTOC, {test})."
-            )
-    if not found:
-        sentences = sentences or ["The data do not show that any effect differs between people."]
-        sentences.append("That does not prove that it is the same for everyone.")
+    autoc = tests.xs("autoc", level="test")
+    if not autoc["estimate"].any():
+        return [
+            "On held-out rows the rule ranks no one above another, so it finds no difference in "
+            "effect between people. That does not prove that there is none."
+        ]
+    numbers, found, sentences = numbers_for(evidence), heterogeneous_arms(tests), []
+    for arm in found:
+        effects = quantiles.xs(arm, level="arm")["estimate"]
+        most, least = (numbers.number(effects.iloc[place]) for place in (-1, 0))
+        sentences.append(
+            f'The effect of "{arm}" differs between people (AUTOC, one-sided '
+            f"{_p(autoc.loc[arm, 'p_value'])}): it is {most}"
+            f"{' percentage points' * numbers.is_rate} in the {1 / len(effects):.0%} "
+            f"predicted to benefit most, and {least} in those predicted to benefit least."
+        )
+    if len(others := autoc.drop(found)):
+        arms = " or ".join(f'"{arm}"' for arm in others.index)
+        sentences.append(
+            f"The data do not show that the effect of {arms} differs "
+            f"between people as predicted (AUTOC, {'smallest ' * (len(others) > 1)}"
+            f"one-sided {_p(others['p_value'].min())}), which does not prove that it is constant."
+        )
     if len(autoc) > 1:
         sentences.append(
-            f"With {len(autoc)} comparisons, p must be below {LEVEL / len(autoc):.2g}."
+            f"With {len(autoc)} arms tested, p must be below {LEVEL / len(autoc):.2g}."
+        )
+    if found and unbeaten(evidence):
+        sentences.append(
+            "That alone is no reason to tailor: an effect can differ in size while the same "
+            "choice stays best for nearly everyone."
         )
     return sentences
 
 
-def drivers(importance: pd.DataFrame | None) -> list[str]:
+def drivers(evidence: Evidence, importance: pd.DataFrame | None) -> list[str]:
     if importance is None:
         return []
     has_blips = importance["blip_change"].notna().all()
@@ -70,14 +72,31 @@ def drivers(importance: pd.DataFrame | None) -> list[str]:
     if not names:
         return ["The fitted rule depends on no covariate."]
     what = "predicted effects depend" if has_blips else "advice depends"
-    return [f"The fitted rule's {what} most on {', then '.join(names)} (by permutation)."]
+    sentences = [f"The fitted rule's {what} most on {', then '.join(names)} (by permutation)."]
+    study = evidence.study
+    numeric = [c.name for c in study.encoding.covariates if c.levels is None]
+    benefit = study.outcome.sign * importance["correlation"].filter(numeric)
+    strongest = benefit.abs().nlargest(_MOST_CORRELATES)
+    correlates = [
+        f"{'higher' if benefit[name] > 0 else 'lower'} {name} ({size:.2f})"
+        for name, size in strongest[strongest >= _NOTABLE_CORRELATION].items()
+    ]
+    if correlates and study.n_arms == 2:
+        sentences.append(f"Its predicted benefit correlates with {', '.join(correlates)}.")
+    return sentences
 
 
 def price_of_simplicity(evidence: Evidence, tree: SimpleTree) -> list[str]:
-    numbers = numbers_for(evidence)
+    numbers, outcome = numbers_for(evidence), evidence.study.outcome
     after_cost = " after cost" if evidence.valuer.policy.cost.any() else ""
     return [
-        f"This simple tree gives the rule's advice to {percent(tree.agreement)} of people.",
-        f"Its own value{after_cost} is {numbers.with_interval(tree.value)}; minus the rule's, "
-        f"that is {numbers.with_interval(tree.contrast, difference=True)}.",
+        f"The simple tree below gives the rule's advice to {percent(tree.agreement)} of people.",
+        f"Under it, {outcome_words(outcome)}{after_cost} is estimated at "
+        f"{numbers.with_interval(tree.value)}.",
+        f"The tree minus the rule is {numbers.with_interval(tree.contrast, difference=True)}; "
+        f"{'higher' if outcome.maximize else 'lower'} is better.",
     ]
+
+
+def _p(value: float) -> str:
+    return "p < 0.001" if value < 0.001 else f"p = {value:.3f}"

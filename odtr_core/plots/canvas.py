@@ -101,11 +101,12 @@ def panels(titles: list[str], height: float, x: str, y: str) -> tuple[Figure, li
         grid.append(figure.add_subplot(rows, columns, place + 1, sharex=first, sharey=first))
         grid[-1].tick_params(labelleft=place % columns == 0)
         grid[-1].set_title(label(title, 70 // columns) if len(titles) > 1 else "")
+    y = "\n".join(label(part, 36) for part in y.rsplit("; ", 1))
     if len(grid) == 1:
-        grid[0].set(xlabel=label(x, 80), ylabel=label(y, 34, 3))
+        grid[0].set(xlabel=label(x, 80), ylabel=y)
     else:
         figure.supxlabel(label(x, 80))
-        figure.supylabel(label(y, 34, 3), multialignment="center")
+        figure.supylabel(y, multialignment="center")
     return figure, grid
 
 

@@ -38,7 +38,8 @@ def blips(result: Result) -> Figure:
         [f'"{arm}"' for arm in arms], 2.8, f"{words}; {direction(evidence)}", "Share of people"
     )
     low, high = min(predicted.min(), 0), max(predicted.max(), 0)
-    edges = np.linspace(low, high, _BINS + 1) if high > low else np.linspace(-1, 1, _BINS + 1)
+    width = (high - low) / (_BINS - 2) or 0.01
+    edges = width * (np.floor(low / width) - 1 + np.arange(_BINS + 1))  # One edge is at zero.
     shares = chances * (study.weights[rows] / study.weights[rows].sum())[:, None]
     for effects, axes in zip(predicted.T, grid, strict=True):
         _stacked(axes, effects, shares, edges)

@@ -50,7 +50,7 @@ def subgroups(result: Result, covariates: Sequence[str] | None = None, arm: Any 
     """Exploratory effects within subgroups, with 95% intervals. The dashed line is the average.
 
     Args:
-        covariates: which to show; else as many as fit, the rule's most important first.
+        covariates: which to show; else as many as fit, those most related to the blip first.
         arm: the arm to compare with control; else the first.
     """
     found = as_diagnostics(result)
@@ -65,7 +65,10 @@ def subgroups(result: Result, covariates: Sequence[str] | None = None, arm: Any 
     for covariate in _chosen(found, table, covariates):
         groups = table.loc[covariate]
         headings.append(len(names))
-        names += [covariate, *(f"{group}  (n = {n:,})" for group, n in groups["n"].items())]
+        names += [
+            covariate,
+            *(f"{label(group, 25, 1)} (n = {n:,})" for group, n in groups["n"].items()),
+        ]
         blocks += [groups.iloc[:0].reindex([""]), groups]
     figure, axes = _forest(found, pd.concat(blocks), names, [BLUE] * len(names), compact=True)
     for place in headings:
@@ -87,7 +90,9 @@ def _chosen(found: Diagnostics, table: pd.DataFrame, wanted: Sequence[str] | Non
             if name not in counts.index:
                 raise ODTRError(f'"{name}" has no subgroups. {suggestion(name, counts.index)}')
         return wanted
-    ranked = [] if found.importance is None else list(found.importance.index)
+    ranked = []
+    if (sizes := found.importance) is not None:
+        ranked = list(sizes["correlation"].abs().sort_values(ascending=False, kind="stable").index)
     counts = counts.loc[
         [name for name in dict.fromkeys([*ranked, *counts.index]) if name in counts.index]
     ]
@@ -104,7 +109,7 @@ def _forest(
     compact: bool = False,
 ) -> tuple[Figure, Axes]:
     numbers, lines = numbers_for(found._evidence), np.arange(len(table))
-    shown = [label(name, 32, 1 if compact else 2) for name in names]
+    shown = [label(name, 42, 1) if compact else label(name, 32) for name in names]
     line_height = 0.22 if compact else 0.4 if any("\n" in name for name in shown) else 0.3
     figure, axes = canvas(0.75 + 0.3 * compact + line_height * len(table))
     estimate, lower, upper = table[["estimate", "lower", "upper"]].to_numpy(dtype=float).T

@@ -54,7 +54,7 @@ class ResultTables:
             for test, row in tests.xs(arm, level="arm").dropna(how="all").iterrows():
                 cells = estimate_cells(ratio if test.startswith("calibration") else finer, row)
                 rows.append(Row(_TESTS[test], [*cells, p_value(row["p_value"])]))
-        return Table(["", "Estimate", "95% CI", "SE", "One-sided p"], rows)
+        return Table(["", "Estimate", "95% CI", "SE", "p"], rows)
 
     def quantiles(self, table: pd.DataFrame) -> Table:
         rows = []
@@ -100,11 +100,12 @@ class ResultTables:
         return Table(["", "n", "Effect", "95% CI", "p for interaction"], rows)
 
     def importance(self, table: pd.DataFrame) -> Table:
-        rows = [
-            Row(name, [number(self._numbers, row["blip_change"]), f"{row['advice_changed']:.1%}"])
-            for name, row in table.iterrows()
-        ]
-        return Table(["", effect_words(self._evidence, "Change in effect"), "Advice changes"], rows)
+        rows = []
+        for name, row in table.iterrows():
+            cells = [number(self._numbers, row["blip_change"]), f"{row['advice_changed']:.1%}"]
+            rows.append(Row(name, [*cells, number(Numbers(False, 2), row["correlation"])]))
+        change = effect_words(self._evidence, "Change in effect")
+        return Table(["", change, "Advice changes", "Correlation with the effect"], rows)
 
     def candidates(self, risks: pd.DataFrame) -> Table:
         rows = [

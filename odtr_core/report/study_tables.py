@@ -18,10 +18,20 @@ class StudyTables:
         self.propensity_varies = bool(np.ptp(self._rows.propensity, axis=0).max() > 0.05)
 
     def baseline(self) -> Table:
-        rows = [Row("People", [f"{size:,}" for size in self._sizes], "subject")]
-        for name, block in self._found.baseline.groupby(level="covariate", sort=False):
-            rows += _covariate_rows(name, block.droplevel("covariate"))
-        return Table(["", *map(str, self._arms), "Std. difference"], rows)
+        table, rows = (
+            self._found.baseline,
+            [Row("People", [f"{n:,}" for n in self._sizes], "subject")],
+        )
+        arm_shares = np.bincount(self._study.treatment, self._rows.shares)
+        for name, block in table.groupby(level="covariate", sort=False):
+            first, *others = _covariate_rows(name, block := block.droplevel("covariate"))
+            if "missing" in block.index:
+                missing = block.loc["missing"].to_numpy()[:-1] @ arm_shares
+                cells = first.cells or [""] * block.shape[1]
+                first = Row(first.name, [*cells, f"{missing:.1%}" if missing >= 0.001 else "<0.1%"])
+            rows += [first, *others]
+        any_missing = "missing" in table.index.get_level_values("statistic")
+        return Table(["", *map(str, self._arms), "Std. diff.", *["Missing"] * any_missing], rows)
 
     def assignments(self) -> Table:
         shares = self._rows.shares
@@ -80,7 +90,8 @@ def _covariate_rows(name: str, block: pd.DataFrame) -> list[Row]:
             spread = figures.loc["sd"].max() or abs(figures.loc["mean"]).max() or 1
             digits = int(np.clip(1 - np.floor(np.log10(spread / 3)), 0, 15))
             pairs = figures.loc[["mean", "sd"]].to_numpy().T
-            shown = [f"{mean:z,.{digits}f} ({sd:,.{digits}f})" for mean, sd in pairs]
+            style = "z.2e" if spread >= 1e6 else f"z,.{digits}f"
+            shown = [f"{mean:{style}} ({sd:{style}})" for mean, sd in pairs]
         else:
             shown = [f"{share:.1%}" for share in figures.loc[statistic]]
         return ["" if "nan" in cell else cell for cell in [*shown, f"{difference:.2f}"]]
@@ -99,6 +110,4 @@ def _covariate_rows(name: str, block: pd.DataFrame) -> list[Row]:
         ]
         if rarer := len(levels) - len(commonest):
             rows.append(Row(f"({rarer:,} rarer not shown)", style="member"))
-    return rows + (
-        [Row("(missing)", cells("missing"), "member")] if "missing" in block.index else []
-    )
+    return rows

@@ -1,0 +1,110 @@
+"""Subgroups, the baseline table, and the object that holds them."""
+
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.stats import norm
+
+from odtr_core import ODTRError, diagnose, evaluate
+
+pytestmark = pytest.mark.filterwarnings("ignore::odtr_core.ODTRWarning")
+
+
+@pytest.fixture(scope="module")
+def study(make_trial):
+    X, y, a, _ = make_trial(n=600)
+    rows = np.arange(600)
+    X = X.assign(
+        w3=X["w3"].mask(rows % 6 == 0),
+        sex=np.where(rows % 3, "male", "female"),
+        rare=1 * (rows < 8),
+        site=[f"site {row % 9}" for row in rows],
+    )
+    settings = {"propensity": 0.5, "outcome_predictions": np.zeros((600, 2))}
+    return X, y, a, diagnose(evaluate(a * 0, X, y, treatment=a, **settings))
+
+
+def test_a_subgroups_effect_is_its_mean_score_and_two_groups_give_a_z_test(study):
+    X, y, a, found = study
+    plain = (2 * (2 * a - 1) * y).groupby(X["sex"]).agg(["size", "mean", "sem"])
+    table = found.subgroups.loc[(1, "sex")]
+    assert table[["n", "estimate", "se"]].to_numpy() == pytest.approx(plain.to_numpy())
+    z = plain["mean"].diff().iloc[1] / np.linalg.norm(plain["sem"])
+    assert table["p_interaction"].tolist() == pytest.approx([2 * norm.sf(abs(z))] * 2)
+
+
+def test_groups_are_what_their_labels_say_and_leave_no_one_out(study):
+    X, _, _, found = study
+    table = found.subgroups.loc[1]
+    assert (table["n"].groupby(level="covariate").sum() == 600).all()
+    first = table.loc["w3"].index[0]
+    assert table.loc[("w3", first), "n"] == (X["w3"] <= float(first.removeprefix("up to "))).sum()
+    assert table.loc["w3", "n"].tolist() == pytest.approx([167, 167, 167, 100], abs=20)
+    assert table.loc["site"].index[-1] == "(4 others)"
+    assert np.isnan(table.loc[("rare", "1"), "estimate"])
+    assert table.loc["w1", "estimate"].is_monotonic_increasing
+
+
+def test_the_baseline_table_agrees_with_pandas(study):
+    X, _, a, found = study
+    table, w3 = found.baseline, X["w3"].groupby(a)
+    expected = {
+        ("w3", "mean"): w3.mean(),
+        ("w3", "sd"): w3.std(),
+        ("w3", "missing"): X["w3"].isna().groupby(a).mean(),
+        ("sex", "share: female"): (X["sex"] == "female").groupby(a).mean(),
+        ("site", "share: site 4"): (X["site"] == "site 4").groupby(a).mean(),
+        ("rare", "share: 1"): X["rare"].groupby(a).mean(),
+    }
+    for row, values in expected.items():
+        assert table.loc[row].tolist()[:2] == pytest.approx(values.tolist())
+    distance = abs(w3.mean().diff()[1]) / np.sqrt(w3.var().mean())
+    assert table.loc[("w3", "mean"), "standardized_difference"] == pytest.approx(distance)
+
+
+@pytest.mark.parametrize(
+    ("settings", "absent"),
+    [
+        ({}, set()),
+        ({"metalearner": "vote", "risk": "aipw"}, {"budget_curve"}),
+        ({"estimator": "gcomp"}, set()),
+        (
+            {"cross_validate": False},
+            {"heterogeneity", "toc", "quantile_effects", "budget_curve", "simple_tree"},
+        ),
+    ],
+)
+def test_what_does_not_apply_is_none_and_the_rest_is_json(make_model, make_trial, settings, absent):
+    X, y, a, _ = make_trial()
+    found = diagnose(evaluate(make_model(), X, y, treatment=a, **settings))
+    data = json.loads(json.dumps(found.to_dict(), allow_nan=False))
+    assert {name for name, value in data.items() if value is None} == absent
+    assert data["heterogeneous"] == ("heterogeneity" not in absent)
+    assert "w1" in found.summary()
+
+
+def test_a_notebook_shows_names_as_text(make_model, make_trial):
+    X, y, a, _ = make_trial()
+    X, a = X.rename(columns={"w1": "<i>w"}), a.map({0: "control", 1: "<i>drug"})
+    shown = diagnose(evaluate(make_model(), X, y, treatment=a))._repr_html_()
+    assert "<i>" not in shown
+    assert "&lt;i&gt;w" in shown
+
+
+@pytest.mark.parametrize("options", [{"quantiles": 1}, {"quantiles": 2.5}, {"tree_depth": True}])
+def test_a_senseless_option_is_refused(study, options):
+    with pytest.raises(ODTRError, match=f"{next(iter(options))} must be a whole number"):
+        diagnose(study[3].evaluation, **options)
+
+
+def test_an_estimator_is_not_an_evaluation(make_model):
+    with pytest.raises(ODTRError, match=r"needs the result of evaluate\(\)"):
+        diagnose(make_model())
+
+
+def test_a_study_whose_covariates_are_constant_has_no_subgroups(make_model, make_trial):
+    _, y, a, _ = make_trial()
+    found = diagnose(evaluate(make_model(), pd.DataFrame({"one": np.ones(300)}), y, treatment=a))
+    assert found.to_dict()["subgroups"] == []
