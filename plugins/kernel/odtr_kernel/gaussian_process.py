@@ -6,6 +6,7 @@ from numbers import Integral
 from typing import Self
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.linalg import block_diag, helmert
 from sklearn.base import BaseEstimator, RegressorMixin
 
@@ -123,7 +124,7 @@ def _points(X: Floats, rank: int, rng: np.random.Generator) -> Floats:
     return rng.standard_normal((rank, len(X))) @ X / math.sqrt(len(X))
 
 
-def _screened(X: Floats, codes: Floats, target: Floats) -> Floats:
+def _screened(X: Floats, codes: Floats, target: Floats) -> NDArray[np.intp]:
     """The columns whose value or square goes with the outcome more than chance would have it."""
     strength = np.zeros(X.shape[1])
     for feature in (X, X**2 - np.mean(X**2, axis=0)):

@@ -76,7 +76,8 @@ class BayesianSplines(RegressorMixin, BaseEstimator):
         spread = math.sqrt(np.average((y - mean) ** 2, weights=weights))
         self.binary_ = is_binary(y)
         self.log_odds_ = self.binary_ and self.logistic and spread > 0
-        self.factors_, self.terms_ = np.zeros((0, 3)), np.zeros((0, MOST_FACTORS), dtype=int)
+        self.factors_: Floats = np.zeros((0, 3))
+        self.terms_: Integers = np.zeros((0, MOST_FACTORS), dtype=int)
         self.intercepts_, self.coefficients_ = np.full(arms, mean), np.zeros((0, arms))
         if spread == 0:
             return self

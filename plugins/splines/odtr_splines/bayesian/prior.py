@@ -63,7 +63,7 @@ def adapted(rng: np.random.Generator, terms: Integers, arms: int, columns: int) 
     """The prior's settings, drawn near what the free `terms` suggest."""
     is_effect, degrees = terms[:, CODE] > 0, terms[:, DEGREE]
     sizes = [np.bincount(terms[of, SIZE], minlength=len(SIZES)) for of in (~is_effect, is_effect)]
-    code_chances = np.zeros(0)
+    code_chances: Floats = np.zeros(0)
     if arms > 1:
         repeats = [arms - 1, arms - 1, 1]
         usual = np.repeat(np.divide([0.9, 0.9, 0.2], repeats), repeats)

@@ -35,7 +35,7 @@ SHAPES = np.array(
 )
 
 
-def shaped(shape: Floats, x: Any) -> Any:
+def shaped(shape: Floats | tuple[float, ...], x: Any) -> Any:
     """A row of `SHAPES` at standardised values less the knot. The chain compiles this too."""
     u = shape[0] * x
     u = np.minimum(np.maximum(np.maximum(u, shape[1] * u), shape[2]), shape[3])
