@@ -1,3 +1,4 @@
+import json
 import re
 from pathlib import Path
 
@@ -50,6 +51,13 @@ def test_the_page_pairs_each_key_with_the_flag_that_overrides_it(table):
 def test_the_example_config_loads():
     Path("study.toml").write_text(PAGE.split("```toml")[1].split("```")[0])
     assert load_config("study.toml").model.maximize is False
+
+
+def test_every_key_of_the_results_is_described(fit):
+    fit()
+    page = (DOCS / "results-files.md").read_text(encoding="utf-8")
+    keys = json.loads(Path("odtr-results/results.json").read_text())
+    assert [key for key in keys if f"`{key}`" not in page] == []
 
 
 def test_the_stated_limits_are_the_readers():
