@@ -54,6 +54,7 @@ def _draw_panel(axes: Axes, table: pd.DataFrame) -> None:
         label = f"arm {column.removeprefix('all:')} for everyone"
         for level in levels.round(12).dropna().unique():
             axes.axvline(level, color=colour, linestyle=dashes, linewidth=1, label=label)
+    axes.autoscale(axis="x")  # A line at the very edge would pass for the frame.
     places = np.arange(len(table))
     axes.set_yticks(places, table.index)
     axes.set_ylim(len(table) - 0.4, -0.6)

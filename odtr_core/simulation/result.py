@@ -51,8 +51,8 @@ class Simulation:
             for key, found in rows
             for covariates, measures in found.get("measures", {}).items()
         )
-        names = [key["configuration"] for key, _ in rows]
-        self.reference: str = GLM if GLM in names else names[0]
+        names = [configuration for *_, configuration in outcomes]
+        self.reference = GLM if GLM in names else names[0]
         self.performance = tables.performance(self.repetitions, self.reference)
         intervals = [key | row for key, found in rows for row in found.get("intervals", [])]
         self.intervals = pd.DataFrame(intervals) if intervals else None

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -66,7 +67,7 @@ def power(intervals: pd.DataFrame) -> pd.DataFrame:
     return _table(rows, index)
 
 
-def _table(rows: dict[tuple[object, ...], dict[str, float]], index: list[str]) -> pd.DataFrame:
+def _table(rows: dict[Any, dict[str, float]], index: list[str]) -> pd.DataFrame:
     return pd.DataFrame(rows.values(), pd.MultiIndex.from_tuples(list(rows), names=index))
 
 

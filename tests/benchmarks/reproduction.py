@@ -22,9 +22,8 @@ MUST_AGREE = ("paper-glm/", "paper-parametric/")
 def compared(performance):
     """Our figures beside the published ones. A positive z means that ours is worse."""
     ours = performance.query("covariates == 'training'")
-    table = published_results().join(
-        ours.set_index(["scenario", "n", "configuration"]), how="inner", lsuffix="_published"
-    )
+    published = published_results().add_suffix("_published")
+    table = published.join(ours.set_index(published.index.names), how="inner")
     # The paper gives no errors, so they are taken from our spread. Its regret varies as our value
     # does, since it is measured against a constant.
     to_theirs = np.sqrt(table["repetitions"] / REPETITIONS)
