@@ -33,6 +33,10 @@ class QLearning:
 
     def __init__(self, learner: Any = None, projection: Any = "extra_trees") -> None:
         self.outcome_learner = None if learner is None else as_regression(learner)
+        if self.outcome_learner and self.outcome_learner.declares("per_covariate"):
+            raise ODTRError(
+                f'"{self.outcome_learner.label}" is several learners. Name a single one.'
+            )
         self.projection = _blip_regression(projection)
         self.needs_q = True
         self.models: list[Regression] = []
@@ -67,6 +71,8 @@ class RLearner:
     Args:
         learner: any regression that takes weights.
     """
+
+    overlap_weighted = True
 
     def __init__(self, learner: Any = "ridge") -> None:
         self.learner = _blip_regression(learner)

@@ -32,6 +32,8 @@ class MSE(_SquaredError):
 class RLoss(_SquaredError):
     """Nie and Wager's loss. It never divides by a propensity, so it is steadier than `mse`."""
 
+    overlap_weighted = True
+
     def least_squares(self, blips: Stack, held_out: HeldOut) -> tuple[Matrix, Vector]:
         root, propensity = np.sqrt(held_out.shares), held_out.propensity
         surprise = np.eye(propensity.shape[1])[held_out.treatment] - propensity

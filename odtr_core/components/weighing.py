@@ -22,6 +22,7 @@ class HeldOut:
         weights: sampling weights.
         folds: each row's fold.
         clusters: each row's cluster index, or None.
+        unbounded_propensity: `propensity` before it was bounded away from 0.
     """
 
     treatment: Indices
@@ -32,6 +33,7 @@ class HeldOut:
     weights: Vector
     folds: Indices
     clusters: Indices | None = None
+    unbounded_propensity: Matrix = attrs.Factory(lambda self: self.propensity, takes_self=True)
 
     def subset(self, rows: Mask) -> "HeldOut":
         fields = attrs.asdict(self, recurse=False, filter=lambda _, value: value is not None)
@@ -133,11 +135,9 @@ class Value:
     Attributes:
         estimate: the value.
         influence: its influence curve by row, or None if it has no valid one.
-        shares: each row's part in the mean, if not the held-out rows' own `shares`.
         strata: groups of rows that were estimated apart, within which the variance is taken.
     """
 
     estimate: float
     influence: Vector | None
-    shares: Vector | None = None
     strata: Indices | None = None

@@ -9,6 +9,7 @@ from scipy.special import chdtrc, fdtrc
 
 from odtr_core.arrays import Indices, Mask, Vector
 from odtr_core.diagnostics.indexing import nested_index
+from odtr_core.evaluation.clusters import clusters_of
 from odtr_core.evaluation.estimates import Estimate, mean_of
 from odtr_core.evaluation.evidence import Evidence
 from odtr_core.rule.phrases import cut_off, significant
@@ -45,7 +46,7 @@ def _effects_in(
     p = _interaction([(groups[place], mean) for place, mean in means.items()], study)
     return [
         {"n": int(at.sum()), "p_interaction": p}
-        | (means[place].interval(_clusters(study, at)) if place in means else {})
+        | (means[place].interval(clusters_of(study, at)) if place in means else {})
         for place, at in enumerate(groups)
     ]
 
@@ -94,10 +95,6 @@ def _short_cut(distinct: Vector, place: int) -> str:
     low, high = distinct[max(place - reach, 0)], distinct[min(place + 1 + reach, len(distinct) - 1)]
     rounded = (significant(distinct[place], digits) for digits in range(1, 11))
     return next((cut for cut in rounded if low <= float(cut) < high), cut_off(distinct[place]))
-
-
-def _clusters(study: Study, at: Mask) -> Indices | None:
-    return None if study.clusters is None else pd.factorize(study.clusters[at])[0]
 
 
 def _is_large_enough(study: Study, at: Mask, arm: int) -> bool:

@@ -81,7 +81,7 @@ class NestedEnsemble:
                 output[rows.folds == fold] = part
             outputs.append(output)
         policy = self.plan.policy
-        predictions = policy.predictions(outputs, policy.allowed(rows.propensity))
+        predictions = policy.predictions(outputs, policy.allowed(rows.unbounded_propensity))
         return Weighting(self.plan, tuple(c.label for c in learners), predictions, rows)
 
     def choose(self, weighting: Weighting, left_out: LeftOut) -> Choice:
@@ -103,7 +103,9 @@ class NestedEnsemble:
     def pooled(self, choice: Choice, left_out: LeftOut, fold: int) -> Combination:
         """The chosen candidates' say on the rows of `fold`, fitted without it and `left_out`."""
         outputs = [self.library.predictions(c, left_out, fold) for c in choice.learners]
-        propensity = self.nuisances.at[left_out | {fold}].propensity[self.folds.of == fold]
+        propensity = self.nuisances.at[left_out | {fold}].unbounded_propensity[
+            self.folds.of == fold
+        ]
         policy = self.plan.policy
         predictions = policy.predictions(outputs, policy.allowed(propensity))
         return combine(self.plan, choice.weights[None], predictions)

@@ -22,6 +22,10 @@ class Chosen:
         return self.entry.get("name") or self.entry["object"]
 
     @property
+    def overlap_weighted(self) -> bool:
+        return bool(getattr(self.component, "overlap_weighted", False))
+
+    @property
     def needs_blip(self) -> bool:
         return bool(getattr(self.component, "needs_blip", False))
 

@@ -99,7 +99,7 @@ class Weighting:
         with blamed_on(risk):
             if risk.needs_blip:
                 return np.atleast_1d(risk.component.risk(pooled.blips, self.rows))
-            merit = policy.merit(pooled, policy.allowed(self.rows.propensity))
+            merit = policy.merit(pooled, policy.allowed(self.rows.unbounded_propensity))
             rules = policy.decide(merit, self.rows).rules
             spent = self.rows.shares @ rules @ policy.cost if policy.cost.any() else 0.0
             return np.atleast_1d(risk.component.risk(rules, self.rows)) + spent

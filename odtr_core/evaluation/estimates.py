@@ -5,6 +5,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri, stdtr, stdtrit
 
 from odtr_core.arrays import Indices, Matrix, Vector
+from odtr_core.evaluation.clusters import Clusters
 from odtr_core.evaluation.instability import missed_variance
 
 LEVEL = 0.95
@@ -45,23 +46,23 @@ class Estimate:
     def __sub__(self, other: "Estimate") -> "Estimate":
         return self + other * -1.0
 
-    def standard_error(self, clusters: Indices | None) -> float:
-        errors = self.errors
-        strata = np.zeros(len(errors), dtype=int) if self.strata is None else self.strata
-        if clusters is not None:
-            errors = np.bincount(clusters, errors).astype(float)
-            strata = np.zeros(len(errors), dtype=int)
-        sizes = np.bincount(strata)[strata]
-        centred = errors - np.bincount(strata, errors)[strata] / sizes
-        variance = float(np.square(centred) @ (sizes / np.maximum(sizes - 1, 1)))
+    def standard_error(self, clusters: Clusters | None) -> float:
+        variance = self._variance() if clusters is None else clusters.variance(self.errors)
         if self.shifts is not None:
             variance += missed_variance(self.shifts)
         return float(np.sqrt(variance + self.unseen))
 
-    def interval(self, clusters: Indices | None, *, tested: bool = False) -> dict[str, float]:
+    def _variance(self) -> float:
+        errors = self.errors
+        strata = np.zeros(len(errors), dtype=int) if self.strata is None else self.strata
+        sizes = np.bincount(strata)[strata]
+        centred = errors - np.bincount(strata, errors)[strata] / sizes
+        return float(np.square(centred) @ (sizes / np.maximum(sizes - 1, 1)))
+
+    def interval(self, clusters: Clusters | None, *, tested: bool = False) -> dict[str, float]:
         """The 95% interval; with clusters, from the t distribution. `tested` adds a two-sided p."""
         se = self.standard_error(clusters)
-        freedom = None if clusters is None else int(clusters.max())
+        freedom = None if clusters is None else clusters.freedom
         tail = (1 + LEVEL) / 2
         margin = se * float(ndtri(tail) if freedom is None else stdtrit(freedom, tail))
         row = {

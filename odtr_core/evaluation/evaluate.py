@@ -7,12 +7,13 @@ import attrs
 import numpy as np
 from sklearn.base import clone
 
+from odtr_core.arrays import Matrix
 from odtr_core.components.weighing import Combination, HeldOut
 from odtr_core.ensemble.nested import NestedEnsemble
 from odtr_core.errors import Notes, ODTRError, quoted
 from odtr_core.evaluation.evidence import Evidence
-from odtr_core.evaluation.given import read_blips, read_rule
-from odtr_core.evaluation.opinions import cross_validated_opinions, opinions_of
+from odtr_core.evaluation.given import read_blips, read_rule, warn_if_off_scale
+from odtr_core.evaluation.opinions import Opinions, cross_validated_opinions, opinions_of
 from odtr_core.evaluation.request import Request, make_request
 from odtr_core.evaluation.result import Evaluation
 from odtr_core.model.estimator import ODTRSuperLearner
@@ -157,8 +158,10 @@ def _evaluate_given(
     assembler.warn_of_absent()
     split = Split(study, folds, seed)
     rows = _rows(Nuisances(FitStore(split, workers, notes), plan, 1), request.cross_validate)
-    ranks = policy.budget is not None
-    subject = opinions_of(Combination(blips=given[None]), policy, rows) if ranks else given
+    subject: Opinions | Matrix = given
+    if policy.budget is not None:
+        warn_if_off_scale(given, rows, policy, notes)
+        subject = opinions_of(Combination(blips=given[None]), policy, rows)
     evidence = request.evidence(split, rows, policy, "given", subject)
     return Evaluation(evidence, request, versions(learners, [request.estimator]), None)
 
@@ -170,7 +173,7 @@ def _rows(nuisances: Nuisances, cross_validate: bool) -> HeldOut:
     return attrs.evolve(rows, folds=np.zeros_like(rows.folds))
 
 
-def _read_q(predictions: Any, X: Any, study: Study) -> Any:
+def _read_q(predictions: Any, X: Any, study: Study) -> Matrix:
     check_aligned(X, {"outcome_predictions": predictions})
     q = study.outcome.to_engine(by_arm(predictions, study.arms, study.used, "outcome_predictions"))
     if study.outcome.binary and ((q < -0.5) | (q > 1.5)).any():

@@ -1,6 +1,7 @@
 """Everything that an evaluation's figures are computed from."""
 
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any
 
 import attrs
@@ -9,7 +10,8 @@ import pandas as pd
 
 from odtr_core.components.weighing import HeldOut
 from odtr_core.ensemble.plan import Chosen
-from odtr_core.evaluation.estimates import Estimate
+from odtr_core.evaluation.clusters import Clusters, clusters_of
+from odtr_core.evaluation.estimates import LEVEL, Estimate
 from odtr_core.evaluation.opinions import Opinions
 from odtr_core.evaluation.valuer import Valuer, Worth
 from odtr_core.rule.policy import Policy
@@ -17,7 +19,7 @@ from odtr_core.study.folds import Folds
 from odtr_core.study.study import Study
 
 
-@attrs.frozen(kw_only=True, eq=False)
+@attrs.frozen(kw_only=True, eq=False, slots=False)
 class Evidence:
     """Attributes:
 
@@ -38,16 +40,36 @@ class Evidence:
     worths: Mapping[str, Worth]
     untailored: tuple[str, ...]
 
+    @cached_property
+    def clusters(self) -> Clusters | None:
+        return clusters_of(self.study)
+
     @property
     def worth(self) -> Worth:
         return self.worths[self.subject]
 
     def interval(self, estimate: Estimate, *, tested: bool = False) -> dict[str, float]:
         """An estimate for which larger is better, on the outcome's own scale."""
-        return (estimate * self.study.outcome.sign).interval(self.study.clusters, tested=tested)
+        return (estimate * self.study.outcome.sign).interval(self.clusters, tested=tested)
 
-    def table(self, estimates: Mapping[Any, Estimate], index: str, tested: bool) -> pd.DataFrame:
-        rows = [self.interval(estimate, tested=tested) for estimate in estimates.values()]
+    def value_interval(self, worth: Worth) -> dict[str, float]:
+        """A rule's mean outcome. The limits of a rate stay within its range."""
+        row, outcome = self.interval(worth.gross), self.study.outcome
+        if not outcome.binary or np.isnan(row["se"]):
+            return row
+        lowest, rows = min(outcome.to_user(0.0), outcome.to_user(1.0)), self.valuer.rows
+        followed = rows.outcome[rows.received(worth.rule) * rows.outcome_weights > 0]
+        if len(followed) and np.ptp(followed) == 0:
+            # With no events the standard error is 0, so the exact binomial limit stands in.
+            margin = 1 - ((1 - LEVEL) / 2) ** (1 / len(followed))
+            row["lower"] = min(row["lower"], row["estimate"] - margin)
+            row["upper"] = max(row["upper"], row["estimate"] + margin)
+        row["lower"] = max(row["lower"], min(lowest, row["estimate"]))
+        row["upper"] = min(row["upper"], max(lowest + 1, row["estimate"]))
+        return row
+
+    def differences(self, estimates: Mapping[Any, Estimate], index: str) -> pd.DataFrame:
+        rows = [self.interval(estimate, tested=True) for estimate in estimates.values()]
         return pd.DataFrame(rows, index=pd.Index(list(estimates), name=index))
 
 

@@ -6,8 +6,18 @@ import numpy as np
 import pandas as pd
 
 from odtr_core.arrays import Matrix
-from odtr_core.errors import ODTRError, quoted
-from odtr_core.study.inputs import as_column, as_numbers, check_aligned, codes_of, first_where
+from odtr_core.components.weighing import Combination, HeldOut
+from odtr_core.errors import Notes, ODTRError, quoted
+from odtr_core.rule.budget import solve_threshold
+from odtr_core.rule.policy import Policy, gains_over_control
+from odtr_core.study.inputs import (
+    as_column,
+    as_numbers,
+    check_aligned,
+    codes_of,
+    first_where,
+    in_order_of,
+)
 from odtr_core.study.study import Study, by_arm
 
 
@@ -46,18 +56,37 @@ def read_rule(rule: Any, X: Any, study: Study, what: str = "The rule") -> Matrix
 def read_blips(rule: Any, X: Any, study: Study) -> Matrix:
     """Predicted effects against control on the outcome's own scale, turned so more is better."""
     what = "With a budget, the rule"
-    table = pd.DataFrame(_applied(rule, X, "The rule"))[study.used]
+    values = _applied(rule, X, "The rule")
+    table = pd.DataFrame(values)[study.used]
     if table.shape[1] != study.n_arms - 1:
         raise ODTRError(
-            f"{what} is a ranking: a predicted effect against control for each row, in a column "
+            f"{what} is each row's predicted effect against control, in a column "
             f"for each of {quoted(study.arms.labels[1:])}. It has {table.shape[1]} columns."
         )
+    if isinstance(values, pd.DataFrame):
+        table = in_order_of(study.arms.labels[1:], table, "The rule")
     blips = np.column_stack([as_numbers(column, what) for _, column in table.items()])
     if np.isnan(blips).any():
-        raise ODTRError(f"{what} is a ranking, but it has missing values. Rank every row.")
+        raise ODTRError(f"{what} is a predicted effect, but some are missing. Give every row one.")
     if np.isin(blips, (0, 1)).all():
         raise ODTRError(
-            f"{what} is a ranking by predicted effect, but it holds only 0 and 1. Pass effects in "
+            f"{what} is a predicted effect, but it holds only 0 and 1. Pass effects in "
             "the outcome's units, or leave out the budget to value these arms as they are."
         )
     return study.outcome.sign * blips
+
+
+def warn_if_off_scale(blips: Matrix, rows: HeldOut, policy: Policy, notes: Notes) -> None:
+    """A budget's interval prices its threshold, so a score in other units gives a wrong one."""
+    merit = policy.merit(Combination(blips=blips[None]), None)[0]
+    gains, scores = gains_over_control(merit), rows.scores - policy.cost
+    threshold = solve_threshold(gains[None], rows.weights, policy.budget or 0)[0].item()
+    near = np.argsort(np.abs(gains - threshold))[: max(30, len(gains) // 5)]
+    seen = scores[near, 1 + merit[near, 1:].argmax(axis=1)] - scores[near, 0]
+    predicted = gains[near].mean()
+    if threshold > 0 and abs(predicted - seen.mean()) > 4 * seen.std() / np.sqrt(len(near)):
+        notes.add(
+            f"Near the budget's threshold the rule predicts a gain of {predicted:.3g}, but the "
+            f"data show about {seen.mean():.3g}. The estimates hold for any ranking, but their "
+            "intervals need predicted effects in the outcome's units."
+        )

@@ -45,15 +45,19 @@ def cross_validated_opinions(ensemble: NestedEnsemble, rows: HeldOut, layered: b
             has_blips &= pooled.blips is not None
             blips[layer, at] = 0.0 if pooled.blips is None else pooled.blips[0]
         inner = combine(ensemble.plan, choice.among(weighting.names)[None], weighting.predictions)
-        within[fold, ~at] = policy.merit(inner, policy.allowed(weighting.rows.propensity))[0]
+        within[fold, ~at] = policy.merit(
+            inner, policy.allowed(weighting.rows.unbounded_propensity)
+        )[0]
         within[fold, at] = merit[0, at]
     return Opinions(merit=merit, blips=blips if has_blips else None, within=within)
 
 
 def opinions_of(pooled: Combination, policy: Policy, rows: HeldOut) -> Opinions:
     """One layer, from blips or votes for every row."""
-    return Opinions(merit=policy.merit(pooled, policy.allowed(rows.propensity)), blips=pooled.blips)
+    return Opinions(
+        merit=policy.merit(pooled, policy.allowed(rows.unbounded_propensity)), blips=pooled.blips
+    )
 
 
 def _merit(policy: Policy, pooled: Combination, rows: HeldOut, at: Mask) -> Stack:
-    return policy.merit(pooled, policy.allowed(rows.propensity[at]))[0]
+    return policy.merit(pooled, policy.allowed(rows.unbounded_propensity[at]))[0]

@@ -9,7 +9,7 @@ import numpy as np
 from odtr_core.arrays import Matrix
 from odtr_core.components.weighing import HeldOut
 from odtr_core.ensemble.plan import Chosen
-from odtr_core.errors import Notes, ODTRError
+from odtr_core.errors import Notes, ODTRError, counted
 from odtr_core.evaluation.evidence import Evidence, usual_comparators, valuer_for
 from odtr_core.evaluation.given import read_rule
 from odtr_core.evaluation.opinions import Opinions
@@ -20,6 +20,8 @@ from odtr_core.study.study import Study
 from odtr_core.workers.store import Split
 
 _RESERVED = ("learned", "given", "observed", "random", "all")
+_FEW_EVENTS = 5
+_FEW_EFFECTIVE = 10
 
 
 @attrs.frozen(kw_only=True, eq=False)
@@ -90,6 +92,7 @@ def make_request(
             'such as "cv_tmle" or "aipw".'
         )
     check_abilities(chosen, study)
+    _warn_of_thin_arms(study, notes)
     if not cross_validate:
         notes.add(
             "These estimates are in-sample, and so optimistic: everything is scored on the rows "
@@ -108,3 +111,25 @@ def make_request(
         interval=interval,
         cross_validate=bool(cross_validate),
     )
+
+
+def _warn_of_thin_arms(study: Study, notes: Notes) -> None:
+    """Where a few rows or clusters carry an arm, large-sample intervals cannot be trusted."""
+    unit = "row" if study.clusters is None else "cluster"
+    for arm, label in enumerate(study.arms.labels):
+        rows = np.flatnonzero(study.recorded & (study.treatment == arm))
+        totals = np.bincount(
+            rows if study.clusters is None else study.clusters[rows], study.weights[rows]
+        )
+        effective = totals.sum() ** 2 / (np.square(totals).sum() or 1)
+        if effective < min(_FEW_EFFECTIVE, np.count_nonzero(totals) / 2):
+            notes.add(
+                f'The {unit}s of arm "{label}" are so unequal in weight that they count as about '
+                f"{effective:.0f}. Intervals that involve it are unreliable."
+            )
+        rarer = int(min(study.y[rows].sum(), (1 - study.y[rows]).sum()))
+        if study.outcome.binary and rarer < _FEW_EVENTS:
+            notes.add(
+                f'Arm "{label}" has the rarer outcome in only {counted(rarer, "row")}. Intervals '
+                "that involve it are unreliable."
+            )

@@ -10,14 +10,17 @@ from odtr_core.study.study import Study
 
 
 def estimates(evidence: Evidence, net: bool) -> pd.DataFrame:
-    values = {name: worth.net if net else worth.gross for name, worth in evidence.worths.items()}
-    return evidence.table(values, "rule", tested=False)
+    rows = [
+        evidence.interval(worth.net) if net else evidence.value_interval(worth)
+        for worth in evidence.worths.values()
+    ]
+    return pd.DataFrame(rows, index=pd.Index(list(evidence.worths), name="rule"))
 
 
 def contrasts(evidence: Evidence, net: bool) -> pd.DataFrame:
     values = {name: worth.net if net else worth.gross for name, worth in evidence.worths.items()}
     subject = values.pop(evidence.subject)
-    return evidence.table({name: subject - v for name, v in values.items()}, "rule", tested=True)
+    return evidence.differences({name: subject - v for name, v in values.items()}, "rule")
 
 
 def effects(evidence: Evidence) -> pd.DataFrame:
@@ -25,7 +28,7 @@ def effects(evidence: Evidence) -> pd.DataFrame:
     adjusted = [evidence.worths[f"all:{label}"].gross for label in labels]
     crude = [evidence.valuer.unadjusted(arm) for arm in range(len(labels))]
     table, unadjusted = (
-        evidence.table({labels[a]: means[a] - means[0] for a in range(1, len(labels))}, "arm", True)
+        evidence.differences({labels[a]: means[a] - means[0] for a in range(1, len(labels))}, "arm")
         for means in (adjusted, crude)
     )
     return table.assign(

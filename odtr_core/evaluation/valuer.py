@@ -1,5 +1,7 @@
 """Value any rule on one set of held-out rows."""
 
+from functools import cached_property
+
 import attrs
 import numpy as np
 
@@ -11,6 +13,8 @@ from odtr_core.evaluation.estimates import Estimate, mean_of
 from odtr_core.evaluation.instability import fold_shifts, unseen_variance
 from odtr_core.rule.budget import gains_at_margin
 from odtr_core.rule.policy import Policy, gains_over_control
+
+_FEWEST_TO_TARGET = 30  # Effective rows of each arm in a fold.
 
 
 @attrs.frozen(eq=False)
@@ -30,7 +34,7 @@ class Worth:
         return self.layers[0]
 
 
-@attrs.frozen(kw_only=True, eq=False)
+@attrs.frozen(kw_only=True, eq=False, slots=False)
 class Valuer:
     """The outcome in `rows` is the user's own, negated if it is minimised."""
 
@@ -38,11 +42,32 @@ class Valuer:
     estimator: Chosen
     policy: Policy
 
+    @cached_property
+    def pools_folds(self) -> bool:
+        """Whether some fold is too small to be targeted on its own.
+
+        A shift fitted to a few rows is biased, which averaging over folds does not undo, and it
+        shrinks the residuals that the standard error is made of.
+        """
+        rows = self.rows
+        weights = rows.weights * rows.inverse_probability
+        cells = rows.folds * rows.q.shape[1] + rows.treatment
+        size = (rows.folds.max() + 1) * rows.q.shape[1]
+        totals, squares = (np.bincount(cells, each, size) for each in (weights, weights**2))
+        return rows.clusters is not None or bool((totals**2 <= _FEWEST_TO_TARGET * squares).any())
+
+    @cached_property
+    def _to_target(self) -> HeldOut:
+        return self._as_one_fold() if self.pools_folds else self.rows
+
+    def _as_one_fold(self) -> HeldOut:
+        return attrs.evolve(self.rows, folds=0 * self.rows.folds)
+
     def of_rules(self, layers: Stack) -> Worth:
         """A rule, in the layers of `Opinions`: one if it is fixed, more if it was learned."""
         rows, rule = self.rows, layers[0]
         with blamed_on(self.estimator):
-            gross = self._as_estimate(self.estimator.component.estimate(rule, rows))
+            gross = self._as_estimate(self.estimator.component.estimate(rule, self._to_target))
         spent = mean_of(rule @ self.policy.cost, rows.weights)
         if len(layers) > 1:
             outcomes = np.einsum("lnk,nk,n->ln", layers, rows.scores, rows.shares)
@@ -57,7 +82,7 @@ class Valuer:
 
         People are ranked within their fold, unless one ranking holds for all of them.
         """
-        ranked = attrs.evolve(self.rows, folds=0 * self.rows.folds) if one_ranking else self.rows
+        ranked = self._as_one_fold() if one_ranking else self.rows
         decisions = attrs.evolve(self.policy, budget=budget).decide(merit, ranked)
         worth = self.of_rules(decisions.rules)
         if budget is None:
@@ -93,7 +118,7 @@ class Valuer:
         return costs
 
     def _as_estimate(self, value: Value) -> Estimate:
-        shares = self.rows.shares if value.shares is None else value.shares
+        shares = self.rows.shares
         if not np.isfinite(value.estimate):
             raise ValueError("its estimate is not finite")
         if value.influence is None:

@@ -60,7 +60,7 @@ def gains(evidence: Evidence) -> dict[str, dict[str, float]]:
     """How much better the rule is than each untailored one, after cost; positive is better."""
     subject = evidence.worth.net
     return {
-        name: (subject - evidence.worths[name].net).interval(evidence.study.clusters)
+        name: (subject - evidence.worths[name].net).interval(evidence.clusters)
         for name in evidence.untailored
     }
 
@@ -83,7 +83,7 @@ def answer(
 def _value(evidence: Evidence, optimistic: bool) -> list[str]:
     numbers, outcome = numbers_for(evidence), evidence.study.outcome
     worth = evidence.worth
-    value = numbers.with_interval(evidence.interval(worth.gross))
+    value = numbers.with_interval(evidence.value_interval(worth))
     others = [
         f"{numbers.value(outcome.sign * evidence.worths[name].gross.value)} with "
         + _untailored_words(evidence, name)

@@ -59,6 +59,7 @@ def plan_combining(
     metalearner: Any,
     risk: Any,
     has_budget: bool,
+    overlap_misleads: bool,
 ) -> tuple[Chosen, Chosen]:
     rule_only = [candidate.label for candidate in candidates if not candidate.gives_blip]
     if is_auto(metalearner):
@@ -71,6 +72,8 @@ def plan_combining(
         scoring = choose("risk", risk)
     else:
         scoring = choose("risk", "mse" if is_auto(preset.risk) else preset.risk)
+        if overlap_misleads and scoring.overlap_weighted:
+            scoring = choose("risk", "mse")
         # A budget's weights are chosen for the constrained rule, which only a value can judge.
         if scoring.needs_blip and (rule_only or has_budget or not pools_blips):
             scoring = usual_value_estimator("cv_tmle", not_installed)

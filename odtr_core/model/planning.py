@@ -47,16 +47,6 @@ def plan_analysis(
     covariates = _rule_covariates(given["rule_covariates"], study)
     assembler = Assembler(study, notes, list(not_installed), covariates, policy.budget is not None)
     candidates = assembler.candidates(given["library"])
-    metalearner, risk = plan_combining(
-        candidates,
-        preset,
-        assembler.not_installed,
-        metalearner=given["metalearner"],
-        risk=given["risk"],
-        has_budget=policy.budget is not None,
-    )
-    check_abilities(metalearner, study)
-    check_abilities(risk, study)
     nuisances = plan_nuisances(
         assembler,
         preset,
@@ -65,6 +55,26 @@ def plan_analysis(
         missingness_library=given["missingness_library"],
         cross_fit=given["cross_fit"],
     )
+    overlap_misleads = len(covariates) < len(study.encoding.names) and nuisances.propensity_varies
+    metalearner, risk = plan_combining(
+        candidates,
+        preset,
+        assembler.not_installed,
+        metalearner=given["metalearner"],
+        risk=given["risk"],
+        has_budget=policy.budget is not None,
+        overlap_misleads=overlap_misleads,
+    )
+    check_abilities(metalearner, study)
+    check_abilities(risk, study)
+    if overlap_misleads and (
+        risk.overlap_weighted or all(c.declares("overlap_weighted") for c in candidates)
+    ):
+        notes.add(
+            "The R-loss weighs people by how evenly the arms were given to them. If that depends "
+            'on covariates that the rule may not use, its blip is biased. Use risk="mse", and '
+            "candidates other than r_learner."
+        )
     folds = make_folds(
         study, given["folds"], usual=preset.folds, fewest=3 + evaluating, seed=seed, notes=notes
     )

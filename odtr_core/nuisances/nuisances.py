@@ -33,6 +33,11 @@ class NuisancePlan:
     cross_fit: bool = True
 
     @property
+    def propensity_varies(self) -> bool:
+        known = self.known_propensity
+        return bool(self.propensity) or (known is not None and bool(np.ptp(known, axis=0).any()))
+
+    @property
     def identity(self) -> Hashable:
         libraries = self.outcome, self.propensity, self.missingness
         known = tuple(
@@ -44,11 +49,16 @@ class NuisancePlan:
 
 @attrs.frozen(eq=False)
 class Estimates:
-    """For every row: Q and g (rows, arms), and the probability that its outcome is recorded."""
+    """For every row: Q and g (rows, arms), and the probability that its outcome is recorded.
+
+    Weights use the bounded g. Whether an arm is realistic goes by the unbounded one, as it does
+    for a new person.
+    """
 
     q: Matrix
     propensity: Matrix
     recorded: Vector
+    unbounded_propensity: Matrix
 
     def of_rows(self, study: Study, folds: Folds, rows: Mask) -> HeldOut:
         y, recorded = study.y[rows], study.recorded[rows]
@@ -61,6 +71,7 @@ class Estimates:
             weights=study.weights[rows],
             folds=folds.of[rows],
             clusters=None if study.clusters is None else study.clusters[rows],
+            unbounded_propensity=self.unbounded_propensity[rows],
         )
 
 
@@ -114,16 +125,17 @@ class Nuisances:
 
         plan, study = self.plan, self.study
         q = predict(self.outcome) if plan.known_outcome is None else plan.known_outcome
-        propensity = plan.known_propensity
-        if plan.propensity:
-            propensity = _bounded(predict(self.propensity), self._propensity_bounds())
-        elif propensity is None:
-            propensity = np.broadcast_to(self.constant_propensity(left_out), q.shape).copy()
+        unbounded = predict(self.propensity) if plan.propensity else plan.known_propensity
+        if unbounded is None:
+            unbounded = np.broadcast_to(self.constant_propensity(left_out), q.shape).copy()
+        propensity = (
+            _bounded(unbounded, self._propensity_bounds()) if plan.propensity else unbounded
+        )
         recorded: Vector = np.ones(len(q))
         if plan.missingness:
             recorded = predict(self.missingness)[np.arange(len(q)), study.treatment]
             recorded = np.maximum(recorded, _lower_bound(len(q)))
-        return Estimates(q, propensity, recorded)
+        return Estimates(q, propensity, recorded, unbounded)
 
     def _propensity_bounds(self) -> Vector:
         shares = arm_shares(self.study, np.ones(len(self.study.y), dtype=bool))

@@ -114,7 +114,7 @@ class Stacker:
             failures = [self._failure(learner, left_out) for learner in self.library]
             if all(failures):
                 raise ODTRError(
-                    f'Every {self.role} learner failed. The first cause, in '
+                    f"Every {self.role} learner failed. The first cause, in "
                     f'"{self.library[0].label}": {failures[0]}'
                 )
             worked = [index for index, failure in enumerate(failures) if failure is None]

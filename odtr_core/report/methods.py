@@ -148,7 +148,7 @@ def _inference(result: Evaluation) -> list[str]:
     if (clusters := evidence.study.clusters) is not None:
         sentences.append(
             f"The {clusters.max() + 1:,} clusters were kept whole within folds, and intervals are "
-            "cluster-robust, from the t distribution."
+            "cluster-robust, from the jackknife and the t distribution."
         )
     return [*sentences, "Subgroup effects and tests of heterogeneity use doubly robust scores."]
 

@@ -1,6 +1,7 @@
 """The one split that every fit of an analysis shares."""
 
 import itertools
+from collections import defaultdict
 from numbers import Integral
 from typing import Any, TypeAlias
 
@@ -8,7 +9,7 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from odtr_core.arrays import Indices, Mask
+from odtr_core.arrays import Indices, Mask, Vector
 from odtr_core.errors import Notes, ODTRError, counted
 from odtr_core.study.inputs import check_aligned
 from odtr_core.study.study import Study, group_codes
@@ -112,15 +113,44 @@ def _dealt(study: Study, units: Indices, count: int, seed: int) -> Indices:
 
     Strata are numbered in order of appearance, so relabelling arms or outcomes changes no fold.
     """
-    arm = pd.factorize(study.treatment)[0]
-    state = np.where(study.recorded, study.y if study.outcome.binary else 0, 2)
+    arm, rng = pd.factorize(study.treatment)[0], np.random.default_rng(seed)
     if study.clusters is None:
-        keys: list[Any] = [pd.factorize(state)[0], arm]
+        keys: list[Any] = [study.recorded, arm]
     else:
         recorded_arms = np.zeros(units.max() + 1, dtype=np.int64)
         np.bitwise_or.at(recorded_arms, units, study.recorded.astype(np.int64) << arm)
         keys = [np.log2(np.bincount(units)).astype(int), recorded_arms]
-    shuffle = np.random.default_rng(seed).permutation(len(keys[0]))
-    fold_of_unit = np.empty(len(shuffle), dtype=np.intp)
-    fold_of_unit[np.lexsort([shuffle, *keys])] = np.arange(len(shuffle)) % count
+    fold_of_unit = np.empty(len(keys[0]), dtype=np.intp)
+    order = np.lexsort([rng.permutation(len(fold_of_unit)), *keys])
+    fold_of_unit[order] = np.arange(len(order)) % count
+    if study.outcome.binary and study.clusters is None:
+        _even_out_events(fold_of_unit, arm, study.y, rng)
     return fold_of_unit[units]
+
+
+def _even_out_events(fold: Indices, arm: Indices, y: Vector, rng: np.random.Generator) -> None:
+    """Swap rows of one arm between folds, until the folds have equally many events.
+
+    Evening out the events of each arm would copy the whole study's effect into every fold. A rule
+    would then do as well on its held-out rows as on its training rows, and look better than it is.
+    """
+    rows = rng.permutation(np.flatnonzero(~np.isnan(y)))
+    value = pd.factorize(y)[0]
+    if (value == 0).sum() < (value == 1).sum():
+        value = 1 - value  # The rarer value is the one to even out.
+    cells: defaultdict[Any, list[int]] = defaultdict(list)
+    for key, members in pd.Series(rows).groupby([fold[rows], arm[rows], value[rows]]):
+        cells[key] = members.tolist()
+    arms, sizes = range(arm.max() + 1), np.bincount(arm)
+    events = np.bincount(fold[rows], value[rows])
+    while np.ptp(events) > 1:
+        rich, poor = events.argmax(), events.argmin()
+        pairs = np.array([len(cells[rich, a, 1]) * len(cells[poor, a, 0]) for a in arms])
+        if not pairs.any():
+            return
+        chances = pairs / sizes
+        chosen = rng.choice(len(arms), p=chances / chances.sum())
+        for source, target, kind in ((rich, poor, 1), (poor, rich, 0)):
+            cells[target, chosen, kind].insert(0, row := cells[source, chosen, kind].pop())
+            fold[row] = target
+        events[[rich, poor]] += -1, 1

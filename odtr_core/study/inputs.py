@@ -1,5 +1,6 @@
 """Bring arrays and DataFrames to one form, and check that they line up."""
 
+import re
 from collections.abc import Mapping, Sequence
 from numbers import Real
 from typing import Any
@@ -144,3 +145,25 @@ def codes_of(column: pd.Series, labels: Sequence[Any]) -> np.ndarray[Any, np.dty
     exact = {label: position for position, label in enumerate(labels)}
     found = [exact[v] if v in exact else position_of(v, labels) for v in map(plain, values)]
     return np.array([-2 if position is None else position for position in found] + [-1])[codes]
+
+
+def in_order_of(arms: Sequence[Any], table: pd.DataFrame, what: str) -> pd.DataFrame:
+    """A table with a column for each of `arms`: by label if they are the arms, else by position."""
+    names = [name.removeprefix("blip:") if isinstance(name, str) else name for name in table]
+    positions = codes_of(pd.Series(names, dtype=object), arms)
+    if set(positions) == set(range(len(arms))):
+        return table.iloc[:, np.argsort(positions)]
+    for position, name in enumerate(names):
+        mentioned = [arm for arm in arms if isinstance(name, str) and _mentions(name, arm)]
+        if mentioned and arms[position] not in mentioned:
+            raise ODTRError(
+                f'{what} has the column "{name}" in the place of arm "{arms[position]}". Name the '
+                f"columns {quoted(arms, len(arms))}, or put them in that order."
+            )
+    return table
+
+
+def _mentions(name: str, arm: Any) -> bool:
+    """As "p_drug" does "drug", and "Q1" does 1."""
+    edge, word = (r"\d", f"{arm:g}") if isinstance(arm, Real) else (r"[^\W_]", str(arm))
+    return bool(re.search(rf"(?<!{edge}){re.escape(word)}(?!{edge})", name, re.IGNORECASE))

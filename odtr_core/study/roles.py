@@ -20,6 +20,7 @@ _SAYS_CONTROL = (
     r"\b(placebo|sham|usual care|as usual|standard (of )?care|wait(ing)? ?list)\b|^tau$",
     r"^(\d+ )?(no|none|not|nothing|untreated|unexposed|false)\b",
 )
+_COMBINED = r"(?i)[+&]|(?<![^\W_])(plus|with|and|then|enhanced|augmented)(?![^\W_])"
 _SAYS_YES = r"^(\d+ )?(yes|y|true)( \d+)?$"
 
 
@@ -77,7 +78,9 @@ def read_arms(treatment: pd.Series, control: Any) -> Arms:
     if control is not None:
         first: int | None = _named(control, labels, "control", what)
     else:
-        said = (_saying(pattern, labels) for pattern in _SAYS_CONTROL)
+        # "Drug + usual care" names control, but is not it.
+        alone = ["" if re.search(_COMBINED, str(label)) else label for label in labels]
+        said = (_saying(pattern, alone) for pattern in _SAYS_CONTROL)
         first = next((position for position in said if position is not None), None)
     certain = first is not None or all(isinstance(label, Real) for label in labels)
     labels.insert(0, labels.pop(first or 0))

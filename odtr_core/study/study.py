@@ -17,6 +17,7 @@ from odtr_core.study.inputs import (
     codes_of,
     described,
     first_where,
+    in_order_of,
 )
 from odtr_core.study.roles import Arms, Outcome, read_arms, read_outcome
 from odtr_core.study.screening import refuse_among_covariates, warn_of_suspects
@@ -161,11 +162,8 @@ def by_arm(values: Any, arms: Arms, used: Mask, what: str) -> Matrix:
             f"{quoted(arms.labels, len(arms.labels))}."
         )
     table = pd.DataFrame(values)[used]
-    positions = codes_of(pd.Series(table.columns), arms.labels)
-    if not isinstance(table.columns, pd.RangeIndex) and set(positions) == set(
-        range(len(positions))
-    ):
-        table = table.iloc[:, np.argsort(positions)]
+    if isinstance(values, pd.DataFrame):
+        table = in_order_of(arms.labels, table, what)
     matrix = np.column_stack([as_numbers(column, what) for _, column in table.items()])
     if (gaps := np.isnan(matrix).any(axis=1)).any():
         raise ODTRError(f"{what} is missing in row {table.index[gaps][0]}. Give it for every row.")
@@ -176,7 +174,7 @@ def _known_propensity(values: Any, arms: Arms, used: Mask) -> Matrix:
     if len(arms.labels) == 2 and np.shape(values)[1:] in {(), (1,)}:
         column = as_column(values, "known_propensity")
         treated = as_numbers(column, described(column, "known_propensity"))
-        values = pd.DataFrame(np.column_stack([1 - treated, treated]), index=column.index)
+        values = pd.DataFrame(np.column_stack([1 - treated, treated]), column.index, arms.labels)
     propensity = by_arm(values, arms, used, "known_propensity")
     rows = pd.DataFrame(values).index[used]
     for arm in reversed(range(len(arms.labels))):

@@ -99,7 +99,7 @@ def estimates_a_known_value(risk: Any) -> None:
     expect(abs(value.estimate - truth) < 0.4, f"It gives {value.estimate:.2f} for {truth:.2f}.")
     if value.influence is not None:
         influence = expect_array(value.influence, (len(rule),), "Value.influence")
-        mean = np.average(influence, weights=value.shares)
+        mean = influence.mean()
         error = influence.std() / np.sqrt(len(rule))
         expect(abs(mean) < 2 * error, "The influence curve is not centred. Subtract the estimate.")
         expect(0.02 < error < 0.4, f"The influence curve gives a standard error of {error:.2g}.")

@@ -35,6 +35,7 @@ def no_fits(monkeypatch):
         ({"library": [{"name": "glm", "arms": "interact"}]}, "outcome learners only"),
         ({"outcome_library": [LogisticRegression()]}, "not binary"),
         ({"outcome_library": ["owl"]}, "a regression is needed"),
+        ({"library": [{"name": "q_learning", "learner": "glm_univariate"}]}, "several learners"),
         ({"metalearner": "blop"}, 'Did you mean "blip"'),
         ({"risk": 3}, "not a risk"),
         ({"budget": 30}, "from 0 to 1"),
@@ -121,3 +122,17 @@ def test_a_preset_passes_over_a_learner_that_cannot_be_imported(monkeypatch, mak
         assert "ridge" in ODTRSuperLearner("interpretable").fit(X, y, treatment=a).weights_
     with pytest.raises(ODTRError, match="could not be imported"):
         ODTRSuperLearner(["elastic_net"]).fit(X, y, treatment=a)
+
+
+@pytest.mark.filterwarnings("ignore:Poor overlap")
+def test_the_r_loss_gives_way_when_overlap_depends_on_what_the_rule_cannot_see(make_model):
+    rng = np.random.default_rng(0)
+    u, v = rng.integers(2, size=3000), rng.normal(size=3000)
+    a = rng.random(3000) < np.where(u, 0.5, 0.08)
+    X, y = np.column_stack([u, v]), a * (2.5 - 4 * u) + rng.normal(size=3000)
+    settings = {"rule_covariates": [1], "propensity": "glm"}
+    model = make_model("fast", **settings).fit(X, y, treatment=a)
+    assert model.settings_["risk"] == "mse"
+    assert model.predict_blip(X).mean() == pytest.approx(0.5, abs=0.25)
+    with pytest.warns(ODTRWarning, match="its blip is biased"):
+        assert not make_model("r_learner", **settings).fit(X, y, treatment=a).predict(X).any()

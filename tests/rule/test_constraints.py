@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from scipy.special import expit
 
-from odtr_core import ODTRWarning
+from odtr_core import ODTRWarning, evaluate
 from odtr_core.rule.budget import chance_of_treatment, solve_threshold
 
 
@@ -82,3 +82,14 @@ def test_a_realistic_rule_avoids_arms_that_such_people_never_got(library, make_m
     assert advice[X["frailty"] < 1].all()
     with pytest.raises(ValueError, match="min_propensity needs every covariate"):
         model.predict(X[["age"]])
+
+
+@pytest.mark.filterwarnings("ignore::odtr_core.ODTRWarning")
+def test_the_realistic_rule_that_is_valued_is_the_one_that_advises(make_model):
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(300, 1))
+    a = rng.random(300) < expit(2.5 * X[:, 0] - 0.5)
+    model = make_model(["mean"], propensity="glm", min_propensity=0.04)  # Below the bound.
+    result = evaluate(model, X, 2 * a + rng.normal(size=300), treatment=a)
+    assert result.share[True] < 0.9
+    assert np.mean(result.held_out["recommended"] == result.model.predict(X)) > 0.95

@@ -54,6 +54,7 @@ AWKWARD = {
 }
 
 
+@pytest.mark.filterwarnings("ignore:.*has the rarer outcome in only")
 @pytest.mark.parametrize("case", AWKWARD)
 def test_awkward_data_simply_works(case, make_trial):
     X, y, a, _ = make_trial(100)
@@ -70,6 +71,7 @@ def test_awkward_data_simply_works(case, make_trial):
         (["Active", "Placebo"], "Placebo"),
         (["CBT", "usual care"], "usual care"),
         (["Mens E-Mail", "No E-Mail"], "No E-Mail"),
+        (["usual care + app", "UC"], "UC"),
         (["b", "a"], "a"),
         (pd.Categorical(["b", "a"], categories=["b", "a"]), "b"),
         ([True, False], False),

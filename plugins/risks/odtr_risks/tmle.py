@@ -28,11 +28,11 @@ class TMLE:
     """Targets once, over all rows."""
 
     def risk(self, combinations: Floats, held_out: HeldOut) -> Floats:
-        shares, groups = self._shares(held_out), self._targeted(combinations, held_out)
+        shares, groups = held_out.shares, self._targeted(combinations, held_out)
         return -np.sum([group.means(combinations) @ shares[group.rows] for group in groups], axis=0)
 
     def estimate(self, rule: Floats, held_out: HeldOut) -> Value:
-        shares, q, centre = self._shares(held_out), np.empty(rule.shape), np.empty(len(rule))
+        shares, q, centre = held_out.shares, np.empty(rule.shape), np.empty(len(rule))
         for group in self._targeted(rule[None], held_out):
             q[group.rows] = np.concatenate(group.q).T
             centre[group.rows] = np.average(group.means(rule[None])[0], weights=shares[group.rows])
@@ -41,20 +41,11 @@ class TMLE:
         return Value(
             estimate=float(shares @ centre),
             influence=influence - centre,
-            shares=shares,
             strata=self._groups(held_out),
         )
 
     def _groups(self, held_out: HeldOut) -> NDArray[np.integer[Any]]:
         return np.zeros(len(held_out.folds), dtype=int)
-
-    def _shares(self, held_out: HeldOut) -> Floats:
-        """Each group counts equally, as in the paper, unless sampling weights say otherwise."""
-        if np.ptp(held_out.weights) > 0:
-            return held_out.shares
-        groups = self._groups(held_out)
-        sizes = np.bincount(groups)
-        return 1 / (np.count_nonzero(sizes) * sizes[groups])
 
     def _targeted(self, rules: Floats, held_out: HeldOut) -> Iterator[_Group]:
         lowest, span = held_out.outcome.min(), np.ptp(held_out.outcome) or 1.0

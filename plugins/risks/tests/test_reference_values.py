@@ -24,6 +24,8 @@ def evaluated(outcome, estimator, rule="rule", **settings):
     )
 
 
+# The reference's one blip is on the scale of the continuous outcome.
+@pytest.mark.filterwarnings("ignore:Near the budget's threshold")
 @pytest.mark.parametrize("row", list(VALUES.itertuples()), ids=lambda row: "-".join(row[1:4]))
 def test_estimate_and_standard_error_agree_with_r(row):
     if row.estimator == "gcomp":
