@@ -22,7 +22,7 @@ from odtr_core.storage.record_table import record_from, record_table
 from odtr_core.storage.rehearsal import ChangedError, check_rehearsal, rehearsal_table
 from odtr_core.storage.rule_reader import rule_from
 from odtr_core.storage.rule_writer import rule_table
-from odtr_core.workers.pool import one_thread
+from odtr_core.workers.threads import one_thread
 
 
 def write_rule(path: str | PathLike[str], rule: FittedRule, record: Record) -> None:
