@@ -19,7 +19,7 @@ class Estimate:
     value: the estimate.
     errors: each row's share times its influence curve; NaN if there is no valid one.
     strata: groups of rows that were estimated apart, or None.
-    shifts, unseen: for a learned rule, the (folds, folds) matrix and the variance of `instability`.
+    shifts, unseen, clearly_tailors: for a learned rule; see `instability`.
     """
 
     value: float
@@ -27,21 +27,24 @@ class Estimate:
     strata: Indices | None = None
     shifts: Matrix | None = None
     unseen: float = 0.0
+    clearly_tailors: bool = False
 
     def __mul__(self, factor: float) -> "Estimate":
         shifts = None if self.shifts is None else factor * self.shifts
         value, errors = factor * self.value + 0.0, factor * self.errors
-        return Estimate(value, errors, self.strata, shifts, factor**2 * self.unseen)
+        unseen = factor**2 * self.unseen
+        return Estimate(value, errors, self.strata, shifts, unseen, self.clearly_tailors)
 
     def __add__(self, other: "Estimate") -> "Estimate":
-        shifts = [each for each in (self.shifts, other.shifts) if each is not None]
+        learned = [(e.shifts, e.clearly_tailors) for e in (self, other) if e.shifts is not None]
+        shifts = np.sum([each for each, _ in learned], axis=0) if learned else None
         value, errors = self.value + other.value, self.errors + other.errors
         # Two equal rules must differ by exactly nothing, or rounding would pass for a finding.
         if abs(value) + np.abs(errors).sum() <= _ROUNDING * np.abs(self.errors).sum():
             value, errors = 0.0, 0 * errors
         strata = other.strata if self.strata is None else self.strata
         unseen = max(self.unseen, other.unseen)
-        return Estimate(value, errors, strata, np.sum(shifts, axis=0) if shifts else None, unseen)
+        return Estimate(value, errors, strata, shifts, unseen, all(clear for _, clear in learned))
 
     def __sub__(self, other: "Estimate") -> "Estimate":
         return self + other * -1.0
@@ -49,7 +52,7 @@ class Estimate:
     def standard_error(self, clusters: Clusters | None) -> float:
         variance = self._variance() if clusters is None else clusters.variance(self.errors)
         if self.shifts is not None:
-            variance += missed_variance(self.shifts)
+            variance += missed_variance(self.shifts, self.clearly_tailors)
         return float(np.sqrt(variance + self.unseen))
 
     def _variance(self) -> float:

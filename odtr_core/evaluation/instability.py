@@ -16,14 +16,15 @@ def fold_shifts(parts: Matrix, folds: Indices) -> Matrix:
     return np.column_stack([np.bincount(folds, change, len(changes)) for change in changes])
 
 
-def missed_variance(shifts: Matrix) -> float:
-    """The covariance between the folds, but never less than the noise in its own estimate.
+def missed_variance(shifts: Matrix, clearly_tailors: bool) -> float:
+    """The covariance between the folds, but not less than the noise in its own estimate.
 
     When a few pairs of folds carry all the movement, as when the rule flips between treating all
-    and none, the estimated covariance is often 0 although the true one is large.
+    and none, the estimated covariance is often 0 although the true one is large. A rule that
+    clearly beats every untailored one does not flip, and needs no such floor.
     """
-    covariance = float((shifts * shifts.T).sum())
-    return max(covariance, float(np.linalg.norm(np.square(shifts))))
+    floor = 0.0 if clearly_tailors else float(np.linalg.norm(np.square(shifts)))
+    return max(float((shifts * shifts.T).sum()), floor)
 
 
 def unseen_variance(scores: Matrix, shares: Vector) -> float:

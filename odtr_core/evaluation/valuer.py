@@ -1,6 +1,6 @@
 """Value any rule on one set of held-out rows."""
 
-from functools import cached_property
+from functools import cached_property, partial
 
 import attrs
 import numpy as np
@@ -15,6 +15,7 @@ from odtr_core.rule.budget import gains_at_margin
 from odtr_core.rule.policy import Policy, gains_over_control
 
 _FEWEST_TO_TARGET = 30  # Effective rows of each arm in a fold.
+_CLEAR_GAIN = 2.5  # Standard errors.
 
 
 @attrs.frozen(eq=False)
@@ -72,9 +73,10 @@ class Valuer:
         if len(layers) > 1:
             outcomes = np.einsum("lnk,nk,n->ln", layers, rows.scores, rows.shares)
             costs = layers @ self.policy.cost * rows.shares
+            learned = partial(attrs.evolve, clearly_tailors=self._clearly_tailors(rule))
             unseen = unseen_variance(rows.scores, rows.shares)
-            gross = attrs.evolve(gross, shifts=fold_shifts(outcomes, rows.folds), unseen=unseen)
-            spent = attrs.evolve(spent, shifts=fold_shifts(costs, rows.folds))
+            gross = learned(gross, shifts=fold_shifts(outcomes, rows.folds), unseen=unseen)
+            spent = learned(spent, shifts=fold_shifts(costs, rows.folds))
         return Worth(layers, gross, gross - spent)
 
     def of_merit(self, merit: Stack, budget: float | None, one_ranking: bool = False) -> Worth:
@@ -108,6 +110,18 @@ class Valuer:
         rows = self.rows
         counted = (rows.treatment == arm) & (rows.outcome_weights > 0)
         return mean_of(rows.outcome, rows.weights * counted)
+
+    def _clearly_tailors(self, rule: Matrix) -> bool:
+        """Whether it beats control, and each arm given at random within the budget, by far."""
+        rows, budget = self.rows, 1.0 if self.policy.budget is None else self.policy.budget
+        scores = rows.scores - self.policy.cost
+        untailored = (1 - budget) * scores[:, :1] + budget * scores
+        gains = [mean_of((rule * scores).sum(axis=1) - each, rows.weights) for each in untailored.T]
+        units = np.arange(len(rule)) if rows.clusters is None else rows.clusters
+        return all(
+            gain.value > _CLEAR_GAIN * np.linalg.norm(np.bincount(units, gain.errors))
+            for gain in gains
+        )
 
     def _cost_at_margin(self, merit: Matrix, threshold: Vector) -> Vector:
         extra = (self.policy.cost[1:] - self.policy.cost[0])[merit[:, 1:].argmax(axis=1)]

@@ -84,8 +84,11 @@ def test_in_sample_estimates_find_a_false_gain_and_say_so(make_trial, make_model
     assert not result.tailoring_helps
 
 
-def test_the_corrected_interval_adds_what_its_formula_says(make_trial, make_model):
-    X, y, a, _ = make_trial(200, slope=0.1)
+@pytest.mark.parametrize(("slope", "has_floor"), [(0.1, True), (2, False)])
+def test_the_corrected_interval_adds_what_its_formula_says(
+    slope, has_floor, make_trial, make_model
+):
+    X, y, a, _ = make_trial(200, slope=slope)
     folds = np.arange(200) % 5
     settings = {"outcome_library": "mean", "propensity": 0.5}
     model = make_model(["glm"], folds=folds, **settings)
@@ -101,7 +104,7 @@ def test_the_corrected_interval_adds_what_its_formula_says(make_trial, make_mode
         arms = with_fewer.fit(X[rest], y[rest], treatment=a[rest]).predict(X[own])
         moved = corrected.held_out["recommended"][own] - arms
         shifts[k, other] = moved @ (scores[own, 1] - scores[own, 0]) / 200
-    added = max((shifts * shifts.T).sum(), np.sqrt((shifts**4).sum()))
+    added = max((shifts * shifts.T).sum(), has_floor * np.sqrt((shifts**4).sum()))
     added += 2 * np.mean(np.diff(scores) ** 2) / 200**2
     assert shifts.any()
     assert corrected.estimates["estimate"].equals(plain.estimates["estimate"])
