@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from odtr_core.simulation.result import Simulation
     from odtr_core.simulation.scenario import Scenario
     from odtr_core.simulation.simulate import simulate
+    from odtr_core.workers import connect
 
 __version__ = "0.1.0"
 
@@ -46,6 +47,7 @@ __all__ = [
     "Value",
     "as_regression",
     "compiled",
+    "connect",
     "deferred",
     "diagnose",
     "evaluate",
@@ -82,6 +84,7 @@ _EXPORTS = {
     "simulation.result": ["Simulation"],
     "simulation.scenario": ["Scenario"],
     "simulation.simulate": ["simulate"],
+    "workers": ["connect"],
 }
 
 

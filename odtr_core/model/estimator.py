@@ -32,8 +32,8 @@ class ODTRSuperLearner(BaseEstimator):
     Args:
         library: a preset's name, or a list of names, `{"name": ..., **parameters}` tables and
             estimator objects.
-        metalearner: how candidates are pooled: "discrete", "blip" or "vote". "auto" follows the
-            library.
+        metalearner: how candidates are pooled: "discrete", "blip", "shrunk_blip" or "vote".
+            "auto" follows the library.
         risk: what the weights minimise on held-out rows, such as "mse" or "cv_tmle".
         outcome_library: the regressions stacked for Q. "auto" follows the preset.
         propensity: "auto" (stacked), "randomized" (the arm shares), the probability of the arm
