@@ -5,6 +5,7 @@ import pandas as pd
 
 from odtr_core.arrays import Stack
 from odtr_core.evaluation.evidence import Evidence
+from odtr_core.evaluation.valuer import Worth
 
 
 def budget_curve(evidence: Evidence, merit: Stack) -> pd.DataFrame:
@@ -15,13 +16,14 @@ def budget_curve(evidence: Evidence, merit: Stack) -> pd.DataFrame:
     budgets = sorted({step / 10 for step in range(11)} | {valuer.policy.budget or 0.0})
     rows = []
     for budget in budgets:
-        worth = valuer.of_merit(merit, budget, one_ranking=evidence.subject == "given")
+        layers = merit if budget else merit[:1]  # With nothing to spend, nothing is unsettled.
+        worth = valuer.of_merit(layers, budget, one_ranking=evidence.subject == "given")
         at_random = valuer.of_everyone((1 - budget) * control + budget * best).net
         gain = evidence.interval(worth.net - at_random)
         rows.append(
             {
                 "treated": float(valuer.rows.shares @ (1 - worth.rule[:, 0])),
-                **evidence.interval(worth.net),
+                **value_after_cost(evidence, worth),
                 "random": evidence.study.outcome.sign * at_random.value,
                 "difference": gain["estimate"],
                 "difference_lower": gain["lower"],
@@ -29,3 +31,8 @@ def budget_curve(evidence: Evidence, merit: Stack) -> pd.DataFrame:
             }
         )
     return pd.DataFrame(rows, index=pd.Index(budgets, name="budget"))
+
+
+def value_after_cost(evidence: Evidence, worth: Worth) -> dict[str, float]:
+    has_cost = evidence.valuer.policy.cost.any()
+    return evidence.interval(worth.net) if has_cost else evidence.value_interval(worth)

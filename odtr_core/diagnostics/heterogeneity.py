@@ -1,5 +1,6 @@
 """Whether those predicted to gain more from an arm did gain more."""
 
+from collections.abc import Sequence
 from functools import cached_property
 
 import attrs
@@ -98,7 +99,7 @@ class Heterogeneity:
         totals = [parts @ self._rankings[0].in_top(edge) for edge in _EDGES]
         return _SLICES * np.diff([0, *totals, 0])
 
-    def _weighted(self, factors: list[Vector], at_edges: Vector) -> Estimate:
+    def _weighted(self, factors: Sequence[Vector], at_edges: Vector) -> Estimate:
         """The mean of each row's factor times its effect's excess over the average.
 
         The ranks are estimated too: each row pushes those behind it down. That part of the

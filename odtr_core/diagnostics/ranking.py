@@ -26,7 +26,7 @@ class Ranking:
         return np.clip((share - self.ahead) / self.tied, 0, 1)
 
     def at_place(self, steps: Vector) -> Vector:
-        """Each row's value of a step function, given on equal slices of the ranking from the top."""
+        """Each row's value of a step function, given on equal slices from the top down."""
         edges, areas = np.linspace(0, 1, len(steps) + 1), np.r_[0, steps.cumsum() / len(steps)]
         before, after = (np.interp(u, edges, areas) for u in (self.ahead, self.ahead + self.tied))
         return (after - before) / np.maximum(self.tied, 1e-12)

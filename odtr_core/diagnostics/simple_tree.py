@@ -9,9 +9,10 @@ from numpy.typing import NDArray
 
 from odtr_core.arrays import Matrix
 from odtr_core.components.weighing import Combination
+from odtr_core.diagnostics.budgets import value_after_cost
 from odtr_core.diagnostics.imitation import imitate
-from odtr_core.evaluation.estimates import Estimate
 from odtr_core.evaluation.evidence import Evidence
+from odtr_core.evaluation.valuer import Worth
 from odtr_core.model.description import Text
 from odtr_core.model.estimator import ODTRSuperLearner
 from odtr_core.rule.fitted import FittedRule
@@ -40,11 +41,11 @@ class SimpleTree:
             rule = attrs.evolve(rule, propensity=model._rule.propensity)
         rule = rule.with_threshold(study.X, study.weights)
         shared = np.minimum(rule.advise_encoded(study.X).probabilities, advice).sum(axis=1)
-        value = _held_out_value(evidence, merit, depth, covariates)
+        worth = _held_out_worth(evidence, merit, depth, covariates)
         self.text = Text(written_rule(rule))
         self.agreement = float(np.average(shared, weights=study.weights))
-        self.value = pd.Series(evidence.interval(value))
-        self.contrast = pd.Series(evidence.interval(value - evidence.worth.net, tested=True))
+        self.value = pd.Series(value_after_cost(evidence, worth))
+        self.contrast = pd.Series(evidence.interval(worth.net - evidence.worth.net, tested=True))
         self._advisor = _advisor(rule, evidence.X)
 
     def predict(self, X: Any, *, ids: Any = None) -> NDArray[Any]:
@@ -71,9 +72,9 @@ def _teaching(evidence: Evidence, model: ODTRSuperLearner | None) -> tuple[Matri
     return merit, given.probabilities
 
 
-def _held_out_value(
+def _held_out_worth(
     evidence: Evidence, fixed_merit: Matrix, depth: int, covariates: tuple[str, ...]
-) -> Estimate:
+) -> Worth:
     study, valuer, folds = evidence.study, evidence.valuer, evidence.folds
     within = None if evidence.opinions is None else evidence.opinions.within
     merit = np.zeros(valuer.rows.q.shape)
@@ -84,10 +85,13 @@ def _held_out_value(
         merit[at, 1:] = rule.advise_encoded(study.X[at]).blips
     allowed = valuer.policy.allowed(valuer.rows.unbounded_propensity)
     merit = merit if allowed is None else np.where(allowed, merit, -np.inf)
-    value = valuer.of_merit(merit[None], valuer.policy.budget).net
+    ours, theirs = valuer.of_merit(merit[None], valuer.policy.budget), evidence.worth
     # The trees follow the rules that taught them, so they are taken to be as unsettled.
-    taught_by = evidence.worth.net
-    return attrs.evolve(value, shifts=taught_by.shifts, unseen=taught_by.unseen)
+    gross, net = (
+        attrs.evolve(teacher, value=tree.value, errors=tree.errors, strata=tree.strata)
+        for tree, teacher in ((ours.gross, theirs.gross), (ours.net, theirs.net))
+    )
+    return attrs.evolve(ours, gross=gross, net=net)
 
 
 def _advisor(rule: FittedRule, X: Any) -> ODTRSuperLearner:

@@ -46,6 +46,7 @@ def heterogeneity(
         )
     if len(others := autoc.drop(found)):
         arms = " or ".join(f'"{arm}"' for arm in others.index)
+        arms = arms if len(others) <= 3 else "any other arm" if found else "any arm"
         sentences.append(
             f"The data do not show that the effect of {arms} differs "
             f"between people as predicted (AUTOC, {'smallest ' * (len(others) > 1)}"
@@ -53,12 +54,12 @@ def heterogeneity(
         )
     if len(autoc) > 1:
         sentences.append(
-            f"With {len(autoc)} arms tested, p must be below {LEVEL / len(autoc):.2g}."
+            f"With {len(autoc)} arms tested, p must be below {LEVEL / len(autoc):.3g}."
         )
     if found and unbeaten(evidence):
         sentences.append(
-            "That alone is no reason to tailor: an effect can differ in size while the same "
-            "choice stays best for nearly everyone."
+            "Even so, the rule is not shown to beat untailored care. An effect can differ in size "
+            "and still leave one choice best for nearly everyone."
         )
     return sentences
 

@@ -11,6 +11,7 @@ from typing import Any, ParamSpec
 
 import matplotlib as mpl
 from matplotlib.axes import Axes
+from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 from matplotlib.font_manager import fontManager
 
@@ -111,13 +112,20 @@ def panels(titles: list[str], height: float, x: str, y: str) -> tuple[Figure, li
 
 
 def colour_of(arm: int) -> str:
-    return [BLUE, *_OTHERS][(arm - 1) % (1 + len(_OTHERS))] if arm else "#9aa5b1"
+    """Control is grey."""
+    return ["#9aa5b1", BLUE, *_OTHERS, *map(to_hex, mpl.colormaps["tab20b"](range(20)))][arm]
 
 
 def label(text: Any, width: int = 30, lines: int = 2) -> str:
-    """Wrapped, cut short, and without the control characters that an SVG cannot hold."""
+    """Wrapped, and without the control characters that an SVG cannot hold.
+
+    Too long a text loses its middle, since similar names often differ only at the end.
+    """
     printable = "".join(letter if letter.isprintable() else " " for letter in str(text))
     if any(letter >= "\u2e80" for letter in printable):  # East Asian letters are twice as wide.
         width = width * 3 // 5
     wrapped = textwrap.wrap(printable, width, break_on_hyphens=False)
-    return "\n".join(wrapped[:lines]) + "…" * (len(wrapped) > lines)
+    if len(wrapped) > lines:
+        head = printable[: width // 2] if lines == 1 else ""
+        wrapped = [*wrapped[: lines - 1], f"{head}…{printable[len(head) + 1 - width :]}"]
+    return "\n".join(wrapped)

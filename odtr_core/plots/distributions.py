@@ -44,7 +44,8 @@ def blips(result: Result) -> Figure:
     for effects, axes in zip(predicted.T, grid, strict=True):
         _stacked(axes, effects, shares, edges)
         axes.axvline(0, color=INK, linewidth=1)
-    _legend(figure, [f'Given "{arm}"' for arm in study.arms.labels])
+    given_arms = np.flatnonzero(shares.any(axis=0))
+    _legend(figure, {int(arm): f'Given "{study.arms.labels[arm]}"' for arm in given_arms})
     return figure
 
 
@@ -70,7 +71,7 @@ def overlap(result: Result) -> Figure:
         axes.axhline(0, color=GREY, linewidth=0.8)
         axes.set_xlim(0, 1)
         axes.yaxis.set_major_formatter(lambda share, _: f"{abs(share) * 100:g}%")
-    _legend(figure, ["Did not (below)", f"Received {which} (above)"])
+    _legend(figure, {1: f"Received {which} (above)", 0: "Did not (below)"})
     return figure
 
 
@@ -114,8 +115,9 @@ def _stacked(axes: Axes, values: Vector, shares: Matrix, edges: Vector) -> None:
     axes.locator_params(axis="y", nbins=5, steps=[1, 2, 5, 10])
 
 
-def _legend(figure: Figure, names: list[str]) -> None:
-    columns = 2 if len(names) in (2, 4) else 3
-    patches = [Patch(color=colour_of(arm)) for arm in range(len(names))]
-    shown = [label(name, 72 // columns) for name in names]
+def _legend(figure: Figure, names: dict[int, str]) -> None:
+    """`names` are by the arm whose colour they take."""
+    columns = 2 if len(names) in (1, 2, 4) else 3
+    patches = [Patch(color=colour_of(arm)) for arm in names]
+    shown = [label(name, 72 // columns) for name in names.values()]
     figure.legend(patches, shown, loc="outside upper center", ncols=columns)

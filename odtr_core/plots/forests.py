@@ -61,7 +61,8 @@ def subgroups(result: Result, covariates: Sequence[str] | None = None, arm: Any 
     table = found.subgroups[found.subgroups.index.isin([arm], level="arm")].droplevel("arm")
     if table.empty:
         raise ODTRError("No covariate varies, so there are no subgroups to show.")
-    names, headings, blocks = [], [], []
+    names: list[str] = []
+    headings, blocks = [], []
     for covariate in _chosen(found, table, covariates):
         groups = table.loc[covariate]
         headings.append(len(names))

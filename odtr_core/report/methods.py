@@ -103,7 +103,8 @@ def _nuisances(result: Evaluation) -> list[str]:
     propensity, sentences = evidence.valuer.rows.propensity, []
 
     def stack(setting: str) -> str:
-        return f"a stack of {_listed(list(dict.fromkeys(map(_name, settings[setting]))))}"
+        names = list(dict.fromkeys(map(_name, settings[setting])))
+        return "a stack of " * (len(settings[setting]) > 1) + _listed(names)
 
     if settings:
         sentences.append(f"Predicted outcomes came from {stack('outcome_library')}.")
@@ -136,6 +137,9 @@ def _inference(result: Evaluation) -> list[str]:
             "whole procedure was repeated without it; the target is those rules' mean value"
         )
     sentences = [f"Values were estimated by {estimator} {scoring}."]
+    if result.estimator == "cv_tmle" and evidence.valuer.pools_folds:
+        why = "small" if evidence.clusters is None else "clustered"
+        sentences.append(f"The folds were {why}, so one targeting step served them all.")
     if np.isnan(result.estimates["se"].iloc[0]):
         sentences.append("This estimator has no valid standard error.")
     else:

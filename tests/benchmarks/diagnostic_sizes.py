@@ -40,15 +40,15 @@ def run(
     confounded=False,
     untidy=False,
 ):
-    """`untidy` has 60 randomised clusters, sampling weights, and a fifth of outcomes lost."""
+    """`untidy` has 100 randomised clusters, sampling weights, and a fifth of outcomes lost."""
     X = pd.DataFrame(random.normal(size=(n, 4)), columns=["W1", "W2", "W3", "W4"])
     arm, noise, extra = random.integers(len(effects), size=n), random.normal(size=n), {}
     if confounded:
         arm = (random.random(n) < 0.5 + 0.25 * np.tanh(X["W2"].to_numpy())).astype(int)
     if untidy:
-        clusters = np.arange(n) % 60
-        arm, noise = clusters % 2, noise + 0.5 * random.normal(size=60)[clusters]
-        X["W3"] = random.normal(size=60)[clusters]
+        clusters = np.arange(n) % 100
+        arm, noise = clusters % 2, noise + 0.5 * random.normal(size=100)[clusters]
+        X["W3"] = random.normal(size=100)[clusters]
         extra = {"clusters": clusters, "sample_weight": random.uniform(0.5, 2, n)}
     effect = np.array(effects)[arm] + slope * X["W1"] * arm
     y = 0.5 * X["W2"] + effect + noise
@@ -75,7 +75,8 @@ def findings(found, effects, slope=0.0, **_):
     if not slope:
         row["quantile"] = misses(found.quantile_effects.loc[(1, 4)], effects[1])
         row["toc"] = misses(found.toc.loc[(1, 0.2)], 0)
-        row["interaction"] = found.subgroups.loc[(1, "W3"), "p_interaction"].iloc[0] < 0.05
+        interaction = found.subgroups.loc[(1, "W3"), "p_interaction"].iloc[0]
+        row["interaction"] = np.nan if np.isnan(interaction) else float(interaction < 0.05)
     if not slope and not any(effects):
         budget = found.budget_curve.loc[0.3].filter(like="difference_")
         row["budget"] = misses(budget.rename(lambda name: name.split("_")[1]), 0)
