@@ -31,7 +31,7 @@ def odtr_metalearners() -> Factories:
         "blip": deferred(f"{module}:Blip", "A convex combination of the candidates' blips."),
         "shrunk_blip": deferred(
             "odtr_core.builtin.shrinkage:ShrunkBlip",
-            "A convex combination of the blips, shrunk towards equal weights.",
+            "A convex combination of the blips, with weights shrunk towards a prior.",
         ),
         "vote": deferred(f"{module}:Vote", "A weighted vote among the candidates' rules."),
     }

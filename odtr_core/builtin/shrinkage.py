@@ -1,4 +1,4 @@
-"""A metalearner that leaves equal weights only as far as the held-out rows demand."""
+"""A metalearner that leaves its prior weights only as far as the held-out rows demand."""
 
 import math
 from numbers import Real
@@ -14,39 +14,44 @@ _DRAWS, _BEST_DRAWS = 200, 20
 
 
 class ShrunkBlip:
-    """A convex combination of the blips, with weights shrunk towards equal ones.
+    """A convex combination of the blips, with weights shrunk towards a prior.
 
     A few hundred noisy pseudo-outcomes can hardly tell good candidates apart, so the best-looking
     weights are mostly chance.
 
     Args:
-        strength: under a squared-error risk, the precision of a normal prior on each weight,
-            centred on equal weights; 0 gives `blip`. Any other risk has no scale to weigh a prior
-            against, and the weights are then the mean of the best 20 of 200 random weightings.
+        strength: under a squared-error risk, the precision of a normal prior on each weight; 0
+            gives `blip`. Any other risk has no scale to weigh a prior against, and the weights
+            are then the mean of the best 20 of 200 random weightings around the prior.
+        decay: each candidate's prior weight, as a share of that of the one listed before it.
     """
 
     needs_blip = True
 
-    def __init__(self, strength: float = 15) -> None:
+    def __init__(self, strength: float = 15, decay: float = 1) -> None:
         if not (isinstance(strength, Real) and 0 <= float(strength) < math.inf):
             raise ODTRError(f"strength must be a number from 0 up, not {strength!r}.")
+        if not (isinstance(decay, Real) and 0 < float(decay) <= 1):
+            raise ODTRError(f"decay must be above 0 and at most 1, not {decay!r}.")
         self.strength: float = float(strength)
+        self.decay: float = float(decay)
 
     def combine(self, weights: Matrix, predictions: Predictions) -> Combination:
         return predictions.average_blips(weights)
 
     def search(self, search: Search) -> Vector:
         size = len(search.names)
-        equal = np.full(size, 1 / size)
+        favour = self.decay ** np.arange(size)
+        prior = favour / favour.sum()
         if size == 1:
-            return equal
+            return prior
         if search.least_squares is None:
-            drawn = np.random.default_rng(search.seed).dirichlet(np.ones(size), _DRAWS)
+            drawn = np.random.default_rng(search.seed).dirichlet(favour / favour.mean(), _DRAWS)
             risks = search.risk(drawn)
             cut = np.sort(risks)[_BEST_DRAWS - 1]
             return drawn[risks <= cut + 1e-12 * abs(cut)].mean(axis=0)
         design, target = search.least_squares
-        pull = math.sqrt(self.strength * np.mean((target - design @ equal) ** 2))
+        pull = math.sqrt(self.strength * np.mean((target - design @ prior) ** 2))
         return simplex_least_squares(
-            np.vstack([design, pull * np.eye(size)]), np.append(target, pull * equal)
+            np.vstack([design, pull * np.eye(size)]), np.append(target, pull * prior)
         )

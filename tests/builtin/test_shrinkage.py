@@ -46,7 +46,15 @@ def test_a_value_risk_moves_weight_to_the_better_candidate_and_a_flat_one_does_n
     assert weights(risk=lambda drawn: np.ones(len(drawn))) == pytest.approx([1 / 3] * 3, abs=0.05)
 
 
-@pytest.mark.parametrize("strength", [-1, float("nan"), "high"])
-def test_an_impossible_strength_is_refused(strength):
-    with pytest.raises(ODTRError, match="strength"):
-        ShrunkBlip(strength)
+def test_without_evidence_the_weights_decay_down_the_library():
+    halving = np.array([4, 2, 1]) / 7
+    assert weights((np.zeros((9, 3)), np.ones(9)), decay=0.5) == pytest.approx(halving)
+    flat = weights(risk=lambda drawn: np.ones(len(drawn)), decay=0.5)
+    assert flat == pytest.approx(halving, abs=0.05)
+
+
+@pytest.mark.parametrize("name", ["strength", "decay"])
+@pytest.mark.parametrize("value", [-1, float("nan"), "high"])
+def test_impossible_settings_are_refused_by_name(name, value):
+    with pytest.raises(ODTRError, match=name):
+        ShrunkBlip(**{name: value})
