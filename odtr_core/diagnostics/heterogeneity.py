@@ -42,19 +42,15 @@ class Heterogeneity:
 
     def tests(self) -> dict[str, Row]:
         """p-values are one-sided: a ranking that runs backwards is no finding."""
-        sign = self._evidence.study.outcome.sign
+        evidence, rankings = self._evidence, self._rankings
         areas = {
-            "autoc": self._weighted(
-                [ranking.autoc for ranking in self._rankings], -np.log(_EDGES) - 1
-            ),
-            "qini": self._weighted([ranking.qini for ranking in self._rankings], 0.5 - _EDGES),
+            "autoc": self._weighted([each.autoc for each in rankings], -np.log(_EDGES) - 1),
+            "qini": self._weighted([each.qini for each in rankings], 0.5 - _EDGES),
         }
+        sign, clusters = evidence.study.outcome.sign, evidence.clusters
         table = {name: self._tested(area, sign) for name, area in areas.items()}
-        if self._blips is not None:
-            mean, slope = calibration(
-                self._rows, self._arm, self._blips, self._groups, self._tolerance
-            )
-            clusters = self._evidence.clusters
+        if (blips := self._blips) is not None:
+            mean, slope = calibration(self._rows, self._arm, blips, self._groups, self._tolerance)
             # The mean blip takes its sign from these same data, so only a two-sided test is fair.
             table["calibration_mean"] = mean.interval(clusters, tested=True) if mean else _UNKNOWN
             table["calibration_slope"] = self._tested(slope, 1.0) if slope else _UNKNOWN
@@ -68,9 +64,8 @@ class Heterogeneity:
     def between(self, start: float, stop: float) -> Row:
         """The effect among those ranked from `start` to `stop`, and what was predicted for them."""
         factors = [(r.in_top(stop) - r.in_top(start)) / (stop - start) for r in self._rankings]
-        excess = self._weighted(
-            factors, (_edges_in_top(stop) - _edges_in_top(start)) / (stop - start)
-        )
+        at_edges = (_edges_in_top(stop) - _edges_in_top(start)) / (stop - start)
+        excess = self._weighted(factors, at_edges)
         effect = attrs.evolve(excess, value=self._average + excess.value)
         predicted = np.nan
         if self._blips is not None:
@@ -107,10 +102,8 @@ class Heterogeneity:
         """
         shares, ranking, slices = self._rows.shares, self._rankings[0], self._excess_by_slice
         parts = np.array(factors) * (shares * self._excess)
-        pushed = np.r_[(at_edges * -np.diff(slices))[::-1].cumsum()[::-1], 0]
-        influence = factors[0] * (self._excess - ranking.at_place(slices)) + ranking.at_place(
-            pushed
-        )
+        pushed = ranking.at_place(np.r_[(at_edges * -np.diff(slices))[::-1].cumsum()[::-1], 0])
+        influence = factors[0] * (self._excess - ranking.at_place(slices)) + pushed
         shifts = fold_shifts(parts, self._rows.folds) if len(parts) > 1 else None
         errors = shares * (influence - shares @ influence)
         return Estimate(float(parts[0].sum()), errors * factors[0].any(), shifts=shifts)

@@ -171,7 +171,7 @@ class Diagnostics:
         evidence, tree = self._evidence, self._tree_if_simpler()
         paragraphs = [
             wording.heterogeneity(evidence, self.heterogeneity, self.quantile_effects),
-            wording.drivers(evidence, self.importance),
+            wording.drivers(evidence, self.importance, self.heterogeneous),
             [] if tree is None else wording.price_of_simplicity(evidence, tree),
         ]
         return list(filter(None, paragraphs)), [] if tree is None else [str(tree.text)]

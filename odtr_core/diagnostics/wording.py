@@ -64,7 +64,7 @@ def heterogeneity(
     return sentences
 
 
-def drivers(evidence: Evidence, importance: pd.DataFrame | None) -> list[str]:
+def drivers(evidence: Evidence, importance: pd.DataFrame | None, heterogeneous: bool) -> list[str]:
     if importance is None:
         return []
     has_blips = importance["blip_change"].notna().all()
@@ -84,7 +84,9 @@ def drivers(evidence: Evidence, importance: pd.DataFrame | None) -> list[str]:
     ]
     if correlates and study.n_arms == 2:
         sentences.append(f"Its predicted benefit correlates with {', '.join(correlates)}.")
-    return sentences
+    return sentences + ["With no evidence that effects differ, this may be noise."] * (
+        not heterogeneous
+    )
 
 
 def price_of_simplicity(evidence: Evidence, tree: SimpleTree) -> list[str]:

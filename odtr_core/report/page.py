@@ -57,7 +57,7 @@ def render_report(
         tree=tree,
         price=None if tree is None else wording.price_of_simplicity(evidence, tree),
         heterogeneity=wording.heterogeneity(evidence, found.heterogeneity, found.quantile_effects),
-        drivers=wording.drivers(evidence, found.importance),
+        drivers=wording.drivers(evidence, found.importance, found.heterogeneous),
         importance_method=importance.METHOD,
         fewest=FEWEST,
         most_subgroup_figures=_MOST_SUBGROUP_FIGURES,

@@ -18,13 +18,12 @@ class StudyTables:
         self.propensity_varies = bool(np.ptp(self._rows.propensity, axis=0).max() > 0.05)
 
     def baseline(self) -> Table:
-        table, rows = (
-            self._found.baseline,
-            [Row("People", [f"{n:,}" for n in self._sizes], "subject")],
-        )
+        table = self._found.baseline
+        rows = [Row("People", [f"{size:,}" for size in self._sizes], "subject")]
         arm_shares = np.bincount(self._study.treatment, self._rows.shares)
         for name, block in table.groupby(level="covariate", sort=False):
-            first, *others = _covariate_rows(name, block := block.droplevel("covariate"))
+            block = block.droplevel("covariate")
+            first, *others = _covariate_rows(name, block)
             if "missing" in block.index:
                 missing = block.loc["missing"].to_numpy()[:-1] @ arm_shares
                 cells = first.cells or [""] * block.shape[1]
@@ -34,20 +33,16 @@ class StudyTables:
         return Table(["", *map(str, self._arms), "Std. diff.", *["Missing"] * any_missing], rows)
 
     def assignments(self) -> Table:
-        shares = self._rows.shares
-        by_source = (
-            self._found.evaluation.share.to_numpy(),
-            shares @ self._found._evidence.worth.rule,
-            np.bincount(self._study.treatment, shares),
-        )
-        columns = ["", "The rule gives it to", "Its held-out versions", "Received it in the study"]
-        evaluation = self._found.evaluation
-        kept = (0, 2) if evaluation.model is None or evaluation.optimistic else (0, 1, 2)
+        evaluation, shares = self._found.evaluation, self._rows.shares
+        columns = {"The rule gives it to": evaluation.share.to_numpy()}
+        if evaluation.model is not None and not evaluation.optimistic:
+            columns["Its held-out versions do"] = shares @ self._found._evidence.worth.rule
+        columns["Received it in the study"] = np.bincount(self._study.treatment, shares)
         rows = [
-            Row(f'"{arm}"', [f"{by_source[source][place]:.1%}" for source in kept])
+            Row(f'"{arm}"', [f"{column[place]:.1%}" for column in columns.values()])
             for place, arm in enumerate(self._arms)
         ]
-        return Table(["", *(columns[1 + source] for source in kept)], rows)
+        return Table(["", *columns], rows)
 
     def overlap(self) -> Table:
         rows = []

@@ -63,7 +63,7 @@ def test_the_sections_come_in_order(page):
 
 
 def test_the_page_holds_the_results_own_words_and_figures(page, awkward):
-    text, result = html.unescape(page), awkward.evaluation
+    text, result = html.unescape(re.sub("</?strong.*?>", "", page)), awkward.evaluation
     for words in *result.answer(), *result.warnings, result.model.written_rule():
         assert words in text
     for table in result.estimates, result.net_contrasts, result.effects:
