@@ -1,6 +1,7 @@
 """What odtr raises and warns with, and the wording that its messages share."""
 
 import difflib
+import inspect
 import warnings
 from collections.abc import Iterable
 from typing import Any
@@ -15,7 +16,11 @@ class ODTRWarning(UserWarning):
 
 
 def warn(message: str) -> None:
-    warnings.warn(message, ODTRWarning, stacklevel=3)
+    """Attributed to the caller's own line. Python shows a warning once for each line."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").startswith(("odtr_core.", "contextlib")):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, ODTRWarning, stacklevel=level)
 
 
 class Notes(list[str]):

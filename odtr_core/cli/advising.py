@@ -9,12 +9,14 @@ from odtr_core.config.flags import split_list
 from odtr_core.config.loading import with_flags
 from odtr_core.config.new_people import read_new_people
 from odtr_core.config.schema import KEYS, Config
-from odtr_core.errors import counted, warn
+from odtr_core.errors import ODTRError, counted, warn
 from odtr_core.outputs.assignments import CHANCE, assignments
 from odtr_core.outputs.atomic import check_destination, write_files
 from odtr_core.outputs.spreadsheet import csv_text
 from odtr_core.reading.formats import expanded
 from odtr_core.storage import read_rule
+
+_NOT_TEXT = {".xlsx", ".xls", ".ods", ".dta", ".sav", ".sas7bdat", ".xpt", ".parquet", ".gz"}
 
 
 def advise(
@@ -25,6 +27,10 @@ def advise(
     rule_path, out = expanded(rule_path), out and expanded(out)
     if out:
         check_destination(out.parent, [out.name], [rule_path, expanded(data.path or "")])
+        if out.suffix.lower() in _NOT_TEXT:
+            raise ODTRError(
+                f'The advice is written as CSV. Give --out "{out.with_suffix(".csv")}".'
+            )
     rule, record = read_rule(rule_path, [name for text in trust for name in split_list(text)])
     if note := record.reading.get("note"):
         tell(f"About this rule: {note}")

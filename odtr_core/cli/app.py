@@ -3,7 +3,7 @@
 import io
 import sys
 from collections.abc import Callable, Sequence
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -16,7 +16,7 @@ from odtr_core.cli.new_plugin import new_plugin
 from odtr_core.cli.plugins import plugins
 from odtr_core.cli.predict import predict
 from odtr_core.cli.simulate import simulate
-from odtr_core.errors import ODTRError
+from odtr_core.errors import ODTRError, quoted
 
 # Without rich markup, messages quote users' text as it is, and help is quick.
 app = typer.Typer(
@@ -27,9 +27,24 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 
+
+class _Command(GroupedHelp):
+    """Explains stray words, which mostly come from a list with spaces or a bare wildcard."""
+
+    allow_extra_args = True
+
+    def invoke(self, ctx: Any) -> Any:
+        if ctx.args:
+            raise ODTRError(
+                f"No flag takes {quoted(ctx.args, 3)}. Join a list with commas and no spaces, and "
+                "put quotes round a value that holds a space or a *."
+            )
+        return super().invoke(ctx)
+
+
 _COMMANDS: list[Callable[..., None]] = [demo, fit, predict, simulate, plugins, new_plugin]
 for command in _COMMANDS:
-    app.command(cls=GroupedHelp)(command)
+    app.command(cls=_Command)(command)
 
 
 def _show_version(asked: bool) -> None:

@@ -87,7 +87,7 @@ def fit(
     missingness_library: Annotated[
         Word, _method(metavar="LEARNERS", help="Stacked for the chance of a recorded outcome.")
     ] = None,
-    metalearner: Annotated[Word, _method(metavar="NAME", help="discrete, blip or vote.")] = None,
+    metalearner: Annotated[Word, _method(metavar="NAME", help="blip, vote and others.")] = None,
     risk: Annotated[Word, _method(metavar="NAME", help="mse, cv_tmle, aipw and others.")] = None,
     folds: Annotated[Word, _method(metavar="N", help="Default: 10, fewer on large data.")] = None,
     cross_fit: Annotated[

@@ -25,6 +25,11 @@ def dotted_listing(path: str) -> Listing:
     module_name, _, class_name = path.rpartition(".")
     package = path.partition(".")[0]
     if package not in allowed_packages():
+        if package == "SL":
+            raise ODTRError(
+                f'"{path}" is an R name. `odtr plugins` lists the learners here, such as "glm", '
+                "and docs/coming-from-r.md gives the match for each of R's."
+            )
         raise ODTRError(
             f'"{path}" is in the package "{package}", which you have not allowed. If you trust it, '
             f"pass --allow-package {package} or set {ALLOW_VARIABLE}={package}."

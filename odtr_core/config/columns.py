@@ -59,6 +59,8 @@ def open_table(data: DataSection) -> Table:
 
 def read_study(config: Config) -> StudyColumns:
     data = config.data
+    if (data.path or "").lower().endswith(".toml"):
+        raise ODTRError(f'"{data.path}" is a config, not data. Give it after --config.')
     for key, message in _NEEDED.items():
         if not getattr(data, key):
             raise ODTRError(message)

@@ -73,6 +73,8 @@ def evaluate(
             takes outcome_library, propensity, missingness_library, maximize, control, event,
             budget, cost, folds, random_state, n_jobs and progress.
     """
+    if rule is ODTRSuperLearner:
+        raise ODTRError("The rule is the class ODTRSuperLearner. Pass ODTRSuperLearner().")
     is_learned = isinstance(rule, ODTRSuperLearner)
     model = clone(rule) if is_learned else ODTRSuperLearner()
     allowed = list(model.get_params(deep=False)) if is_learned else _FOR_A_GIVEN_RULE

@@ -24,9 +24,10 @@ from odtr_core.study.study import Study, by_arm
 def _applied(rule: Any, X: Any, what: str) -> Any:
     values = rule(X.copy() if hasattr(X, "copy") else X) if callable(rule) else rule
     if np.ndim(values) == 0:
+        shown = repr(values) if np.isscalar(values) else type(values).__name__
         raise ODTRError(
             f"{what} must be an arm for each row, or a function of X that gives them, not "
-            f"{values!r}. For another estimator's rule, pass its predict method."
+            f"{shown}. For another estimator's rule, pass its predict method."
         )
     check_aligned(X, {what.lower(): values})
     return values

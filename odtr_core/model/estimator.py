@@ -217,7 +217,10 @@ class ODTRSuperLearner(BaseEstimator):
 
     def _check_fitted(self) -> None:
         if not hasattr(self, "_rule"):
-            raise NotFittedError("This rule is not fitted yet. Call fit(X, y, treatment=...).")
+            raise NotFittedError(
+                "This rule is not fitted yet. Call fit(X, y, treatment=...). After evaluate(), the "
+                "fitted rule is result.model."
+            )
 
     def _advise(self, frame: pd.DataFrame) -> Advice:
         with one_thread():
@@ -226,6 +229,8 @@ class ODTRSuperLearner(BaseEstimator):
     def _matched(self, X: Any) -> pd.DataFrame:
         """Columns are matched by name, or by position if either side has no names."""
         self._check_fitted()
+        if isinstance(X, pd.Series) and X.index.isin(self._record.columns).any():
+            raise ODTRError("X is a Series for one person. Pass a table of one row: X.to_frame().T")
         frame, columns = as_frame(X), self._record.columns
         named = has_names(X)
         if named and (self._record.named or set(columns) <= set(frame)):

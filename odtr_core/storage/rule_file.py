@@ -49,7 +49,8 @@ def read_rule(path: str | PathLike[str], trust: Iterable[str] = ()) -> tuple[Fit
     try:
         stream = Path(path).expanduser().open("rb")
     except OSError as error:
-        raise ODTRError(f'"{path}" cannot be opened: {error.strerror}. Check the path.') from None
+        remedy = "Name the file itself, like rule.odtr" if Path(path).is_dir() else "Check the path"
+        raise ODTRError(f'"{path}" cannot be opened: {error.strerror}. {remedy}.') from None
     with stream, _explained_as_unreadable(path):
         parts = unpack(stream)
         foreign.require_trust(foreign.unknown_types(parts), names)

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 from numbers import Real
+from os import PathLike
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,10 @@ def as_frame(X: Any) -> pd.DataFrame:
     if not isinstance(X, pd.DataFrame):
         if issparse(X):
             raise ODTRError("X is a sparse matrix. Pass X.toarray().")
+        if isinstance(X, str | PathLike):
+            raise ODTRError(f'X must be the data, not a name: pass read_table("{X}").')
+        if isinstance(X, Mapping):
+            raise ODTRError("X is a dict. Pass pandas.DataFrame(X), or DataFrame([X]) for one row.")
         array = X if isinstance(X, np.ndarray) else np.array(X, dtype=object)
         if array.ndim not in (1, 2):
             raise ODTRError(

@@ -118,6 +118,8 @@ def test_users_text_is_neither_markup_nor_a_formula_nor_a_terminal_code(fit, tri
         ("--library rigde", 'Did you mean "ridge"?'),
         ("--library '[ridge'", "not valid TOML"),
         ("--library mine.Model", "--allow-package mine"),
+        ("--library SL.glm", "is an R name"),
+        ("--exclude age weight", 'No flag takes "weight"'),
         ("--budget 30", "For 30%, give 0.3"),
         ("--cost pill=1", 'no value "pill"'),
         ("--folds many", "folds"),
@@ -133,6 +135,10 @@ def test_a_mistake_exits_2_with_one_message_and_writes_nothing(fit, flags, messa
     assert ran.err.count("\n") == 1
     assert message in ran.err
     assert not Path("odtr-results").exists()
+
+
+def test_a_config_in_the_place_of_the_data_is_recognised(odtr):
+    assert "Give it after --config" in odtr("fit study.toml").err
 
 
 def test_results_never_replace_the_data_or_a_config_of_the_users_own(fit):
@@ -156,7 +162,7 @@ def test_ctrl_c_leaves_the_earlier_run_whole(fit, monkeypatch):
 
 def test_a_scheduler_does_the_fits_and_changes_no_number(fit):
     alone = fit()
-    place = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": None}
+    place = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": "127.0.0.1:0"}
     with LocalCluster(n_workers=1, threads_per_worker=1, processes=False, **place) as cluster:
         ran = fit(f"--scheduler {cluster.scheduler_address}")
         assert cluster.scheduler.n_tasks > 0

@@ -71,6 +71,8 @@ def test_doubtful_people_get_a_warning_and_mistakes_exit_2(odtr, fit):
         f"{RULE} new.csv --out new.csv": "would overwrite an input",
         f"{RULE} new.csv --out {RULE}": "would overwrite an input",
         f"{RULE} new.csv --id name": 'no column "name"',
+        f"{RULE} new.csv --out advice.xlsx": 'Give --out "advice.csv"',
+        "odtr-results new.csv": "like rule.odtr",
         "new.csv new.csv": "new.csv",
     }
     for arguments, message in mistakes.items():

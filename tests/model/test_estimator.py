@@ -111,6 +111,21 @@ def test_predict_matches_columns_by_name(make_trial, make_model):
         model.predict(X.to_numpy()[:, :2])
 
 
+def test_what_is_not_a_table_of_people_is_explained(make_trial, make_model):
+    X, y, a, _ = make_trial()
+    model = make_model().fit(X, y, treatment=a)
+    for wrong, remedy in [(X.iloc[0], "to_frame"), ({"w1": 1}, "DataFrame"), ("x.csv", "read_t")]:
+        with pytest.raises(ODTRError, match=remedy):
+            model.predict(wrong)
+
+
+def test_a_warning_points_at_the_callers_line(make_trial, make_model):
+    X, y, a, _ = make_trial()
+    with pytest.warns(ODTRWarning, match="out of order") as caught:
+        make_model([Broken(), "glm"]).fit(X, y, treatment=a)
+    assert [warning.filename for warning in caught] == [__file__]
+
+
 def test_q_learning_reads_only_the_rules_covariates(make_trial, make_model):
     X, y, a, blip = make_trial(600)
     model = make_model(["q_learning"], rule_covariates=["w1"]).fit(X, y, treatment=a)
