@@ -44,7 +44,9 @@ class Estimate:
             value, errors = 0.0, 0 * errors
         strata = other.strata if self.strata is None else self.strata
         unseen = max(self.unseen, other.unseen)
-        return Estimate(value, errors, strata, shifts, unseen, all(clear for _, clear in learned))
+        # A rule that never moved adds no flips to the sum.
+        is_steady = all(clear or not each.any() for each, clear in learned)
+        return Estimate(value, errors, strata, shifts, unseen, is_steady)
 
     def __sub__(self, other: "Estimate") -> "Estimate":
         return self + other * -1.0
