@@ -64,6 +64,8 @@ class Job(ABC):
         training = ~split.folds.rows(self.left_out)
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
+            # The garbage collector raises these whenever it runs, about anyone's objects.
+            warnings.simplefilter("ignore", ResourceWarning)
             try:
                 model, predictions = self.fit_and_predict(split, training, seed)
             except Exception as error:  # Anyone's learner may fail in any way.

@@ -41,7 +41,7 @@ def client():
 @pytest.fixture
 def on_cluster(client):
     client.wait_for_workers(2)
-    return lambda: connect(client.scheduler.address)
+    return lambda: connect(client.scheduler.address, timeout=60)
 
 
 def run(jobs, shared=None):
@@ -175,7 +175,8 @@ def test_a_worker_killed_in_mid_run_changes_no_number(on_cluster, make_trial, ma
 def test_a_cluster_without_workers_is_explained():
     with (
         local_cluster(0) as empty,
-        connect(empty.scheduler_address, timeout=1),
+        distributed.Client(empty, set_as_default=False) as idle,
+        joblib.parallel_config("dask", client=idle, wait_for_workers_timeout=0.1),
         pytest.raises(ODTRError, match=r"no worker.*dask worker tcp://127"),
     ):
         run([lambda _: 1])
