@@ -43,6 +43,7 @@ def importance(rule: FittedRule, study: Study, seed: int) -> pd.DataFrame:
             moved *= moved > _ROUNDING * float(np.abs(usual.blips).max())
             values = X[:, span.start : span.stop - covariate.flags_missing]
             correlation = _correlation(values, study.outcome.sign * usual.blips)
+            correlation = abs(correlation) if covariate.levels else correlation  # No direction.
         changed = np.abs(advice.probabilities - usual.probabilities).sum(axis=1).mean() / 2
         table[covariate.name] = {
             "blip_change": moved,

@@ -110,12 +110,14 @@ def _interaction(groups: list[tuple[Mask, Estimate]], study: Study) -> float:
     if len(groups) < 2:
         return np.nan
     clusters, freedom = study.clusters, len(groups) - 1
+    errors = np.array([mean.standard_error(clusters_of(study, at)) for at, mean in groups])
     if clusters is None:
-        covariance = np.diag([mean.standard_error(None) ** 2 for _, mean in groups])
+        covariance = np.diag(errors**2)
     else:
         totals = np.array([np.bincount(clusters[at], m.errors, len(clusters)) for at, m in groups])
         counts = np.array([len(np.unique(clusters[at])) for at, _ in groups])
-        totals *= np.sqrt(counts / (counts - 1))[:, None]
+        # Groups that share clusters are correlated; each keeps its own jackknife variance.
+        totals *= (errors / np.maximum(np.linalg.norm(totals, axis=1), 1e-300))[:, None]
         covariance = totals @ totals.T
     steps = np.diff(np.eye(len(groups)), axis=0)
     gaps = steps @ [mean.value for _, mean in groups]

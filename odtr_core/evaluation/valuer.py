@@ -64,7 +64,7 @@ class Valuer:
     def _as_one_fold(self) -> HeldOut:
         return attrs.evolve(self.rows, folds=0 * self.rows.folds)
 
-    def of_rules(self, layers: Stack) -> Worth:
+    def of_rules(self, layers: Stack, budget: float | None = None) -> Worth:
         """A rule, in the layers of `Opinions`: one if it is fixed, more if it was learned."""
         rows, rule = self.rows, layers[0]
         with blamed_on(self.estimator):
@@ -73,7 +73,7 @@ class Valuer:
         if len(layers) > 1:
             outcomes = np.einsum("lnk,nk,n->ln", layers, rows.scores, rows.shares)
             costs = layers @ self.policy.cost * rows.shares
-            learned = partial(attrs.evolve, clearly_tailors=self._clearly_tailors(rule))
+            learned = partial(attrs.evolve, clearly_tailors=self._clearly_tailors(rule, budget))
             unseen = unseen_variance(rows.scores, rows.shares)
             gross = learned(gross, shifts=fold_shifts(outcomes, rows.folds), unseen=unseen)
             spent = learned(spent, shifts=fold_shifts(costs, rows.folds))
@@ -86,7 +86,7 @@ class Valuer:
         """
         ranked = self._as_one_fold() if one_ranking else self.rows
         decisions = attrs.evolve(self.policy, budget=budget).decide(merit, ranked)
-        worth = self.of_rules(decisions.rules)
+        worth = self.of_rules(decisions.rules, budget)
         if budget is None:
             return worth
         # The threshold is estimated too: treating one more person displaces one at the margin.
@@ -111,9 +111,9 @@ class Valuer:
         counted = (rows.treatment == arm) & (rows.outcome_weights > 0)
         return mean_of(rows.outcome, rows.weights * counted)
 
-    def _clearly_tailors(self, rule: Matrix) -> bool:
+    def _clearly_tailors(self, rule: Matrix, budget: float | None) -> bool:
         """Whether it beats control, and each arm given at random within the budget, by far."""
-        rows, budget = self.rows, 1.0 if self.policy.budget is None else self.policy.budget
+        rows, budget = self.rows, 1.0 if budget is None else budget
         scores = rows.scores - self.policy.cost
         untailored = (1 - budget) * scores[:, :1] + budget * scores
         gains = [mean_of((rule * scores).sum(axis=1) - each, rows.weights) for each in untailored.T]

@@ -88,10 +88,12 @@ def _encoding(fields: Fields, decoder: Decoder) -> tuple[Encoding, Vector]:
     covariates, fills = [], []
     for each in fields.parts("covariates"):
         numeric = each.raw("levels") is None
+        limits = None if each.raw("plausible") is None else each.vector("plausible", 2).tolist()
         covariate = Covariate(
             name=each.one("name", str),
             levels=None if numeric else _labels(each, "levels", decoder, range(1, MOST_LEVELS + 1)),
             flags_missing=each.one("flags_missing", bool),
+            plausible=None if limits is None else (limits[0], limits[1]),
         )
         covariates.append(covariate)
         fills.append(each.vector("fill", len(covariate.feature_names)))

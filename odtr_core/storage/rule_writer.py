@@ -28,6 +28,7 @@ def rule_table(rule: FittedRule, encoder: Encoder) -> dict[str, Any]:
                 "name": covariate.name,
                 "levels": covariate.levels and [encoder.label(each) for each in covariate.levels],
                 "flags_missing": bool(covariate.flags_missing),
+                "plausible": covariate.plausible and list(covariate.plausible),
                 "fill": rule.fill[span].tolist(),
             }
             for covariate, span in rule.encoding.spans()

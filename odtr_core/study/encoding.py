@@ -14,6 +14,7 @@ from odtr_core.study.inputs import as_numbers, codes_of, first_where, levels_of
 MOST_LEVELS = 1000
 MOST_CELLS = 1_000_000_000
 _FEW_LEVELS = 20
+_INDICATOR = (0.0, 1.0)
 
 
 @attrs.frozen
@@ -21,12 +22,14 @@ class Covariate:
     """One of the user's columns. `levels` is None if it is numeric.
 
     Two levels take one feature (the second level); more take one each. If the study had missing
-    values in it (`flags_missing`), one more feature marks them.
+    values in it (`flags_missing`), one more feature marks them. A number outside `plausible` is
+    more likely a code or another unit than a new person's true value.
     """
 
     name: str
     levels: tuple[Any, ...] | None
     flags_missing: bool
+    plausible: tuple[float, float] | None = None
 
     @property
     def coded_levels(self) -> tuple[Any, ...]:
@@ -43,12 +46,14 @@ class Covariate:
         if self.levels is None:
             values = as_numbers(column, f'Column "{self.name}"')[:, None]
             unknown = np.isnan(values[:, 0])
+            self._check_range(column, values[:, 0], notes)
         else:
             codes = codes_of(column, self.levels)
             unknown = codes < 0
             values = np.eye(len(self.levels))[np.maximum(codes, 0), -len(self.coded_levels) :]
             values[unknown] = np.nan
             if (codes == -2).any():
+                self._refuse_bare_codes(column[codes == -2], any_known=bool((codes >= 0).any()))
                 notes.add(
                     f'Column "{self.name}" has levels that the rule never saw: '
                     f"{quoted(column[codes == -2].unique())}. They are treated as missing, which "
@@ -62,6 +67,29 @@ class Covariate:
                 "They are given its median, or its most common level."
             )
         return values
+
+    def _check_range(self, column: pd.Series, values: Vector, notes: Notes) -> None:
+        lowest, highest = self.plausible or (-np.inf, np.inf)
+        if not (outside := (values < lowest) | (values > highest)).any():
+            return
+        found = f'Column "{self.name}" has {first_where(column, outside)}'
+        if self.plausible == _INDICATOR:
+            raise ODTRError(f"{found}, but the study coded it as 0 or 1. Code it the same way.")
+        notes.add(
+            f"{found}, far from what the study had ({counted(int(outside.sum()), 'such value')}). "
+            "Advice there is a guess: check the column's units, and its codes for missing."
+        )
+
+    def _refuse_bare_codes(self, unseen: pd.Series, any_known: bool) -> None:
+        levels = pd.Series(self.levels, dtype=object)
+        are_numbers, were_numbers = (
+            pd.to_numeric(each.astype(object), errors="coerce").notna() for each in (unseen, levels)
+        )
+        if are_numbers.all() and not (any_known or were_numbers.any()):
+            raise ODTRError(
+                f'Column "{self.name}" holds the codes {quoted(unseen.unique())}, but the study '
+                f"had the labels {quoted(levels)}. Replace the codes with their labels."
+            )
 
 
 @attrs.frozen
@@ -145,7 +173,9 @@ def _describe(name: str, column: pd.Series, notes: Notes) -> Covariate | None:
             "study opened, or leave it out."
         )
     if kind not in {"categorical", "boolean", "string"}:
-        return Covariate(name, None, has_missing)
+        return Covariate(
+            name, None, has_missing, _plausible(as_numbers(column, f'Column "{name}"'))
+        )
     levels = levels_of(column)
     if kind == "string" and len(levels) > _FEW_LEVELS:
         _refuse_numbers_as_text(name, column)
@@ -161,6 +191,20 @@ def _describe(name: str, column: pd.Series, notes: Notes) -> Covariate | None:
             "Group its rare levels, or leave it out."
         )
     return Covariate(name, tuple(levels), has_missing)
+
+
+def _plausible(values: Vector) -> tuple[float, float] | None:
+    """The study's range and as much again on each side, rounded so that it is nobody's value."""
+    lowest, highest = float(np.nanmin(values)), float(np.nanmax(values))
+    if lowest == highest:
+        return None
+    if not ((lowest < values) & (values < highest)).any():  # Two values are codes.
+        return lowest, highest
+    span = highest - lowest
+    step = 10 ** np.floor(np.log10(span))
+    return float(np.floor((lowest - span) / step) * step), float(
+        np.ceil((highest + span) / step) * step
+    )
 
 
 def _refuse_numbers_as_text(name: str, column: pd.Series) -> None:

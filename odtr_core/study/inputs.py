@@ -156,7 +156,13 @@ def in_order_of(arms: Sequence[Any], table: pd.DataFrame, what: str) -> pd.DataF
     """A table with a column for each of `arms`: by label if they are the arms, else by position."""
     names = [name.removeprefix("blip:") if isinstance(name, str) else name for name in table]
     positions = codes_of(pd.Series(names, dtype=object), arms)
-    if set(positions) == set(range(len(arms))):
+    if set(positions) == (unnamed := set(range(len(arms)))):
+        if names == sorted(unnamed) != positions.tolist():
+            raise ODTRError(
+                f"{what} has the columns {quoted(names)}, which may be positions or arms, and the "
+                f"arms' order is {quoted(arms)}. Pass an array in that order, or name the columns "
+                "with text."
+            )
         return table.iloc[:, np.argsort(positions)]
     for position, name in enumerate(names):
         mentioned = [arm for arm in arms if isinstance(name, str) and _mentions(name, arm)]

@@ -20,7 +20,7 @@ _SAYS_CONTROL = (
     r"\b(placebo|sham|usual care|as usual|standard (of )?care|wait(ing)? ?list)\b|^tau$",
     r"^(\d+ )?(no|none|not|nothing|untreated|unexposed|false)\b",
 )
-_COMBINED = r"(?i)[+&]|(?<![^\W_])(plus|with|and|then|enhanced|augmented)(?![^\W_])"
+_COMBINED = r"[+&]|(?<![^\W_])(?:plus|with|and|then)(?![^\W_])"
 _SAYS_YES = r"^(\d+ )?(yes|y|true)( \d+)?$"
 
 
@@ -28,6 +28,14 @@ def _saying(pattern: str, labels: list[Any]) -> int | None:
     words = [" ".join(re.findall(r"[^\W_]+", str(label).casefold())) for label in labels]
     matches = [position for position, text in enumerate(words) if re.search(pattern, text)]
     return matches[0] if len(matches) == 1 else None
+
+
+def _own_parts(labels: list[Any]) -> list[str]:
+    """Each label less what all share: "Placebo + diet" is control, but not "Drug + usual care"."""
+    parts = [{part.strip() for part in re.split(_COMBINED, str(a).casefold())} for a in labels]
+    shared = set.intersection(*parts)
+    own = [each - shared or each for each in parts]
+    return [min(each) if len(each) == 1 else "" for each in own]
 
 
 def _named(value: Any, labels: list[Any], role: str, what: str) -> int:
@@ -78,9 +86,7 @@ def read_arms(treatment: pd.Series, control: Any) -> Arms:
     if control is not None:
         first: int | None = _named(control, labels, "control", what)
     else:
-        # "Drug + usual care" names control, but is not it.
-        alone = ["" if re.search(_COMBINED, str(label)) else label for label in labels]
-        said = (_saying(pattern, alone) for pattern in _SAYS_CONTROL)
+        said = (_saying(pattern, _own_parts(labels)) for pattern in _SAYS_CONTROL)
         first = next((position for position in said if position is not None), None)
     certain = first is not None or all(isinstance(label, Real) for label in labels)
     labels.insert(0, labels.pop(first or 0))

@@ -64,7 +64,9 @@ def test_columns_for_arms_go_by_their_labels(make_trial):
     _, y, a, _ = make_trial()
     named = a.map({0: "placebo", 1: "drug"})
     assert valued(pd.DataFrame({"drug": a * 0 + 1, "placebo": 0}), y, named).share["drug"] > 0.99
-    assert valued(pd.DataFrame({0: a * 0, 1: 1}), y, a, control=1).share[1] > 0.99
+    assert valued(pd.DataFrame({"0": a * 0, "1": 1}), y, a, control=1).share[1] > 0.99
+    with pytest.raises(ODTRError, match="may be positions or arms"):
+        valued(pd.DataFrame({0: a * 0, 1: 1}), y, a, control=1)
     for arms, columns in (
         (named, ["p_drug", "p_placebo"]),
         (named, ["drug", "x"]),

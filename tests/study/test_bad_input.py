@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from odtr_core import ODTRError, ODTRSuperLearner, ODTRWarning, evaluate
+from odtr_core import ODTRError, ODTRSuperLearner, ODTRWarning, evaluate, load
 from odtr_core.workers.store import FitStore
 
 MISTAKES = {
@@ -72,6 +72,9 @@ def test_awkward_data_simply_works(case, make_trial):
         (["CBT", "usual care"], "usual care"),
         (["Mens E-Mail", "No E-Mail"], "No E-Mail"),
         (["usual care + app", "UC"], "UC"),
+        (["Drug + chemo", "Placebo + chemo"], "Placebo + chemo"),
+        (["Drug + usual care", "Usual care"], "Usual care"),
+        (["CBT", "Enhanced usual care"], "Enhanced usual care"),
         (["b", "a"], "a"),
         (pd.Categorical(["b", "a"], categories=["b", "a"]), "b"),
         ([True, False], False),
@@ -118,3 +121,19 @@ def test_missing_and_unseen_values_have_a_fallback_at_prediction(make_trial, mak
     assert len(caught) == 2
     assert fallback == pytest.approx(usual)
     assert np.isfinite(model.predict_blip(X.head())).all()
+
+
+def test_new_people_coded_unlike_the_study_are_caught_even_by_a_saved_rule(
+    make_trial, make_model, tmp_path
+):
+    X, y, a, _ = make_trial()
+    X = X.assign(smoker=[0, 1, 1] * 100, sex=["female", "male"] * 150)
+    make_model().fit(X, y, treatment=a).save(tmp_path / "rule.odtr")
+    rule = load(tmp_path / "rule.odtr")
+    with pytest.raises(ODTRError, match='"smoker" has "2" in row 1, but the study coded it as 0'):
+        rule.predict(X.assign(smoker=X["smoker"] + 1))
+    with pytest.raises(ODTRError, match='"sex" holds the codes "1" and "2"'):
+        rule.predict(X.assign(sex=[1, 2] * 150))
+    with pytest.warns(ODTRWarning, match='"w2" has "999.0" in row 4, far from'):
+        rule.predict(X.assign(w2=X["w2"].mask(X.index == 4, 999)))
+    assert len(rule.predict(X.assign(w2=2 * X["w2"]))) == 300

@@ -127,7 +127,8 @@ def test_tails_that_carry_an_arms_mean_are_not_clipped():
     rng = np.random.default_rng(6)
     arm = rng.integers(2, size=2000)
     windfalls = 10 * (rng.random(2000) < 0.05)
-    for tails in (windfalls, arm * windfalls, (2 * arm - 1) * windfalls):
+    disasters = -50 * arm * (rng.random(2000) < 0.01)
+    for tails in (windfalls, arm * windfalls, (2 * arm - 1) * windfalls, disasters):
         residual = rng.normal(size=2000) + tails
         assert np.array_equal(noise.tamed(residual, arm), residual)
 

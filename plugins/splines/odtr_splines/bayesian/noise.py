@@ -38,6 +38,10 @@ def tamed(residual: Floats, arm: Integers) -> Floats:
     in_tails = size >= far
     lopsided = np.abs(np.bincount(arm[in_tails], np.sign(residual[in_tails]))).sum()
     clipped = np.clip(residual, -limit, limit) / _UNCLIPPED
+    cut = residual - clipped * _UNCLIPPED
+    # A rare, large harm or benefit is too few rows to look lopsided, yet it carries the mean.
+    if (np.abs(np.bincount(arm, cut)) > 2 * np.sqrt(np.bincount(arm, cut**2))).any():
+        return residual
     helps = 0 < clipped @ clipped < 0.9 * (residual @ residual)
     return clipped if helps and lopsided < in_tails.sum() / 2 else residual
 
