@@ -41,18 +41,16 @@ class Heterogeneity:
         self._groups: Indices = self._rows.folds * (evidence.subject == "learned")
 
     def tests(self) -> dict[str, Row]:
-        """p-values are one-sided: a ranking that runs backwards is no finding."""
         evidence, rankings = self._evidence, self._rankings
         areas = {
             "autoc": self._weighted([each.autoc for each in rankings], -np.log(_EDGES) - 1),
             "qini": self._weighted([each.qini for each in rankings], 0.5 - _EDGES),
         }
-        sign, clusters = evidence.study.outcome.sign, evidence.clusters
+        sign = evidence.study.outcome.sign
         table = {name: self._tested(area, sign) for name, area in areas.items()}
         if (blips := self._blips) is not None:
             mean, slope = calibration(self._rows, self._arm, blips, self._groups, self._tolerance)
-            # The mean blip takes its sign from these same data, so only a two-sided test is fair.
-            table["calibration_mean"] = mean.interval(clusters, tested=True) if mean else _UNKNOWN
+            table["calibration_mean"] = self._tested(mean, 1.0) if mean else _UNKNOWN
             table["calibration_slope"] = self._tested(slope, 1.0) if slope else _UNKNOWN
         return table
 
@@ -109,9 +107,13 @@ class Heterogeneity:
         return Estimate(float(parts[0].sum()), errors * factors[0].any(), shifts=shifts)
 
     def _tested(self, estimate: Estimate, sign: float) -> Row:
+        """Twice the one-sided p-value, since the direction was learned from the same study.
+
+        A chance trend in one covariate shows in every fold, whichever way it runs, so a one-sided
+        test would reject up to twice as often as it claims.
+        """
         row = (estimate * sign).interval(self._evidence.clusters, tested=True)
-        half = row["p_value"] / 2
-        return row | {"p_value": half if estimate.value > 0 else 1 - half if estimate.value else 1}
+        return row if estimate.value > 0 else row | {"p_value": 1.0}
 
 
 def _edges_in_top(share: float) -> Vector:

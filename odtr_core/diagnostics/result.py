@@ -66,12 +66,12 @@ class Diagnostics:
 
     @cached_property
     def heterogeneity(self) -> pd.DataFrame | None:
-        """By arm: AUTOC, Qini and, given blips, the calibration test. p-values are one-sided."""
+        """By arm: AUTOC, Qini and, given blips, the calibration test."""
         return self._by_arm("test", Heterogeneity.tests)
 
     @property
     def heterogeneous(self) -> bool:
-        """Whether AUTOC finds that some arm's effect differs between people, at one-sided 2.5%."""
+        """Whether AUTOC finds that some arm's effect differs between people, at the 5% level."""
         return bool(wording.heterogeneous_arms(self.heterogeneity))
 
     @cached_property
@@ -158,7 +158,7 @@ class Diagnostics:
         parts = [f"<p>{html.escape(' '.join(sentences))}</p>" for sentences in paragraphs]
         parts += [f"<pre>{html.escape(text)}</pre>" for text in tree]
         for title, table in {
-            "Tests of heterogeneity (one-sided p-values)": self.heterogeneity,
+            "Tests of heterogeneity": self.heterogeneity,
             "Effects by quantile of predicted benefit": self.quantile_effects,
         }.items():
             if table is not None:

@@ -9,7 +9,7 @@ from odtr_core.evaluation.evidence import Evidence
 from odtr_core.evaluation.wording import numbers_for, unbeaten
 from odtr_core.model.description import outcome_words, percent
 
-LEVEL = 0.025  # One-sided, so that with two arms the verdict is that of the 95% interval.
+LEVEL = 0.05
 _MOST_CORRELATES = 5
 _NOTABLE_CORRELATION = 0.4
 _MOST_DRIVERS = 3
@@ -39,7 +39,7 @@ def heterogeneity(
         effects = quantiles.xs(arm, level="arm")["estimate"]
         most, least = (numbers.number(effects.iloc[place]) for place in (-1, 0))
         sentences.append(
-            f'The effect of "{arm}" differs between people (AUTOC, one-sided '
+            f'The effect of "{arm}" differs between people (AUTOC, '
             f"{_p(autoc.loc[arm, 'p_value'])}): it is {most}"
             f"{' percentage points' * numbers.is_rate} in the {1 / len(effects):.0%} "
             f"predicted to benefit most, and {least} in those predicted to benefit least."
@@ -50,7 +50,7 @@ def heterogeneity(
         sentences.append(
             f"The data do not show that the effect of {arms} differs "
             f"between people as predicted (AUTOC, {'smallest ' * (len(others) > 1)}"
-            f"one-sided {_p(others['p_value'].min())}), which does not prove that it is constant."
+            f"{_p(others['p_value'].min())}), which does not prove that it is constant."
         )
     if len(autoc) > 1:
         sentences.append(

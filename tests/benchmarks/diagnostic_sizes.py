@@ -2,8 +2,8 @@
 
     python tests/benchmarks/diagnostic_sizes.py --repetitions 400
 
-Tests are one-sided at 2.5%, so a cell of a design without heterogeneity should be at most about
-2.5. The columns from `quantile` on are the misses of 95% intervals, and should be about 5.
+Each cell is how often a test rejects at 5%, or a 95% interval misses. Without heterogeneity it
+should be at most about 5.
 """
 
 import argparse
@@ -71,7 +71,7 @@ def findings(found, effects, slope=0.0, **_):
         return not row["lower"] - 1e-12 <= truth <= row["upper"] + 1e-12
 
     p = found.heterogeneity.loc[1, "p_value"]
-    row = {"verdict": found.heterogeneous, **(p.drop("calibration_mean") < 0.025)}
+    row = {"verdict": found.heterogeneous, **(p.drop("calibration_mean") < 0.05)}
     if not slope:
         row["quantile"] = misses(found.quantile_effects.loc[(1, 4)], effects[1])
         row["toc"] = misses(found.toc.loc[(1, 0.2)], 0)

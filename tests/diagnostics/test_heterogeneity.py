@@ -154,16 +154,16 @@ def test_of_several_arms_only_the_one_that_varies_is_found(make_model):
     X, a = pd.DataFrame(rng.normal(size=(1500, 2)), columns=["u", "v"]), rng.integers(3, size=1500)
     y = 1.0 * (a == 1) + X["u"] * (a == 2) + rng.normal(size=1500)
     p = diagnose(evaluate(make_model(), X, y, treatment=a)).heterogeneity["p_value"]
-    assert p[2, "autoc"] < 1e-6 < 0.0125 < p[1, "autoc"]
+    assert p[2, "autoc"] < 1e-6 < 0.025 < p[1, "autoc"]
 
 
 def test_the_tests_stay_quiet_under_a_constant_effect(make_model, make_trial):
-    """Five or more of 40 would happen to a test of size 2.5% about once in 300 times."""
+    """A test of size 5% expects 2 rejections in 40."""
     rejections = 0
     for seed in range(40):
         X, y, a, _ = make_trial(n=200, slope=0, average=0.5, seed=seed)
         tests = diagnose(evaluate(make_model(["glm"]), X, y, treatment=a)).heterogeneity
-        rejections += tests.loc[1, "p_value"].drop("calibration_mean") < 0.025
+        rejections += tests.loc[1, "p_value"].drop("calibration_mean") < 0.05
     assert rejections.max() < 5
 
 
