@@ -111,19 +111,26 @@ def _verdict(evidence: Evidence, optimistic: bool) -> list[str]:
     rivals = unbeaten(evidence)
     rival = best if best in rivals or not rivals else rivals[0]
     gain, words = by_rival[rival], _untailored_words(evidence, rival)
-    size = numbers.with_interval(gain, difference=True)
+    difference = evidence.interval(evidence.worth.net - evidence.worths[rival].net)
+    size = numbers.with_interval(difference, difference=True)
     if not rivals:
         return [
             f"Tailoring helps: the rule beats every untailored choice{after_cost}.",
-            f"Its gain over the best of them, {words}, is {size}.",
+            f"Against the best of them, {words}, the difference is {size}.",
         ]
-    if gain["upper"] < 0:
-        found = f"the rule does worse{after_cost} than {words}. Its gain is {size}"
-    elif gain["estimate"] == 0:
-        found = f"on held-out rows the rule is the same as {words}"
-    else:
-        found = f"the data do not show that the rule beats {words}{after_cost}. Its gain is {size}"
-    return [f"No evidence that tailoring helps: {found}."]
+    if gain["estimate"] == 0:
+        return [
+            f"No evidence that tailoring helps: on held-out rows the rule is the same as {words}."
+        ]
+    found = (
+        "the rule does worse than"
+        if gain["upper"] < 0
+        else "the data do not show that the rule beats"
+    )
+    return [
+        f"No evidence that tailoring helps: {found} {words}{after_cost}.",
+        f"The difference is {size}.",
+    ]
 
 
 def _average_effects(evidence: Evidence) -> list[str]:
