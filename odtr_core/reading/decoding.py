@@ -37,6 +37,12 @@ def find_encoding(data: bytes, name: str, remedy: str, given: str | None = None)
         raise ODTRError(
             f'"{encoding}" is not a text encoding. Usual ones are utf-8, utf-16 and cp1252.'
         ) from None
+    family = codecs.lookup(encoding).name
+    if family in ("utf-16", "utf-32") and _marked(data) != family:
+        raise ODTRError(
+            f'"{name}" does not start with the mark of its byte order that {family} needs. If it '
+            f"is in that encoding, name {family}-le or {family}-be. {remedy}"
+        )
     return encoding
 
 

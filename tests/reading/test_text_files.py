@@ -143,3 +143,10 @@ def test_a_file_longer_than_one_chunk_keeps_every_digit(read):
     written = pd.DataFrame({f"x{j}": [(i + 1) / (j + 7) for i in range(450)] for j in range(1000)})
     frame = read(written.to_csv(index=False), columns=["x0", "x999"])
     pd.testing.assert_frame_equal(frame, written[["x0", "x999"]], check_exact=True)
+
+
+def test_utf_16_without_its_mark_needs_a_byte_order(read):
+    content = "a,b\n1,2\n".encode("utf-16-be")
+    with pytest.raises(ODTRError, match="utf-16-le or utf-16-be"):
+        read(content, encoding="UTF16")
+    assert read(content, encoding="utf-16-be")["b"].tolist() == [2]
