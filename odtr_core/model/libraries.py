@@ -1,6 +1,7 @@
 """Assemble the learners of a library, and check that each can serve this study."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from enum import Enum
 from typing import Any
 
 import attrs
@@ -158,5 +159,5 @@ def as_plain(setting: Any) -> Any:
     if isinstance(setting, list | tuple):
         return [as_plain(value) for value in setting]
     if isinstance(setting, str | int | float | None):
-        return setting
+        return setting.value if isinstance(setting, Enum) else setting
     return {"object": repr(setting) if hasattr(setting, "get_params") else type(setting).__name__}

@@ -13,7 +13,7 @@ from odtr_core.storage.contents import contents, type_name
 _KNOWN = {
     "numpy": "dtype",
     "scipy._lib.array_api_compat.numpy._aliases": "asarray",
-    "scipy.interpolate._bsplines": "BSpline",
+    "scipy.interpolate._bsplines": "BSpline _BSpline",
     "sklearn._loss.loss": "HalfTweedieLoss HalfTweedieLossIdentity",
     "sklearn.calibration": "_CalibratedClassifier _SigmoidCalibration",
     "sklearn.ensemble._hist_gradient_boosting.predictor": "TreePredictor",
@@ -39,6 +39,7 @@ _KNOWN = {
     "sklearn.neural_network._stochastic_optimizers": "AdamOptimizer SGDOptimizer",
     "sklearn.tree._tree": "Tree",
     "sklearn.utils._bunch": "Bunch",
+    "sklearn.utils._metadata_requests": "MetadataRequest MethodMetadataRequest",
 }
 KNOWN_TYPES = frozenset(
     f"{module}.{name}" for module, names in _KNOWN.items() for name in names.split()
