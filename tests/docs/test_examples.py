@@ -27,7 +27,7 @@ def after_the_demo(tmp_path, monkeypatch):
 
 
 def test_the_readmes_example_runs(monkeypatch):
-    monkeypatch.setitem(presets(), "default", presets()["fast"])  # The demo's test runs `default`.
+    monkeypatch.setitem(presets(), "default", presets()["fast"])  # It is quicker.
     assert not run_examples("README.md")["result"].tailoring_helps
 
 

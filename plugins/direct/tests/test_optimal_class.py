@@ -61,7 +61,7 @@ def test_a_leaf_takes_the_arm_with_the_best_mean_not_the_one_that_is_most_often_
     [
         SVC(),
         DecisionTreeClassifier(max_depth=3),
-        {"name": "sklearn.linear_model.LogisticRegression", "C": 0.5},
+        {"name": "sklearn.linear_model.LogisticRegression", "max_iter": 200},
         "extra_trees",
     ],
 )

@@ -30,8 +30,9 @@ def test_a_weighted_fit_agrees_with_scikit_learn(learner, degree, binary, cells,
     X, y, weights, _ = draw(300, 4, binary)
     terms = PolynomialFeatures(degree, interaction_only=True, include_bias=False).fit_transform(X)
     if binary:
-        peer = linear_model.LogisticRegression(C=1e12, solver="newton-cholesky", tol=1e-10)
-        expected = peer.fit(terms, y, weights).predict_proba(terms)[:, 1]
+        # Huge weights drown the penalty, whose parameter differs between versions.
+        peer = linear_model.LogisticRegression(solver="newton-cholesky", tol=1e-10)
+        expected = peer.fit(terms, y, 1e12 * weights).predict_proba(terms)[:, 1]
     else:
         expected = linear_model.LinearRegression().fit(terms, y, weights).predict(terms)
     np.testing.assert_allclose(learner().fit(X, y, weights).predict(X), expected, atol=1e-6)

@@ -99,7 +99,8 @@ def test_a_binary_outcome_gets_a_weighted_logistic_fit_of_the_same_terms():
     fitted = Earth().fit(X, y, weights)
     assert fitted.terms_ == Earth(logistic=False).fit(X, y, weights).terms_
     design = basis.basis(X, fitted.terms_).T
-    peer = LogisticRegression(C=1e12, solver="newton-cholesky", tol=1e-10).fit(design, y, weights)
+    # Huge weights drown the penalty, whose parameter differs between versions.
+    peer = LogisticRegression(solver="newton-cholesky", tol=1e-10).fit(design, y, 1e12 * weights)
     np.testing.assert_allclose(fitted.predict(X), peer.predict_proba(design)[:, 1], atol=1e-6)
 
 
