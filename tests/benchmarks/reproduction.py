@@ -45,6 +45,20 @@ def compared(performance):
     return table
 
 
+def regret_offsets(repetitions):
+    """By scenario: the published regret, less the regret that our rules have at the same match.
+
+    It is near 0 if the published regret was measured against the right optimum.
+    """
+    published, offsets = published_results(), {}
+    ours = repetitions.query("covariates == 'training'")
+    for key, runs in ours.groupby(published.index.names, sort=False):
+        if key in published.index:
+            line = np.polynomial.Polynomial.fit(100 * runs["match"], runs["regret"], 1)
+            offsets[key] = published["regret"][key] - line(published["percent_match"][key])
+    return pd.Series(offsets).groupby(level=0, sort=False).mean()
+
+
 def cell(row):
     mark = {"agrees": "", "better": " +", "worse": " !"}[row["verdict"]]
     regret = f"{1e4 * row['regret']:.0f}±{1e4 * row['regret_se']:.0f}"
@@ -65,7 +79,8 @@ def markdown(cells):
 def main():
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("folder", type=Path, help="the --out of odtr simulate")
-    table = compared(pd.read_csv(parser.parse_args().folder / "performance.csv"))
+    folder = parser.parse_args().folder
+    table = compared(pd.read_csv(folder / "performance.csv"))
     print("Regret x 10,000 ± its Monte Carlo error, then percent match; published in brackets.")
     print(f"+ is better and ! is worse than published, by over {MARGIN} errors of the difference.")
     for n, size in table.groupby("n", sort=False):
@@ -78,6 +93,9 @@ def main():
             f"{'GLM and parametric' if must_agree else 'Others'}: {counts}. Relative variance: "
             f"lower in {(varies < -MARGIN).sum()}, higher in {(varies > MARGIN).sum()}."
         )
+    offsets = regret_offsets(pd.read_csv(folder / "repetitions.csv"))
+    listed = ", ".join(f"{scenario} {offset:+.4f}" for scenario, offset in offsets.items())
+    print(f"Published regret less ours at the same percent match: {listed}.")
     if not table["passes"].all():
         missed = table.loc[~table["passes"], ["regret_z", "percent_match_z"]]
         print(f"\nOutside the margin:\n{missed.round(1).to_string()}")
