@@ -21,6 +21,7 @@ def test_the_default_beats_the_papers_best_configurations():
     assert sum(regret("default", name, seed=0) for name in published) < sum(published.values())
 
 
+@pytest.mark.filterwarnings('ignore:Column "marker" has .* far from')  # Its tail is long.
 @pytest.mark.parametrize(("library", "share"), [("default", 0.65), ("fast", 1.0)])
 def test_the_presets_lose_less_than_the_best_of_econmls_learners(library, share):
     # The least mean regret of three learners, from the benchmark.
