@@ -70,7 +70,8 @@ def cell(row):
 
 def markdown(cells):
     """A row for each configuration, and a column for each scenario."""
-    wide = cells.unstack("scenario", sort=False).fillna("")
+    columns = {name: each.droplevel(0) for name, each in cells.groupby("scenario", sort=False)}
+    wide = pd.DataFrame(columns).fillna("")
     lines = [["Configuration", *wide.columns], ["---"] * (1 + wide.shape[1])]
     lines += [[name.removeprefix("paper-"), *row] for name, row in wide.iterrows()]
     return "\n".join(f"| {' | '.join(line)} |" for line in lines)
