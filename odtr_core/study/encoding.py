@@ -73,7 +73,8 @@ class Covariate:
         if not (outside := (values < lowest) | (values > highest)).any():
             return
         found = f'Column "{self.name}" has {first_where(column, outside)}'
-        if self.plausible == _INDICATOR:
+        # A 2 beside zeros may be a true count; with no zero at all, the coding is another.
+        if self.plausible == _INDICATOR and outside.sum() > 1 and not (values == 0).any():
             raise ODTRError(f"{found}, but the study coded it as 0 or 1. Code it the same way.")
         notes.add(
             f"{found}, far from what the study had ({counted(int(outside.sum()), 'such value')}). "

@@ -136,4 +136,6 @@ def test_new_people_coded_unlike_the_study_are_caught_even_by_a_saved_rule(
         rule.predict(X.assign(sex=[1, 2] * 150))
     with pytest.warns(ODTRWarning, match='"w2" has "999.0" in row 4, far from'):
         rule.predict(X.assign(w2=X["w2"].mask(X.index == 4, 999)))
+    with pytest.warns(ODTRWarning, match='"smoker" has "2" in row 4, far from'):
+        rule.predict(X.assign(smoker=X["smoker"].mask(X.index == 4, 2)))
     assert len(rule.predict(X.assign(w2=2 * X["w2"]))) == 300
