@@ -104,7 +104,7 @@ def test_an_ambiguous_mark_is_refused_until_it_is_named(read):
         ("a,a\n1,2\n", 'more than one column named "a"'),
         ("a,b\nZürich,1\n".encode() + b"K\xf6ln,2\n", "Line 3 .* not in its encoding"),
         (bytes(range(1, 32)) * 9, "not a table in a format"),
-        (gzip.compress(b"a,b\n1,2\n" * 99)[:-12], "cannot be read"),
+        (gzip.compress(b"a,b\n1,2\n" * 99, mtime=0)[:-12], "cannot be read"),
     ],
 )
 def test_a_broken_file_is_refused_with_the_cause(read, content, message):
@@ -136,7 +136,7 @@ def test_a_file_past_a_limit_is_refused(read, monkeypatch, limit, message):
 def test_a_small_file_that_unpacks_past_the_limit_is_refused(read, monkeypatch):
     monkeypatch.setattr(limits, "MOST_BYTES", 10_000)
     with pytest.raises(ODTRError, match="once unpacked"):
-        read(gzip.compress(b"a,b\n" + b"1,2\n" * 10_000))
+        read(gzip.compress(b"a,b\n" + b"1,2\n" * 10_000, mtime=0))
 
 
 def test_a_file_longer_than_one_chunk_keeps_every_digit(read):
