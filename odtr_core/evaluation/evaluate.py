@@ -27,7 +27,7 @@ from odtr_core.nuisances.nuisances import Nuisances
 from odtr_core.rule.fitted import FittedRule
 from odtr_core.study.folds import NOTHING, make_folds
 from odtr_core.study.inputs import check_aligned
-from odtr_core.study.study import Study, build_study, by_arm
+from odtr_core.study.study import Study, by_arm
 from odtr_core.workers.pool import Workers, one_thread
 from odtr_core.workers.store import FitStore, Split
 
@@ -91,18 +91,7 @@ def evaluate(
     model.set_params(**settings)
     notes, workers = Notes(), Workers(model.n_jobs, model.progress)
     with one_thread():
-        study = build_study(
-            X,
-            y,
-            treatment,
-            notes,
-            maximize=model.maximize,
-            control=model.control,
-            event=model.event,
-            clusters=clusters,
-            sample_weight=sample_weight,
-            known_propensity=known_propensity,
-        )
+        study = model._study(X, y, treatment, clusters, sample_weight, known_propensity, notes)
         request = make_request(X, study, notes, estimator, compare, interval, cross_validate)
         if is_learned:
             return _evaluate_procedure(model, request, workers)

@@ -21,7 +21,7 @@ from odtr_core.rule.fitted import Advice, FittedRule, draw_arms
 from odtr_core.rule.record import Record
 from odtr_core.rule.written import written_rule
 from odtr_core.study.inputs import as_column, as_frame, check_aligned, has_names
-from odtr_core.study.study import build_study
+from odtr_core.study.study import Study, build_study
 from odtr_core.workers.pool import Workers, one_thread
 from odtr_core.workers.store import FitStore
 
@@ -135,18 +135,7 @@ class ODTRSuperLearner(BaseEstimator):
         """
         notes, workers = Notes(), Workers(self.n_jobs, self.progress)
         with one_thread():
-            study = build_study(
-                X,
-                y,
-                treatment,
-                notes,
-                maximize=self.maximize,
-                control=self.control,
-                event=self.event,
-                clusters=clusters,
-                sample_weight=sample_weight,
-                known_propensity=known_propensity,
-            )
+            study = self._study(X, y, treatment, clusters, sample_weight, known_propensity, notes)
             analysis = plan_analysis(self.get_params(deep=False), study, notes)
             store = FitStore(analysis.split, workers, notes)
             ensemble = NestedEnsemble(store, analysis.plan, evaluating=False)
@@ -198,6 +187,30 @@ class ODTRSuperLearner(BaseEstimator):
 
         self._check_fitted()
         write_rule(path, self._rule, self._record)
+
+    def _study(
+        self,
+        X: Any,
+        y: Any,
+        treatment: Any,
+        clusters: Any,
+        sample_weight: Any,
+        known_propensity: Any,
+        notes: Notes,
+    ) -> Study:
+        """The data, read by this estimator's control, event and direction."""
+        return build_study(
+            X,
+            y,
+            treatment,
+            notes,
+            maximize=self.maximize,
+            control=self.control,
+            event=self.event,
+            clusters=clusters,
+            sample_weight=sample_weight,
+            known_propensity=known_propensity,
+        )
 
     def _adopt(self, rule: FittedRule, record: Record) -> Self:
         self._rule, self._record = rule, record
