@@ -13,14 +13,14 @@ if TYPE_CHECKING:
     from odtr_core.components.sample import Sample
     from odtr_core.components.trees import Forest, Tree
     from odtr_core.components.weighing import Combination, HeldOut, Predictions, Search, Value
-    from odtr_core.diagnostics import Diagnostics, diagnose
+    from odtr_core.data.reading import read_table
     from odtr_core.errors import ODTRError, ODTRWarning
-    from odtr_core.evaluation.evaluate import evaluate
-    from odtr_core.evaluation.result import Evaluation
-    from odtr_core.model.estimator import ODTRSuperLearner, load
-    from odtr_core.outputs.report_file import write_report
-    from odtr_core.reading import read_table
-    from odtr_core.report import render_report
+    from odtr_core.estimators.estimator import ODTRSuperLearner, load
+    from odtr_core.inference.diagnostics import Diagnostics, diagnose
+    from odtr_core.inference.evaluate import evaluate
+    from odtr_core.inference.result import Evaluation
+    from odtr_core.reporting.outputs.report_file import write_report
+    from odtr_core.reporting.report import render_report
     from odtr_core.simulation.result import Simulation
     from odtr_core.simulation.scenario import Scenario
     from odtr_core.simulation.simulate import simulate
@@ -73,14 +73,14 @@ _EXPORTS = {
     "components.sample": ["Sample"],
     "components.trees": ["Forest", "Tree"],
     "components.weighing": ["Combination", "HeldOut", "Predictions", "Search", "Value"],
-    "diagnostics": ["Diagnostics", "diagnose"],
+    "inference.diagnostics": ["Diagnostics", "diagnose"],
     "errors": ["ODTRError", "ODTRWarning"],
-    "evaluation.evaluate": ["evaluate"],
-    "evaluation.result": ["Evaluation"],
-    "model.estimator": ["ODTRSuperLearner", "load"],
-    "outputs.report_file": ["write_report"],
-    "reading": ["read_table"],
-    "report": ["render_report"],
+    "inference.evaluate": ["evaluate"],
+    "inference.result": ["Evaluation"],
+    "estimators.estimator": ["ODTRSuperLearner", "load"],
+    "reporting.outputs.report_file": ["write_report"],
+    "data.reading": ["read_table"],
+    "reporting.report": ["render_report"],
     "simulation.result": ["Simulation"],
     "simulation.scenario": ["Scenario"],
     "simulation.simulate": ["simulate"],

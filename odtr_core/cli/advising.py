@@ -5,15 +5,15 @@ from pathlib import Path
 from typing import Any
 
 from odtr_core.cli.messages import printable, tell
-from odtr_core.config.flags import split_list
-from odtr_core.config.loading import with_flags
-from odtr_core.config.new_people import read_new_people
-from odtr_core.config.schema import KEYS, Config
+from odtr_core.data.reading.formats import expanded
 from odtr_core.errors import ODTRError, counted, warn
-from odtr_core.outputs.assignments import CHANCE, assignments
-from odtr_core.outputs.atomic import check_destination, write_files
-from odtr_core.outputs.spreadsheet import csv_text
-from odtr_core.reading.formats import expanded
+from odtr_core.estimators.config.flags import split_list
+from odtr_core.estimators.config.loading import with_flags
+from odtr_core.estimators.config.new_people import read_new_people
+from odtr_core.estimators.config.schema import KEYS, Config
+from odtr_core.reporting.outputs.assignments import CHANCE, assignments
+from odtr_core.reporting.outputs.atomic import check_destination, write_files
+from odtr_core.reporting.outputs.spreadsheet import csv_text
 from odtr_core.storage import read_rule
 
 _NOT_TEXT = {".xlsx", ".xls", ".ods", ".dta", ".sav", ".sas7bdat", ".xpt", ".parquet", ".gz"}

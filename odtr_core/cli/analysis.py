@@ -7,18 +7,18 @@ from pathlib import Path
 from typing import Any
 
 from odtr_core.cli.messages import kept_warnings, printable, tell
-from odtr_core.config.columns import StudyColumns, read_study
-from odtr_core.config.loading import load_config, with_flags
-from odtr_core.config.schema import TABLE_OF, Config, DataSection, given
-from odtr_core.diagnostics import Diagnostics, diagnose
+from odtr_core.data.reading.formats import expanded
 from odtr_core.errors import counted
-from odtr_core.evaluation.evaluate import evaluate
-from odtr_core.evaluation.result import Evaluation
-from odtr_core.model.description import paragraph
-from odtr_core.model.estimator import ODTRSuperLearner
-from odtr_core.outputs.atomic import write_files
-from odtr_core.outputs.run import check_folder, result_files, rule_files
-from odtr_core.reading.formats import expanded
+from odtr_core.estimators.config.columns import StudyColumns, read_study
+from odtr_core.estimators.config.loading import load_config, with_flags
+from odtr_core.estimators.config.schema import TABLE_OF, Config, DataSection, given
+from odtr_core.estimators.description import paragraph
+from odtr_core.estimators.estimator import ODTRSuperLearner
+from odtr_core.inference.diagnostics import Diagnostics, diagnose
+from odtr_core.inference.evaluate import evaluate
+from odtr_core.inference.result import Evaluation
+from odtr_core.reporting.outputs.atomic import write_files
+from odtr_core.reporting.outputs.run import check_folder, result_files, rule_files
 from odtr_core.workers import connect
 
 

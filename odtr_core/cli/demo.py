@@ -22,8 +22,8 @@ def demo(
 ) -> None:
     """Write an example's data and config, then run it."""
     from odtr_core.cli.analysis import analyse
-    from odtr_core.demos import demo_files
-    from odtr_core.outputs.atomic import check_destination, write_files
+    from odtr_core.cli.demos import demo_files
+    from odtr_core.reporting.outputs.atomic import check_destination, write_files
 
     folder = out or Path(f"odtr-demo-{name}")
     notes: list[str] = []

@@ -11,7 +11,7 @@ from odtr_core.cli.messages import printable, tell
 from odtr_core.errors import ODTRError
 
 if TYPE_CHECKING:
-    from odtr_core.outputs.atomic import Content
+    from odtr_core.reporting.outputs.atomic import Content
     from odtr_core.simulation.result import Simulation
 
 _CHECKPOINT = "checkpoint.sqlite"
@@ -56,8 +56,8 @@ def simulate(
     ] = True,
 ) -> None:
     """Compare configurations, or plan a trial, on data with a known truth."""
-    from odtr_core.config.flags import parse_setting, split_list
-    from odtr_core.outputs.atomic import check_destination, write_files
+    from odtr_core.estimators.config.flags import parse_setting, split_list
+    from odtr_core.reporting.outputs.atomic import check_destination, write_files
     from odtr_core.simulation.simulate import simulate as run
     from odtr_core.workers.connection import connect
 
@@ -119,7 +119,7 @@ def _scenarios_in(name: str) -> list[Any]:
 
 
 def _files(result: "Simulation", fresh: bool) -> "dict[str, Content]":
-    from odtr_core.outputs.spreadsheet import csv_text
+    from odtr_core.reporting.outputs.spreadsheet import csv_text
 
     files: dict[str, Content] = {
         f"{name}.csv": csv_text(table.reset_index(drop=table.index.nlevels == 1))

@@ -99,7 +99,7 @@ def discover(switch: str) -> tuple[list[Listing], list[str]]:
     """The components of the core and of every installed plugin, and what went wrong."""
     from odtr_core import __version__
 
-    builtin = EntryPoint(CORE, "odtr_core.builtin.plugin", hookspecs.PROJECT)
+    builtin = EntryPoint(CORE, "odtr_core.components.builtin.plugin", hookspecs.PROJECT)
     listings, problems = [], []
     for point, name, version in [(builtin, CORE, __version__), *_switched_on(switch)]:
         try:

@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from odtr_core.errors import ODTRError, suggestion
-from odtr_core.model.estimator import ODTRSuperLearner
-from odtr_core.model.libraries import as_plain
-from odtr_core.model.presets import as_entries, presets
+from odtr_core.estimators.estimator import ODTRSuperLearner
+from odtr_core.estimators.libraries import as_plain
+from odtr_core.estimators.presets import as_entries, presets
 
 Arguments: TypeAlias = dict[str, Any]  # Every argument of the estimator.
 

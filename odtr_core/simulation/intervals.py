@@ -6,13 +6,13 @@ import attrs
 import numpy as np
 
 from odtr_core.arrays import Matrix
-from odtr_core.ensemble.nested import NestedEnsemble
 from odtr_core.errors import Notes
-from odtr_core.evaluation.evaluate import procedure_evidence
-from odtr_core.evaluation.evidence import Evidence
-from odtr_core.evaluation.request import make_request
-from odtr_core.evaluation.wording import unbeaten
-from odtr_core.rule.fitted import FittedRule
+from odtr_core.inference.comparison import RuleComparison
+from odtr_core.inference.evaluate import compare_procedure
+from odtr_core.inference.request import make_request
+from odtr_core.inference.wording import unbeaten
+from odtr_core.learning.nested import NestedEnsemble
+from odtr_core.learning.rule.fitted import FittedRule
 from odtr_core.simulation.scenario import Draw
 from odtr_core.simulation.truth import mean_under
 
@@ -35,9 +35,9 @@ def intervals_with_truth(
     }
     rows = []
     for kind, (asked, learned) in kinds.items():
-        evidence = procedure_evidence(ensemble, rule, asked)
-        claim = {"interval": kind, "tailoring_helps": not unbeaten(evidence)}
-        rows += [claim | row for row in _quantities(evidence, learned, population)]
+        comparison = compare_procedure(ensemble, rule, asked)
+        claim = {"interval": kind, "tailoring_helps": not unbeaten(comparison)}
+        rows += [claim | row for row in _quantities(comparison, learned, population)]
     return rows
 
 
@@ -58,22 +58,25 @@ def _applied(rule: FittedRule, X: Matrix) -> Matrix:
     return rule.with_threshold(X, np.ones(len(X))).advise_encoded(X).probabilities
 
 
-def _quantities(evidence: Evidence, learned: Matrix, population: Draw) -> list[dict[str, Any]]:
+def _quantities(
+    comparison: RuleComparison, learned: Matrix, population: Draw
+) -> list[dict[str, Any]]:
     # Every comparator but what was observed gives everyone the same chances.
     truth = {
-        name: mean_under(worth.rule[:1], population.mean) for name, worth in evidence.worths.items()
+        name: mean_under(rule_value.rule[:1], population.mean)
+        for name, rule_value in comparison.rule_values.items()
     } | {
         "learned": mean_under(learned, population.mean),
         "observed": mean_under(population.propensity, population.mean),
     }
-    estimates = {name: worth.gross for name, worth in evidence.worths.items()}
+    estimates = {name: rule_value.gross for name, rule_value in comparison.rule_values.items()}
     pairs = [("learned", other) for other in estimates if other != "learned"]
-    pairs += [(f"all:{arm}", "all:0") for arm in range(1, evidence.study.n_arms)]
+    pairs += [(f"all:{arm}", "all:0") for arm in range(1, comparison.study.n_arms)]
     quantities = {
         "learned": (estimates["learned"], truth["learned"]),
         **{f"{a} - {b}": (estimates[a] - estimates[b], truth[a] - truth[b]) for a, b in pairs},
     }
     return [
-        {"quantity": name, "truth": true, **evidence.interval(estimate)}
+        {"quantity": name, "truth": true, **comparison.interval(estimate)}
         for name, (estimate, true) in quantities.items()
     ]

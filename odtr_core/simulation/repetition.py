@@ -11,15 +11,15 @@ import numpy as np
 
 from odtr_core.components.discovery import Listing
 from odtr_core.components.registry import adopt
-from odtr_core.ensemble.nested import NestedEnsemble
+from odtr_core.data.folds import NOTHING
+from odtr_core.data.study import Study, build_study
 from odtr_core.errors import Notes, ODTRError, ODTRWarning
-from odtr_core.model.planning import Analysis, plan_analysis
+from odtr_core.estimators.planning import Analysis, plan_analysis
+from odtr_core.learning.nested import NestedEnsemble
 from odtr_core.simulation.configurations import Arguments
 from odtr_core.simulation.intervals import intervals_with_truth
 from odtr_core.simulation.scenario import Draw, Scenario
 from odtr_core.simulation.truth import measures
-from odtr_core.study.folds import NOTHING
-from odtr_core.study.study import Study, build_study
 from odtr_core.workers.pool import Workers
 from odtr_core.workers.store import FitStore, Split
 

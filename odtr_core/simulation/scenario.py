@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from odtr_core.arrays import Indices, Matrix, Vector
+from odtr_core.data.inputs import as_frame
 from odtr_core.errors import ODTRError, suggestion
-from odtr_core.study.inputs import as_frame
 
 Outcome: TypeAlias = Callable[[np.random.Generator, Vector], Vector]
 

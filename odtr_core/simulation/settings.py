@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from odtr_core.errors import Notes, ODTRError, ODTRWarning
-from odtr_core.model.learning import versions
-from odtr_core.model.planning import Analysis
+from odtr_core.estimators.learning import versions
+from odtr_core.estimators.planning import Analysis
 from odtr_core.simulation.repetition import Design, Trial
 from odtr_core.simulation.scenario import Draw
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from odtr_core.components.registry import registrations
 from odtr_core.errors import ODTRError, suggestion
-from odtr_core.model.planning import as_seed
+from odtr_core.estimators.planning import as_seed
 from odtr_core.simulation.configurations import read_configurations
 from odtr_core.simulation.journal import opened
 from odtr_core.simulation.repetition import Design, Repetition

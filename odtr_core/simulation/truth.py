@@ -3,8 +3,8 @@
 import numpy as np
 
 from odtr_core.arrays import Matrix
-from odtr_core.rule.budget import freeze_threshold
-from odtr_core.rule.policy import Policy, gains_over_control
+from odtr_core.learning.rule.budget import freeze_threshold
+from odtr_core.learning.rule.policy import Policy, gains_over_control
 
 
 def measures(rule: Matrix, mean: Matrix, policy: Policy) -> dict[str, float]:
@@ -17,9 +17,9 @@ def measures(rule: Matrix, mean: Matrix, policy: Policy) -> dict[str, float]:
     if policy.budget is not None:
         price = freeze_threshold(gains_over_control(net), np.ones(len(net)), budget)[0]
     # At this price for leaving control, each person's best arm makes up the best rule.
-    merit = net - price * (np.arange(net.shape[1]) > 0)
-    best = merit.max(axis=1, keepdims=True)
-    is_best = merit >= best - 1e-12 * np.abs(mean).max()
+    utility = net - price * (np.arange(net.shape[1]) > 0)
+    best = utility.max(axis=1, keepdims=True)
+    is_best = utility >= best - 1e-12 * np.abs(mean).max()
     value, optimal = mean_under(rule, net), float(best.mean()) + price * budget
     return {
         "regret": optimal - value,

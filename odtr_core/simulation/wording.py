@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from odtr_core.model.description import Text, paragraph
+from odtr_core.estimators.description import Text, paragraph
 
 
 def summary(

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from odtr_core.rule.record import Record
+from odtr_core.learning.rule.record import Record
 from odtr_core.storage.decoder import Decoder
 from odtr_core.storage.encoder import Encoder
 from odtr_core.storage.fields import Fields

@@ -11,8 +11,8 @@ from pathlib import Path
 
 from odtr_core.components.learner import Learner
 from odtr_core.errors import ODTRError, warn
-from odtr_core.rule.fitted import FittedRule
-from odtr_core.rule.record import Record
+from odtr_core.learning.rule.fitted import FittedRule
+from odtr_core.learning.rule.record import Record
 from odtr_core.storage import foreign
 from odtr_core.storage.archive import as_json, pack, unpack
 from odtr_core.storage.decoder import Decoder

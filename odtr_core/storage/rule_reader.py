@@ -7,15 +7,15 @@ import attrs
 import numpy as np
 
 from odtr_core.arrays import Vector
-from odtr_core.candidates.candidate import Candidate
 from odtr_core.components.learner import ARM_DESIGNS, Regression
-from odtr_core.nuisances.models import OutcomeModel, PropensityModel, StackedModel
-from odtr_core.rule.fitted import FittedRule, Member
-from odtr_core.rule.policy import Policy
+from odtr_core.data.encoding import MOST_LEVELS, Covariate, Encoding
+from odtr_core.data.roles import MOST_ARMS, Arms, Outcome
+from odtr_core.learning.candidates.candidate import Candidate
+from odtr_core.learning.nuisances.models import OutcomeModel, PropensityModel, StackedModel
+from odtr_core.learning.rule.fitted import FittedRule, Member
+from odtr_core.learning.rule.policy import Policy
 from odtr_core.storage.decoder import Decoder
 from odtr_core.storage.fields import Fields
-from odtr_core.study.encoding import MOST_LEVELS, Covariate, Encoding
-from odtr_core.study.roles import MOST_ARMS, Arms, Outcome
 
 
 def rule_from(fields: Fields, decoder: Decoder) -> FittedRule:

@@ -3,8 +3,8 @@
 from typing import Any
 
 from odtr_core.components.registry import find
-from odtr_core.nuisances.models import OutcomeModel, StackedModel
-from odtr_core.rule.fitted import FittedRule, Member
+from odtr_core.learning.nuisances.models import OutcomeModel, StackedModel
+from odtr_core.learning.rule.fitted import FittedRule, Member
 from odtr_core.storage.encoder import Encoder
 
 

@@ -30,7 +30,7 @@ def _part(predictions: Predictions, candidates: Any, rows: Any) -> Predictions:
     )
 
 
-def _merit(metalearner: Any, weights: Matrix, predictions: Predictions) -> Stack:
+def _utility(metalearner: Any, weights: Matrix, predictions: Predictions) -> Stack:
     """How good each arm looks (weightings, rows, arms), whether from blips or from votes."""
     pooled = metalearner.combine(read_only(weights), predictions)
     expect(isinstance(pooled, Combination), "combine() must return a Combination.")
@@ -59,7 +59,7 @@ def searches_and_combines(metalearner: Any) -> None:
     for candidates in (_CANDIDATES, 1):
         for least_squares in (False, True):
             weights = _found(metalearner, candidates, least_squares)
-            _merit(
+            _utility(
                 metalearner, weights[None], _part(_predictions(), _ALL[:candidates], slice(None))
             )
 
@@ -77,7 +77,7 @@ def a_lone_candidate_keeps_its_own_rule(metalearner: Any) -> None:
     for arms in (2, 3):
         predictions = _predictions(arms, rule_learners)
         for candidate, weights in enumerate(np.eye(_CANDIDATES)):
-            advice = _merit(metalearner, weights[None], predictions)[0].argmax(axis=1)
+            advice = _utility(metalearner, weights[None], predictions)[0].argmax(axis=1)
             remedy = "" if candidate >= rule_learners else " If it needs blips, set needs_blip."
             expect(
                 np.array_equal(advice, predictions.arms[candidate]),
@@ -94,18 +94,18 @@ def gives_blips_unless_it_declares_otherwise(metalearner: Any) -> None:
 def combines_each_weighting_and_row_on_its_own(metalearner: Any) -> None:
     predictions = _predictions()
     weightings = np.vstack([np.eye(_CANDIDATES), _found(metalearner)])
-    together = _merit(metalearner, weightings, predictions)
+    together = _utility(metalearner, weightings, predictions)
     for weights, expected in zip(weightings, together, strict=True):
-        alone = _merit(metalearner, weights[None], _part(predictions, _ALL, slice(5, 8)))
+        alone = _utility(metalearner, weights[None], _part(predictions, _ALL, slice(5, 8)))
         expect(close(alone[0], expected[5:8]), "A row's result depends on what is beside it.")
 
 
 def needs_no_candidate_without_weight(metalearner: Any) -> None:
     """A fitted rule keeps only the candidates that have weight."""
     predictions, weights = _predictions(), np.array([[0.6, 0.0, 0.4, 0.0]])
-    kept = _merit(metalearner, weights[:, [0, 2]], _part(predictions, [0, 2], slice(None)))
+    kept = _utility(metalearner, weights[:, [0, 2]], _part(predictions, [0, 2], slice(None)))
     expect(
-        close(kept, _merit(metalearner, weights, predictions)),
+        close(kept, _utility(metalearner, weights, predictions)),
         "Leaving out the candidates of weight 0 changes the combination.",
     )
 
@@ -115,7 +115,9 @@ def combines_without_a_search(metalearner: Any) -> None:
     new = copy.deepcopy(metalearner)
     weights = _found(metalearner)[None]
     expect(
-        close(_merit(new, weights, _predictions()), _merit(metalearner, weights, _predictions())),
+        close(
+            _utility(new, weights, _predictions()), _utility(metalearner, weights, _predictions())
+        ),
         "combine() depends on an earlier search(). Let it depend on its arguments alone.",
     )
 

@@ -8,8 +8,8 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from odtr_core.candidates.candidate import Candidate, fit_candidate
 from odtr_core.components.learner import Learner, Regression
+from odtr_core.learning.candidates.candidate import Candidate, fit_candidate
 from odtr_core.testing.trial import Trial
 
 

@@ -11,9 +11,9 @@ import numpy as np
 
 from odtr_core.arrays import Mask, Vector
 from odtr_core.components.learner import Learner
+from odtr_core.data.folds import Folds, LeftOut
+from odtr_core.data.study import Study
 from odtr_core.errors import Notes
-from odtr_core.study.folds import Folds, LeftOut
-from odtr_core.study.study import Study
 from odtr_core.workers.pool import Workers
 
 

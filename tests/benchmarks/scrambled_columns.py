@@ -15,7 +15,7 @@ import numpy as np
 from published import published_results
 
 from odtr_core import simulate
-from odtr_core.nuisances.stacking import Stacker
+from odtr_core.learning.nuisances.stacking import Stacker
 from odtr_core.simulation.configurations import PAPER
 from odtr_core.simulation.repetition import Trial
 

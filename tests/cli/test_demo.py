@@ -4,7 +4,7 @@ from pathlib import Path
 import attrs
 import pytest
 
-from odtr_core.model.presets import presets
+from odtr_core.estimators.presets import presets
 
 
 @pytest.fixture(autouse=True)

@@ -6,9 +6,9 @@ import pytest
 import typer
 
 from odtr_core.cli.app import app
-from odtr_core.config.loading import load_config
-from odtr_core.config.schema import KEYS, TABLE_OF
-from odtr_core.reading import limits
+from odtr_core.data.reading import limits
+from odtr_core.estimators.config.loading import load_config
+from odtr_core.estimators.config.schema import KEYS, TABLE_OF
 
 DOCS = Path(__file__).parents[2] / "docs"
 PAGE = (DOCS / "command-line.md").read_text(encoding="utf-8")

@@ -10,8 +10,8 @@ import pytest
 from distributed import LocalCluster
 
 from odtr_core import ODTRSuperLearner, evaluate, hookimpl, register, unregister
-from odtr_core.model.presets import presets
-from odtr_core.outputs import run
+from odtr_core.estimators.presets import presets
+from odtr_core.reporting.outputs import run
 
 pytestmark = pytest.mark.filterwarnings("ignore::odtr_core.ODTRWarning")
 

@@ -3,8 +3,8 @@ from pathlib import Path
 
 import pytest
 
-from odtr_core.demos import demo_files
-from odtr_core.model.presets import presets
+from odtr_core.cli.demos import demo_files
+from odtr_core.estimators.presets import presets
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *sorted(ROOT.glob("plugins/*/*.md"))]

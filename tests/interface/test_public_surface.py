@@ -19,8 +19,8 @@ from odtr_core.cli.app import app
 from odtr_core.components.catalogue import SUPPLIER
 from odtr_core.components.discovery import CORE, HOOKS
 from odtr_core.components.registry import factory_of, listings
-from odtr_core.config.schema import TABLE_OF
-from odtr_core.model.presets import presets
+from odtr_core.estimators.config.schema import TABLE_OF
+from odtr_core.estimators.presets import presets
 
 PINNED = Path(__file__).with_name("public_surface.txt")
 PAGE = Path(__file__).parents[2] / "docs" / "python.md"

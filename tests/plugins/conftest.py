@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from odtr_core.scaffold import new_plugin
+from odtr_core.cli.scaffold import new_plugin
 
 TUTORIAL = Path(__file__).parents[2] / "docs" / "writing-a-plugin.md"
 

@@ -6,7 +6,7 @@ import pytest
 from scipy.stats import norm
 
 from odtr_core import ODTRError, simulate
-from odtr_core.rule.policy import Policy
+from odtr_core.learning.rule.policy import Policy
 from odtr_core.simulation.scenarios import SCENARIOS
 from odtr_core.simulation.tables import performance
 from odtr_core.simulation.truth import measures

@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 
 from odtr_core import ODTRError, ODTRSuperLearner, load
-from odtr_core.builtin.regressions import Ridge
+from odtr_core.components.builtin.regressions import Ridge
 from odtr_core.storage import read_rule, write_rule
 from odtr_core.storage.decoder import Decoder
 from odtr_core.storage.encoder import Encoder

@@ -1,0 +1,47 @@
+"""The hooks through which the core's own components are found."""
+
+from odtr_core.components.deferred import deferred
+from odtr_core.components.hookspecs import Factories, hookimpl
+
+
+@hookimpl
+def odtr_regressions() -> Factories:
+    module = "odtr_core.components.builtin.regressions"
+    return {
+        "mean": deferred(f"{module}:Mean", "The mean, whatever the covariates."),
+        "ridge": deferred(f"{module}:Ridge", "Linear regression with a tuned ridge penalty."),
+        "extra_trees": deferred(f"{module}:ExtraTrees", "A forest of extremely randomised trees."),
+    }
+
+
+@hookimpl
+def odtr_blip_learners() -> Factories:
+    module = "odtr_core.components.builtin.blip_learners"
+    return {
+        "q_learning": deferred(f"{module}:QLearning", "The blip that the outcome model implies."),
+        "r_learner": deferred(f"{module}:RLearner", "Any regression, fitted under the R-loss."),
+    }
+
+
+@hookimpl
+def odtr_metalearners() -> Factories:
+    module = "odtr_core.components.builtin.metalearners"
+    return {
+        "discrete": deferred(f"{module}:Discrete", "The single candidate with the lowest risk."),
+        "blip": deferred(f"{module}:Blip", "A convex combination of the candidates' blips."),
+        "shrunk_blip": deferred(
+            "odtr_core.components.builtin.shrinkage:ShrunkBlip",
+            "A convex combination of the blips, with weights shrunk towards a prior.",
+        ),
+        "vote": deferred(f"{module}:Vote", "A weighted vote among the candidates' rules."),
+    }
+
+
+@hookimpl
+def odtr_risk_estimators() -> Factories:
+    module = "odtr_core.components.builtin.risks"
+    return {
+        "mse": deferred(f"{module}:MSE", "Squared error of the blip against the pseudo-outcome."),
+        "r_loss": deferred(f"{module}:RLoss", "Squared error of the blip under the R-loss."),
+        "aipw": deferred(f"{module}:AIPW", "The rule's value by augmented inverse weighting."),
+    }

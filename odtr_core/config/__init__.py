@@ -1,5 +1,0 @@
-"""An analysis written down: a TOML file with the tables [data], [model] and [evaluate]."""
-
-from odtr_core.config.loading import model_arguments
-
-__all__ = ["model_arguments"]

@@ -1,0 +1,218 @@
+"""Covariates as floats: categories one-hot, and missing values flagged, then filled."""
+
+from collections.abc import Collection, Iterator
+from typing import Any
+
+import attrs
+import numpy as np
+import pandas as pd
+
+from odtr_core.arrays import Indices, Mask, Matrix, Vector
+from odtr_core.data.inputs import as_numbers, codes_of, first_where, levels_of
+from odtr_core.errors import Notes, ODTRError, counted, quoted
+
+MOST_LEVELS = 1000
+MOST_CELLS = 1_000_000_000
+_FEW_LEVELS = 20
+_INDICATOR = (0.0, 1.0)
+
+
+@attrs.frozen
+class Covariate:
+    """One of the user's columns. `levels` is None if it is numeric.
+
+    Two levels take one feature (the second level); more take one each. If the study had missing
+    values in it (`flags_missing`), one more feature marks them. A number outside `plausible` is
+    more likely a code or another unit than a new person's true value.
+    """
+
+    name: str
+    levels: tuple[Any, ...] | None
+    flags_missing: bool
+    plausible: tuple[float, float] | None = None
+
+    @property
+    def coded_levels(self) -> tuple[Any, ...]:
+        levels = self.levels or ()
+        return levels[1:] if len(levels) == 2 else levels
+
+    @property
+    def feature_names(self) -> list[str]:
+        names = [f"{self.name}={level}" for level in self.coded_levels] or [self.name]
+        return names + [f"{self.name} is missing"] * self.flags_missing
+
+    def encode(self, column: pd.Series, notes: Notes) -> Matrix:
+        """Its features, NaN where the value is missing or is a level that was never seen."""
+        if self.levels is None:
+            values = as_numbers(column, f'Column "{self.name}"')[:, None]
+            unknown = np.isnan(values[:, 0])
+            self._check_range(column, values[:, 0], notes)
+        else:
+            codes = codes_of(column, self.levels)
+            unknown = codes < 0
+            values = np.eye(len(self.levels))[np.maximum(codes, 0), -len(self.coded_levels) :]
+            values[unknown] = np.nan
+            if (codes == -2).any():
+                self._refuse_bare_codes(column[codes == -2], any_known=bool((codes >= 0).any()))
+                notes.add(
+                    f'Column "{self.name}" has levels that the rule never saw: '
+                    f"{quoted(column[codes == -2].unique())}. They are treated as missing, which "
+                    "gives them the most common level."
+                )
+        if self.flags_missing:
+            return np.column_stack([values, unknown])
+        if column.isna().any():
+            notes.add(
+                f'Column "{self.name}" has missing values, but had none when the rule was learned. '
+                "They are given its median, or its most common level."
+            )
+        return values
+
+    def _check_range(self, column: pd.Series, values: Vector, notes: Notes) -> None:
+        lowest, highest = self.plausible or (-np.inf, np.inf)
+        if not (outside := (values < lowest) | (values > highest)).any():
+            return
+        found = f'Column "{self.name}" has {first_where(column, outside)}'
+        # A 2 beside zeros may be a true count; with no zero at all, the coding is another.
+        if self.plausible == _INDICATOR and outside.sum() > 1 and not (values == 0).any():
+            raise ODTRError(f"{found}, but the study coded it as 0 or 1. Code it the same way.")
+        notes.add(
+            f"{found}, far from what the study had ({counted(int(outside.sum()), 'such value')}). "
+            "Advice there is a guess: check the column's units, and its codes for missing."
+        )
+
+    def _refuse_bare_codes(self, unseen: pd.Series, any_known: bool) -> None:
+        levels = pd.Series(self.levels, dtype=object)
+        are_numbers, were_numbers = (
+            pd.to_numeric(each.astype(object), errors="coerce").notna() for each in (unseen, levels)
+        )
+        if are_numbers.all() and not (any_known or were_numbers.any()):
+            raise ODTRError(
+                f'Column "{self.name}" holds the codes {quoted(unseen.unique())}, but the study '
+                f"had the labels {quoted(levels)}. Replace the codes with their labels."
+            )
+
+
+@attrs.frozen
+class Encoding:
+    covariates: tuple[Covariate, ...]
+
+    @property
+    def names(self) -> list[str]:
+        return [covariate.name for covariate in self.covariates]
+
+    @property
+    def feature_names(self) -> list[str]:
+        return [name for covariate in self.covariates for name in covariate.feature_names]
+
+    def spans(self) -> Iterator[tuple[Covariate, slice]]:
+        """Each covariate with the features that it occupies."""
+        start = 0
+        for covariate in self.covariates:
+            stop = start + len(covariate.feature_names)
+            yield covariate, slice(start, stop)
+            start = stop
+
+    def columns(self, names: Collection[str] | None) -> Indices:
+        """The features of these covariates; None means all."""
+        spans = [span for c, span in self.spans() if names is None or c.name in names]
+        return np.concatenate([np.arange(span.start, span.stop) for span in spans])
+
+    def encode(self, frame: pd.DataFrame, notes: Notes, only: Collection[str]) -> Matrix:
+        """The features of the covariates in `only`. The others are never read, and stay zero."""
+        X = np.zeros((len(frame), len(self.feature_names)))
+        for covariate, span in self.spans():
+            if covariate.name in only:
+                X[:, span] = covariate.encode(frame[covariate.name], notes)
+        return X
+
+    def fill_values(self, X: Matrix, rows: Mask, every: bool = True) -> Vector:
+        """What stands in for a missing value: the median or most common level among `rows`.
+
+        Unless `every` is set, covariates that have no missing values in the study are skipped.
+        """
+        fill = np.zeros(X.shape[1])
+        for covariate, span in self.spans():
+            if not (every or covariate.flags_missing):
+                continue
+            values = X[rows, span.start : span.stop - covariate.flags_missing]
+            values = values[~np.isnan(values[:, 0])]
+            if values.shape[1] > 1:
+                fill[span.start + values.sum(axis=0).argmax()] = 1.0
+            elif len(values):
+                fill[span.start] = values.mean() > 0.5 if covariate.levels else np.median(values)
+        return fill
+
+
+def filled(X: Matrix, fill: Vector) -> Matrix:
+    """`X` with its gaps filled, in place."""
+    np.copyto(X, fill, where=np.isnan(X))
+    return X
+
+
+def learn_encoding(frame: pd.DataFrame, notes: Notes) -> Encoding:
+    described = (_describe(name, frame[name], notes) for name in frame.columns)
+    encoding = Encoding(tuple(covariate for covariate in described if covariate))
+    if not encoding.covariates:
+        raise ODTRError("There is no usable covariate. Give at least one baseline column.")
+    if len(frame) * len(encoding.feature_names) > MOST_CELLS:
+        raise ODTRError(
+            f"{len(frame):,} rows by {len(encoding.feature_names):,} encoded columns is past the "
+            f"limit of {MOST_CELLS:,} cells. Use fewer rows, covariates or levels."
+        )
+    return encoding
+
+
+def _describe(name: str, column: pd.Series, notes: Notes) -> Covariate | None:
+    kind, has_missing = pd.api.types.infer_dtype(column, skipna=True), bool(column.isna().any())
+    if column.isna().all():
+        notes.add(f'Column "{name}" is missing in every row, so it is left out.')
+        return None
+    if kind.startswith(("date", "time", "period")):
+        raise ODTRError(
+            f'Column "{name}" holds dates or times. Turn it into a number, such as days since the '
+            "study opened, or leave it out."
+        )
+    if kind not in {"categorical", "boolean", "string"}:
+        return Covariate(
+            name, None, has_missing, _plausible(as_numbers(column, f'Column "{name}"'))
+        )
+    levels = levels_of(column)
+    if kind == "string" and len(levels) > _FEW_LEVELS:
+        _refuse_numbers_as_text(name, column)
+    if len(levels) > max(_FEW_LEVELS, column.count() / 2):
+        notes.add(
+            f'Column "{name}" has {counted(len(levels), "different value")} in '
+            f"{counted(len(column), 'row')}. It looks like an id or free text, so it is left out."
+        )
+        return None
+    if len(levels) > MOST_LEVELS:
+        raise ODTRError(
+            f'Column "{name}" has {len(levels):,} levels, and the limit is {MOST_LEVELS:,}. '
+            "Group its rare levels, or leave it out."
+        )
+    return Covariate(name, tuple(levels), has_missing)
+
+
+def _plausible(values: Vector) -> tuple[float, float] | None:
+    """The study's range and as much again on each side, rounded so that it is nobody's value."""
+    lowest, highest = float(np.nanmin(values)), float(np.nanmax(values))
+    if lowest == highest:
+        return None
+    if not ((lowest < values) & (values < highest)).any():  # Two values are codes.
+        return lowest, highest
+    span = highest - lowest
+    step = 10 ** np.floor(np.log10(span))
+    return float(np.floor((lowest - span) / step) * step), float(
+        np.ceil((highest + span) / step) * step
+    )
+
+
+def _refuse_numbers_as_text(name: str, column: pd.Series) -> None:
+    words = (column.notna() & pd.to_numeric(column, errors="coerce").isna()).to_numpy()
+    if words.sum() < column.count() / 2:
+        stray = f", except for {first_where(column, words)}" if words.any() else ""
+        raise ODTRError(
+            f'Column "{name}" holds numbers as text{stray}. Convert it with pandas.to_numeric, '
+            'or with astype("category") if the numbers are codes.'
+        )

@@ -1,0 +1,202 @@
+"""What a column becomes, given its contents and the part that it plays."""
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from odtr_core.arrays import Mask
+from odtr_core.data.reading.column import Column, label_key
+from odtr_core.data.reading.numbers import number
+from odtr_core.data.reading.options import option
+from odtr_core.data.reading.words import CODE, DATE, ISO_DATE, QUANTITY, TRUTH, spelled
+from odtr_core.errors import ODTRError, counted, quoted, warn
+
+_IF_CODES = f" If the values are codes, list the column in {option('categorical')}."
+_FEW = 10  # More distinct numbers than this are measurements rather than codes.
+
+
+def unspecified(column: Column) -> pd.Series:
+    """A column whose part is unknown, so that it may be an id, a date or the arm."""
+    if _mostly(column, DATE):
+        if all(map(ISO_DATE.fullmatch, column.present)):
+            text = column.text().mask(column.missing[column.codes])
+            dates = pd.to_datetime(text, format="ISO8601", errors="coerce")
+            if dates.count() == text.count():
+                return dates
+        return column.labels()
+    if _is_code(column):
+        return column.text().mask(column.missing[column.codes])
+    says_missing = column.missing & ~column.declared_missing
+    if not says_missing.any() or _is_numeric(column):
+        return _inferred(column)
+    if len(set(map(label_key, column.present))) == 1:
+        return column.labels(column.declared_missing)
+    warn(
+        f'In the text column "{column.name}", "{column.words[says_missing.argmax()]}" was read as '
+        f"missing. If it is a label, list the column in {option('text')}."
+    )
+    return _inferred(column)
+
+
+def covariate(column: Column) -> pd.Series:
+    _refuse_dates(column)
+    if _is_code(column):
+        warn(
+            f'Column "{column.name}" has values such as '
+            f'"{next(filter(CODE.fullmatch, column.present))}", so it was read as codes. List it '
+            f"in {option('numeric')} if it is a quantity, or in {option('categorical')} if not."
+        )
+        return column.labels()
+    return _inferred(column)
+
+
+def outcome(column: Column) -> pd.Series:
+    _refuse_dates(column)
+    if column.is_labelled and column.is_stored_number and len(column.value_labels) > 2:
+        warn(
+            f'The outcome "{column.name}" has more than two labels, so its codes were used as '
+            f"numbers: {_label_list(column)}."
+        )
+        return quantity(column)
+    return _inferred(column, alternative="")
+
+
+def arm(column: Column) -> pd.Series:
+    """Here NA may be the name of an arm, which its size beside the other arms tells."""
+    if column.value_labels:
+        return categorical(column)
+    rows = column.counts[~column.missing].sum()
+    if not column.is_category and column.counts[column.stray].sum() <= rows / 20:
+        return column.labels() if _is_code(column) else _inferred(column, alternative="")
+    says_missing = column.missing & ~column.declared_missing
+    doubtful = int(column.counts[says_missing].sum())
+    labels = column.labels()
+    if not doubtful:
+        return labels
+    sizes = labels.value_counts()
+    word = column.words[says_missing.argmax()]
+    found = f'"{word}" stands in {counted(doubtful, "row")} of the treatment "{column.name}"'
+    as_missing = f"If it means missing, add it to {option('missing_values')}."
+    as_arm = f"If it names an arm, list the column in {option('text')}."
+    if len(sizes) < 2 or doubtful >= 0.7 * sizes.min():
+        warn(f"{found}, and was read as an arm. {as_missing}")
+        return column.labels(column.declared_missing)
+    if doubtful <= 0.25 * sizes.min():
+        warn(f"{found}, and was read as missing. {as_arm}")
+        return labels
+    raise ODTRError(f"{found}. {as_missing} {as_arm}")
+
+
+def cluster(column: Column) -> pd.Series:
+    if column.is_stored_number or all(word.isdecimal() for word in column.present):
+        return column.labels() if _is_code(column) or column.stray.any() else column.numbers()
+    return column.labels()
+
+
+def quantity(column: Column) -> pd.Series:
+    """Numbers. Labels that are themselves numbers, as R's factors leave, stand for their codes."""
+    named = {word: number(label) for word, label in column.value_labels.items()}
+    if column.is_labelled and np.isfinite(list(named.values())).all():
+        return column.by_row([named.get(word, np.nan) for word in column.words]).astype(float)
+    return column.numbers()
+
+
+def categorical(column: Column) -> pd.Series:
+    """Labels. Plain numbers stay numbers, so that 1 and 1.0 are one level and 2 precedes 10."""
+    if column.value_labels or column.is_category or column.is_boolean or _is_code(column):
+        return column.labels()
+    if any(np.isnan(number(word)) or "," in word for word in column.present):
+        return column.labels()
+    values = pd.Series([number(word) for word in column.words]).mask(column.missing)
+    levels = values.iloc[column.codes].reset_index(drop=True).astype("category")
+    whole = all(level.is_integer() and abs(level) < 2**53 for level in levels.cat.categories)
+    return levels.cat.rename_categories(int) if whole else levels
+
+
+def among(column: Column, levels: Sequence[Any]) -> pd.Series:
+    """Labels spelled as in `levels`. One that matches none of them is left as it is."""
+    exact = {spelled(level): level for level in levels}
+    alike: dict[str | float, list[Any]] = {}
+    for level in levels:
+        for key in {label_key(level), _numeric_key(spelled(level))}:
+            alike.setdefault(key, []).append(level)
+
+    def match(word: str, missing: bool) -> Any:
+        label = column.value_labels.get(word, word)
+        for spelling in dict.fromkeys([label, word]):
+            if spelling in exact:
+                return exact[spelling]
+            for key in [] if missing else [label_key(spelling), _numeric_key(spelling)]:
+                if len(alike.get(key, [])) == 1:
+                    return alike[key][0]
+        return None if missing else label
+
+    by_word = zip(column.words, column.missing, column.declared_missing, strict=True)
+    return column.by_row([None if blank else match(word, gone) for word, gone, blank in by_word])
+
+
+def _numeric_key(word: str) -> str | float:
+    value = TRUTH.get(word.lower(), number(word.replace(",", ".")))
+    return word if np.isnan(value) or len(word) > 15 else value
+
+
+def _inferred(column: Column, alternative: str = _IF_CODES) -> pd.Series:
+    if column.is_labelled or column.is_category:
+        return categorical(column)
+    if not _is_numeric(column):
+        if len(column.present) > _FEW and _mostly(column, QUANTITY):
+            raise ODTRError(
+                f'Column "{column.name}" has numbers with a unit or a sign attached: '
+                f"{column.where(_matches(column, QUANTITY))}. Remove those.{alternative}"
+            )
+        return column.labels()
+    numbers = column.numbers(alternative)
+    if column.value_labels:
+        warn(
+            f'Only some values of "{column.name}" have labels ({_label_list(column)}), so it was '
+            f"read as numbers. Add any that mean missing to {option('missing_values')}."
+            f"{alternative}"
+        )
+    if column.is_boolean:
+        return numbers.astype("boolean" if numbers.hasnans else bool)
+    return numbers
+
+
+def _is_numeric(column: Column) -> bool:
+    """Whether numbers fill most rows, or are too varied to be labels."""
+    numbers, stray = ~np.isnan(column.values), column.stray
+    return bool(
+        column.counts[numbers].sum() >= column.counts[stray].sum()
+        or numbers.sum() > max(_FEW, stray.sum() / 10)
+    )
+
+
+def _is_code(column: Column) -> bool:
+    if column.is_stored_number and all(len(word) < 16 for word in column.present):
+        return False
+    return all(map(str.isdecimal, column.present)) and any(map(CODE.fullmatch, column.present))
+
+
+def _matches(column: Column, pattern: re.Pattern[str]) -> Mask:
+    return np.array([bool(pattern.fullmatch(word)) for word in column.words]) & ~column.missing
+
+
+def _mostly(column: Column, pattern: re.Pattern[str]) -> bool:
+    first = column.present[:200]
+    return sum(bool(pattern.fullmatch(word)) for word in first) > len(first) / 2
+
+
+def _refuse_dates(column: Column) -> None:
+    if _mostly(column, DATE):
+        raise ODTRError(
+            f'Column "{column.name}" holds dates or times: {column.where(_matches(column, DATE))}. '
+            "Turn them into a number, such as an age or days since the study began, or leave the "
+            f"column out.{_IF_CODES}"
+        )
+
+
+def _label_list(column: Column) -> str:
+    return quoted(f"{word} = {label}" for word, label in column.value_labels.items())

@@ -1,0 +1,140 @@
+"""Reading a file's columns, each as the user declared or as its part suggests."""
+
+import os
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from odtr_core.data.reading import kinds
+from odtr_core.data.reading.column import Column
+from odtr_core.data.reading.formats import open_source
+from odtr_core.data.reading.numbers import is_number, stand_for
+from odtr_core.data.reading.options import FileOptions
+from odtr_core.data.reading.source import Source
+from odtr_core.data.reading.words import spelled, tidy
+from odtr_core.errors import ODTRError
+
+Kind: TypeAlias = Callable[[Column], pd.Series]
+
+_KEEP_NUMBERS = (kinds.unspecified, kinds.covariate, kinds.outcome, kinds.quantity)
+
+
+def _verbatim(column: Column) -> pd.Series:
+    return column.text().mask(column.declared_missing[column.codes])
+
+
+class Table:
+    """An opened file, with the user's declarations of what its columns are.
+
+    Its columns are indexed by line, so that any message about a row points into the file.
+    """
+
+    def __init__(
+        self,
+        path: str | os.PathLike[str],
+        options: FileOptions,
+        categorical: Sequence[str] = (),
+        numeric: Sequence[str] = (),
+        text: Sequence[str] = (),
+    ) -> None:
+        self.source: Source = open_source(path, options)
+        self._lines = pd.Index(np.asarray(self.source.lines))
+        self._missing_values = options.missing_values
+        self._declared: dict[int, Kind] = {}
+        declarations = {kinds.categorical: categorical, kinds.quantity: numeric, _verbatim: text}
+        for kind, patterns in declarations.items():
+            for position in self.source.matching(patterns):
+                if self._declared.setdefault(position, kind) is not kind:
+                    raise ODTRError(
+                        f'Column "{self.source.columns[position]}" is listed in more than one of '
+                        "categorical, numeric and text. Keep it in one."
+                    )
+
+    def column(self, name: str, kind: Kind) -> pd.Series:
+        """The column as it was declared, or else as `kind`."""
+        return self.read(name, self._declared.get(self.source.position(name), kind))
+
+    def read(self, name: str, kind: Kind) -> pd.Series:
+        """The column as `kind`, whatever was declared."""
+        position = self.source.position(name)
+        cells, missing = self.source.cells(position), list(self._missing_in(position))
+        if kind in _KEEP_NUMBERS and position not in self.source.value_labels:
+            values = self.source.notation.plain_decimals(cells)
+            if values is not None:
+                values = np.where(stand_for(values, missing), np.nan, values)
+                return pd.Series(values, index=self._lines, name=name)
+        return kind(Column(self.source, name, cells, missing)).rename(name).set_axis(self._lines)
+
+    def _missing_in(self, position: int) -> Iterator[str]:
+        """The missing values of one column: "99" is for all, and "age=99" for one."""
+        for entry in self._missing_values:
+            column, equals, value = entry.partition("=")
+            # A mistyped column is reported, since its code would otherwise pass as a measurement.
+            if not (equals and (self.source.has(column) or is_number(tidy(value)))):
+                yield tidy(entry)
+            elif self.source.position(column) == position:
+                yield tidy(value)
+
+    def as_it_stands(self, name: str) -> pd.Series:
+        return self.read(name, Column.text)
+
+    def among(self, name: str, levels: Sequence[Any]) -> pd.Series:
+        """Its labels, spelled as in `levels`."""
+        return self.read(name, partial(kinds.among, levels=levels))
+
+    def frame(self, names: Iterable[str], kind: Kind) -> pd.DataFrame:
+        return pd.DataFrame({name: self.column(name, kind) for name in names})
+
+
+def read_table(
+    path: str | os.PathLike[str],
+    *,
+    columns: Sequence[str] = ("*",),
+    categorical: Sequence[str] = (),
+    numeric: Sequence[str] = (),
+    text: Sequence[str] = (),
+    missing_values: Sequence[str | float] = (),
+    encoding: str | None = None,
+    separator: str | None = None,
+    decimal: str | None = None,
+    header_line: int | None = None,
+    skip_lines: Sequence[int] = (),
+    sheet: str | None = None,
+) -> pd.DataFrame:
+    """Read a text, Excel, Stata, SPSS, SAS or Parquet file as people save it.
+
+    Args:
+        columns: The columns to read; only these are checked. Here and below, `*` and `?` are
+            wildcards, and case and padding do not matter.
+        categorical: Columns of codes, read as categories.
+        numeric: Columns read as numbers despite leading zeros or value labels.
+        text: Columns kept as they stand, where NA is a label and case matters.
+        missing_values: Further values that mean missing: "-99" anywhere, or "age=99".
+        encoding, separator, decimal: Worked out from the file unless given.
+        header_line: The line that names the columns, counted from 1.
+        skip_lines: Lines that are not data, such as a row of units.
+        sheet: The sheet of a workbook that has several.
+
+    Raises:
+        ODTRError: If the file is damaged or ambiguous; the message names the setting to give.
+    """
+    options = FileOptions(
+        missing_values=_listed(missing_values),
+        encoding=encoding,
+        separator=separator,
+        decimal=decimal,
+        header_line=header_line,
+        skip_lines=tuple(skip_lines),
+        sheet=sheet,
+    )
+    table = Table(path, options, _listed(categorical), _listed(numeric), _listed(text))
+    frame = table.frame(table.source.select(_listed(columns)), kinds.unspecified)
+    return frame.reset_index(drop=True)
+
+
+def _listed(values: Sequence[str | float] | float) -> tuple[str, ...]:
+    """One value alone is a list of one, not of its letters."""
+    return tuple(map(spelled, [values] if isinstance(values, str | int | float) else values))

@@ -1,0 +1,193 @@
+"""A study: the rows that an analysis uses, checked and encoded."""
+
+from typing import Any
+
+import attrs
+import numpy as np
+import pandas as pd
+
+from odtr_core.arrays import Indices, Mask, Matrix, Vector, read_only
+from odtr_core.data.encoding import Encoding, filled, learn_encoding
+from odtr_core.data.inputs import (
+    as_column,
+    as_frame,
+    as_numbers,
+    check_aligned,
+    codes_of,
+    described,
+    first_where,
+    in_order_of,
+)
+from odtr_core.data.roles import Arms, Outcome, read_arms, read_outcome
+from odtr_core.data.screening import refuse_among_covariates, warn_of_suspects
+from odtr_core.errors import Notes, ODTRError, counted, quoted
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class Study:
+    """Arm 0 is control and a larger outcome is better. `X` and `y` are NaN where missing.
+
+    `used` marks the input rows that are in the study; every other array has only those.
+    """
+
+    encoding: Encoding
+    arms: Arms
+    outcome: Outcome
+    used: Mask
+    without_treatment: int
+    X: Matrix = attrs.field(converter=read_only)
+    treatment: Indices
+    y: Vector
+    weights: Vector
+    clusters: Indices | None
+    known_propensity: Matrix | None
+
+    @property
+    def n_arms(self) -> int:
+        return len(self.arms.labels)
+
+    @property
+    def recorded(self) -> Mask:
+        return ~np.isnan(self.y)
+
+    @property
+    def is_weighted(self) -> bool:
+        return bool(np.ptp(self.weights) > 0)
+
+    def features(self, rows: Mask, columns: Indices, *, training: Mask) -> Matrix:
+        """A block of `X`, its gaps filled with values learned from the `training` rows alone."""
+        block = self.X[rows] if len(columns) == self.X.shape[1] else self.X[np.ix_(rows, columns)]
+        if any(covariate.flags_missing for covariate in self.encoding.covariates):
+            filled(block, self.encoding.fill_values(self.X, training, every=False)[columns])
+        return block
+
+
+def build_study(
+    X: Any,
+    y: Any,
+    treatment: Any,
+    notes: Notes,
+    *,
+    maximize: bool = True,
+    control: Any = None,
+    event: Any = None,
+    clusters: Any = None,
+    sample_weight: Any = None,
+    known_propensity: Any = None,
+) -> Study:
+    if not isinstance(maximize, bool | np.bool_):
+        raise ODTRError(f"maximize must be True or False, not {maximize!r}.")
+    frame = as_frame(X)
+    beside = {
+        "y": y,
+        "treatment": treatment,
+        "clusters": clusters,
+        "sample_weight": sample_weight,
+        "known_propensity": known_propensity,
+    }
+    check_aligned(X, beside)
+    y, treatment = as_column(y, "outcome"), as_column(treatment, "treatment")
+    weights = np.ones(len(frame)) if sample_weight is None else _weights(sample_weight)
+    used = treatment.notna().to_numpy() & (weights > 0)
+    arms = read_arms(treatment[used], control)
+    outcome, values = read_outcome(y[used], event, bool(maximize))
+    refuse_among_covariates(frame, treatment, "treatment")
+    refuse_among_covariates(frame, y, "outcome")
+    _account_for_rows(treatment.isna().to_numpy(), used, values, notes)
+    frame = frame if used.all() else frame[used]
+    encoding = learn_encoding(frame, notes)
+    study = Study(
+        encoding=encoding,
+        arms=arms,
+        outcome=outcome,
+        used=used,
+        without_treatment=int(treatment.isna().sum()),
+        X=encoding.encode(frame, notes, encoding.names),
+        treatment=codes_of(treatment[used], arms.labels),
+        y=values,
+        weights=weights[used] / weights[used].mean()
+        if np.ptp(weights[used])
+        else np.ones(len(frame)),
+        clusters=None if clusters is None else group_codes(clusters, used, "cluster"),
+        known_propensity=(
+            None if known_propensity is None else _known_propensity(known_propensity, arms, used)
+        ),
+    )
+    warn_of_suspects(encoding, study.X, study.treatment, study.y, notes)
+    return study
+
+
+def _account_for_rows(no_treatment: Mask, used: Mask, y: Vector, notes: Notes) -> None:
+    if count := int(no_treatment.sum()):
+        notes.add(f"Dropped {counted(count, 'row')} with a missing treatment.")
+    if count := int((~used & ~no_treatment).sum()):
+        notes.add(f"Dropped {counted(count, 'row')} with a weight of 0.")
+    if count := int(np.isnan(y).sum()):
+        notes.add(
+            f"The outcome is missing in {counted(count, 'row')}. They stay in, and the others are "
+            "weighted by a fitted probability of being recorded. This assumes that, given the arm "
+            "and the covariates, being missing is unrelated to the outcome."
+        )
+
+
+def _weights(values: Any) -> Vector:
+    column = as_column(values, "sample weight")
+    what = described(column, "sample weight")
+    weights = as_numbers(column, what)
+    if (wrong := ~(weights >= 0)).any():
+        raise ODTRError(
+            f"{what} is {first_where(column, wrong)}. Give every row a weight of 0 or more."
+        )
+    if len(weights) and not weights.any():
+        raise ODTRError(f"{what} is 0 in every row. Give the rows to use a positive weight.")
+    return weights
+
+
+def group_codes(values: Any, used: Mask, role: str) -> Indices:
+    """Clusters or folds, numbered from 0."""
+    column = as_column(values, role)[used]
+    if (missing := column.isna().to_numpy()).any():
+        raise ODTRError(
+            f"{described(column, role)} is missing in {counted(int(missing.sum()), 'row')}, first "
+            f"in row {column.index[missing][0]}. Give every row a {role}."
+        )
+    return pd.factorize(column)[0]
+
+
+def by_arm(values: Any, arms: Arms, used: Mask, what: str) -> Matrix:
+    """A table with a column for each arm: matched by label if it has labels, else control first."""
+    if np.ndim(values) != 2 or np.shape(values)[1] != len(arms.labels):
+        raise ODTRError(
+            f"{what} has shape {np.shape(values)}, but needs a column for each arm, in the order "
+            f"{quoted(arms.labels, len(arms.labels))}."
+        )
+    table = pd.DataFrame(values)[used]
+    if isinstance(values, pd.DataFrame):
+        table = in_order_of(arms.labels, table, what)
+    matrix = np.column_stack([as_numbers(column, what) for _, column in table.items()])
+    if (gaps := np.isnan(matrix).any(axis=1)).any():
+        raise ODTRError(f"{what} is missing in row {table.index[gaps][0]}. Give it for every row.")
+    return matrix
+
+
+def _known_propensity(values: Any, arms: Arms, used: Mask) -> Matrix:
+    if len(arms.labels) == 2 and np.shape(values)[1:] in {(), (1,)}:
+        column = as_column(values, "known_propensity")
+        treated = as_numbers(column, described(column, "known_propensity"))
+        values = pd.DataFrame(np.column_stack([1 - treated, treated]), column.index, arms.labels)
+    propensity = by_arm(values, arms, used, "known_propensity")
+    rows = pd.DataFrame(values).index[used]
+    for arm in reversed(range(len(arms.labels))):
+        if (wrong := (propensity[:, arm] <= 0) | (propensity[:, arm] >= 1)).any():
+            raise ODTRError(
+                f'known_propensity of arm "{arms.labels[arm]}" is {propensity[wrong, arm][0]:g} in '
+                f"row {rows[wrong][0]}. It must lie strictly between 0 and 1: correct it, or "
+                "leave out rows that could receive only one arm."
+            )
+    totals = propensity.sum(axis=1)
+    if (wrong := np.abs(totals - 1) > 0.011).any():  # Allows 0.33, 0.33, 0.33.
+        raise ODTRError(
+            f"known_propensity sums to {totals[wrong][0]:g} in row {rows[wrong][0]}. "
+            "The arms' probabilities must sum to 1."
+        )
+    return propensity / totals[:, None]

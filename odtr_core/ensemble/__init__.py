@@ -1,1 +1,0 @@
-"""Weigh the candidates on held-out rows, and assemble the rule."""

@@ -1,0 +1,83 @@
+"""From parsed TOML to a Config, refusing unknown keys and values of the wrong kind."""
+
+from collections.abc import Mapping
+from types import NoneType, UnionType
+from typing import Any, get_args, get_origin
+
+import cattrs
+
+from odtr_core.errors import ODTRError, suggestion
+from odtr_core.estimators.config.flags import split_list
+from odtr_core.estimators.config.schema import KEYS, TABLE_OF, Config
+
+_ONE = {str: "text in quotes", bool: "true or false", int: "a whole number", float: "a number"}
+_MANY = {str: "texts in quotes", int: "whole numbers", float: "numbers", dict: "tables"}
+# The command line's words for keys that are named as in Python.
+_FLAG_NAMES = {"seed": "random_state", "jobs": "n_jobs", "minimize": "maximize"}
+
+
+def _fits(value: Any, kind: Any) -> bool:
+    origin, parts = get_origin(kind), get_args(kind)
+    if origin is UnionType:
+        return any(_fits(value, part) for part in parts)
+    if origin is list:
+        return isinstance(value, list) and all(_fits(item, parts[0]) for item in value)
+    if origin is dict:
+        return isinstance(value, dict) and all(_fits(item, parts[1]) for item in value.values())
+    return kind is Any or type(value) is kind or (kind is float and type(value) is int)
+
+
+def _in_words(kind: Any) -> str:
+    origin, parts = get_origin(kind), get_args(kind)
+    if origin is UnionType:
+        return ", or ".join(_in_words(part) for part in parts if part is not NoneType)
+    if origin is list:
+        items = get_args(parts[0]) or parts
+        return "a list of " + " or ".join(_MANY[get_origin(item) or item] for item in items)
+    if origin is dict:
+        return "a table" if parts[1] is Any else f"a table of {_MANY[parts[1]]}"
+    return _ONE[kind]
+
+
+def _setting(value: Any, kind: Any) -> Any:
+    """The value as it is: cattrs would coerce it, and read maximize = "false" as true."""
+    as_list = split_list(value) if isinstance(value, str) else [value]
+    for reading in (value, as_list):
+        if _fits(reading, kind):
+            return reading
+    raise TypeError(f"must be {_in_words(kind)}, not {value!r:.80}")
+
+
+_converter = cattrs.Converter(forbid_extra_keys=True)
+_converter.register_structure_hook_func(lambda kind: isinstance(kind, UnionType), _setting)
+
+
+def structure(document: Mapping[str, Any], name: str) -> Config:
+    """`name` is what messages call the document."""
+    for table, content in document.items():
+        if table in KEYS and not isinstance(content, dict):
+            raise ODTRError(f'In {name}, "{table}" must be a table. Begin it with [{table}].')
+    try:
+        return _converter.structure(document, Config)
+    except cattrs.ClassValidationError as errors:
+        raise ODTRError(f"In {name}, {_first_fault(errors, [])}") from None
+
+
+def _first_fault(error: Exception, path: list[str]) -> str:
+    if isinstance(error, cattrs.ClassValidationError):
+        of_values, of_keys = error.group_exceptions()
+        if of_keys:
+            return _first_fault(of_keys[0], path)
+        return _first_fault(of_values[0][0], [*path, of_values[0][1].name])
+    if isinstance(error, cattrs.ForbiddenExtraKeysError):
+        return _unknown_key(min(error.extra_fields), path)
+    return f"{path[1]} of [{path[0]}] {error}."
+
+
+def _unknown_key(key: str, path: list[str]) -> str:
+    place = f"[{path[0]}]" if path else "the top level"
+    if key in TABLE_OF:
+        return f'{place} has no key "{key}". Move it to the table [{TABLE_OF[key]}].'
+    if meant := _FLAG_NAMES.get(key):
+        return f'{place} has no key "{key}". Use "{meant}", in the table [{TABLE_OF[meant]}].'
+    return f'{place} has no key "{key}". {suggestion(key, KEYS[path[0]] if path else KEYS)}'

@@ -1,0 +1,179 @@
+"""Reading the columns that a config names, each in the way that its part calls for."""
+
+import hashlib
+from collections.abc import Sequence
+from typing import Any
+
+import attrs
+import pandas as pd
+
+from odtr_core.data.reading import kinds
+from odtr_core.data.reading.formats import expanded
+from odtr_core.data.reading.options import FileOptions, option
+from odtr_core.data.reading.source import Source
+from odtr_core.data.reading.table import Table
+from odtr_core.data.reading.words import spelled
+from odtr_core.errors import ODTRError, counted, quoted, suggestion, warn
+from odtr_core.estimators.config.schema import Config, DataSection, updated
+
+_NEEDED = {
+    "path": "The data file is not named. Give it after `odtr fit`, or as path in [data].",
+    "treatment": f"The treatment is not named. Give its column as {option('treatment')}.",
+    "outcome": f"The outcome is not named. Give its column as {option('outcome')}.",
+    "covariates": (
+        f"The covariates are not named. List the baseline columns as {option('covariates')}. "
+        "'*' means all the others: then exclude those that were measured after treatment."
+    ),
+}
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class StudyColumns:
+    """Indexed by each row's line in the file. In `config`, no wildcard is left."""
+
+    config: Config
+    sha256: str
+    X: pd.DataFrame
+    y: pd.Series
+    treatment: pd.Series
+    ids: pd.Series | None
+    clusters: pd.Series | None
+    weights: pd.Series | None
+    known_propensity: Any
+    compare: dict[str, pd.Series]
+
+
+def open_table(data: DataSection) -> Table:
+    options = FileOptions(
+        missing_values=tuple(map(spelled, data.missing_values or ())),
+        encoding=data.encoding,
+        separator=data.separator,
+        decimal=data.decimal,
+        header_line=data.header_line,
+        skip_lines=tuple(data.skip_lines or ()),
+        sheet=data.sheet,
+    )
+    declared = data.categorical or (), data.numeric or (), data.text or ()
+    return Table(data.path or "", options, *declared)
+
+
+def read_study(config: Config) -> StudyColumns:
+    data = config.data
+    if (data.path or "").lower().endswith(".toml"):
+        raise ODTRError(f'"{data.path}" is a config, not data. Give it after --config.')
+    for key, message in _NEEDED.items():
+        if not getattr(data, key):
+            raise ODTRError(message)
+    table = open_table(data)
+    covariates = _covariates(table.source, config)
+    chosen = _rule_covariates(table.source, config.model.rule_covariates, covariates)
+    treatment = table.column(data.treatment or "", kinds.arm)
+    arms = treatment.dropna().unique().tolist()
+    study = StudyColumns(
+        config=updated(
+            config, {"covariates": list(covariates), "exclude": None, "rule_covariates": chosen}
+        ),
+        sha256=_digest(data.path or ""),
+        X=table.frame(covariates, kinds.covariate),
+        y=table.column(data.outcome or "", kinds.outcome),
+        treatment=treatment,
+        ids=read_ids(table, data.id) if data.id else None,
+        clusters=table.column(data.cluster, kinds.cluster) if data.cluster else None,
+        weights=table.column(data.weight, kinds.quantity) if data.weight else None,
+        known_propensity=_known_propensity(table, data.known_propensity),
+        compare={name: table.among(name, arms) for name in config.evaluate.compare or ()},
+    )
+    if study.ids is not None and study.clusters is None:
+        _warn_of_repeats(study.ids)
+    return study
+
+
+def _digest(path: str) -> str:
+    with expanded(path).open("rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()
+
+
+def read_ids(table: Table, name: str) -> pd.Series:
+    ids = table.as_it_stands(name)
+    if count := int(ids.isna().sum()):
+        warn(
+            f'The id "{name}" is blank in {counted(count, "row")}, first in '
+            f"{table.source.unit} {ids.isna().idxmax()}. The output keeps the file's order."
+        )
+    return ids
+
+
+def _warn_of_repeats(ids: pd.Series) -> None:
+    repeated = ids[ids.duplicated() & ids.notna()].unique()
+    if len(repeated):
+        warn(
+            f'The id "{ids.name}" repeats: {quoted(repeated, 3)}. Rows are taken as independent, '
+            "which makes intervals too narrow if they are not. Remove the copies, or give the "
+            f"column as {option('cluster')} too."
+        )
+
+
+def _known_propensity(table: Table, names: Sequence[str] | None) -> Any:
+    if not names:
+        return None
+    frame = table.frame(table.source.select(names), kinds.quantity)
+    return frame.iloc[:, 0] if frame.shape[1] == 1 else frame
+
+
+def _roles(source: Source, config: Config) -> dict[int, str]:
+    """The part of each column that has one other than covariate, by position."""
+    data = config.data
+    roles: dict[int, str] = {}
+    for role in ("treatment", "outcome", "id", "cluster", "weight"):
+        if name := getattr(data, role):
+            other = roles.setdefault(source.position(name), role)
+            if other != role and (other, role) != ("id", "cluster"):
+                raise ODTRError(
+                    f'Column "{name}" is named as both the {other} and the {role}. Correct one.'
+                )
+    for position in source.matching(data.known_propensity or ()):
+        roles.setdefault(position, "known propensity")
+    for name in config.evaluate.compare or ():
+        roles.setdefault(source.position(name), "rule to compare")
+    return roles
+
+
+def _covariates(source: Source, config: Config) -> dict[str, int]:
+    """Wildcards pass over the columns that have another part, or no name."""
+    patterns, roles = config.data.covariates or [], _roles(source, config)
+    outright = {source.position(name) for name in patterns if source.has(name)}
+    left_out = set(source.matching(config.data.exclude or ())) | (roles.keys() - outright)
+    for position in sorted(outright - left_out):
+        if roles.get(position) in ("treatment", "outcome"):
+            raise ODTRError(
+                f'The {roles[position]} "{source.columns[position]}" is among the covariates. '
+                f"Take it out of {option('covariates')}."
+            )
+    unnamed = source.unnamed.intersection(source.matching(patterns)) - outright - left_out
+    if unnamed:
+        warn(
+            f"{quoted(source.columns[position] for position in sorted(unnamed))} had no name in "
+            "the header, and stayed out of the covariates. To use such a column, name it."
+        )
+    covariates = source.select(patterns, without=left_out | unnamed)
+    if not covariates:
+        raise ODTRError(
+            f"No column is left as a covariate. Check {option('covariates')} and "
+            f"{option('exclude')}."
+        )
+    return covariates
+
+
+def _rule_covariates(
+    source: Source, patterns: Sequence[str] | None, covariates: dict[str, int]
+) -> list[str] | None:
+    if patterns is None:
+        return None
+    names = {position: name for name, position in covariates.items()}
+    for pattern in patterns:
+        if names.keys().isdisjoint(source.matching([pattern])):
+            raise ODTRError(
+                f'The rule covariate "{pattern}" is not among the covariates. Add it to '
+                f"{option('covariates')}. {suggestion(pattern, covariates)}"
+            )
+    return list(dict.fromkeys(names[at] for at in source.matching(patterns) if at in names))

@@ -1,0 +1,62 @@
+"""Reading a config file, and laying flags over it."""
+
+import os
+import tomllib
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from odtr_core.data.reading.decoding import find_encoding
+from odtr_core.data.reading.formats import expanded, not_a_file
+from odtr_core.errors import ODTRError
+from odtr_core.estimators.config.checking import structure
+from odtr_core.estimators.config.flags import parse_flags
+from odtr_core.estimators.config.schema import KEYS, TABLE_OF, Config, given, updated
+
+_MOST_BYTES = 10 * 1024**2
+
+
+def load_config(path: str | os.PathLike[str]) -> Config:
+    """The file's settings. A relative data path is taken from the config's own folder."""
+    path = expanded(path)
+    config = structure(_document(path), f'"{path.name}"')
+    if config.data.path is None:
+        return config
+    return updated(config, {"path": str(path.parent / expanded(config.data.path))})
+
+
+def model_arguments(path: str | os.PathLike[str]) -> dict[str, Any]:
+    """The estimator's arguments, from the [model] table of a config file."""
+    return given(load_config(path).model)
+
+
+def with_flags(config: Config, flags: Mapping[str, Any]) -> Config:
+    """`config`, with each key replaced that one of `flags` gives."""
+    document = {table: given(getattr(config, table)) for table in KEYS}
+    for key, value in parse_flags(flags).items():
+        document[TABLE_OF[key]][key] = value
+    return structure(document, "the flags")
+
+
+def _document(path: Path) -> dict[str, Any]:
+    try:
+        if not path.is_file():
+            raise ODTRError(not_a_file(path))
+        if path.stat().st_size > _MOST_BYTES:
+            raise ODTRError(f'"{path.name}" is too large to be a config. Name a TOML file.')
+        data = path.read_bytes()
+    except OSError as error:
+        raise ODTRError(f'"{path}" cannot be read ({error.strerror}). Check the file.') from None
+    text = data.decode(find_encoding(data, path.name, "Save the config as UTF-8."))
+    text = text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+    with suppress(ValueError, RecursionError):
+        return tomllib.loads(text)
+    try:
+        # Text copied from a web page has no-break spaces, which no one can see to remove.
+        return tomllib.loads(text.replace("\xa0", " "))
+    except (ValueError, RecursionError) as error:
+        raise ODTRError(
+            f'"{path.name}" is not valid TOML: {error}. Text needs straight quotes, as in '
+            "outcome = \"score\", and a path with backslashes needs single ones, as in 'C:\\data'."
+        ) from None

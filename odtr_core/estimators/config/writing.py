@@ -1,0 +1,29 @@
+"""The config that repeats a run."""
+
+import os
+from pathlib import Path
+
+import tomli_w
+
+from odtr_core import __version__
+from odtr_core.data.reading.formats import expanded
+from odtr_core.estimators.config.schema import KEYS, Config, given, updated
+
+HEADING = "# Resolved by odtr"
+
+
+def config_text(config: Config, folder: Path) -> str:
+    """`config` as TOML, for a file in `folder`."""
+    moved = updated(config, {"path": _path_from(folder, config.data.path or "")})
+    tables = {table: given(getattr(moved, table)) for table in KEYS}
+    heading = f"{HEADING} {__version__}. To repeat the run: odtr fit --config config.toml --out DIR"
+    return f"{heading}\n\n{tomli_w.dumps(tables)}"
+
+
+def _path_from(folder: Path, data: str) -> str:
+    """Relative if the data lie beside or within `folder`, since the two then move together."""
+    folder, file = folder.resolve(), expanded(data)
+    # The file's own name is kept, since a link to it may be all that tells what it is.
+    file = file.parent.resolve() / file.name
+    beside = file.is_relative_to(folder.parent) and folder.parent != Path(folder.anchor)
+    return (Path(os.path.relpath(file, folder)) if beside else file).as_posix()

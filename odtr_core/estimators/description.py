@@ -1,0 +1,116 @@
+"""A fitted rule in plain words."""
+
+import textwrap
+from collections.abc import Sequence
+from typing import Any
+
+import pandas as pd
+
+from odtr_core.data.roles import Arms, Outcome
+from odtr_core.learning.rule.fitted import FittedRule
+from odtr_core.learning.rule.record import Record
+from odtr_core.learning.rule.written import written_rule
+
+WIDTH = 100
+
+
+class Text(str):
+    """Text that a notebook or a prompt shows as it reads, without quotes and escapes."""
+
+    __slots__ = ()
+
+    def __repr__(self) -> str:
+        return str(self)
+
+
+def paragraph(sentences: Sequence[str]) -> str:
+    return textwrap.fill(" ".join(sentences), WIDTH, break_on_hyphens=False)
+
+
+def percent(share: float) -> str:
+    return f"{share:.0%}" if 0.01 <= share <= 0.99 else f"{share:.2%}"
+
+
+def whom(labels: Sequence[Any], shares: Sequence[float], subject: str = "The rule") -> str:
+    given = [(label, share) for label, share in zip(labels, shares, strict=True) if share > 0]
+    if len(given) == 1:
+        return f'{subject} gives "{given[0][0]}" to everyone.'
+    parts = [f'"{label}" to {percent(share)}' for label, share in reversed(given)]
+    parts[0] += " of people"
+    return f"{subject} gives {', '.join(parts[:-1])} and {parts[-1]}."
+
+
+def outcome_words(outcome: Outcome) -> str:
+    """'the mean of cd4', or 'the rate of relapse = "yes"'."""
+    name = outcome.name or "the outcome"
+    if outcome.event is None:
+        return f"the mean of {name}"
+    return f'the rate of {outcome.name or "outcome"} = "{outcome.event}"'
+
+
+def roles(arms: Arms, outcome: Outcome) -> str:
+    """Always shown, since a wrong guess at either reverses the advice."""
+    event = "" if outcome.event is None else f' The event is "{outcome.event}".'
+    aim = "raise" if outcome.maximize else "lower"
+    return f'Control is "{arms.labels[0]}".{event} The aim is to {aim} {outcome_words(outcome)}.'
+
+
+def constraints(rule: FittedRule) -> list[str]:
+    policy, labels, sentences = rule.policy, rule.arms.labels, []
+    if policy.budget is not None:
+        sentences.append(f"The budget lets at most {policy.budget * 100:g}% leave control.")
+    if policy.cost.any():
+        costs = (
+            f'{cost:g} for "{arm}"' for arm, cost in zip(labels, policy.cost, strict=True) if cost
+        )
+        sentences.append(f"An arm must gain more than its cost: {', '.join(costs)}.")
+    if policy.min_propensity is not None:
+        sentences.append(
+            f"No one is given an arm that people like them received less than "
+            f"{policy.min_propensity * 100:g}% of the time, so prediction needs every covariate."
+        )
+    return sentences
+
+
+def risk_table(record: Record) -> pd.DataFrame:
+    weights = {**record.weights, "ensemble": sum(record.weights.values())}
+    return pd.DataFrame({"risk": record.risks, "weight": weights}).rename_axis("candidate")
+
+
+def candidates_section(record: Record) -> str:
+    metalearner, risk = (
+        next(iter(setting.values())) if isinstance(setting, dict) else setting
+        for setting in (record.settings["metalearner"], record.settings["risk"])
+    )
+    table = risk_table(record).rename_axis(None)
+    formats = {"risk": "{:.5g}".format, "weight": "{:.3f}".format}
+    with pd.option_context("display.max_colwidth", None):
+        rows = table.to_string(formatters=formats)
+    return f'Candidates ("{metalearner}" metalearner, "{risk}" risk; lower is better)\n{rows}'
+
+
+def written_section(rule: FittedRule) -> list[str]:
+    text = written_rule(rule)
+    return [] if text is None else [f"The rule, written out\n{textwrap.indent(text, '  ')}"]
+
+
+def warnings_section(warnings: Sequence[str]) -> list[str]:
+    lines = [textwrap.fill(w, WIDTH, initial_indent="- ", subsequent_indent="  ") for w in warnings]
+    return ["\n".join(["Warnings", *lines])] if lines else []
+
+
+def describe(rule: FittedRule, record: Record) -> Text:
+    sections = [
+        paragraph([whom(rule.arms.labels, record.shares), *record.profile, *constraints(rule)]),
+        *written_section(rule),
+        paragraph(
+            [
+                roles(rule.arms, rule.outcome),
+                f"The rule was learned from {record.rows:,} rows. To see what it is worth, and "
+                "whether it beats giving everyone the same arm, use evaluate().",
+            ]
+        ),
+        candidates_section(record),
+        *warnings_section(record.warnings),
+    ]
+    return Text("\n\n".join(sections))

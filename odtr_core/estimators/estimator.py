@@ -1,0 +1,269 @@
+"""The estimator that users hold."""
+
+from collections.abc import Iterable
+from copy import deepcopy
+from os import PathLike
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from sklearn.base import BaseEstimator
+from sklearn.exceptions import NotFittedError
+
+from odtr_core.arrays import Matrix
+from odtr_core.data.inputs import as_column, as_frame, check_aligned, has_names
+from odtr_core.data.study import Study, build_study
+from odtr_core.errors import Notes, ODTRError, counted, warn
+from odtr_core.estimators.description import Text, describe, risk_table
+from odtr_core.estimators.learning import learn
+from odtr_core.estimators.planning import plan_analysis
+from odtr_core.learning.nested import NestedEnsemble
+from odtr_core.learning.rule.fitted import Advice, FittedRule, draw_arms
+from odtr_core.learning.rule.record import Record
+from odtr_core.learning.rule.written import written_rule
+from odtr_core.workers.pool import Workers, one_thread
+from odtr_core.workers.store import FitStore
+
+
+class ODTRSuperLearner(BaseEstimator):
+    """Learns who should get which treatment, from a library of candidate learners.
+
+    Args:
+        library: a preset's name, or a list of names, `{"name": ..., **parameters}` tables and
+            estimator objects.
+        metalearner: how candidates are pooled: "discrete", "blip", "shrunk_blip" or "vote".
+            "auto" follows the library.
+        risk: what the weights minimise on held-out rows, such as "mse" or "cv_tmle".
+        outcome_library: the regressions stacked for Q. "auto" follows the preset.
+        propensity: "auto" (stacked), "randomized" (the arm shares), the probability of the arm
+            that is not control, `{arm: probability}`, or regressions to stack.
+        missingness_library: the regressions stacked for the chance that an outcome is recorded.
+        rule_covariates: the columns that the rule may use. All columns still adjust.
+        maximize: whether a larger outcome, or the event, is better.
+        control: the arm that effects are measured against, and that wins a tie.
+        event: the value of a two-valued outcome that counts as 1.
+        budget: the largest share that may leave control.
+        cost: what an arm must gain to be worth giving, in the outcome's units: one number for
+            every arm but control, or `{arm: cost}`.
+        min_propensity: never recommend an arm whose propensity is below this.
+        folds: "auto" (10, or fewer), a number, or a label for each row.
+        cross_fit: False forms pseudo-outcomes from in-sample nuisances, as the paper does.
+        random_state: the seed. The number of workers never changes a result.
+        n_jobs: the number of worker processes; -1 uses every core.
+        progress: whether to show progress bars on standard error.
+
+    Attributes:
+        arms_: the arms' labels, control first.
+        event_: the outcome value that counts as the event, or None.
+        weights_: each candidate's weight.
+        cv_risks_: the cross-validated risk and weight of each candidate, and of the ensemble.
+        share_: the share of the study that the rule gives each arm.
+        settings_: the arguments with presets and "auto" resolved, as plain data.
+        warnings_: every warning of the fit.
+        versions_: the version of every distribution that contributed.
+    """
+
+    def __init__(
+        self,
+        library: Any = "default",
+        *,
+        metalearner: Any = "auto",
+        risk: Any = "auto",
+        outcome_library: Any = "auto",
+        propensity: Any = "auto",
+        missingness_library: Any = "auto",
+        rule_covariates: Iterable[Any] | None = None,
+        maximize: bool = True,
+        control: Any = None,
+        event: Any = None,
+        budget: float | None = None,
+        cost: Any = None,
+        min_propensity: float | None = None,
+        folds: Any = "auto",
+        cross_fit: bool = True,
+        random_state: Any = 0,
+        n_jobs: int | None = None,
+        progress: bool = False,
+    ) -> None:
+        self.library = library
+        self.metalearner = metalearner
+        self.risk = risk
+        self.outcome_library = outcome_library
+        self.propensity = propensity
+        self.missingness_library = missingness_library
+        self.rule_covariates = rule_covariates
+        self.maximize = maximize
+        self.control = control
+        self.event = event
+        self.budget = budget
+        self.cost = cost
+        self.min_propensity = min_propensity
+        self.folds = folds
+        self.cross_fit = cross_fit
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.progress = progress
+
+    @classmethod
+    def from_config(cls, path: str | PathLike[str]) -> Self:
+        """The estimator that the `[model]` table of a TOML file describes."""
+        from odtr_core.estimators.config import model_arguments
+
+        return cls(**model_arguments(path))
+
+    def fit(
+        self,
+        X: Any,
+        y: Any,
+        *,
+        treatment: Any,
+        clusters: Any = None,
+        sample_weight: Any = None,
+        known_propensity: Any = None,
+    ) -> Self:
+        """Learn the rule.
+
+        Args:
+            X: baseline covariates, as a DataFrame or an array.
+            y: the outcome; it may have missing values.
+            treatment: the arm that each row received.
+            clusters: each row's cluster; a cluster is never split between folds.
+            sample_weight: sampling weights.
+            known_propensity: each row's probability of the arm that is not control, or a column
+                for each arm.
+        """
+        notes, workers = Notes(), Workers(self.n_jobs, self.progress)
+        with one_thread():
+            study = self._study(X, y, treatment, clusters, sample_weight, known_propensity, notes)
+            analysis = plan_analysis(self.get_params(deep=False), study, notes)
+            store = FitStore(analysis.split, workers, notes)
+            ensemble = NestedEnsemble(store, analysis.plan, evaluating=False)
+            return self._adopt(*learn(ensemble, analysis.settings, X))
+
+    def predict(self, X: Any, *, ids: Any = None) -> NDArray[Any]:
+        """The arm recommended for each row, labelled as the treatment was.
+
+        Under a budget, people tied at the threshold get an arm by a hash of the seed and their
+        entry in `ids`, else their index.
+        """
+        frame = self._matched(X)
+        check_aligned(X, {"ids": ids})
+        ids = frame.index if ids is None else as_column(ids, "ids")
+        return self.arms_[draw_arms(self._advise(frame).probabilities, ids, self.rule_.seed)]
+
+    def predict_proba(self, X: Any) -> Matrix:
+        """The probability that the rule gives each row each arm, in the order of `arms_`."""
+        return self._advise(self._matched(X)).probabilities
+
+    def predict_blip(self, X: Any) -> Matrix:
+        """Each arm's effect against control, on the outcome's own scale and before cost.
+
+        The shape is (rows,) for two arms, else (rows, arms - 1).
+        """
+        blips = self._advise(self._matched(X)).blips
+        if blips is None:
+            raise ODTRError(
+                "This rule has no blip: it is a vote, or a candidate that gives only a rule. Use "
+                'predict(), or fit blip learners with metalearner="blip".'
+            )
+        blips = self.rule_.outcome.sign * blips + 0.0
+        return blips[:, 0] if blips.shape[1] == 1 else blips
+
+    def written_rule(self) -> str | None:
+        """The rule as a score or a small chart, or None if it is neither linear nor a tree."""
+        self._check_fitted()
+        text = written_rule(self.rule_)
+        return None if text is None else Text(text)
+
+    def summary(self) -> str:
+        """Whom the rule treats and how it was put together, as text."""
+        self._check_fitted()
+        return describe(self.rule_, self.record_)
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write the rule to a file that `load` opens. It holds no pickle."""
+        from odtr_core.storage import write_rule
+
+        self._check_fitted()
+        write_rule(path, self.rule_, self.record_)
+
+    def _study(
+        self,
+        X: Any,
+        y: Any,
+        treatment: Any,
+        clusters: Any,
+        sample_weight: Any,
+        known_propensity: Any,
+        notes: Notes,
+    ) -> Study:
+        """The data, read by this estimator's control, event and direction."""
+        return build_study(
+            X,
+            y,
+            treatment,
+            notes,
+            maximize=self.maximize,
+            control=self.control,
+            event=self.event,
+            clusters=clusters,
+            sample_weight=sample_weight,
+            known_propensity=known_propensity,
+        )
+
+    def _adopt(self, rule: FittedRule, record: Record) -> Self:
+        self.rule_, self.record_ = rule, record
+        self.arms_ = rule.arms.as_array()
+        self.event_ = rule.outcome.event
+        self.weights_ = pd.Series(record.weights, name="weight").rename_axis("candidate")
+        self.cv_risks_ = risk_table(record)
+        self.share_ = pd.Series(record.shares, pd.Index(self.arms_, name="arm"), name="share")
+        self.settings_ = deepcopy(record.settings)
+        self.warnings_ = list(record.warnings)
+        self.versions_ = dict(record.versions)
+        self.n_features_in_ = len(record.columns)
+        self.__dict__.pop("feature_names_in_", None)
+        if record.named:
+            self.feature_names_in_ = np.array(record.columns, dtype=object)
+        return self
+
+    def _check_fitted(self) -> None:
+        if not hasattr(self, "rule_"):
+            raise NotFittedError(
+                "This rule is not fitted yet. Call fit(X, y, treatment=...). After evaluate(), the "
+                "fitted rule is result.model."
+            )
+
+    def _advise(self, frame: pd.DataFrame) -> Advice:
+        with one_thread():
+            return self.rule_.advise(frame, Notes())
+
+    def _matched(self, X: Any) -> pd.DataFrame:
+        """Columns are matched by name, or by position if either side has no names."""
+        self._check_fitted()
+        if isinstance(X, pd.Series) and X.index.isin(self.record_.columns).any():
+            raise ODTRError("X is a Series for one person. Pass a table of one row: X.to_frame().T")
+        frame, columns = as_frame(X), self.record_.columns
+        named = has_names(X)
+        if named and (self.record_.named or set(columns) <= set(frame)):
+            return frame
+        if frame.shape[1] != len(columns):
+            raise ODTRError(
+                f"X has {counted(frame.shape[1], 'column')}, but the rule was learned from "
+                f"{len(columns):,}. Give the same columns in the same order, one row a person."
+            )
+        if named != self.record_.named:
+            warn(
+                "Columns are matched by position, since either X or the data that the rule was "
+                "learned from has no column names. Check that their order is the same."
+            )
+        return frame.set_axis(columns, axis=1)
+
+
+def load(path: str | PathLike[str], *, trust: Iterable[str] = ()) -> ODTRSuperLearner:
+    """Open a saved rule. `trust` names further types that may be built, like "mypackage.Model"."""
+    from odtr_core.storage import read_rule
+
+    rule, record = read_rule(path, trust)
+    return ODTRSuperLearner(**record.settings)._adopt(rule, record)

@@ -1,0 +1,67 @@
+"""Learn the rule on all rows, and keep a record of how."""
+
+import platform
+from collections.abc import Iterable
+from importlib import import_module, metadata
+from typing import Any
+
+import numpy as np
+
+from odtr_core import __version__
+from odtr_core.components.learner import Learner
+from odtr_core.data.folds import NOTHING
+from odtr_core.data.inputs import as_frame, has_names
+from odtr_core.estimators.profile import profile
+from odtr_core.learning.nested import NestedEnsemble
+from odtr_core.learning.plan import NamedComponent
+from odtr_core.learning.rule.fitted import FittedRule
+from odtr_core.learning.rule.record import Record
+
+_FOUNDATIONS = ("numpy", "scipy", "pandas", "scikit-learn")
+
+
+def learn(ensemble: NestedEnsemble, settings: dict[str, Any], X: Any) -> tuple[FittedRule, Record]:
+    study, plan, notes = ensemble.study, ensemble.plan, ensemble.store.notes
+    weighting = ensemble.weighting(NOTHING)
+    choice = ensemble.choose(weighting, NOTHING)
+    rule = ensemble.rule(choice)
+    weights = dict(zip(weighting.names, choice.among(weighting.names).tolist(), strict=True))
+    risks = weighting.risk(np.vstack([np.eye(len(weights)), list(weights.values())]))
+    if hasattr(plan.risk.component, "estimate"):  # Shown as the value itself, or minus the value.
+        risks = risks - study.outcome.sign * study.outcome.offset
+    probabilities = rule.advise_encoded(study.X).probabilities
+    shares = np.average(probabilities, axis=0, weights=study.weights)
+    if plan.policy.budget is not None and 1 - shares[0] > plan.policy.budget + 1e-9:
+        notes.add(
+            f"The rule treats {1 - shares[0]:.1%}, which is over the budget: min_propensity bars "
+            "control for that many. Lower min_propensity, or raise the budget."
+        )
+    nuisances = plan.nuisances
+    learners = *plan.candidates, *nuisances.outcome, *nuisances.propensity, *nuisances.missingness
+    return rule, Record(
+        settings=settings,
+        columns=list(as_frame(X).columns),
+        named=has_names(X),
+        rows=len(study.y),
+        weights=weights,
+        risks=dict(zip([*weights, "ensemble"], risks.tolist(), strict=True)),
+        shares=shares.tolist(),
+        profile=profile(rule, study, probabilities),
+        warnings=list(notes),
+        versions=versions(learners, [plan.metalearner, plan.risk]),
+    )
+
+
+def versions(learners: Iterable[Learner], others: Iterable[NamedComponent]) -> dict[str, str]:
+    """The version of every distribution that contributed."""
+    nested = [each for learner in learners for each in learner.with_nested()]
+    # These learners carry the name of the library that does their fitting.
+    libraries = {learner.name for learner in nested} & {"lightgbm", "xgboost"}
+    suppliers = [*(learner.supplier for learner in nested), *(each.supplier for each in others)]
+    return {
+        "odtr-core": __version__,
+        **{name: version or "unpackaged" for name, version in sorted(suppliers, key=str)},
+        **{name: str(import_module(name).__version__) for name in sorted(libraries)},
+        **{name: metadata.version(name) for name in _FOUNDATIONS},
+        "python": platform.python_version(),
+    }

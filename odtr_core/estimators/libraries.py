@@ -1,0 +1,163 @@
+"""Assemble the learners of a library, and check that each can serve this study."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from enum import Enum
+from typing import Any
+
+import attrs
+import numpy as np
+
+from odtr_core.components.catalogue import NotInstalledError, UnloadableError, install_command
+from odtr_core.components.entries import for_covariates, resolve
+from odtr_core.components.learner import Learner, Regression
+from odtr_core.components.registry import LEARNER_KINDS
+from odtr_core.data.study import Study
+from odtr_core.errors import Notes, ODTRError, quoted
+from odtr_core.estimators.presets import Preset, as_entries, preset_named, presets
+
+
+@attrs.define
+class Assembler:
+    """Presets pass over learners that cannot serve. One that the user named is an error.
+
+    Attributes:
+        not_installed: gathers the components that were passed over, for one warning.
+        rule_covariates: V, the covariates that candidates may read.
+        ranks: whether candidates must rank people, as a budget needs.
+        entries: for each library, entries that give the same learners without any preset.
+    """
+
+    study: Study
+    notes: Notes
+    not_installed: list[str]
+    rule_covariates: Sequence[str] = ()
+    ranks: bool = False
+    entries: dict[str, list[Any]] = attrs.field(factory=dict, init=False)
+
+    def candidates(self, setting: Any) -> tuple[Learner, ...]:
+        learners = [
+            each
+            for learner in self._assemble("library", setting)
+            for each in _for_arms(learner, self.study)
+        ]
+        return tuple(for_covariates(learners, self.rule_covariates))
+
+    def regressions(self, library: str, setting: Any) -> tuple[Regression, ...]:
+        learners = [r for r in self._assemble(library, setting) if isinstance(r, Regression)]
+        return tuple(for_covariates(learners, self.study.encoding.names))
+
+    def warn_of_absent(self) -> None:
+        if names := list(dict.fromkeys(self.not_installed)):
+            self.notes.add(
+                f"Not installed, and so passed over: {quoted(names, 20)}. Results are usually "
+                f"better with them. In a clone of odtr, run: {install_command(names)}"
+            )
+
+    def _assemble(self, library: str, setting: Any) -> list[Learner]:
+        found = list(self._resolve(library, as_entries(setting), None))
+        if not found:
+            raise ODTRError(f"{library} holds no learner that can be used here. Add one.")
+        self.entries[library] = [as_plain(entry) for entry, _ in found]
+        return [learner for _, learners in found for learner in learners]
+
+    def _resolve(
+        self, library: str, entries: Sequence[Any], origin: Preset | None
+    ) -> Iterator[tuple[Any, list[Learner]]]:
+        kinds = LEARNER_KINDS if library == "library" else ["regression"]
+        fallback = origin.fallback.get(library, []) if origin else []
+        queue = list(entries)
+        for entry in queue:
+            if preset := preset_named(entry):
+                yield from self._resolve(library, getattr(preset, library), preset)
+                continue
+            try:
+                learners = resolve(entry, kinds, presets())
+            except (NotInstalledError, UnloadableError) as error:
+                if origin is None or origin.fixed:
+                    raise
+                if isinstance(error, NotInstalledError):
+                    self.not_installed.append(error.component)
+                else:
+                    self.notes.add(f"A learner is passed over. {error}")
+                queue += [extra for extra in fallback if extra not in queue]
+                continue
+            for learner in learners:
+                if library == "library":
+                    self._restrict_to_rule_covariates(learner)
+                if obstacle := self._obstacle(library, learner):
+                    if origin is None:
+                        raise ODTRError(f'"{learner.label}" {obstacle}. Remove it from {library}.')
+                    self.notes.add(f'Passed over "{learner.label}", which {obstacle}.')
+                    break
+            else:
+                yield entry, learners
+
+    def _restrict_to_rule_covariates(self, learner: Learner) -> None:
+        if not self._reads_all(learner) and hasattr(learner.estimator, "forgo_q"):
+            learner.estimator.forgo_q()
+
+    def _reads_all(self, learner: Learner) -> bool:
+        covariates = learner.covariates or self.rule_covariates
+        return set(covariates) >= set(self.study.encoding.names)
+
+    def _obstacle(self, library: str, learner: Learner) -> str | None:
+        study = self.study
+        if study.n_arms > 2 and learner.declares("two_arms_only"):
+            return f"handles two arms only, and this study has {study.n_arms}"
+        if study.is_weighted and not learner.takes_weights:
+            return "cannot take sampling weights"
+        if self.ranks and not learner.gives_blip:
+            return "gives only a rule, while a budget needs a blip to rank people by"
+        if library == "library" and learner.declares("needs_q") and not self._reads_all(learner):
+            return "needs Q at prediction, and Q reads covariates that the rule may not"
+        models_arms = library in {"outcome_library", "missingness_library"}
+        readable = self.rule_covariates if library == "library" else study.encoding.names
+        # A misspelt covariate has its own message, later.
+        columns = len(
+            study.encoding.columns(set(learner.covariates or ()) & set(readable) or readable)
+        )
+        columns += (study.n_arms - 1) * models_arms
+        if columns > (most := getattr(learner.estimator, "most_columns", columns)):
+            return f"takes at most {most} columns, and this study gives it {columns}"
+        usual = getattr(learner.estimator, "default_arms", "indicator")
+        if learner.arms != usual and not models_arms:
+            return f'has arms = "{learner.arms}", a setting for outcome learners only'
+        if isinstance(learner, Regression) and learner.is_classifier:
+            if library == "library":
+                return "is a classifier, while a blip needs a regressor"
+            if library == "outcome_library" and not study.outcome.binary:
+                return "is a classifier, and the outcome is not binary"
+            if not hasattr(learner.estimator, "predict_proba"):
+                return "is a classifier that gives no probabilities"
+        return None
+
+
+def _for_arms(learner: Learner, study: Study) -> Iterator[Learner]:
+    """A `per_arm` learner once for each arm but control, or for the one `arm` that it names."""
+    if not learner.declares("per_arm"):
+        yield learner
+        return
+    named = getattr(learner.estimator, "arm", None)
+    setting = f'the arm of "{learner.label}"'
+    arms = range(1, study.n_arms) if named is None else [study.arms.position(named, setting)]
+    for arm in arms:
+        label, copy = study.arms.labels[arm], learner.fresh()
+        copy.estimator.arm_index = arm
+        yield attrs.evolve(
+            copy,
+            label=f"{learner.label}[{label}]" if len(arms) > 1 else learner.label,
+            parameters=None if learner.parameters is None else {**learner.parameters, "arm": label},
+        )
+
+
+def as_plain(setting: Any) -> Any:
+    """A setting as data that JSON can hold. An object becomes `{"object": its description}`."""
+    if isinstance(setting, Mapping):
+        return {str(key): as_plain(value) for key, value in setting.items()}
+    if isinstance(setting, np.generic | np.ndarray):
+        return setting.tolist()
+    if isinstance(setting, list | tuple):
+        return [as_plain(value) for value in setting]
+    if isinstance(setting, str | int | float | None):
+        return setting.value if isinstance(setting, Enum) else setting
+    return {"object": repr(setting) if hasattr(setting, "get_params") else type(setting).__name__}

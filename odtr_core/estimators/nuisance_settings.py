@@ -1,0 +1,125 @@
+"""Where Q, the propensity and the chance of a recorded outcome come from."""
+
+from collections.abc import Mapping
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from odtr_core.arrays import Matrix, Vector
+from odtr_core.data.inputs import position_of
+from odtr_core.data.study import Study
+from odtr_core.errors import Notes, ODTRError, quoted
+from odtr_core.estimators.libraries import Assembler
+from odtr_core.estimators.presets import Preset
+from odtr_core.learning.nuisances.nuisances import NuisancePlan, arm_shares
+
+_IMPLAUSIBLE = 4.5  # Standard errors; chance alone goes this far about once in 150,000 studies.
+
+
+def is_auto(setting: Any) -> bool:
+    return isinstance(setting, str) and setting == "auto"
+
+
+def plan_nuisances(
+    assembler: Assembler,
+    preset: Preset,
+    *,
+    outcome_library: Any,
+    propensity: Any,
+    missingness_library: Any,
+    cross_fit: Any = True,
+    known_outcome: Matrix | None = None,
+) -> NuisancePlan:
+    study = assembler.study
+    if not isinstance(cross_fit, bool | np.bool_):
+        raise ODTRError(f"cross_fit must be True or False, not {cross_fit!r}.")
+    if known_outcome is not None and not is_auto(outcome_library):
+        raise ODTRError("Both outcome_predictions and outcome_library are given. Keep one.")
+
+    def stack(library: str, setting: Any) -> Any:
+        return assembler.regressions(library, preset.name if is_auto(setting) else setting)
+
+    known = _known_propensity(study, propensity)
+    if known is not None:
+        _warn_if_implausible(study, known, assembler.notes)
+    is_fitted = known is None and not (isinstance(propensity, str) and propensity == "randomized")
+    if isinstance(propensity, str) and propensity.lower() in {"randomised", "random", "rct"}:
+        raise ODTRError(f'propensity="{propensity}" is unknown. Did you mean "randomized"?')
+    # A mistake in this setting is reported even by a study that does not need it.
+    is_complete = bool(study.recorded.all())
+    unasked = is_complete and is_auto(missingness_library)
+    missingness = () if unasked else stack("missingness_library", missingness_library)
+    return NuisancePlan(
+        outcome=stack("outcome_library", outcome_library) if known_outcome is None else (),
+        propensity=stack("propensity_library", propensity) if is_fitted else (),
+        missingness=() if is_complete else missingness,
+        known_outcome=known_outcome,
+        known_propensity=known,
+        cross_fit=bool(cross_fit),
+    )
+
+
+def _known_propensity(study: Study, setting: Any) -> Matrix | None:
+    if study.known_propensity is not None:
+        if not is_auto(setting):
+            raise ODTRError(
+                f"Both known_propensity and propensity={setting!r} are given. Keep one."
+            )
+        return study.known_propensity
+    labels = study.arms.labels
+    if isinstance(setting, Real):
+        if study.n_arms > 2:
+            raise ODTRError(
+                f"propensity={setting} is one number, but there are {study.n_arms} arms. Give one "
+                f'for each of {quoted(labels)}, as {{arm: probability}}, or use "randomized".'
+            )
+        setting = {labels[1]: setting}
+    if isinstance(setting, Mapping) and (
+        "name" not in setting or position_of("name", labels) is not None
+    ):
+        return np.tile(_arm_probabilities(study, setting), (len(study.y), 1))
+    if hasattr(setting, "shape") or (
+        isinstance(setting, list | tuple) and any(isinstance(each, Real) for each in setting)
+    ):
+        raise ODTRError(
+            "propensity holds a list of numbers. Give {arm: probability}, or pass one for each "
+            "row to fit() as known_propensity."
+        )
+    return None
+
+
+def _arm_probabilities(study: Study, given: Mapping[Any, Any]) -> Vector:
+    probabilities = np.full(study.n_arms, np.nan)
+    for label, value in given.items():
+        if not (isinstance(value, Real) and 0 < float(value) < 1):
+            raise ODTRError(
+                f'The propensity of arm "{label}" is {value!r}. It must be above 0 and below 1.'
+            )
+        probabilities[study.arms.position(label, "propensity")] = value
+    absent = np.isnan(probabilities)
+    if absent.sum() > 1:
+        labels = quoted(study.arms.as_array()[absent])
+        raise ODTRError(f"propensity gives no probability for the arms {labels}. Add them.")
+    total = np.nansum(probabilities)
+    if total >= 1 if absent.any() else abs(total - 1) > 0.011:  # Allows 0.33, 0.33, 0.33.
+        raise ODTRError(
+            f"The propensities given sum to {total:g}. Every arm needs a positive one, and "
+            "together they must sum to 1."
+        )
+    probabilities[absent] = 1 - total
+    return probabilities / probabilities.sum()
+
+
+def _warn_if_implausible(study: Study, propensity: Matrix, notes: Notes) -> None:
+    """Catches the probability of control given in place of that of treatment."""
+    shares = study.weights / study.weights.sum()
+    units = np.arange(len(shares)) if study.clusters is None else study.clusters
+    expected, seen = shares @ propensity, arm_shares(study, np.ones(len(shares), dtype=bool))
+    spread = np.sqrt(expected * (1 - expected) * np.square(np.bincount(units, shares)).sum())
+    arm = study.n_arms - 1 - int(np.argmax((np.abs(seen - expected) / spread)[::-1].round(9)))
+    if abs(seen[arm] - expected[arm]) > _IMPLAUSIBLE * spread[arm]:
+        notes.add(
+            f'The known propensity of arm "{study.arms.labels[arm]}" averages {expected[arm]:.2f}, '
+            f"but a share of {seen[arm]:.2f} received it. Check that it belongs to that arm."
+        )

@@ -1,0 +1,140 @@
+"""Resolve an estimator's settings against a study, before anything is fitted."""
+
+from collections.abc import Iterable, Mapping
+from numbers import Integral
+from typing import Any
+
+import attrs
+import numpy as np
+
+from odtr_core.components.registry import plugin_problems
+from odtr_core.data.folds import make_folds
+from odtr_core.data.study import Study
+from odtr_core.errors import Notes, ODTRError, suggestion
+from odtr_core.estimators.combining_settings import check_abilities, plan_combining
+from odtr_core.estimators.libraries import Assembler, as_plain
+from odtr_core.estimators.nuisance_settings import plan_nuisances
+from odtr_core.estimators.policy_settings import plan_policy
+from odtr_core.estimators.presets import leading_preset
+from odtr_core.learning.plan import NamedComponent, Plan
+from odtr_core.workers.store import Split
+
+
+@attrs.frozen(eq=False)
+class Analysis:
+    """`settings` are the estimator's arguments as plain data, with no preset and no "auto"."""
+
+    split: Split
+    plan: Plan
+    settings: dict[str, Any]
+
+
+def plan_analysis(
+    given: Mapping[str, Any],
+    study: Study,
+    notes: Notes,
+    not_installed: Iterable[str] = (),
+    *,
+    evaluating: bool = False,
+) -> Analysis:
+    """`given` holds every argument of the estimator."""
+    for problem in plugin_problems():
+        notes.add(problem)
+    seed, preset = as_seed(given["random_state"]), leading_preset(given["library"])
+    policy = plan_policy(
+        study, budget=given["budget"], cost=given["cost"], min_propensity=given["min_propensity"]
+    )
+    covariates = _rule_covariates(given["rule_covariates"], study)
+    assembler = Assembler(study, notes, list(not_installed), covariates, policy.budget is not None)
+    candidates = assembler.candidates(given["library"])
+    nuisances = plan_nuisances(
+        assembler,
+        preset,
+        outcome_library=given["outcome_library"],
+        propensity=given["propensity"],
+        missingness_library=given["missingness_library"],
+        cross_fit=given["cross_fit"],
+    )
+    overlap_misleads = len(covariates) < len(study.encoding.names) and nuisances.propensity_varies
+    metalearner, risk = plan_combining(
+        candidates,
+        preset,
+        assembler.not_installed,
+        metalearner=given["metalearner"],
+        risk=given["risk"],
+        has_budget=policy.budget is not None,
+        overlap_misleads=overlap_misleads,
+    )
+    check_abilities(metalearner, study)
+    check_abilities(risk, study)
+    if overlap_misleads and (
+        risk.overlap_weighted or all(c.declares("overlap_weighted") for c in candidates)
+    ):
+        notes.add(
+            "The R-loss weighs people by how evenly the arms were given to them. If that depends "
+            'on covariates that the rule may not use, its blip is biased. Use risk="mse", and '
+            "candidates other than r_learner."
+        )
+    folds = make_folds(
+        study, given["folds"], usual=preset.folds, fewest=3 + evaluating, seed=seed, notes=notes
+    )
+    assembler.warn_of_absent()
+    plan = Plan(
+        nuisances=nuisances,
+        candidates=candidates,
+        rule_covariates=covariates,
+        metalearner=metalearner,
+        risk=risk,
+        policy=policy,
+    )
+    libraries = dict(assembler.entries)
+    resolved = {
+        "propensity": libraries.pop("propensity_library", given["propensity"]),
+        **libraries,
+        "metalearner": _as_setting(metalearner),
+        "risk": _as_setting(risk),
+        "rule_covariates": None if given["rule_covariates"] is None else covariates,
+        "control": study.arms.labels[0],
+        "event": study.outcome.event,
+        "cost": None
+        if given["cost"] is None
+        else dict(zip(study.arms.labels, policy.cost, strict=True)),
+        "folds": folds.count if np.ndim(given["folds"]) == 0 else np.asarray(given["folds"]),
+        "random_state": seed,
+    }
+    return Analysis(Split(study, folds, seed), plan, as_plain({**given, **resolved}))
+
+
+def as_seed(random_state: Any) -> int:
+    """A number to derive every seed from. One that is drawn here is kept in the results."""
+    if isinstance(random_state, np.random.RandomState):
+        return int(random_state.randint(2**31))
+    if random_state is None or isinstance(random_state, np.random.Generator):
+        return int(np.random.default_rng(random_state).integers(2**31))
+    if not isinstance(random_state, Integral) or not 0 <= int(random_state) < 2**63:
+        raise ODTRError(f"The seed must be a whole number of 0 or more, not {random_state!r}.")
+    return int(random_state)
+
+
+def _as_setting(chosen: NamedComponent) -> Any:
+    return chosen.name if list(chosen.entry) == ["name"] else chosen.entry
+
+
+def _rule_covariates(setting: Any, study: Study) -> tuple[str, ...]:
+    names = study.encoding.names
+    if setting is None:
+        return tuple(names)
+    is_list = isinstance(setting, Iterable) and not isinstance(setting, str)
+    wanted = [
+        f"x{name}" if isinstance(name, Integral) and str(name) not in names else str(name)
+        for name in (setting if is_list else [setting])
+    ]
+    if not wanted:
+        raise ODTRError("rule_covariates is empty. Name at least one, or leave it out to use all.")
+    for name in wanted:
+        if name not in names:
+            raise ODTRError(
+                f'rule_covariates names "{name}", which is not among the usable covariates. '
+                + suggestion(name, names)
+            )
+    return tuple(name for name in names if name in wanted)

@@ -1,0 +1,106 @@
+"""Everything that an evaluation's figures are computed from."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import attrs
+import numpy as np
+import pandas as pd
+
+from odtr_core.components.weighing import HeldOut
+from odtr_core.data.folds import Folds
+from odtr_core.data.study import Study
+from odtr_core.inference.clusters import Clusters, clusters_of
+from odtr_core.inference.estimates import LEVEL, Estimate
+from odtr_core.inference.held_out_rules import HeldOutRules
+from odtr_core.inference.value_estimator import RuleValue, ValueEstimator
+from odtr_core.learning.plan import NamedComponent
+from odtr_core.learning.rule.policy import Policy
+
+
+@attrs.frozen(kw_only=True, eq=False, slots=False)
+class RuleComparison:
+    """Attributes:
+
+    X: the caller's covariates, for rules that are given later as functions.
+    opinions: None for a rule that was given as arms.
+    subject: the name of the rule that is evaluated, "learned" or "given".
+    worths: the subject first, then every rule that it is compared with.
+    untailored: the names of the rules that ignore covariates and keep to the budget.
+    """
+
+    X: Any
+    study: Study
+    folds: Folds
+    seed: int
+    value_estimator: ValueEstimator
+    held_out_rules: HeldOutRules | None
+    subject: str
+    rule_values: Mapping[str, RuleValue]
+    untailored: tuple[str, ...]
+
+    @cached_property
+    def clusters(self) -> Clusters | None:
+        return clusters_of(self.study)
+
+    @property
+    def rule_value(self) -> RuleValue:
+        return self.rule_values[self.subject]
+
+    def interval(self, estimate: Estimate, *, tested: bool = False) -> dict[str, float]:
+        """An estimate for which larger is better, on the outcome's own scale."""
+        return (estimate * self.study.outcome.sign).interval(self.clusters, tested=tested)
+
+    def value_interval(self, rule_value: RuleValue) -> dict[str, float]:
+        """A rule's mean outcome. The limits of a rate stay within its range."""
+        row, outcome = self.interval(rule_value.gross), self.study.outcome
+        if not outcome.binary or np.isnan(row["se"]):
+            return row
+        lowest, rows = min(outcome.to_user(0.0), outcome.to_user(1.0)), self.value_estimator.rows
+        followed = rows.outcome[rows.received(rule_value.rule) * rows.outcome_weights > 0]
+        if len(followed) and np.ptp(followed) == 0:
+            # With no events the standard error is 0, so the exact binomial limit stands in.
+            margin = 1 - ((1 - LEVEL) / 2) ** (1 / len(followed))
+            row["lower"] = min(row["lower"], row["estimate"] - margin)
+            row["upper"] = max(row["upper"], row["estimate"] + margin)
+        row["lower"] = max(row["lower"], min(lowest, row["estimate"]))
+        row["upper"] = min(row["upper"], max(lowest + 1, row["estimate"]))
+        return row
+
+    def differences(self, estimates: Mapping[Any, Estimate], index: str) -> pd.DataFrame:
+        rows = [self.interval(estimate, tested=True) for estimate in estimates.values()]
+        return pd.DataFrame(rows, index=pd.Index(list(estimates), name=index))
+
+
+def value_estimator_for(
+    study: Study, rows: HeldOut, estimator: NamedComponent, policy: Policy
+) -> ValueEstimator:
+    # Inverse weighting is not indifferent to a shift, so the outcome gets its own zero back.
+    shift = study.outcome.sign * study.outcome.offset
+    rows = attrs.evolve(rows, outcome=rows.outcome + shift, q=rows.q + shift)
+    return ValueEstimator(rows=rows, estimator=estimator, policy=policy)
+
+
+def usual_comparators(
+    study: Study, value_estimator: ValueEstimator
+) -> tuple[dict[str, RuleValue], tuple[str, ...]]:
+    """Each arm for all, what was observed, the budget spent at random; and the untailored ones."""
+    arms, budget = (
+        dict(zip(study.arms.labels, np.eye(study.n_arms), strict=True)),
+        value_estimator.policy.budget,
+    )
+    static = {f"all:{label}": value_estimator.of_everyone(arm) for label, arm in arms.items()}
+    if budget is None:
+        return {**static, "observed": value_estimator.observed()}, tuple(static)
+    control = arms.pop(study.arms.labels[0])
+    at_random = {
+        "random" if len(arms) == 1 else f"random:{label}": value_estimator.of_everyone(
+            (1 - budget) * control + budget * arm
+        )
+        for label, arm in arms.items()
+    }
+    return {**static, "observed": value_estimator.observed(), **at_random}, (
+        next(iter(static)),
+        *at_random,
+    )

@@ -1,0 +1,42 @@
+"""What each budget would buy, from the fits that the evaluation already holds."""
+
+import numpy as np
+import pandas as pd
+
+from odtr_core.arrays import Stack
+from odtr_core.inference.comparison import RuleComparison
+from odtr_core.inference.value_estimator import RuleValue
+
+
+def budget_curve(comparison: RuleComparison, utility: Stack) -> pd.DataFrame:
+    """Values after cost. The rival spends the whole budget at random, on the best single arm."""
+    value_estimator, labels = comparison.value_estimator, comparison.study.arms.labels
+    values = [comparison.rule_values[f"all:{label}"].net.value for label in labels]
+    control, best = np.eye(len(labels))[[0, 1 + int(np.argmax(values[1:]))]]
+    budgets = sorted({step / 10 for step in range(11)} | {value_estimator.policy.budget or 0.0})
+    rows = []
+    for budget in budgets:
+        layers = utility if budget else utility[:1]  # With nothing to spend, nothing is unsettled.
+        rule_value = value_estimator.of_utility(
+            layers, budget, one_ranking=comparison.subject == "given"
+        )
+        at_random = value_estimator.of_everyone((1 - budget) * control + budget * best).net
+        gain = comparison.interval(rule_value.net - at_random)
+        rows.append(
+            {
+                "treated": float(value_estimator.rows.shares @ (1 - rule_value.rule[:, 0])),
+                **value_after_cost(comparison, rule_value),
+                "random": comparison.study.outcome.sign * at_random.value,
+                "difference": gain["estimate"],
+                "difference_lower": gain["lower"],
+                "difference_upper": gain["upper"],
+            }
+        )
+    return pd.DataFrame(rows, index=pd.Index(budgets, name="budget"))
+
+
+def value_after_cost(comparison: RuleComparison, rule_value: RuleValue) -> dict[str, float]:
+    has_cost = comparison.value_estimator.policy.cost.any()
+    return (
+        comparison.interval(rule_value.net) if has_cost else comparison.value_interval(rule_value)
+    )

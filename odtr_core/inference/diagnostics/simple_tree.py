@@ -1,0 +1,122 @@
+"""A shallow tree that imitates a rule, and what is lost by following it instead."""
+
+from typing import Any
+
+import attrs
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from odtr_core.arrays import Matrix
+from odtr_core.components.weighing import Combination
+from odtr_core.data.inputs import as_frame, has_names
+from odtr_core.estimators.description import Text
+from odtr_core.estimators.estimator import ODTRSuperLearner
+from odtr_core.inference.comparison import RuleComparison
+from odtr_core.inference.diagnostics.budgets import value_after_cost
+from odtr_core.inference.diagnostics.imitation import imitate
+from odtr_core.inference.value_estimator import RuleValue
+from odtr_core.learning.rule.fitted import FittedRule
+from odtr_core.learning.rule.record import Record
+from odtr_core.learning.rule.written import written_rule
+
+
+class SimpleTree:
+    """A shallow tree that imitates the rule, within the same budget and the same realistic arms.
+
+    Attributes:
+        text: the tree, written out.
+        agreement: the share of the study to whom it gives the rule's own advice.
+        value: its mean outcome after any cost, from trees that never saw the rows they advise.
+        contrast: that value minus the rule's, with a paired interval and a two-sided p-value.
+    """
+
+    def __init__(
+        self, comparison: RuleComparison, model: ODTRSuperLearner | None, depth: int
+    ) -> None:
+        study = comparison.study
+        utility, advice = _teaching(comparison, model)
+        everyone = np.ones(len(study.y), dtype=bool)
+        covariates = tuple(study.encoding.names) if model is None else model.rule_.covariates
+        rule = imitate(comparison, utility, everyone, depth, 0 * comparison.folds.of, covariates)
+        if model is not None:
+            rule = attrs.evolve(rule, propensity=model.rule_.propensity)
+        rule = rule.with_threshold(study.X, study.weights)
+        shared = np.minimum(rule.advise_encoded(study.X).probabilities, advice).sum(axis=1)
+        rule_value = _held_out_worth(comparison, utility, depth, covariates)
+        self.text = Text(written_rule(rule))
+        self.agreement = float(np.average(shared, weights=study.weights))
+        self.value = pd.Series(value_after_cost(comparison, rule_value))
+        self.contrast = pd.Series(
+            comparison.interval(rule_value.net - comparison.rule_value.net, tested=True)
+        )
+        self._advisor = _advisor(rule, comparison.X)
+
+    def predict(self, X: Any, *, ids: Any = None) -> NDArray[Any]:
+        """The arm that the tree gives each row, as `ODTRSuperLearner.predict` does."""
+        return self._advisor.predict(X, ids=ids)
+
+    def predict_proba(self, X: Any) -> Matrix:
+        """The probability that the tree gives each row each arm, control first."""
+        return self._advisor.predict_proba(X)
+
+    def __repr__(self) -> str:
+        return str(self.text)
+
+
+def _teaching(comparison: RuleComparison, model: ODTRSuperLearner | None) -> tuple[Matrix, Matrix]:
+    """The utility of each arm by the rule that is handed over, and that rule's advice."""
+    if model is None:
+        advice = comparison.rule_value.rule
+        return advice if comparison.held_out_rules is None else comparison.held_out_rules.utility[
+            0
+        ], advice
+    given = model.rule_.advise_encoded(comparison.study.X)
+    if given.blips is None:
+        return given.probabilities, given.probabilities
+    utility = comparison.value_estimator.policy.utility(Combination(blips=given.blips[None]), None)[
+        0
+    ]
+    return utility, given.probabilities
+
+
+def _held_out_worth(
+    comparison: RuleComparison, fixed_merit: Matrix, depth: int, covariates: tuple[str, ...]
+) -> RuleValue:
+    study, value_estimator, folds = comparison.study, comparison.value_estimator, comparison.folds
+    within = None if comparison.held_out_rules is None else comparison.held_out_rules.within
+    utility = np.zeros(value_estimator.rows.q.shape)
+    for fold in range(folds.count):
+        at = folds.of == fold
+        teacher = fixed_merit if within is None else within[fold]
+        rule = imitate(comparison, teacher, ~at, depth, folds.of, covariates)
+        utility[at, 1:] = rule.advise_encoded(study.X[at]).blips
+    allowed = value_estimator.policy.allowed(value_estimator.rows.unbounded_propensity)
+    utility = utility if allowed is None else np.where(allowed, utility, -np.inf)
+    ours, theirs = (
+        value_estimator.of_utility(utility[None], value_estimator.policy.budget),
+        comparison.rule_value,
+    )
+    # The trees follow the rules that taught them, so they are taken to be as unsettled.
+    gross, net = (
+        attrs.evolve(teacher, value=tree.value, errors=tree.errors, strata=tree.strata)
+        for tree, teacher in ((ours.gross, theirs.gross), (ours.net, theirs.net))
+    )
+    return attrs.evolve(ours, gross=gross, net=net)
+
+
+def _advisor(rule: FittedRule, X: Any) -> ODTRSuperLearner:
+    """An estimator around the tree, so that new data are matched and checked in the same way."""
+    record = Record(
+        settings={},
+        columns=list(as_frame(X).columns),
+        named=has_names(X),
+        rows=0,
+        weights={},
+        risks={},
+        shares=[np.nan] * len(rule.arms.labels),
+        profile=[],
+        warnings=[],
+        versions={},
+    )
+    return ODTRSuperLearner()._adopt(rule, record)

@@ -1,0 +1,127 @@
+"""The effect of each arm within groups of one covariate at a time. It is exploratory."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+from scipy.special import chdtrc, fdtrc
+
+from odtr_core.arrays import Indices, Mask, Vector
+from odtr_core.data.encoding import Covariate
+from odtr_core.data.study import Study
+from odtr_core.inference.clusters import clusters_of
+from odtr_core.inference.comparison import RuleComparison
+from odtr_core.inference.diagnostics.indexing import nested_index
+from odtr_core.inference.estimates import Estimate, mean_of
+from odtr_core.learning.rule.phrases import cut_off, significant
+
+FEWEST = 10  # Outcomes in each of the two arms; with clusters, clusters.
+_MOST_GROUPS = 6
+_FEW_VALUES = 4
+_COLUMNS = ["n", "estimate", "se", "lower", "upper", "p_interaction"]
+
+
+def subgroup_effects(comparison: RuleComparison) -> pd.DataFrame:
+    """Means of the doubly robust effects. A group that is too small has only its count."""
+    study, rows = comparison.study, comparison.value_estimator.rows
+    keys, table = [], []
+    for arm in range(1, study.n_arms):
+        effects = study.outcome.sign * (rows.scores[:, arm] - rows.scores[:, 0])
+        for covariate, span in study.encoding.spans():
+            if len(groups := list(_groups(covariate, span, study))) > 1:
+                keys += [(study.arms.labels[arm], covariate.name, label) for label, _ in groups]
+                table += _effects_in([at for _, at in groups], effects, arm, study)
+    return pd.DataFrame(table, nested_index(keys, ["arm", "covariate", "group"]), _COLUMNS)
+
+
+def _effects_in(
+    groups: list[Mask], effects: Vector, arm: int, study: Study
+) -> list[dict[str, float]]:
+    means = {
+        place: mean_of(effects[at], study.weights[at])
+        for place, at in enumerate(groups)
+        if _is_large_enough(study, at, arm)
+    }
+    p = _interaction([(groups[place], mean) for place, mean in means.items()], study)
+    return [
+        {"n": int(at.sum()), "p_interaction": p}
+        | (means[place].interval(clusters_of(study, at)) if place in means else {})
+        for place, at in enumerate(groups)
+    ]
+
+
+def level_codes(covariate: Covariate, span: slice, study: Study) -> Indices:
+    """Each row's position among the covariate's levels, or -1 if it is missing."""
+    values = study.X[:, span.start : span.stop - covariate.flags_missing]
+    codes = values[:, 0] == 1 if len(covariate.levels or ()) == 2 else values.argmax(axis=1)
+    return np.where(np.isnan(values[:, 0]), -1, codes)
+
+
+def _groups(covariate: Covariate, span: slice, study: Study) -> Iterator[tuple[str, Mask]]:
+    values = np.ascontiguousarray(study.X[:, span.start])
+    if covariate.levels is None:
+        yield from _ranges(values, study.weights)
+    else:
+        codes, levels = level_codes(covariate, span, study), covariate.levels
+        commonest = np.argsort(-np.bincount(codes[codes >= 0]), kind="stable")
+        kept = commonest if len(levels) <= _MOST_GROUPS else commonest[: _MOST_GROUPS - 1]
+        yield from ((str(levels[code]), codes == code) for code in sorted(kept))
+        if len(kept) < len(levels):
+            yield f"({len(levels) - len(kept)} others)", (codes >= 0) & ~np.isin(codes, kept)
+    if covariate.flags_missing:
+        yield "(missing)", np.isnan(values)
+
+
+def _ranges(values: Vector, weights: Vector) -> Iterator[tuple[str, Mask]]:
+    """Each value if there are few, else thirds."""
+    known = ~np.isnan(values)
+    distinct, codes = np.unique(values[known], return_inverse=True)
+    if len(distinct) <= _FEW_VALUES:
+        yield from ((significant(value, 10), values == value) for value in distinct)
+        return
+    reached = np.bincount(codes, weights[known]).cumsum() / weights[known].sum()
+    places = np.minimum(np.searchsorted(reached, [1 / 3, 2 / 3]), len(distinct) - 2)
+    cuts = [_short_cut(distinct, place) for place in np.unique(places)]
+    yield f"up to {cuts[0]}", values <= float(cuts[0])
+    for low, high in pairwise(cuts):
+        yield f"over {low} to {high}", (values > float(low)) & (values <= float(high))
+    yield f"over {cuts[-1]}", values > float(cuts[-1])
+
+
+def _short_cut(distinct: Vector, place: int) -> str:
+    """The value at `place`, rounded as far as passes over only a few of its neighbours."""
+    reach = len(distinct) // 50
+    low, high = distinct[max(place - reach, 0)], distinct[min(place + 1 + reach, len(distinct) - 1)]
+    rounded = (significant(distinct[place], digits) for digits in range(1, 11))
+    return next((cut for cut in rounded if low <= float(cut) < high), cut_off(distinct[place]))
+
+
+def _is_large_enough(study: Study, at: Mask, arm: int) -> bool:
+    counted = (at & study.recorded & (study.treatment == each) for each in (0, arm))
+    return all(
+        (rows.sum() if study.clusters is None else len(np.unique(study.clusters[rows]))) >= FEWEST
+        for rows in counted
+    )
+
+
+def _interaction(groups: list[tuple[Mask, Estimate]], study: Study) -> float:
+    """Wald's test that the groups share one effect."""
+    if len(groups) < 2:
+        return np.nan
+    clusters, freedom = study.clusters, len(groups) - 1
+    errors = np.array([mean.standard_error(clusters_of(study, at)) for at, mean in groups])
+    if clusters is None:
+        covariance = np.diag(errors**2)
+    else:
+        totals = np.array([np.bincount(clusters[at], m.errors, len(clusters)) for at, m in groups])
+        counts = np.array([len(np.unique(clusters[at])) for at, _ in groups])
+        # Groups that share clusters are correlated; each keeps its own jackknife variance.
+        totals *= (errors / np.maximum(np.linalg.norm(totals, axis=1), 1e-300))[:, None]
+        covariance = totals @ totals.T
+    steps = np.diff(np.eye(len(groups)), axis=0)
+    gaps = steps @ [mean.value for _, mean in groups]
+    wald = float(gaps @ np.linalg.pinv(steps @ covariance @ steps.T) @ gaps)
+    if clusters is None:
+        return float(chdtrc(freedom, wald))
+    return float(fdtrc(freedom, counts.min() - 1, wald / freedom))

@@ -1,0 +1,207 @@
+"""The result of an evaluation."""
+
+import html
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from odtr_core.errors import ODTRError
+from odtr_core.estimators.description import (
+    Text,
+    candidates_section,
+    paragraph,
+    warnings_section,
+    written_section,
+)
+from odtr_core.estimators.estimator import ODTRSuperLearner
+from odtr_core.inference import wording
+from odtr_core.inference.comparison import RuleComparison
+from odtr_core.inference.given import read_rule
+from odtr_core.inference.request import Request
+from odtr_core.inference.tables import contrasts, effects, estimates, held_out, row_counts
+
+RESULTS_FORMAT = 1
+
+
+class Evaluation:
+    """What a rule is worth, on the outcome's own scale. `evaluate` makes it.
+
+    For an estimator, "learned" is the mean value of the rules learned on the training folds.
+
+    Attributes:
+        estimates: the mean outcome under each rule, with its 95% interval.
+        contrasts: the rule minus each other row of `estimates`, with a two-sided p-value.
+        net_estimates, net_contrasts: the same after cost, or None if there is no cost.
+        effects: each arm minus control, adjusted and unadjusted.
+        held_out: for each input row, its fold, the arm recommended by the rule learned without
+            that fold, and that rule's blips. Rows that were dropped hold missing values.
+        tailoring_helps: whether the interval of every contrast with an untailored rule, after
+            cost, lies wholly on the better side of zero.
+        model: the rule fitted on all rows, or None if the rule was given.
+        share: the share that the rule gives each arm.
+        rows: how many input rows there were, and what became of them.
+        estimator, interval: the settings used.
+        optimistic: whether the estimates are in-sample.
+        warnings: every warning of the run.
+        versions: the version of every distribution that contributed.
+    """
+
+    def __init__(
+        self,
+        comparison: RuleComparison,
+        request: Request,
+        versions: dict[str, str],
+        model: ODTRSuperLearner | None,
+    ) -> None:
+        self.comparison = comparison
+        has_cost = comparison.value_estimator.policy.cost.any()
+        self.estimates = estimates(comparison, net=False)
+        self.contrasts = contrasts(comparison, net=False)
+        self.net_estimates = estimates(comparison, net=True) if has_cost else None
+        self.net_contrasts = contrasts(comparison, net=True) if has_cost else None
+        self.effects = effects(comparison)
+        self.held_out = held_out(comparison)
+        self.model = model
+        self.share = self._share() if model is None else model.share_
+        self.rows = row_counts(comparison.study)
+        self.estimator, self.interval = request.estimator.name, request.interval
+        self.optimistic = not request.cross_validate
+        self.tailoring_helps = not self.optimistic and not wording.unbeaten(comparison)
+        self.warnings, self.versions = list(request.notes), versions
+
+    def compare(self, other: Any) -> pd.Series:
+        """This rule minus another, before cost, with a paired interval.
+
+        `other` is a fixed rule, as for `evaluate`, or an evaluation on the same rows and folds.
+        """
+        comparison = self.comparison
+        if isinstance(other, Evaluation):
+            _check_paired(comparison, other.comparison)
+            # Valued again with our nuisances, so that only the rules differ.
+            theirs = other.comparison.rule_value
+            rival = comparison.value_estimator.of_rules(theirs.layers).gross
+            rival = rival if theirs.budget_term is None else rival - theirs.budget_term
+        else:
+            rival = comparison.value_estimator.of_rules(
+                read_rule(other, comparison.X, comparison.study)[None]
+            ).gross
+        return pd.Series(comparison.interval(comparison.rule_value.gross - rival, tested=True))
+
+    def answer(self) -> list[str]:
+        """Three short paragraphs: whom the rule treats, its value, and whether tailoring helps."""
+        return wording.answer(self.comparison, self.model, self.share, self.optimistic)
+
+    def summary(self) -> str:
+        """The answer in plain words, then the figures behind it."""
+        sections = [
+            *(paragraph([text]) for text in self.answer()),
+            *([] if self.model is None else written_section(self.model.rule_)),
+            paragraph(wording.setting(self.comparison, self.rows, self.estimator)),
+            *(f"{title}\n{table.to_string()}" for title, table in self._shown_tables().items()),
+            *([] if self.model is None else [candidates_section(self.model.record_)]),
+            *warnings_section(self.warnings),
+        ]
+        return Text("\n\n".join(sections))
+
+    def to_dict(self) -> dict[str, Any]:
+        """The results as data that JSON can hold."""
+        study, model, policy = (
+            self.comparison.study,
+            self.model,
+            self.comparison.value_estimator.policy,
+        )
+        labels = [str(label) for label in study.arms.labels]
+        return {
+            "format": RESULTS_FORMAT,
+            "answer": self.answer(),
+            "tailoring_helps": self.tailoring_helps,
+            "n": self.rows["used"],
+            "rows": self.rows,
+            "arms": list(study.arms.labels),
+            "control": study.arms.labels[0],
+            "event": study.outcome.event,
+            "maximize": study.outcome.maximize,
+            "budget": policy.budget,
+            "cost": dict(zip(labels, policy.cost.tolist(), strict=True)),
+            "estimator": self.estimator,
+            "interval": self.interval,
+            "optimistic": self.optimistic,
+            "share": dict(zip(labels, self.share.tolist(), strict=True)),
+            "written_rule": None if model is None else model.written_rule(),
+            "weights": {} if model is None else model.weights_.to_dict(),
+            "cv_risks": {} if model is None else model.cv_risks_["risk"].to_dict(),
+            "estimates": _as_data(self.estimates),
+            "contrasts": _as_data(self.contrasts),
+            "net_estimates": _as_data(self.net_estimates),
+            "net_contrasts": _as_data(self.net_contrasts),
+            "effects": _as_data(self.effects),
+            "settings": {} if model is None else model.settings_,
+            "warnings": self.warnings,
+            "versions": self.versions,
+        }
+
+    def __repr__(self) -> str:
+        return str(self.summary())
+
+    def _repr_html_(self) -> str:
+        def block(tag: str, text: str) -> str:
+            return f"<{tag}>{html.escape(text)}</{tag}>"
+
+        setting = " ".join(wording.setting(self.comparison, self.rows, self.estimator))
+        written = [] if self.model is None else written_section(self.model.rule_)
+        parts = [
+            *(block("p", text) for text in [*self.answer(), setting]),
+            *(block("pre", text) for text in written),
+            *(
+                block("h4", title) + table.to_html()
+                for title, table in self._shown_tables().items()
+            ),
+            *(block("p", f"Warning: {warning}") for warning in self.warnings),
+        ]
+        # These classes keep a notebook from reading dollar signs as mathematics.
+        return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
+
+    def _shown_tables(self) -> dict[str, pd.DataFrame]:
+        subject, control = self.comparison.subject, self.comparison.study.arms.labels[0]
+        tables = {
+            "Mean outcome under each rule": self.estimates,
+            f"The {subject} rule minus each other": self.contrasts,
+            "Mean outcome under each rule, after cost": self.net_estimates,
+            f"The {subject} rule minus each other, after cost": self.net_contrasts,
+            f'Average effect of each arm against "{control}"': self.effects,
+        }
+        numbers = wording.numbers_for(self.comparison)
+        return {title: numbers.table(t) for title, t in tables.items() if t is not None}
+
+    def _share(self) -> pd.Series:
+        comparison = self.comparison
+        shares = comparison.value_estimator.rows.shares @ comparison.rule_value.rule
+        return pd.Series(
+            shares, pd.Index(comparison.study.arms.as_array(), name="arm"), name="share"
+        )
+
+
+def _check_paired(ours: RuleComparison, theirs: RuleComparison) -> None:
+    a, b = ours.study, theirs.study
+    if not (
+        a.arms.labels == b.arms.labels
+        and np.array_equal(a.treatment, b.treatment)
+        and np.array_equal(a.y, b.y, equal_nan=True)
+        and np.array_equal(ours.value_estimator.rows.folds, theirs.value_estimator.rows.folds)
+    ):
+        raise ODTRError(
+            "The two evaluations differ in their rows, outcome, control or folds. Run both on the "
+            "same data, with the same folds= and random_state=."
+        )
+
+
+def _as_data(table: pd.DataFrame | None) -> dict[str, dict[str, float | None]] | None:
+    if table is None:
+        return None
+    return {
+        str(name): {
+            column: None if np.isnan(value) else float(value) for column, value in row.items()
+        }
+        for name, row in table.iterrows()
+    }

@@ -1,0 +1,144 @@
+"""Value any rule on one set of held-out rows."""
+
+from functools import cached_property, partial
+
+import attrs
+import numpy as np
+
+from odtr_core.arrays import Matrix, Stack, Vector
+from odtr_core.components.weighing import HeldOut, Value
+from odtr_core.inference.estimates import Estimate, mean_of
+from odtr_core.inference.instability import fold_shifts, unseen_variance
+from odtr_core.learning.plan import NamedComponent
+from odtr_core.learning.rule.budget import gains_at_margin
+from odtr_core.learning.rule.policy import Policy, gains_over_control
+from odtr_core.learning.weighting import blamed_on
+
+_FEWEST_TO_TARGET = 30  # Effective rows of each arm in a fold.
+_CLEAR_GAIN = 2.5  # Standard errors.
+
+
+@attrs.frozen(eq=False)
+class RuleValue:
+    """A rule in the layers of `HeldOutRules`, its mean outcome, and that less its mean cost.
+
+    Larger is better. `budget_term` is what estimating a threshold took from `gross`'s errors.
+    """
+
+    layers: Stack
+    gross: Estimate
+    net: Estimate
+    budget_term: Estimate | None = None
+
+    @property
+    def rule(self) -> Matrix:
+        return self.layers[0]
+
+
+@attrs.frozen(kw_only=True, eq=False, slots=False)
+class ValueEstimator:
+    """The outcome in `rows` is the user's own, negated if it is minimised."""
+
+    rows: HeldOut
+    estimator: NamedComponent
+    policy: Policy
+
+    @cached_property
+    def pools_folds(self) -> bool:
+        """Whether some fold is too small to be targeted on its own.
+
+        A shift fitted to a few rows is biased, which averaging over folds does not undo, and it
+        shrinks the residuals that the standard error is made of.
+        """
+        rows = self.rows
+        weights = rows.weights * rows.inverse_probability
+        cells = rows.folds * rows.q.shape[1] + rows.treatment
+        size = (rows.folds.max() + 1) * rows.q.shape[1]
+        totals, squares = (np.bincount(cells, each, size) for each in (weights, weights**2))
+        return rows.clusters is not None or bool((totals**2 <= _FEWEST_TO_TARGET * squares).any())
+
+    @cached_property
+    def _to_target(self) -> HeldOut:
+        return self._as_one_fold() if self.pools_folds else self.rows
+
+    def _as_one_fold(self) -> HeldOut:
+        return attrs.evolve(self.rows, folds=0 * self.rows.folds)
+
+    def of_rules(self, layers: Stack, budget: float | None = None) -> RuleValue:
+        """A rule, in the layers of `HeldOutRules`: one if it is fixed, more if it was learned."""
+        rows, rule = self.rows, layers[0]
+        with blamed_on(self.estimator):
+            gross = self._as_estimate(self.estimator.component.estimate(rule, self._to_target))
+        spent = mean_of(rule @ self.policy.cost, rows.weights)
+        if len(layers) > 1:
+            outcomes = np.einsum("lnk,nk,n->ln", layers, rows.scores, rows.shares)
+            costs = layers @ self.policy.cost * rows.shares
+            learned = partial(attrs.evolve, clearly_tailors=self._clearly_tailors(rule, budget))
+            unseen = unseen_variance(rows.scores, rows.shares)
+            gross = learned(gross, shifts=fold_shifts(outcomes, rows.folds), unseen=unseen)
+            spent = learned(spent, shifts=fold_shifts(costs, rows.folds))
+        return RuleValue(layers, gross, gross - spent)
+
+    def of_utility(
+        self, utility: Stack, budget: float | None, one_ranking: bool = False
+    ) -> RuleValue:
+        """The best arm by `utility`; under a budget, for those who gain most.
+
+        People are ranked within their fold, unless one ranking holds for all of them.
+        """
+        ranked = self._as_one_fold() if one_ranking else self.rows
+        decisions = attrs.evolve(self.policy, budget=budget).decide(utility, ranked)
+        rule_value = self.of_rules(decisions.rules, budget)
+        if budget is None:
+            return rule_value
+        # The threshold is estimated too: treating one more person displaces one at the margin.
+        threshold, excess = decisions.thresholds[0], 1 - rule_value.rule[:, 0] - budget
+        prices = threshold + self._cost_at_margin(utility[0], threshold)
+        gross, net = (Estimate(0.0, self.rows.shares * excess * p) for p in (prices, threshold))
+        return RuleValue(rule_value.layers, rule_value.gross - gross, rule_value.net - net, gross)
+
+    def of_everyone(self, probabilities: Vector) -> RuleValue:
+        return self.of_rules(np.tile(probabilities, (1, len(self.rows.q), 1)))
+
+    def observed(self) -> RuleValue:
+        """What happened: each row's own arm, and its own outcome."""
+        rows = self.rows
+        gross = mean_of(rows.completed_outcome, rows.weights)
+        spent = mean_of(self.policy.cost[rows.treatment], rows.weights)
+        return RuleValue(np.eye(rows.q.shape[1])[rows.treatment][None], gross, gross - spent)
+
+    def unadjusted(self, arm: int) -> Estimate:
+        """The mean of the arm's recorded outcomes."""
+        rows = self.rows
+        counted = (rows.treatment == arm) & (rows.outcome_weights > 0)
+        return mean_of(rows.outcome, rows.weights * counted)
+
+    def _clearly_tailors(self, rule: Matrix, budget: float | None) -> bool:
+        """Whether it beats control, and each arm given at random within the budget, by far."""
+        rows, budget = self.rows, 1.0 if budget is None else budget
+        scores = rows.scores - self.policy.cost
+        untailored = (1 - budget) * scores[:, :1] + budget * scores
+        gains = [mean_of((rule * scores).sum(axis=1) - each, rows.weights) for each in untailored.T]
+        units = np.arange(len(rule)) if rows.clusters is None else rows.clusters
+        return all(
+            gain.value > _CLEAR_GAIN * np.linalg.norm(np.bincount(units, gain.errors))
+            for gain in gains
+        )
+
+    def _cost_at_margin(self, utility: Matrix, threshold: Vector) -> Vector:
+        extra = (self.policy.cost[1:] - self.policy.cost[0])[utility[:, 1:].argmax(axis=1)]
+        costs, gains = np.zeros(len(utility)), gains_over_control(utility)
+        for level in np.unique(threshold[threshold > 0]):
+            at = threshold == level
+            costs[at] = extra[at][gains_at_margin(gains[at], threshold[at])].mean()
+        return costs
+
+    def _as_estimate(self, value: Value) -> Estimate:
+        shares = self.rows.shares
+        if not np.isfinite(value.estimate):
+            raise ValueError("its estimate is not finite")
+        if value.influence is None:
+            return Estimate(float(value.estimate), np.full(len(shares), np.nan))
+        if np.shape(value.influence) != shares.shape or not np.isfinite(value.influence).all():
+            raise ValueError("its influence curve is not one finite number for each row")
+        return Estimate(float(value.estimate), shares * value.influence, value.strata)

@@ -1,0 +1,168 @@
+"""An evaluation's answer, in plain words."""
+
+from collections.abc import Mapping
+
+import attrs
+import numpy as np
+import pandas as pd
+
+from odtr_core.errors import counted
+from odtr_core.estimators.description import constraints, outcome_words, roles, whom
+from odtr_core.estimators.estimator import ODTRSuperLearner
+from odtr_core.inference.comparison import RuleComparison
+
+
+@attrs.frozen
+class Numbers:
+    """Figures with as many digits as their precision warrants; rates as percentages."""
+
+    is_rate: bool
+    digits: int
+
+    def number(self, value: float) -> str:
+        return f"{value * (100 if self.is_rate else 1):z,.{self.digits}f}"
+
+    def value(self, value: float) -> str:
+        return self.number(value) + "%" * self.is_rate
+
+    def with_interval(self, row: Mapping[str, float], difference: bool = False) -> str:
+        if difference:
+            show, unit = self.number, " percentage points" * self.is_rate
+        else:
+            show, unit = self.value, ""
+        if np.isnan(row["se"]):
+            return show(row["estimate"]) + unit
+        return (
+            f"{show(row['estimate'])}{unit} (95% CI {show(row['lower'])} to {show(row['upper'])})"
+        )
+
+    def table(self, table: pd.DataFrame) -> pd.DataFrame:
+        """As text, on the outcome's own scale."""
+        digits = self.digits + 2 * self.is_rate
+        shown = table.drop(columns=["unadjusted_lower", "unadjusted_upper"], errors="ignore")
+        text = shown.map(lambda value: "" if np.isnan(value) else f"{value:z,.{digits}f}")
+        if "p_value" in table:
+            text["p_value"] = table["p_value"].map(p_value)
+        return text.rename_axis(None)
+
+
+def p_value(p: float) -> str:
+    return "" if np.isnan(p) else "<0.001" if p < 0.001 else f"{p:.3f}"
+
+
+def numbers_for(comparison: RuleComparison) -> Numbers:
+    is_rate = comparison.study.outcome.event is not None
+    se = comparison.interval(comparison.rule_values["observed"].gross)["se"] * (
+        100 if is_rate else 1
+    )
+    return Numbers(is_rate, int(np.clip(1 - np.floor(np.log10(1.5 * se or 1)), is_rate, 15)))
+
+
+def gains(comparison: RuleComparison) -> dict[str, dict[str, float]]:
+    """How much better the rule is than each untailored one, after cost; positive is better."""
+    subject = comparison.rule_value.net
+    return {
+        name: (subject - comparison.rule_values[name].net).interval(comparison.clusters)
+        for name in comparison.untailored
+    }
+
+
+def unbeaten(comparison: RuleComparison) -> list[str]:
+    """Tailoring must beat every untailored rule, so no correction for multiplicity is needed."""
+    return [name for name, gain in gains(comparison).items() if not gain["lower"] > 0]
+
+
+def answer(
+    comparison: RuleComparison, model: ODTRSuperLearner | None, share: pd.Series, optimistic: bool
+) -> list[str]:
+    who = [whom(comparison.study.arms.labels, share.tolist())]
+    if model is not None:
+        who += [*model.record_.profile, *constraints(model.rule_)]
+    verdict = [*_verdict(comparison, optimistic), *_average_effects(comparison)]
+    return [" ".join(sentences) for sentences in (who, _value(comparison, optimistic), verdict)]
+
+
+def _value(comparison: RuleComparison, optimistic: bool) -> list[str]:
+    numbers, outcome = numbers_for(comparison), comparison.study.outcome
+    rule_value = comparison.rule_value
+    value = numbers.with_interval(comparison.value_interval(rule_value))
+    others = [
+        f"{numbers.value(outcome.sign * comparison.rule_values[name].gross.value)} with "
+        + _untailored_words(comparison, name)
+        for name in comparison.untailored
+    ]
+    rule = "a rule learned this way" if comparison.subject == "learned" else "this rule"
+    sentences = [
+        f"Under {rule}, {outcome_words(outcome)} is estimated at {value}, against "
+        f"{', '.join(others[:-1])} and {others[-1]}.",
+        f"{'Higher' if outcome.maximize else 'Lower'} is better.",
+    ]
+    if comparison.value_estimator.policy.cost.any():
+        net = numbers.with_interval(comparison.interval(rule_value.net))
+        sentences.append(f"With costs counted in, the rule's figure is {net}.")
+    return sentences + ["These figures are in-sample, and so optimistic."] * optimistic
+
+
+def _verdict(comparison: RuleComparison, optimistic: bool) -> list[str]:
+    by_rival, numbers = gains(comparison), numbers_for(comparison)
+    best = min(by_rival, key=lambda name: by_rival[name]["estimate"])
+    if optimistic or np.isnan(by_rival[best]["se"]):
+        why = "In-sample estimates" if optimistic else "Estimates without intervals"
+        return [f"{why} cannot show whether tailoring helps."]
+    after_cost = " after cost" if comparison.value_estimator.policy.cost.any() else ""
+    rivals = unbeaten(comparison)
+    rival = best if best in rivals or not rivals else rivals[0]
+    gain, words = by_rival[rival], _untailored_words(comparison, rival)
+    difference = comparison.interval(comparison.rule_value.net - comparison.rule_values[rival].net)
+    size = numbers.with_interval(difference, difference=True)
+    if not rivals:
+        return [
+            f"Tailoring helps: the rule beats every untailored choice{after_cost}.",
+            f"Against the best of them, {words}, the difference is {size}.",
+        ]
+    if gain["estimate"] == 0:
+        return [
+            f"No evidence that tailoring helps: on held-out rows the rule is the same as {words}."
+        ]
+    found = (
+        "the rule does worse than"
+        if gain["upper"] < 0
+        else "the data do not show that the rule beats"
+    )
+    return [
+        f"No evidence that tailoring helps: {found} {words}{after_cost}.",
+        f"The difference is {size}.",
+    ]
+
+
+def _average_effects(comparison: RuleComparison) -> list[str]:
+    labels, numbers, sentences = comparison.study.arms.labels, numbers_for(comparison), []
+    control = comparison.rule_values[f"all:{labels[0]}"].gross
+    for label in labels[1:] if len(labels) <= 4 else ():
+        effect = comparison.interval(comparison.rule_values[f"all:{label}"].gross - control)
+        sentences.append(
+            f'The average effect of "{label}" against "{labels[0]}" is '
+            f"{numbers.with_interval(effect, difference=True)}."
+        )
+    return sentences
+
+
+def _untailored_words(comparison: RuleComparison, name: str) -> str:
+    kind, _, label = name.partition(":")
+    if kind == "all":
+        return f'"{label}" for everyone'
+    budget = comparison.value_estimator.policy.budget or 0.0
+    return f'"{label or comparison.study.arms.labels[1]}" for {budget * 100:g}% at random'
+
+
+def setting(comparison: RuleComparison, rows: Mapping[str, int], estimator: str) -> list[str]:
+    study = comparison.study
+    used = f"{rows['used']:,} of {counted(rows['input'], 'row')} were used"
+    if study.clusters is not None:
+        used += f", in {counted(int(study.clusters.max()) + 1, 'cluster')}"
+    if rows["missing_outcome"]:
+        used += f"; {rows['missing_outcome']:,} of them lack an outcome"
+    return [
+        roles(study.arms, study.outcome),
+        f'{used}. Values are estimated by "{estimator}" over {comparison.folds.count} folds.',
+    ]

@@ -1,0 +1,157 @@
+"""The rule learned on all rows: everything that is needed to advise a new person."""
+
+import hashlib
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+import pandas as pd
+
+from odtr_core.arrays import Indices, Mask, Matrix, Vector
+from odtr_core.components.weighing import Combination
+from odtr_core.data.encoding import Encoding, filled
+from odtr_core.data.inputs import plain
+from odtr_core.data.roles import Arms, Outcome
+from odtr_core.errors import Notes, ODTRError, quoted, suggestion
+from odtr_core.learning.candidates.candidate import Candidate
+from odtr_core.learning.nuisances.models import StackedModel
+from odtr_core.learning.rule.budget import chance_of_treatment, freeze_threshold
+from odtr_core.learning.rule.policy import Policy, best_arm, best_treatment, gains_over_control
+
+_CHUNK_CELLS = 1_000_000
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class Member:
+    """A candidate with weight, the encoded columns that it reads, and its Q if it needs one."""
+
+    candidate: Candidate
+    weight: float
+    columns: Indices
+    q: StackedModel | None
+
+    def predict(self, X: Matrix) -> Matrix | Indices:
+        try:
+            q = None if self.q is None else self.q.predict(X)
+            return self.candidate.predict(X[:, self.columns], q)
+        except Exception as error:
+            raise ODTRError(
+                f'The candidate "{self.candidate.learner.label}" could not predict these rows: '
+                f"{error}. Check them for extreme values, or fit again without it."
+            ) from error
+
+
+@attrs.frozen(eq=False)
+class Advice:
+    """The probability of each arm, and the blips if any (larger is better; before cost)."""
+
+    probabilities: Matrix
+    blips: Matrix | None
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class FittedRule:
+    """Attributes that need a word:
+
+    fill: what stands in for a missing value in each encoded column.
+    covariates: V, the covariates that the candidates read.
+    metalearner: pools the members; `metalearner_entry` is the table that it was built from.
+    propensity: for `min_propensity` only; a model, or the same probabilities for everyone.
+    threshold, chance_at_threshold: for a budget only; frozen on the study's own rows.
+    """
+
+    encoding: Encoding
+    fill: Vector
+    arms: Arms
+    outcome: Outcome
+    covariates: tuple[str, ...]
+    members: tuple[Member, ...]
+    metalearner: Any
+    metalearner_entry: dict[str, Any]
+    policy: Policy
+    propensity: StackedModel | Vector | None
+    seed: int
+    threshold: float = 0.0
+    chance_at_threshold: float = 0.0
+
+    @property
+    def needed_covariates(self) -> Sequence[str]:
+        return self.covariates if self.propensity is None else self.encoding.names
+
+    def advise(self, frame: pd.DataFrame, notes: Notes) -> Advice:
+        if absent := [name for name in self.needed_covariates if name not in frame]:
+            why = "" if absent[0] in self.covariates else " (min_propensity needs every covariate)"
+            raise ODTRError(
+                f"The rule needs the column {quoted(absent)}, which the data lack{why}. "
+                + suggestion(absent[0], frame.columns)
+            )
+        return self._advise(
+            self.encoding.encode(frame.iloc[rows], notes, self.needed_covariates)
+            for rows in self._chunks(len(frame))
+        )
+
+    def advise_encoded(self, X: Matrix) -> Advice:
+        """As `advise`, for rows that are already encoded."""
+        return self._advise(X[rows].copy() for rows in self._chunks(len(X)))
+
+    def with_threshold(self, X: Matrix, weights: Vector) -> "FittedRule":
+        """This rule, with the threshold that meets the budget among these encoded rows."""
+        if self.policy.budget is None:
+            return self
+        utility = np.vstack([self._utility(X[rows].copy())[0] for rows in self._chunks(len(X))])
+        threshold, chance = freeze_threshold(
+            gains_over_control(utility), weights, self.policy.budget
+        )
+        return attrs.evolve(self, threshold=threshold, chance_at_threshold=chance)
+
+    def _advise(self, chunks: Iterator[Matrix]) -> Advice:
+        parts = [self._utility(X) for X in chunks]
+        if not parts:
+            return Advice(*(np.empty((0, len(self.policy.cost) - fewer)) for fewer in (0, 1)))
+        utility = np.vstack([utility for utility, _ in parts])
+        blips = [blips for _, blips in parts if blips is not None]
+        if self.policy.budget is None:
+            probabilities = best_arm(utility)
+        else:
+            gains = gains_over_control(utility)
+            chance = chance_of_treatment(gains, self.threshold, self.chance_at_threshold)
+            probabilities = best_treatment(utility, chance)
+        return Advice(probabilities, np.vstack(blips) if blips else None)
+
+    def _utility(self, X: Matrix) -> tuple[Matrix, Matrix | None]:
+        allowed = self._allowed(filled(X, self.fill))
+        predictions = self.policy.predictions([m.predict(X) for m in self.members], allowed)
+        weights = np.array([[member.weight for member in self.members]])
+        pooled: Combination = self.metalearner.combine(weights, predictions)
+        return self.policy.utility(pooled, allowed)[
+            0
+        ], None if pooled.blips is None else pooled.blips[0]
+
+    def _allowed(self, X: Matrix) -> Mask | None:
+        if self.propensity is None:
+            return None
+        if isinstance(self.propensity, StackedModel):
+            return self.policy.allowed(self.propensity.predict(X))
+        return self.policy.allowed(np.tile(self.propensity, (len(X), 1)))
+
+    def _chunks(self, rows: int) -> Iterator[slice]:
+        size = 1 + _CHUNK_CELLS // max(len(self.fill), 10)
+        return (slice(start, start + size) for start in range(0, rows, size))
+
+
+def draw_arms(probabilities: Matrix, ids: Any, seed: int) -> Indices:
+    """Each row's arm. Where that is left to chance, a hash of the seed and the row's id decides."""
+    arms = probabilities.argmax(axis=1)
+    undecided = np.flatnonzero(probabilities.max(axis=1) < 1)
+    uniform = np.array([_uniform(seed, name) for name in np.asarray(ids)[undecided]])
+    arms[undecided] = (probabilities[undecided].cumsum(axis=1)[:, :-1] <= uniform[:, None]).sum(1)
+    return arms
+
+
+def _uniform(seed: int, name: Any) -> float:
+    name = plain(name)
+    if isinstance(name, float) and name.is_integer():  # One file may read 7 where another has 7.0.
+        name = int(name)
+    digest = hashlib.blake2b(f"{seed}:{name}".encode(), digest_size=6).digest()
+    return int.from_bytes(digest) / 2**48

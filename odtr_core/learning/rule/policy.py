@@ -1,0 +1,96 @@
+"""Turn blips or votes into the probability of each arm, under costs and constraints."""
+
+from collections.abc import Sequence
+from functools import reduce
+
+import attrs
+import numpy as np
+
+from odtr_core.arrays import Indices, Mask, Matrix, Stack, Vector
+from odtr_core.components.weighing import Combination, HeldOut, Predictions
+from odtr_core.learning.rule.budget import chance_of_treatment, solve_threshold
+
+
+@attrs.frozen(eq=False)
+class Decisions:
+    """Rules (weightings, rows, arms), and the budget's threshold for each row, else 0."""
+
+    rules: Stack
+    thresholds: Matrix
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class Policy:
+    """`cost` has one entry for each arm, in the outcome's units."""
+
+    cost: Vector
+    budget: float | None = None
+    min_propensity: float | None = None
+
+    def allowed(self, propensity: Matrix) -> Mask | None:
+        """The realistic arms. A row's most likely arm always is."""
+        if self.min_propensity is None:
+            return None
+        return propensity >= np.minimum(self.min_propensity, propensity.max(axis=1, keepdims=True))
+
+    def utility(self, combination: Combination, allowed: Mask | None) -> Stack:
+        """How good each arm looks (weightings, rows, arms). Control wins a tie."""
+        if combination.blips is not None:
+            gains = np.moveaxis(combination.blips, -1, 0)
+            utility = _by_arm(
+                [0 * gains[0], *map(np.subtract, gains, self.cost[1:] - self.cost[0])]
+            )
+        else:
+            utility = np.round(np.asarray(combination.votes), 12)
+        return utility if allowed is None else np.where(allowed, utility, -np.inf)
+
+    def predictions(self, outputs: Sequence[Matrix | Indices], allowed: Mask | None) -> Predictions:
+        """Candidates' blips or arms, side by side."""
+        gives_blip = np.array([output.ndim == 2 for output in outputs])
+        blips = np.zeros((len(outputs), len(outputs[0]), len(self.cost) - 1))
+        arms = np.empty(blips.shape[:2], dtype=np.intp)
+        for index, output in enumerate(outputs):
+            if gives_blip[index]:
+                blips[index] = output
+                output = self.utility(Combination(blips=blips[[index]]), allowed)[0].argmax(axis=1)
+            arms[index] = output
+        return Predictions(blips=blips, arms=arms, gives_blip=gives_blip)
+
+    def decide(self, utility: Stack, rows: HeldOut) -> Decisions:
+        """A budget is met within each fold, since each fold's blips have their own scale."""
+        thresholds = np.zeros(utility.shape[:2])
+        if self.budget is None:
+            return Decisions(best_arm(utility), thresholds)
+        gains, chance = gains_over_control(utility), np.empty(utility.shape[:2])
+        for fold in np.unique(rows.folds):
+            at = rows.folds == fold
+            threshold, at_tie = solve_threshold(gains[:, at], rows.weights[at], self.budget)
+            chance[:, at] = chance_of_treatment(gains[:, at], threshold, at_tie)
+            thresholds[:, at] = threshold
+        return Decisions(best_treatment(utility, chance), thresholds)
+
+
+def best_arm(utility: Stack) -> Stack:
+    """One-hot: the first of the best arms."""
+    arms = np.moveaxis(utility, -1, 0)
+    best = reduce(np.maximum, arms)
+    undecided, chosen = np.ones(best.shape, dtype=bool), []
+    for arm in arms:
+        chosen.append(undecided & (arm == best))
+        undecided = undecided ^ chosen[-1]
+    return _by_arm(chosen)
+
+
+def gains_over_control(utility: Stack) -> Matrix:
+    control, *others = np.moveaxis(utility, -1, 0)
+    return reduce(np.maximum, others) - control
+
+
+def best_treatment(utility: Stack, chance: Matrix) -> Stack:
+    """The best arm other than control with probability `chance`, else control."""
+    return _by_arm([1 - chance, *(chance * np.moveaxis(best_arm(utility[..., 1:]), -1, 0))])
+
+
+def _by_arm(arms: Sequence[Matrix | Mask]) -> Stack:
+    """Arms along the last axis, yet each whole in memory: numpy is slow along a short axis."""
+    return np.moveaxis(np.array(arms, dtype=float), 0, -1)

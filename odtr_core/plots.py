@@ -1,0 +1,31 @@
+"""The report's figures.
+
+Each takes an `Evaluation` or its `Diagnostics`, and returns a matplotlib `Figure` that pyplot
+knows nothing of. One that does not apply to the result raises `ODTRError`.
+"""
+
+from odtr_core.reporting.figures import (
+    blips,
+    budget_curve,
+    effects,
+    importance,
+    overlap,
+    quantile_effects,
+    subgroups,
+    toc,
+    values,
+    weights,
+)
+
+__all__ = [
+    "blips",
+    "budget_curve",
+    "effects",
+    "importance",
+    "overlap",
+    "quantile_effects",
+    "subgroups",
+    "toc",
+    "values",
+    "weights",
+]

@@ -1,5 +1,0 @@
-"""From the file that an analyst has to a typed table."""
-
-from odtr_core.reading.table import read_table
-
-__all__ = ["read_table"]

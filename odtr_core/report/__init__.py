@@ -1,5 +1,0 @@
-"""One HTML file that opens offline and prints well."""
-
-from odtr_core.report.page import render_report
-
-__all__ = ["render_report"]

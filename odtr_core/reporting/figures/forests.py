@@ -1,0 +1,141 @@
+"""Estimates with their intervals, one to a line."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from odtr_core.errors import ODTRError, suggestion
+from odtr_core.inference.diagnostics import Diagnostics
+from odtr_core.inference.diagnostics.result import as_diagnostics
+from odtr_core.inference.wording import numbers_for
+from odtr_core.reporting.figures.canvas import BLUE, GREY, INK, canvas, label, styled
+from odtr_core.reporting.figures.scales import (
+    Result,
+    direction,
+    effect_words,
+    factor,
+    rule_words,
+    value_words,
+)
+
+_MOST_SUBGROUP_LINES = 30
+
+
+@styled
+def values(result: Result) -> Figure:
+    """The mean outcome under each rule, before any cost, with 95% intervals."""
+    found = as_diagnostics(result)
+    comparison, table = found.comparison, found.evaluation.estimates
+    names = [rule_words(comparison, name) for name in table.index]
+    figure, axes = _forest(found, table, names, [BLUE] + [INK] * (len(names) - 1))
+    axes.set_xlabel(label(f"{value_words(comparison)}; {direction(comparison)}", 50))
+    return figure
+
+
+@styled
+def effects(result: Result) -> Figure:
+    """The rule minus each other choice, and each arm's average effect, with 95% intervals."""
+    found = as_diagnostics(result)
+    comparison, contrasts = found.comparison, found.evaluation.contrasts
+    control, *arms = comparison.study.arms.labels
+    names = [f"Rule minus {rule_words(comparison, name)}" for name in contrasts.index]
+    names = [name.replace("minus As observed", "minus observed") for name in names]
+    colours = [BLUE] * len(names) + [INK] * len(arms)
+    names += [f'Average effect: "{arm}" minus "{control}"' for arm in arms]
+    figure, axes = _forest(found, pd.concat([contrasts, found.evaluation.effects]), names, colours)
+    axes.axvline(0, color=GREY, linewidth=1)
+    axes.set_xlabel(label(f"{effect_words(comparison, 'Difference')}; {direction(comparison)}", 50))
+    return figure
+
+
+@styled
+def subgroups(result: Result, covariates: Sequence[str] | None = None, arm: Any = None) -> Figure:
+    """Exploratory effects within subgroups, with 95% intervals. The dashed line is the average.
+
+    Args:
+        covariates: which to show; else as many as fit, those most related to the blip first.
+        arm: the arm to compare with control; else the first.
+    """
+    found = as_diagnostics(result)
+    comparison, arms = found.comparison, found.comparison.study.arms
+    arm = arms.labels[1 if arm is None else arms.position(arm, "arm")]
+    if arm == arms.labels[0]:
+        raise ODTRError(f'"{arm}" is control. Name an arm to compare with it.')
+    table = found.subgroups[found.subgroups.index.isin([arm], level="arm")].droplevel("arm")
+    if table.empty:
+        raise ODTRError("No covariate varies, so there are no subgroups to show.")
+    names: list[str] = []
+    headings, blocks = [], []
+    for covariate in _chosen(found, table, covariates):
+        groups = table.loc[covariate]
+        headings.append(len(names))
+        names += [
+            covariate,
+            *(f"{label(group, 25, 1)} (n = {n:,})" for group, n in groups["n"].items()),
+        ]
+        blocks += [groups.iloc[:0].reindex([""]), groups]
+    figure, axes = _forest(found, pd.concat(blocks), names, [BLUE] * len(names), compact=True)
+    for place in headings:
+        axes.get_yticklabels()[place].set_fontweight("bold")
+    average = factor(comparison) * found.evaluation.effects.loc[arm, "estimate"]
+    axes.axvline(0, color=GREY, linewidth=1)
+    axes.axvline(average, color=BLUE, linewidth=1, linestyle="--")
+    words = effect_words(comparison, f'"{arm}" minus "{arms.labels[0]}"')
+    axes.set_xlabel(label(f"{words}; {direction(comparison)}", 50, 3))
+    axes.set_title("Exploratory", color=GREY)
+    return figure
+
+
+def _chosen(found: Diagnostics, table: pd.DataFrame, wanted: Sequence[str] | None) -> list[str]:
+    counts = table.groupby(level="covariate", sort=False)["estimate"].agg(["size", "count"])
+    if wanted is not None:
+        wanted = [wanted] if isinstance(wanted, str) else list(wanted)
+        for name in wanted or [""]:
+            if name not in counts.index:
+                raise ODTRError(f'"{name}" has no subgroups. {suggestion(name, counts.index)}')
+        return wanted
+    ranked = []
+    if (sizes := found.importance) is not None:
+        ranked = list(sizes["correlation"].abs().sort_values(ascending=False, kind="stable").index)
+    counts = counts.loc[
+        [name for name in dict.fromkeys([*ranked, *counts.index]) if name in counts.index]
+    ]
+    if (comparable := counts["count"] > 1).any():
+        counts = counts[comparable]
+    return list(counts.index[(counts["size"] + 1).cumsum() <= _MOST_SUBGROUP_LINES])
+
+
+def _forest(
+    found: Diagnostics,
+    table: pd.DataFrame,
+    names: list[str],
+    colours: list[str],
+    compact: bool = False,
+) -> tuple[Figure, Axes]:
+    numbers, lines = numbers_for(found.comparison), np.arange(len(table))
+    shown = [label(name, 42, 1) if compact else label(name, 32) for name in names]
+    line_height = 0.22 if compact else 0.4 if any("\n" in name for name in shown) else 0.3
+    figure, axes = canvas(0.75 + 0.3 * compact + line_height * len(table))
+    estimate, lower, upper = table[["estimate", "lower", "upper"]].to_numpy(dtype=float).T
+    scale = factor(found.comparison)
+    axes.hlines(lines, scale * lower, scale * upper, colours, linewidth=1.6)
+    axes.scatter(scale * estimate, lines, 26, colours, zorder=3)
+    axes.set_yticks(lines, shown)
+    axes.set_ylim(len(table) - 0.4, -0.6)
+    axes.tick_params(axis="y", length=0)
+    axes.locator_params(axis="x", nbins=5)
+    axes.grid(axis="x")
+    axes.spines["left"].set_visible(False)
+    for line, size in enumerate(table["n"] if compact else np.full(len(table), np.nan)):
+        if np.isnan(estimate[line]):
+            text = "" if np.isnan(size) else "too few"
+        else:
+            low, high = numbers.number(lower[line]), numbers.number(upper[line])
+            text = numbers.number(estimate[line])
+            text += "" if np.isnan(lower[line]) else f" ({low} to {high})"
+        axes.text(1.03, line, text, transform=axes.get_yaxis_transform(), va="center", size=8.5)
+    return figure, axes

@@ -1,0 +1,102 @@
+"""The five files of `odtr fit`."""
+
+import json
+import math
+from collections.abc import Sequence
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any, TypeAlias
+
+import attrs
+
+from odtr_core.errors import ODTRError, warn
+from odtr_core.estimators.config.columns import StudyColumns
+from odtr_core.estimators.config.new_people import remembered
+from odtr_core.estimators.config.schema import Config, DataSection, updated
+from odtr_core.estimators.config.writing import HEADING, config_text
+from odtr_core.estimators.estimator import ODTRSuperLearner
+from odtr_core.inference.diagnostics import Diagnostics
+from odtr_core.inference.result import Evaluation
+from odtr_core.reporting.outputs.assignments import assignments
+from odtr_core.reporting.outputs.atomic import check_destination
+from odtr_core.reporting.outputs.spreadsheet import csv_text
+from odtr_core.reporting.report import render_report
+from odtr_core.storage import write_rule
+
+Files: TypeAlias = dict[str, str | bytes | None]
+
+NAMES = ("report.html", "results.json", "assignments.csv", "rule.odtr", "config.toml")
+
+
+def check_folder(folder: Path, inputs: Sequence[Path]) -> None:
+    """Called before the fit, so that no work is lost to a folder that will not do."""
+    check_destination(folder, NAMES, inputs)
+    config = folder / "config.toml"
+    if config.exists() and HEADING.encode() not in config.read_bytes()[:100]:
+        raise ODTRError(
+            f'"{config}" was not written by odtr, and would be overwritten. Rename it, or give '
+            "another --out."
+        )
+
+
+def rule_files(result: Evaluation, study: StudyColumns, folder: Path) -> Files:
+    """The files that do not list the run's warnings, and may add to them."""
+    model = result.model
+    assert model is not None
+    return {
+        "assignments.csv": csv_text(assignments(model.rule_, study.X, study.ids)),
+        "rule.odtr": _saved(model, study.config.data),
+        "config.toml": config_text(_resolved(study.config, result, model), folder),
+    }
+
+
+def result_files(found: Diagnostics, study: StudyColumns) -> Files:
+    data = study.config.data
+    added = {"diagnostics": found.to_dict(), "data": _provenance(study)}
+    results = _finite(found.evaluation.to_dict() | added)
+    return {
+        "report.html": render_report(found, title=data.title, note=data.note),
+        "results.json": json.dumps(results, indent=2, allow_nan=False) + "\n",
+    }
+
+
+def _saved(model: ODTRSuperLearner, data: DataSection) -> bytes | None:
+    """A learner that cannot be saved does not cost the user the other results."""
+    record = attrs.evolve(model.record_, reading=remembered(data))
+    with TemporaryDirectory() as scratch:
+        path = Path(scratch, "rule.odtr")
+        try:
+            write_rule(path, model.rule_, record)
+        except ODTRError as error:
+            if isinstance(error.__context__, OSError):
+                raise
+            warn(f"There is no rule.odtr among the results. {error}")
+            return None
+        return path.read_bytes()
+
+
+def _resolved(config: Config, result: Evaluation, model: ODTRSuperLearner) -> Config:
+    """With no preset and no default left, so that a later release gives the same numbers."""
+    estimator = config.evaluate.estimator
+    of_evaluation = {
+        "estimator": estimator if isinstance(estimator, dict) else result.estimator,
+        "interval": result.interval,
+    }
+    of_the_machine = {"n_jobs": None, "progress": None}
+    return updated(config, model.settings_ | of_evaluation | of_the_machine)
+
+
+def _provenance(study: StudyColumns) -> dict[str, Any]:
+    data = study.config.data
+    keys = ["title", "note", "treatment", "outcome", "covariates", "id", "cluster", "weight"]
+    file = {"file": Path(data.path or "").name, "sha256": study.sha256}
+    return file | {key: getattr(data, key) for key in keys}
+
+
+def _finite(value: Any) -> Any:
+    """JSON has no NaN and no infinity, and R's readers refuse them."""
+    if isinstance(value, dict):
+        return {key: _finite(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_finite(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,5 +1,0 @@
-"""Write a new plugin's files."""
-
-from odtr_core.scaffold.distribution import new_plugin
-
-__all__ = ["new_plugin"]
