@@ -12,6 +12,7 @@ from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import has_fit_parameter
 
 from odtr_core.arrays import Matrix, Vector
+from odtr_core.components.protocols import Declarations
 from odtr_core.errors import ODTRError
 
 ARM_DESIGNS = ("indicator", "interact", "separate")
@@ -46,7 +47,12 @@ class Learner:
     arms: str = "indicator"
     supplier: tuple[str, str | None] = ("", None)
 
+    @property
+    def declared(self) -> Declarations:
+        return Declarations.of(self.estimator)
+
     def declares(self, ability: str) -> bool:
+        """Whether the estimator has this attribute, and it is true. It may be a plugin's own."""
         return bool(getattr(self.estimator, ability, False))
 
     @property

@@ -6,13 +6,13 @@ from typing import Any
 from odtr_core.components.catalogue import NotInstalledError
 from odtr_core.components.dotted import distribution_of
 from odtr_core.components.learner import Learner
+from odtr_core.components.protocols import NamedComponent
 from odtr_core.components.registry import build, find
 from odtr_core.data.study import Study
 from odtr_core.errors import ODTRError, quoted
 from odtr_core.estimators.libraries import as_plain
 from odtr_core.estimators.nuisance_settings import is_auto
 from odtr_core.estimators.presets import Preset
-from odtr_core.learning.plan import NamedComponent
 
 _METHODS = {"metalearner": ("combine", "search"), "risk": ("risk",)}
 

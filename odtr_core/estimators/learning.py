@@ -9,11 +9,11 @@ import numpy as np
 
 from odtr_core import __version__
 from odtr_core.components.learner import Learner
+from odtr_core.components.protocols import NamedComponent
 from odtr_core.data.folds import NOTHING
 from odtr_core.data.inputs import as_frame, has_names
 from odtr_core.estimators.profile import profile
 from odtr_core.learning.nested import NestedEnsemble
-from odtr_core.learning.plan import NamedComponent
 from odtr_core.learning.rule.fitted import FittedRule
 from odtr_core.learning.rule.record import Record
 

@@ -7,6 +7,7 @@ from typing import Any
 import attrs
 import numpy as np
 
+from odtr_core.components.protocols import NamedComponent
 from odtr_core.components.registry import plugin_problems
 from odtr_core.data.folds import make_folds
 from odtr_core.data.study import Study
@@ -16,7 +17,7 @@ from odtr_core.estimators.libraries import Assembler, as_plain
 from odtr_core.estimators.nuisance_settings import plan_nuisances
 from odtr_core.estimators.policy_settings import plan_policy
 from odtr_core.estimators.presets import leading_preset
-from odtr_core.learning.plan import NamedComponent, Plan
+from odtr_core.learning.plan import Plan
 from odtr_core.workers.store import Split
 
 

@@ -8,6 +8,7 @@ import attrs
 import numpy as np
 import pandas as pd
 
+from odtr_core.components.protocols import NamedComponent
 from odtr_core.components.weighing import HeldOut
 from odtr_core.data.folds import Folds
 from odtr_core.data.study import Study
@@ -15,7 +16,6 @@ from odtr_core.inference.clusters import Clusters, clusters_of
 from odtr_core.inference.estimates import LEVEL, Estimate
 from odtr_core.inference.held_out_rules import HeldOutRules
 from odtr_core.inference.value_estimator import RuleValue, ValueEstimator
-from odtr_core.learning.plan import NamedComponent
 from odtr_core.learning.rule.policy import Policy
 
 

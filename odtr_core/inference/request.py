@@ -7,6 +7,7 @@ import attrs
 import numpy as np
 
 from odtr_core.arrays import Matrix
+from odtr_core.components.protocols import NamedComponent
 from odtr_core.components.weighing import HeldOut
 from odtr_core.data.study import Study
 from odtr_core.errors import Notes, ODTRError, counted
@@ -15,7 +16,6 @@ from odtr_core.estimators.nuisance_settings import is_auto
 from odtr_core.inference.comparison import RuleComparison, usual_comparators, value_estimator_for
 from odtr_core.inference.given import read_rule
 from odtr_core.inference.held_out_rules import HeldOutRules
-from odtr_core.learning.plan import NamedComponent
 from odtr_core.learning.rule.policy import Policy
 from odtr_core.workers.store import Split
 

@@ -6,10 +6,10 @@ import attrs
 import numpy as np
 
 from odtr_core.arrays import Matrix, Stack, Vector
+from odtr_core.components.protocols import NamedComponent
 from odtr_core.components.weighing import HeldOut, Value
 from odtr_core.inference.estimates import Estimate, mean_of
 from odtr_core.inference.instability import fold_shifts, unseen_variance
-from odtr_core.learning.plan import NamedComponent
 from odtr_core.learning.rule.budget import gains_at_margin
 from odtr_core.learning.rule.policy import Policy, gains_over_control
 from odtr_core.learning.weighting import blamed_on

@@ -8,9 +8,10 @@ import attrs
 import numpy as np
 
 from odtr_core.arrays import Mask, Matrix, Vector
+from odtr_core.components.protocols import NamedComponent
 from odtr_core.components.weighing import Combination, HeldOut, Predictions, Search
 from odtr_core.errors import ODTRError
-from odtr_core.learning.plan import NamedComponent, Plan
+from odtr_core.learning.plan import Plan
 
 _BATCH_CELLS = 200_000  # Small enough for the processor's cache; also bounds the memory.
 
