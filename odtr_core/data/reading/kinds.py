@@ -21,16 +21,12 @@ _FEW = 10  # More distinct numbers than this are measurements rather than codes.
 def unspecified(column: Column) -> pd.Series:
     """A column whose part is unknown, so that it may be an id, a date or the arm."""
     if _mostly(column, DATE):
-        if all(map(ISO_DATE.fullmatch, column.present)):
-            text = column.text().mask(column.missing[column.codes])
-            dates = pd.to_datetime(text, format="ISO8601", errors="coerce")
-            if dates.count() == text.count():
-                return dates
-        return column.labels()
+        dates = iso_dates(column)
+        return column.labels() if dates is None else dates
     if _is_code(column):
         return column.text().mask(column.missing[column.codes])
     says_missing = column.missing & ~column.declared_missing
-    if not says_missing.any() or _is_numeric(column):
+    if not says_missing.any() or is_numeric(column):
         return _inferred(column)
     if len(set(map(label_key, column.present))) == 1:
         return column.labels(column.declared_missing)
@@ -138,6 +134,15 @@ def among(column: Column, levels: Sequence[Any]) -> pd.Series:
     return column.by_row([None if blank else match(word, gone) for word, gone, blank in by_word])
 
 
+def iso_dates(column: Column) -> pd.Series | None:
+    """The column as dates, if that is what all its values are."""
+    if not all(map(ISO_DATE.fullmatch, column.present)):
+        return None
+    text = column.text().mask(column.missing[column.codes])
+    dates = pd.to_datetime(text, format="ISO8601", errors="coerce")
+    return dates if dates.count() == text.count() else None
+
+
 def _numeric_key(word: str) -> str | float:
     value = TRUTH.get(word.lower(), number(word.replace(",", ".")))
     return word if np.isnan(value) or len(word) > 15 else value
@@ -146,7 +151,7 @@ def _numeric_key(word: str) -> str | float:
 def _inferred(column: Column, alternative: str = _IF_CODES) -> pd.Series:
     if column.is_labelled or column.is_category:
         return categorical(column)
-    if not _is_numeric(column):
+    if not is_numeric(column):
         if len(column.present) > _FEW and _mostly(column, QUANTITY):
             raise ODTRError(
                 f'Column "{column.name}" has numbers with a unit or a sign attached: '
@@ -165,7 +170,7 @@ def _inferred(column: Column, alternative: str = _IF_CODES) -> pd.Series:
     return numbers
 
 
-def _is_numeric(column: Column) -> bool:
+def is_numeric(column: Column) -> bool:
     """Whether numbers fill most rows, or are too varied to be labels."""
     numbers, stray = ~np.isnan(column.values), column.stray
     return bool(

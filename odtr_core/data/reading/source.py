@@ -6,8 +6,10 @@ from functools import cached_property
 from typing import Any
 
 import attrs
+import numpy as np
 import pandas as pd
 
+from odtr_core.arrays import Mask
 from odtr_core.data.reading.numbers import Notation
 from odtr_core.data.reading.words import folded
 from odtr_core.errors import ODTRError, quoted, suggestion
@@ -23,6 +25,15 @@ class Source:
     notation: Notation = attrs.Factory(Notation)
     value_labels: Mapping[int, Mapping[Any, str]] = attrs.Factory(dict)
     unnamed: frozenset[int] = frozenset()  # Positions for which the header has no name.
+    variable_labels: Mapping[int, str] = attrs.Factory(dict)
+
+    def only(self, rows: Mask) -> "Source":
+        """The same columns, with only these rows."""
+        return attrs.evolve(
+            self,
+            cells=lambda position: self.cells(position)[rows],
+            lines=np.asarray(self.lines)[rows].tolist(),
+        )
 
     @cached_property
     def _positions(self) -> dict[str, list[int]]:

@@ -7,6 +7,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+import attrs
 import pandas as pd
 
 from odtr_core.data.reading.limits import check_bytes, check_shape
@@ -75,7 +76,8 @@ def _statistical(readstat: ModuleType, path: Path, kind: str, options: FileOptio
         formats = readstat.read_sas7bcat(str(catalog), **settings)[1].value_labels
         used = about.variable_to_label.items()
         labels = {column: formats[name] for column, name in used if name in formats}
-    return _from_frame(frame, path, options, labels)
+    described = {at: tidy(label) for at, label in enumerate(about.column_labels) if label}
+    return attrs.evolve(_from_frame(frame, path, options, labels), variable_labels=described)
 
 
 def _from_frame(

@@ -8,11 +8,13 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
+from odtr_core.data.conditions import Conditions, parse_conditions
 from odtr_core.data.reading import kinds
 from odtr_core.data.reading.column import Column
 from odtr_core.data.reading.formats import open_source
 from odtr_core.data.reading.numbers import is_number, stand_for
 from odtr_core.data.reading.options import FileOptions
+from odtr_core.data.reading.selection import select_rows
 from odtr_core.data.reading.source import Source
 from odtr_core.data.reading.words import spelled, tidy
 from odtr_core.errors import ODTRError
@@ -24,6 +26,13 @@ _KEEP_NUMBERS = (kinds.unspecified, kinds.covariate, kinds.outcome, kinds.quanti
 
 def _verbatim(column: Column) -> pd.Series:
     return column.text().mask(column.declared_missing[column.codes])
+
+
+class _Labels(dict[str, str]):
+    """pandas copies `attrs` deeply for each column taken, which is slow in a wide table."""
+
+    def __deepcopy__(self, memo: Any) -> "_Labels":
+        return _Labels(self)
 
 
 class Table:
@@ -39,10 +48,14 @@ class Table:
         categorical: Sequence[str] = (),
         numeric: Sequence[str] = (),
         text: Sequence[str] = (),
+        where: Conditions = None,
     ) -> None:
+        self.conditions = parse_conditions(where)
         self.source: Source = open_source(path, options)
-        self._lines = pd.Index(np.asarray(self.source.lines))
         self._missing_values = options.missing_values
+        self.rows_in_file = len(self.source.lines)
+        self.source = select_rows(self.source, self.conditions, self._column_of)
+        self._lines = pd.Index(np.asarray(self.source.lines))
         self._declared: dict[int, Kind] = {}
         declarations = {kinds.categorical: categorical, kinds.quantity: numeric, _verbatim: text}
         for kind, patterns in declarations.items():
@@ -52,6 +65,10 @@ class Table:
                         f'Column "{self.source.columns[position]}" is listed in more than one of '
                         "categorical, numeric and text. Keep it in one."
                     )
+
+    def label(self, name: str) -> str | None:
+        """The column's variable label, if the file has one."""
+        return self.source.variable_labels.get(self.source.position(name))
 
     def column(self, name: str, kind: Kind) -> pd.Series:
         """The column as it was declared, or else as `kind`."""
@@ -65,8 +82,17 @@ class Table:
             values = self.source.notation.plain_decimals(cells)
             if values is not None:
                 values = np.where(stand_for(values, missing), np.nan, values)
-                return pd.Series(values, index=self._lines, name=name)
-        return kind(Column(self.source, name, cells, missing)).rename(name).set_axis(self._lines)
+                return self._labelled(pd.Series(values, index=self._lines, name=name), [name])
+        series = kind(Column(self.source, name, cells, missing))
+        return self._labelled(series.rename(name).set_axis(self._lines), [name])
+
+    def _labelled(self, values: Any, names: Iterable[str]) -> Any:
+        values.attrs["labels"] = _Labels({n: label for n in names if (label := self.label(n))})
+        return values
+
+    def _column_of(self, source: Source, name: str) -> Column:
+        position = source.position(name)
+        return Column(source, name, source.cells(position), list(self._missing_in(position)))
 
     def _missing_in(self, position: int) -> Iterator[str]:
         """The missing values of one column: "99" is for all, and "age=99" for one."""
@@ -86,7 +112,8 @@ class Table:
         return self.read(name, partial(kinds.among, levels=levels))
 
     def frame(self, names: Iterable[str], kind: Kind) -> pd.DataFrame:
-        return pd.DataFrame({name: self.column(name, kind) for name in names})
+        frame = pd.DataFrame({name: self.column(name, kind) for name in names})
+        return self._labelled(frame, frame.columns)
 
 
 def read_table(

@@ -1,0 +1,77 @@
+"""The rows of a file that `where` keeps."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+import pandas as pd
+
+from odtr_core.arrays import Mask
+from odtr_core.data.conditions import Condition, values_in_words
+from odtr_core.data.reading import kinds
+from odtr_core.data.reading.column import Column
+from odtr_core.data.reading.options import option
+from odtr_core.data.reading.source import Source
+from odtr_core.errors import ODTRError, quoted, warn
+
+ColumnOf = Callable[[Source, str], Column]
+
+
+def select_rows(source: Source, conditions: Sequence[Condition], column_of: ColumnOf) -> Source:
+    """`source` with only the rows that meet every condition.
+
+    Equalities go first, so that `AVAL>3` is asked only of the parameter that `PARAMCD=X` chose.
+    """
+    applied: list[Condition] = []
+    for condition in sorted(conditions, key=lambda each: each.operator not in ("=", "!=")):
+        column = column_of(source, condition.column)
+        among = f" among the rows with {quoted(applied)}" if applied else ""
+        if condition.operator in ("=", "!="):
+            met, shown = _equal(condition, column, among)
+        else:
+            shown = _comparable(condition, column)
+            met = condition.mask(shown)
+        if not met.any():
+            raise ODTRError(
+                f'No row of "{source.name}" meets "{condition}"{among}: '
+                f"{values_in_words(condition.column, shown)}. Correct {option('where')}."
+            )
+        source = source.only(met)
+        applied.append(condition)
+    return source
+
+
+def _equal(condition: Condition, column: Column, among: str) -> tuple[Mask, pd.Series]:
+    """A row is named by its label, or else by what the file stores. Also gives the labels."""
+    labels = [column.value_labels.get(word, word) or None for word in column.words]
+    shown = column.by_row(labels)
+    readings = [shown, column.stored_text(), shown.mask(column.missing[column.codes])]
+    if kinds.is_numeric(column):
+        readings.append(column.by_row(column.values.tolist()).astype(float))
+        if not column.value_labels and not column.stray.any() and not column.is_boolean:
+            shown = readings[-1]
+    elif (dates := kinds.iso_dates(column)) is not None:
+        readings.append(shown := dates)
+    by_value = condition.rows_by_value(readings[0])
+    for reading in readings[1:]:
+        for value, rows in condition.rows_by_value(reading).items():
+            if value in by_value and (value == "" or not by_value[value].any()):
+                by_value[value] = by_value[value] | rows
+    named = np.any(list(by_value.values()), axis=0)
+    met = np.asarray(named if condition.operator == "=" else ~named)
+    absent = [value for value, rows in by_value.items() if value and not rows.any()]
+    if absent and met.any():
+        warn(
+            f'The condition "{condition}" names {quoted(absent)}, which no row has{among}: '
+            f"{values_in_words(condition.column, shown)}. Check the spelling."
+        )
+    return met, shown
+
+
+def _comparable(condition: Condition, column: Column) -> pd.Series:
+    """Codes are compared with a number, and labels, in the order of their codes, with a label."""
+    if column.value_labels and condition.values[0] in column.value_labels.values():
+        return kinds.categorical(column).cat.as_ordered()
+    if kinds.is_numeric(column):
+        return kinds.quantity(column)
+    dates = kinds.iso_dates(column)
+    return column.labels() if dates is None else dates
