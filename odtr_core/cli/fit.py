@@ -20,7 +20,7 @@ Words = list[str] | None
 def fit(
     path: Annotated[
         Word,
-        typer.Argument(metavar="DATA", help="A text, Excel, Stata, SPSS, SAS or Parquet file."),
+        typer.Argument(metavar="DATA", help="A text, Excel, R, Stata, SPSS, SAS or Parquet file."),
     ] = None,
     config: Annotated[
         Path | None, typer.Option(metavar="FILE", help="A TOML config. Flags override it.")
@@ -45,6 +45,7 @@ def fit(
     covariates: Annotated[
         Words, _columns(help="Baseline columns, as in age,sex,'BL.*'. '*' means the rest.")
     ] = None,
+    where: shared.Where = None,
     exclude: Annotated[Words, _columns(help="Taken out of the covariates.")] = None,
     id: Annotated[Word, _column(help="Names each row in the output.")] = None,
     cluster: Annotated[Word, _column(help="Groups of rows that are not independent.")] = None,
@@ -58,7 +59,9 @@ def fit(
         _question("--maximize/--minimize", help="Is a higher outcome better? Default: it is."),
     ] = None,
     control: Annotated[Word, _question(metavar="ARM", help="The control arm.")] = None,
-    event: Annotated[Word, _question(metavar="LABEL", help="A binary outcome's event.")] = None,
+    event: Annotated[
+        Words, _question(metavar="LABELS", help="The outcome's values that are the event: 1,2.")
+    ] = None,
     rule_covariates: Annotated[
         Words, _question(metavar="COLUMNS", help="Those that the rule may use. All still adjust.")
     ] = None,

@@ -23,6 +23,7 @@ def predict(
         typer.Option(metavar="TYPES", help="Further types that the rule's file may build."),
     ] = None,
     allow_package: shared.AllowPackage = None,
+    where: shared.Where = None,
     missing_values: shared.MissingValues = None,
     encoding: shared.Encoding = None,
     separator: shared.Separator = None,

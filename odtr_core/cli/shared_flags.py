@@ -8,6 +8,12 @@ import typer
 
 _reading = partial(typer.Option, rich_help_panel="Reading the file (worked out unless given)")
 
+Where = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="CONDITION", help="Keep only such rows: PARAMCD=TTDE, or 'AGE>=65'. Repeatable."
+    ),
+]
 MissingValues = Annotated[
     list[str] | None,
     _reading(metavar="VALUES", help="Further values that mean missing: -99, or age=99."),
@@ -17,7 +23,7 @@ Separator = Annotated[str | None, _reading(metavar="MARK", help="A character, ta
 Decimal = Annotated[str | None, _reading(metavar="MARK", help="The decimal mark: . or ,")]
 HeaderLine = Annotated[int | None, _reading(metavar="N", help="The line that names the columns.")]
 SkipLines = Annotated[list[str] | None, _reading(metavar="LINES", help="Lines that are not data.")]
-Sheet = Annotated[str | None, _reading(metavar="NAME", help="The sheet of a workbook.")]
+Sheet = Annotated[str | None, _reading(metavar="NAME", help="A sheet, or one table of several.")]
 Categorical = Annotated[
     list[str] | None, _reading(metavar="COLUMNS", help="Columns of codes, read as categories.")
 ]

@@ -137,9 +137,6 @@ class Column:
         """As it stands, but for padding. Only a blank is missing."""
         return self.by_row([word or None for word in self.words])
 
-    def stored_text(self) -> pd.Series:
-        return self.text()
-
     def by_row(self, by_word: Sequence[Any]) -> pd.Series:
         return pd.Series(np.array(by_word, dtype=object)[self.codes], dtype=object)
 

@@ -60,6 +60,12 @@ def outcome(column: Column) -> pd.Series:
     return _inferred(column, alternative="")
 
 
+def outcome_with_event(column: Column) -> pd.Series:
+    """An outcome of which some values are named as the event, so that none is a quantity."""
+    _refuse_dates(column)
+    return categorical(column) if column.value_labels else _inferred(column, alternative="")
+
+
 def arm(column: Column) -> pd.Series:
     """Here NA may be the name of an arm, which its size beside the other arms tells."""
     if column.value_labels:

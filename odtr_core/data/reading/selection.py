@@ -44,7 +44,7 @@ def _equal(condition: Condition, column: Column, among: str) -> tuple[Mask, pd.S
     """A row is named by its label, or else by what the file stores. Also gives the labels."""
     labels = [column.value_labels.get(word, word) or None for word in column.words]
     shown = column.by_row(labels)
-    readings = [shown, column.stored_text(), shown.mask(column.missing[column.codes])]
+    readings = [shown, column.text(), shown.mask(column.missing[column.codes])]
     if kinds.is_numeric(column):
         readings.append(column.by_row(column.values.tolist()).astype(float))
         if not column.value_labels and not column.stray.any() and not column.is_boolean:

@@ -104,6 +104,11 @@ class Table:
             elif self.source.position(column) == position:
                 yield tidy(value)
 
+    def value_labels(self, name: str) -> dict[str, str]:
+        """The file's label for each code of the column, whether or not the code occurs."""
+        labels = self.source.value_labels.get(self.source.position(name), {})
+        return {tidy(spelled(code)): tidy(label) for code, label in labels.items()}
+
     def as_it_stands(self, name: str) -> pd.Series:
         return self.read(name, Column.text)
 
@@ -120,6 +125,7 @@ def read_table(
     path: str | os.PathLike[str],
     *,
     columns: Sequence[str] = ("*",),
+    where: Conditions = None,
     categorical: Sequence[str] = (),
     numeric: Sequence[str] = (),
     text: Sequence[str] = (),
@@ -131,11 +137,15 @@ def read_table(
     skip_lines: Sequence[int] = (),
     sheet: str | None = None,
 ) -> pd.DataFrame:
-    """Read a text, Excel, Stata, SPSS, SAS or Parquet file as people save it.
+    """Read a text, Excel, R, Stata, SPSS, SAS or Parquet file as people save it.
+
+    The table's `attrs["labels"]` holds the variable labels, by column.
 
     Args:
         columns: The columns to read; only these are checked. Here and below, `*` and `?` are
             wildcards, and case and padding do not matter.
+        where: Conditions that a row must meet: "PARAMCD=TTDE", ["AGE>=65", "SEX!=M"], or
+            {"VISIT": [1, 2]}. Their columns need not be among `columns`.
         categorical: Columns of codes, read as categories.
         numeric: Columns read as numbers despite leading zeros or value labels.
         text: Columns kept as they stand, where NA is a label and case matters.
@@ -143,7 +153,7 @@ def read_table(
         encoding, separator, decimal: Worked out from the file unless given.
         header_line: The line that names the columns, counted from 1.
         skip_lines: Lines that are not data, such as a row of units.
-        sheet: The sheet of a workbook that has several.
+        sheet: The sheet of a workbook, or the table of an R or SAS transport file, among several.
 
     Raises:
         ODTRError: If the file is damaged or ambiguous; the message names the setting to give.
@@ -157,7 +167,7 @@ def read_table(
         skip_lines=tuple(skip_lines),
         sheet=sheet,
     )
-    table = Table(path, options, _listed(categorical), _listed(numeric), _listed(text))
+    table = Table(path, options, _listed(categorical), _listed(numeric), _listed(text), where)
     frame = table.frame(table.source.select(_listed(columns)), kinds.unspecified)
     return frame.reset_index(drop=True)
 

@@ -11,7 +11,13 @@ from odtr_core.estimators.config.flags import split_list
 from odtr_core.estimators.config.schema import KEYS, TABLE_OF, Config
 
 _ONE = {str: "text in quotes", bool: "true or false", int: "a whole number", float: "a number"}
-_MANY = {str: "texts in quotes", int: "whole numbers", float: "numbers", dict: "tables"}
+_MANY = {
+    str: "texts in quotes",
+    bool: "true or false",
+    int: "whole numbers",
+    float: "numbers",
+    dict: "tables",
+}
 # The command line's words for keys that are named as in Python.
 _FLAG_NAMES = {"seed": "random_state", "jobs": "n_jobs", "minimize": "maximize"}
 

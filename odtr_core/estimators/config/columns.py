@@ -14,6 +14,7 @@ from odtr_core.data.reading.source import Source
 from odtr_core.data.reading.table import Table
 from odtr_core.data.reading.words import spelled
 from odtr_core.errors import ODTRError, counted, quoted, suggestion, warn
+from odtr_core.estimators.config.levels import as_level, read_outcome_column
 from odtr_core.estimators.config.schema import Config, DataSection, updated
 
 _NEEDED = {
@@ -32,6 +33,7 @@ class StudyColumns:
     """Indexed by each row's line in the file. In `config`, no wildcard is left."""
 
     config: Config
+    table: Table
     sha256: str
     X: pd.DataFrame
     y: pd.Series
@@ -54,7 +56,7 @@ def open_table(data: DataSection) -> Table:
         sheet=data.sheet,
     )
     declared = data.categorical or (), data.numeric or (), data.text or ()
-    return Table(data.path or "", options, *declared)
+    return Table(data.path or "", options, *declared, where=data.where)
 
 
 def read_study(config: Config) -> StudyColumns:
@@ -69,13 +71,21 @@ def read_study(config: Config) -> StudyColumns:
     chosen = _rule_covariates(table.source, config.model.rule_covariates, covariates)
     treatment = table.column(data.treatment or "", kinds.arm)
     arms = treatment.dropna().unique().tolist()
+    y, event = read_outcome_column(table, data.outcome or "", config.model.event)
+    settled = {
+        "covariates": list(covariates),
+        "exclude": None,
+        "rule_covariates": chosen,
+        "event": event,
+        "control": as_level(table, treatment, config.model.control),
+        "where": list(map(str, table.conditions)) or None,
+    }
     study = StudyColumns(
-        config=updated(
-            config, {"covariates": list(covariates), "exclude": None, "rule_covariates": chosen}
-        ),
+        config=updated(config, settled),
+        table=table,
         sha256=_digest(data.path or ""),
         X=table.frame(covariates, kinds.covariate),
-        y=table.column(data.outcome or "", kinds.outcome),
+        y=y,
         treatment=treatment,
         ids=read_ids(table, data.id) if data.id else None,
         clusters=table.column(data.cluster, kinds.cluster) if data.cluster else None,

@@ -9,6 +9,8 @@ from odtr_core.errors import ODTRError
 
 _LIBRARIES = {"library", "outcome_library", "propensity", "missingness_library"}
 _PARSED = _LIBRARIES | {"metalearner", "risk", "estimator", "cost", "folds"}
+# Whether a comma in these parts two values or belongs to a label depends on the data.
+_UNSPLIT = {"where", "event"}
 
 
 def split_list(text: str) -> list[str]:
@@ -54,7 +56,10 @@ def parse_flags(flags: Mapping[str, Any]) -> dict[str, Any]:
     """The flags that were given, by config key. A repeated flag comes as a sequence."""
     settings: dict[str, Any] = {}
     for key, value in flags.items():
-        if isinstance(value, list | tuple):
+        if key in _UNSPLIT and isinstance(value, list | tuple):
+            if value:
+                settings[key] = value[0] if key == "event" and len(value) == 1 else list(value)
+        elif isinstance(value, list | tuple):
             items = [item for text in value for item in split_list(text)]
             if value:
                 settings[key] = list(map(_scalar, items)) if key == "skip_lines" else items

@@ -18,6 +18,7 @@ class DataSection:
     note: str | None = None
     treatment: str | None = None
     outcome: str | None = None
+    where: str | list[str] | dict[str, Any] | None = None
     covariates: list[str] | None = None
     exclude: list[str] | None = None
     id: str | None = None
@@ -49,7 +50,7 @@ class ModelSection:
     rule_covariates: list[str] | None = None
     maximize: bool | None = None
     control: Label | None = None
-    event: Label | None = None
+    event: Label | list[Label] | None = None
     budget: float | None = None
     cost: float | list[float] | dict[str, float] | None = None
     min_propensity: float | None = None
