@@ -9,14 +9,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from odtr_core.components.catalogue import SUPPLIER
-from odtr_core.components.learner import ARM_DESIGNS, Learner, Regression
+from odtr_core.components.learner import Learner, Regression
 from odtr_core.components.registry import LEARNER_KINDS, build, find, listings, plugin_problems
 from odtr_core.components.trees import Forest, Tree
 from odtr_core.errors import ODTRError
 from odtr_core.storage import foreign
 from odtr_core.storage.component_state import restore
-from odtr_core.storage.fields import Fields
 from odtr_core.storage.scalars import SCALARS
+from odtr_core.storage.schema import UNFITTED, ComponentTable, LearnerTable
+from odtr_core.storage.tables import require
 
 
 class Decoder:
@@ -47,15 +48,15 @@ class Decoder:
             case [("forest", dict(names))]:
                 return Forest(**{key: self.array(name) for key, name in names.items()})
             case [("learner", table)]:
-                return self.learner(Fields(table, "a wrapped learner"))
+                return self.learner(LearnerTable.from_json(table, "learner"))
             case [("object", str(name))]:
                 return foreign.loads(self._part(name), self._trust)
             case [(tag, list(pieces))] if tag in SCALARS:
                 return SCALARS[tag].together(*self.value(pieces))
         raise ValueError(f"it holds a value of an unknown kind, {list(stored)[:3]}")
 
-    def table(self, stored: Mapping[str, Any]) -> dict[str, Any]:
-        return {key: self.value(item) for key, item in stored.items()}
+    def table(self, stored: Mapping[str, Any] | None) -> dict[str, Any]:
+        return {key: self.value(item) for key, item in (stored or {}).items()}
 
     def array(self, name: str) -> NDArray[Any]:
         if name not in self._arrays:
@@ -69,32 +70,29 @@ class Decoder:
             self._arrays[name] = np.load(io.BytesIO(content), allow_pickle=False)
         return self._arrays[name]
 
-    def learner(self, fields: Fields, kinds: Collection[str] = LEARNER_KINDS) -> Learner:
-        kind, arms = fields.one("kind", str), fields.one("arms", str)
-        fields.expect(kind in kinds, "kind")
-        fields.expect(arms in ARM_DESIGNS, "arms")
-        sees_all = fields.raw("covariates") is None
-        is_named = fields.table.get("component") == fields.one("name", str)
-        return (Regression if kind == "regression" else Learner)(
-            kind=kind,
-            name=fields.one("name", str),
-            label=fields.one("label", str),
-            estimator=self.component(fields, kind),
-            parameters=self.table(fields.one("parameters", dict)) if is_named else None,
-            covariates=None if sees_all else tuple(fields.several("covariates", str)),
-            arms=arms,
-            supplier=(fields.one("supplier", str), fields.optional("supplier_version", str)),
+    def learner(self, table: LearnerTable, kinds: Collection[str] = LEARNER_KINDS) -> Learner:
+        require(table.kind in kinds, f'the kind of "{table.label}"')
+        return (Regression if table.kind == "regression" else Learner)(
+            kind=table.kind,
+            name=table.name,
+            label=table.label,
+            estimator=self.component(table, table.kind),
+            parameters=self.table(table.parameters) if table.component == table.name else None,
+            covariates=None if table.covariates is None else tuple(table.covariates),
+            arms=table.arms,
+            supplier=(table.supplier, table.supplier_version),
         )
 
-    def component(self, fields: Fields, kind: str) -> Any:
-        if "object" in fields.table:
-            return foreign.loads(self._part(fields.one("object", str)), self._trust)
-        name = fields.one("component", str)
+    def component(self, table: ComponentTable, kind: str) -> Any:
+        if table.object is not None:
+            return foreign.loads(self._part(table.object), self._trust)
+        if (name := table.component) is None or table.parameters is None:
+            raise ValueError("a component has no name or no parameters")
         if name not in SUPPLIER and all(listing.name != name for listing in listings()):
-            raise _missing_plugin(name, fields)
-        component = build(find(name, [kind]), self.table(fields.one("parameters", dict)))
-        if "state" in fields.table:
-            restore(component, self.value(fields.raw("state")))
+            raise _missing_plugin(table)
+        component = build(find(name, [kind]), self.table(table.parameters))
+        if table.state is not UNFITTED:
+            restore(component, self.value(table.state))
         return component
 
     def _part(self, name: str) -> bytes:
@@ -109,8 +107,8 @@ def _numeric(dtype: np.dtype[Any]) -> np.dtype[Any]:
     return dtype
 
 
-def _missing_plugin(name: str, fields: Fields) -> ODTRError:
-    plugin, version = fields.one("supplier", str), fields.optional("supplier_version", str)
+def _missing_plugin(table: ComponentTable) -> ODTRError:
+    name, plugin, version = table.component, table.supplier, table.supplier_version
     remedy = (
         f'It came from "{plugin}" {version}. Install that version, or a later one.'
         if version

@@ -2,7 +2,7 @@
 
 import io
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from enum import Enum
 from typing import Any
 
@@ -17,6 +17,7 @@ from odtr_core.storage import foreign
 from odtr_core.storage.component_state import state_of
 from odtr_core.storage.patient_rows import PatientRows
 from odtr_core.storage.scalars import SCALARS, TAG_OF
+from odtr_core.storage.schema import UNFITTED, ComponentTable, LearnerTable
 
 _NODE_ARRAYS = ("feature", "threshold", "left", "right", "value")
 
@@ -40,7 +41,7 @@ class Encoder:
         if kind is tuple:
             return {"tuple": self.value(list(value))}
         if kind is dict and all(type(key) is str for key in value):
-            return {"table": {key: self.value(item) for key, item in value.items()}}
+            return {"table": self.table(value)}
         if kind is dict:
             return {"pairs": [self.value(list(pair)) for pair in value.items()]}
         if tag := TAG_OF.get(kind):
@@ -55,8 +56,14 @@ class Encoder:
             names = *_NODE_ARRAYS, "roots"
             return {"forest": {name: self.array(getattr(value, name)) for name in names}}
         if isinstance(value, Learner):
-            return {"learner": self.learner(value)}
+            return {"learner": self.learner(value).to_json()}
         return {"object": self._object(value)}
+
+    def table(self, values: Mapping[str, Any]) -> dict[str, Any]:
+        return {key: self.value(item) for key, item in values.items()}
+
+    def labels(self, labels: Iterable[Any]) -> list[Any]:
+        return [self.label(label) for label in labels]
 
     def label(self, label: Any) -> Any:
         """An arm or a level. An enum of text or of numbers is stored as its value."""
@@ -74,44 +81,38 @@ class Encoder:
         np.lib.format.write_array(buffer, np.asarray(array), version=(1, 0), allow_pickle=False)
         return self._part("arrays/{}.npy", buffer.getvalue())
 
-    def learner(self, learner: Learner) -> dict[str, Any]:
+    def learner(self, learner: Learner) -> LearnerTable:
         self._within.append(learner.label)
         if learner.declares("stores_rows"):
             self.patient_rows.add(self._within[0], certain=True)
         is_named = learner.parameters is not None and "." not in learner.name
         name = learner.name if is_named else None
-        table = {
-            "kind": learner.kind,
-            "name": learner.name,
-            "label": learner.label,
-            "covariates": None if learner.covariates is None else list(learner.covariates),
-            "arms": learner.arms,
-            **self.component(learner.estimator, learner.kind, name, learner.parameters or {}),
-            "supplier": learner.supplier[0],
-            "supplier_version": learner.supplier[1],
-        }
+        stored = self.component(learner.estimator, learner.kind, name, learner.parameters or {})
         self._within.pop()
-        return table
+        supplier, version = learner.supplier
+        return LearnerTable.of(
+            learner, **stored.arguments(supplier=supplier, supplier_version=version)
+        )
 
     def component(
         self, component: Any, kind: str, name: str | None, parameters: Mapping[str, Any]
-    ) -> dict[str, Any]:
+    ) -> ComponentTable:
         """By its registered name if it has one, even if it was given as an object."""
         if name is None and hasattr(component, "get_params"):
             name, parameters = _registered_name(component, kind), component.get_params(deep=False)
         if name is None:
-            return {"object": self._object(component)}
-        table = {
-            "component": name,
-            "parameters": {key: self.value(value) for key, value in parameters.items()},
-        }
+            return ComponentTable(object=self._object(component))
         try:
             state = state_of(component)
         except AttributeError:
-            if len(self._within) > 1:  # The unfitted pattern that a wrapper keeps beside its fits.
-                return table
-            raise
-        return {**table, "state": self.value(state)}
+            if len(self._within) < 2:
+                raise
+            state = UNFITTED  # A wrapper keeps the learner that it was given beside its fits.
+        return ComponentTable(
+            component=name,
+            parameters=self.table(parameters),
+            state=state if state is UNFITTED else self.value(state),
+        )
 
     def _object(self, value: Any) -> str:
         owner = self._within[0] if self._within else type(value).__name__

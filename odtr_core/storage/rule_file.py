@@ -9,6 +9,8 @@ from contextlib import contextmanager
 from os import PathLike
 from pathlib import Path
 
+import attrs
+
 from odtr_core.components.learner import Learner
 from odtr_core.errors import ODTRError, warn
 from odtr_core.learning.rule.fitted import FittedRule
@@ -17,11 +19,11 @@ from odtr_core.storage import foreign
 from odtr_core.storage.archive import as_json, pack, unpack
 from odtr_core.storage.decoder import Decoder
 from odtr_core.storage.encoder import Encoder
-from odtr_core.storage.fields import Fields
-from odtr_core.storage.record_table import record_from, record_table
-from odtr_core.storage.rehearsal import ChangedError, check_rehearsal, rehearsal_table
-from odtr_core.storage.rule_reader import rule_from
-from odtr_core.storage.rule_writer import rule_table
+from odtr_core.storage.minimal import NOT_STORED, minimal_record, minimal_rule
+from odtr_core.storage.rule_reader import record_from, rule_from
+from odtr_core.storage.rule_writer import record_table, rule_table
+from odtr_core.storage.schema import LearnerTable, RecordTable, RuleTable
+from odtr_core.storage.self_check import ChangedError, run_self_check
 from odtr_core.workers.threads import one_thread
 
 
@@ -61,30 +63,29 @@ def reopened(learner: Learner) -> Learner:
     """One fitted learner, as it would come back from a file that is trusted."""
     encoder = Encoder()
     with _explained_as_unsaveable():
-        table = json.loads(as_json(encoder.learner(learner)))
+        table = json.loads(as_json(encoder.learner(learner).to_json()))
         decoder = Decoder(encoder.parts, foreign.unknown_types(encoder.parts))
-        return decoder.learner(Fields(table, "learner"))
+        return decoder.learner(LearnerTable.from_json(table, "learner"))
 
 
 def _packed(rule: FittedRule, record: Record, encoder: Encoder) -> bytes:
-    table = rule_table(rule, encoder)
+    rule = minimal_rule(rule)
     with one_thread():
-        table["rehearsal"] = rehearsal_table(rule, encoder)
-    rows = encoder.patient_rows
-    notice = {"patient_rows": {"held_by": rows.held_by, "perhaps_held_by": rows.perhaps_held_by}}
-    history = as_json(notice | record_table(record, encoder))
-    return pack({"record.json": history, "rule.json": as_json(table), **encoder.parts})
+        table = rule_table(rule, encoder).to_json()
+    history = record_table(minimal_record(record, rule), encoder).to_json()
+    return pack({"record.json": as_json(history), "rule.json": as_json(table), **encoder.parts})
 
 
 def _unpacked(parts: Mapping[str, bytes], trust: Collection[str]) -> tuple[FittedRule, Record]:
     decoder = Decoder(parts, trust)
-    table, history = (Fields(json.loads(parts[f"{n}.json"]), n) for n in ("rule", "record"))
+    table = RuleTable.from_json(json.loads(parts["rule.json"]), "rule")
+    history = RecordTable.from_json(json.loads(parts["record.json"]), "record")
     rule = rule_from(table, decoder)
     record = record_from(history, decoder, len(rule.arms.labels))
-    if table.raw("rehearsal") is not None:
+    if table.rehearsal is not None:
         with one_thread():
-            check_rehearsal(rule, table.part("rehearsal"), decoder)
-    return rule, record
+            run_self_check(rule, table.rehearsal, decoder)
+    return rule, attrs.evolve(record, settings=record.settings | NOT_STORED)
 
 
 def _type_names(trust: Iterable[str]) -> list[str]:

@@ -1,154 +1,131 @@
-"""The fitted rule that the table in rule.json describes, with its parts checked to agree."""
+"""The fitted rule and the record that a file's tables describe, with parts checked to agree."""
 
-from collections.abc import Callable
-from typing import Any, cast
+from collections.abc import Sequence
+from typing import Any
 
 import attrs
 import numpy as np
 
 from odtr_core.arrays import Vector
-from odtr_core.components.learner import ARM_DESIGNS, Regression
 from odtr_core.data.encoding import MOST_LEVELS, Covariate, Encoding
 from odtr_core.data.roles import MOST_ARMS, Arms, Outcome
 from odtr_core.learning.candidates.candidate import Candidate
 from odtr_core.learning.nuisances.models import OutcomeModel, PropensityModel, StackedModel
 from odtr_core.learning.rule.fitted import FittedRule, Member
 from odtr_core.learning.rule.policy import Policy
+from odtr_core.learning.rule.record import Record
+from odtr_core.storage import schema
 from odtr_core.storage.decoder import Decoder
-from odtr_core.storage.fields import Fields
+from odtr_core.storage.tables import require
 
 
-def rule_from(fields: Fields, decoder: Decoder) -> FittedRule:
-    arms = _arms(fields.part("treatment"), decoder)
-    encoding, fill = _encoding(fields, decoder)
-    covariates = fields.several("rule_covariates", str)
-    fields.expect(covariates and set(covariates) <= set(encoding.names), "rule_covariates")
-    models = _Models(decoder, len(arms.labels), len(fill))
-    members = tuple(map(models.member, fields.parts("members")))
-    # The columns of other covariates are never filled in.
-    readable = encoding.columns(covariates)
-    fields.expect(all(np.isin(member.columns, readable).all() for member in members), "members")
-    pooling, policy = fields.part("metalearner"), fields.part("policy")
+def rule_from(table: schema.RuleTable, decoder: Decoder) -> FittedRule:
+    labels = _labels(table.treatment.arms, decoder, range(2, MOST_ARMS + 1), "rule.treatment.arms")
+    encoding = Encoding(tuple(_covariate(each, decoder) for each in table.covariates))
+    covariates, policy, pooling = table.rule_covariates, table.policy, table.metalearner
+    require(len(set(encoding.names)) == len(encoding.names), "rule.covariates")
+    require(covariates and set(covariates) <= set(encoding.names), "rule.rule_covariates")
+    require(table.members, "rule.members")
+    for at, member in enumerate(table.members):  # Other covariates' columns are never filled in.
+        readable = np.isin(member.columns, encoding.columns(covariates))
+        require(len(readable) and readable.all(), f"rule.members[{at}].columns")
+    shares = policy.budget, policy.min_propensity, policy.chance_at_threshold
+    require(len(policy.cost) == len(labels) and all(map(_is_share, shares)), "rule.policy")
+    models = _ModelReader(decoder, len(labels), len(encoding.feature_names))
     metalearner = decoder.component(pooling, "metalearner")
-    limited = policy.raw("min_propensity") is not None
     return FittedRule(
         encoding=encoding,
-        fill=fill,
-        arms=arms,
-        outcome=_outcome(fields.part("outcome"), decoder),
+        fill=np.concatenate([each.fill for each in table.covariates]),
+        arms=Arms(**table.treatment.arguments("arms", labels=labels)),
+        outcome=Outcome(**table.outcome.arguments(event=decoder.value(table.outcome.event))),
         covariates=tuple(covariates),
-        members=members,
+        members=tuple(map(models.member, table.members)),
         metalearner=metalearner,
         metalearner_entry={"object": type(metalearner).__name__}
-        if "object" in pooling.table
-        else {"name": pooling.raw("component"), **decoder.table(pooling.raw("parameters"))},
-        policy=Policy(
-            cost=policy.vector("cost", len(arms.labels)),
-            budget=None if policy.raw("budget") is None else _share(policy, "budget"),
-            min_propensity=_share(policy, "min_propensity") if limited else None,
-        ),
-        propensity=models.propensity(policy.part("propensity")) if limited else None,
-        seed=policy.one("seed", int),
-        threshold=policy.one("threshold", float),
-        chance_at_threshold=_share(policy, "chance_at_threshold"),
+        if pooling.object
+        else {"name": pooling.component, **decoder.table(pooling.parameters)},
+        policy=Policy(**policy.arguments("threshold", "chance_at_threshold", "propensity", "seed")),
+        propensity=None if policy.min_propensity is None else models.propensity(policy.propensity),
+        seed=policy.seed,
+        threshold=policy.threshold,
+        chance_at_threshold=policy.chance_at_threshold,
     )
 
 
-def _share(fields: Fields, name: str) -> float:
-    share = fields.one(name, float)
-    fields.expect(0 <= share <= 1 + 1e-9, name)
-    return share
+def record_from(table: schema.RecordTable, decoder: Decoder, n_arms: int) -> Record:
+    settings = decoder.table(table.settings)
+    for name in ("metalearner", "risk"):
+        require(isinstance(settings.get(name), str | dict) and settings[name], f"record.{name}")
+    require(len(table.shares) == n_arms, "record.shares")
+    require(table.candidates, "record.candidates")
+    schema.ReadingTable.from_json(table.reading, "record.reading")
+    risks = {each.label: each.risk for each in table.candidates} | {"ensemble": table.ensemble_risk}
+    return Record(
+        **table.arguments(
+            *("patient_rows", "columns_are_named", "candidates", "ensemble_risk"),
+            settings=settings,
+            named=table.columns_are_named,
+            weights={each.label: each.weight for each in table.candidates},
+            risks={label: float(decoder.value(risk)) for label, risk in risks.items()},
+        )
+    )
 
 
-def _labels(fields: Fields, name: str, decoder: Decoder, counts: range) -> tuple[Any, ...]:
-    labels = tuple(decoder.value(fields.one(name, list)))
-    fields.expect(len(set(labels)) == len(labels) and len(labels) in counts, name)
+def _is_share(value: float | None) -> bool:
+    return value is None or 0 <= value <= 1 + 1e-9
+
+
+def _labels(stored: list[Any], decoder: Decoder, counts: range, place: str) -> tuple[Any, ...]:
+    labels = tuple(decoder.value(stored))
+    require(len(set(labels)) == len(labels) and len(labels) in counts, place)
     return labels
 
 
-def _arms(fields: Fields, decoder: Decoder) -> Arms:
-    return Arms(
-        name=fields.optional("name", str),
-        labels=_labels(fields, "arms", decoder, range(2, MOST_ARMS + 1)),
-        control_is_certain=fields.one("control_is_certain", bool),
-    )
-
-
-def _outcome(fields: Fields, decoder: Decoder) -> Outcome:
-    return Outcome(
-        name=fields.optional("name", str),
-        maximize=fields.one("maximize", bool),
-        binary=fields.one("binary", bool),
-        event=decoder.value(fields.raw("event")),
-        offset=fields.one("offset", float),
-    )
-
-
-def _encoding(fields: Fields, decoder: Decoder) -> tuple[Encoding, Vector]:
-    covariates, fills = [], []
-    for each in fields.parts("covariates"):
-        numeric = each.raw("levels") is None
-        limits = None if each.raw("plausible") is None else each.vector("plausible", 2).tolist()
-        covariate = Covariate(
-            name=each.one("name", str),
-            levels=None if numeric else _labels(each, "levels", decoder, range(1, MOST_LEVELS + 1)),
-            flags_missing=each.one("flags_missing", bool),
-            plausible=None if limits is None else (limits[0], limits[1]),
-        )
-        covariates.append(covariate)
-        fills.append(each.vector("fill", len(covariate.feature_names)))
-    fields.expect(len({each.name for each in covariates}) == len(covariates), "covariates")
-    return Encoding(tuple(covariates)), np.concatenate(fills)
+def _covariate(table: schema.CovariateTable, decoder: Decoder) -> Covariate:
+    place, counts = f'the covariate "{table.name}"', range(1, MOST_LEVELS + 1)
+    levels = None if table.levels is None else _labels(table.levels, decoder, counts, place)
+    covariate = Covariate(**table.arguments("fill", levels=levels))
+    require(len(table.fill) == len(covariate.feature_names), place)
+    return covariate
 
 
 @attrs.frozen
-class _Models:
+class _ModelReader:
     decoder: Decoder
     n_arms: int
     n_columns: int
 
-    def member(self, fields: Fields) -> Member:
-        fits = tuple(self.decoder.learner(fit) for fit in fields.parts("fits"))
-        fields.expect(len({fit.kind for fit in fits}) == 1, "fits")
-        fields.expect(len(fits) == (self.n_arms - 1 if fits[0].kind == "regression" else 1), "fits")
-        needs_q = fits[0].declares("needs_q")
-        return Member(
-            candidate=Candidate(fits=fits, n_arms=self.n_arms),
-            weight=fields.one("weight", float),
-            columns=fields.indices("columns", self.n_columns),
-            q=self._stack(fields.parts("q"), self._outcome_model) if needs_q else None,
-        )
+    def member(self, table: schema.MemberTable) -> Member:
+        fits = tuple(map(self.decoder.learner, table.fits))
+        require(len({fit.kind for fit in fits}) == 1, "a member's fits")
+        count = self.n_arms - 1 if fits[0].kind == "regression" else 1
+        require(len(fits) == count, "a member's fits")
+        q = self._stack(table.q) if fits[0].declares("needs_q") else None
+        candidate = Candidate(fits=fits, n_arms=self.n_arms)
+        return Member(**table.arguments("fits", candidate=candidate, q=q))
 
-    def propensity(self, fields: Fields) -> StackedModel | Vector:
-        if "constant" in fields.table:
-            return fields.vector("constant", self.n_arms)
-        return self._stack(fields.parts("models"), self._propensity_model)
+    def propensity(self, table: schema.PropensityTable | None) -> StackedModel | Vector:
+        if table is None or table.constant is None:
+            return self._stack(table.models if table else None)
+        require(len(table.constant) == self.n_arms, "rule.policy.propensity")
+        return np.array(table.constant)
 
-    def _stack(
-        self, tables: list[Fields], read: Callable[[Fields], OutcomeModel | PropensityModel]
-    ) -> StackedModel:
+    def _stack(self, tables: Sequence[schema.ModelTable] | None) -> StackedModel:
+        if not tables:
+            raise ValueError("its outcome or propensity models are missing")
         return StackedModel(
-            models=tuple(map(read, tables)),
-            columns=tuple(table.indices("columns", self.n_columns) for table in tables),
-            weights=np.array([_share(table, "weight") for table in tables], dtype=float),
+            models=tuple(map(self._model, tables)),
+            columns=tuple(table.columns for table in tables),
+            weights=np.array([table.weight for table in tables]),
         )
 
-    def _outcome_model(self, fields: Fields) -> OutcomeModel:
-        design = fields.one("design", str)
-        fields.expect(design in ARM_DESIGNS, "design")
-        lowest, highest = fields.several("bounds", float, 2)
-        return OutcomeModel(
-            regressions=self._regressions(fields, self.n_arms if design == "separate" else 1),
-            design=design,
-            arm_shares=fields.vector("arm_shares", self.n_arms),
-            centre=fields.vector("centre", len(fields.one("columns", list))),
-            bounds=(lowest, highest),
-        )
-
-    def _propensity_model(self, fields: Fields) -> PropensityModel:
-        count = 1 if self.n_arms == 2 else self.n_arms
-        return PropensityModel(regressions=self._regressions(fields, count))
-
-    def _regressions(self, fields: Fields, count: int) -> tuple[Regression, ...]:
-        fits = (self.decoder.learner(fit, ["regression"]) for fit in fields.parts("fits", count))
-        return cast("tuple[Regression, ...]", tuple(fits))
+    def _model(self, table: schema.ModelTable) -> OutcomeModel | PropensityModel:
+        known = np.isin(table.columns, range(self.n_columns))
+        require(len(known) and known.all() and _is_share(table.weight), "a model")
+        fits: Any = tuple(self.decoder.learner(fit, ["regression"]) for fit in table.fits)
+        if not isinstance(table, schema.OutcomeModelTable):
+            require(len(fits) == (1 if self.n_arms == 2 else self.n_arms), "a propensity model")
+            return PropensityModel(regressions=fits)
+        sizes = self.n_arms if table.design == "separate" else 1, self.n_arms, len(known)
+        require((len(fits), len(table.arm_shares), len(table.centre)) == sizes, "an outcome model")
+        return OutcomeModel(**table.arguments("weight", "columns", "fits", regressions=fits))

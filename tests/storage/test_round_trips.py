@@ -16,7 +16,6 @@ from odtr_core.components.builtin.regressions import Ridge
 from odtr_core.storage import read_rule, write_rule
 from odtr_core.storage.decoder import Decoder
 from odtr_core.storage.encoder import Encoder
-from odtr_core.storage.record_table import NOT_STORED, SETTINGS
 
 THREE = ("placebo", "low", "high")
 DESIGNS = [{"name": "ridge", "arms": arms} for arms in ("indicator", "interact", "separate")]
@@ -155,8 +154,10 @@ def test_fold_labels_are_not_stored(fitted, path):
     assert load(path).settings_["folds"] == 4
 
 
-def test_every_setting_of_the_estimator_has_a_place_in_the_format():
-    assert {*SETTINGS, *NOT_STORED} == set(ODTRSuperLearner().get_params())
+def test_every_setting_that_changes_a_number_is_stored(fitted, parts_of, path):
+    fitted().save(path)
+    stored = json.loads(parts_of(path)["record.json"])["settings"]
+    assert {*stored, "n_jobs", "progress"} == set(ODTRSuperLearner().get_params())
 
 
 def test_how_the_data_were_read_survives_loading_and_saving_again(fitted, path):

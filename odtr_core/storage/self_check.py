@@ -1,6 +1,6 @@
-"""Made-up people and what the rule said of them, to show that it still says the same.
+"""A file's self-check: the rule's predictions for made-up people, repeated at every opening.
 
-A checksum shows that the file is unchanged. This shows that the code which reads it is as well.
+A checksum shows that the file is unchanged. This shows that today's code reads it alike.
 """
 
 import warnings
@@ -16,7 +16,8 @@ from odtr_core.learning.nuisances.models import StackedModel
 from odtr_core.learning.rule.fitted import FittedRule
 from odtr_core.storage.decoder import Decoder
 from odtr_core.storage.encoder import Encoder
-from odtr_core.storage.fields import Fields
+from odtr_core.storage.schema import SelfCheckTable
+from odtr_core.storage.tables import require
 
 _PEOPLE = 16
 _TOLERANCE = 1e-5  # Boosters work in single precision, and processors round differently.
@@ -26,23 +27,23 @@ class ChangedError(ODTRError):
     """A part of a loaded rule, named by the message, answers otherwise than when it was saved."""
 
 
-def rehearsal_table(rule: FittedRule, encoder: Encoder) -> dict[str, Any] | None:
+def self_check_table(rule: FittedRule, encoder: Encoder) -> SelfCheckTable | None:
     people = _made_up(rule)
     # A learner may refuse an invented value, such as a negative one that it takes the log of.
     for X in (people, people[:1]):
         with suppress(ValueError):
-            answers = [_quietly(ask, X) for _, ask in _questions(rule)]
-            return {"X": encoder.array(X), "answers": [encoder.array(each) for each in answers]}
+            answers = [_quietly(predict, X) for _, predict in _predictors(rule)]
+            return SelfCheckTable(X=encoder.array(X), answers=[*map(encoder.array, answers)])
     return None
 
 
-def check_rehearsal(rule: FittedRule, fields: Fields, decoder: Decoder) -> None:
-    X, questions = decoder.array(fields.one("X", str)), _questions(rule)
-    fields.expect(X.dtype.kind == "f" and X.shape[1:] == rule.fill.shape and len(X), "X")
-    answers = map(decoder.array, fields.several("answers", str, len(questions)))
-    for (subject, ask), expected in zip(questions, answers, strict=True):
+def run_self_check(rule: FittedRule, table: SelfCheckTable, decoder: Decoder) -> None:
+    X, predictors = decoder.array(table.X), _predictors(rule)
+    require(X.dtype.kind == "f" and X.shape[1:] == rule.fill.shape and len(X), "the self-check")
+    answers = map(decoder.array, table.answers)
+    for (subject, predict), expected in zip(predictors, answers, strict=True):
         try:
-            answer = _quietly(ask, X)
+            answer = _quietly(predict, X)
         except Exception as error:
             raise ChangedError(f"{subject} cannot predict ({error.__cause__ or error})") from error
         allowed = 1e-12 + _TOLERANCE * np.abs(expected).max()
@@ -50,22 +51,22 @@ def check_rehearsal(rule: FittedRule, fields: Fields, decoder: Decoder) -> None:
             raise ChangedError(f"{subject} predicts differently")
 
 
-def _questions(rule: FittedRule) -> list[tuple[str, Callable[[Matrix], Any]]]:
+def _predictors(rule: FittedRule) -> list[tuple[str, Callable[[Matrix], Any]]]:
     def pooled(X: Matrix) -> Matrix:
         advice = rule.advise_encoded(X)
         return advice.probabilities if advice.blips is None else advice.blips
 
-    questions: list[tuple[str, Callable[[Matrix], Any]]] = [
+    predictors: list[tuple[str, Callable[[Matrix], Any]]] = [
         (f'"{member.candidate.learner.label}"', member.predict) for member in rule.members
     ]
     if isinstance(rule.propensity, StackedModel):
-        questions.append(("the propensity model", rule.propensity.predict))
-    return [*questions, ("the metalearner", pooled)]
+        predictors.append(("the propensity model", rule.propensity.predict))
+    return [*predictors, ("the metalearner", pooled)]
 
 
-def _quietly(ask: Callable[[Matrix], Any], X: Matrix) -> Matrix:
+def _quietly(predict: Callable[[Matrix], Any], X: Matrix) -> Matrix:
     with warnings.catch_warnings(action="ignore"):  # They would be about people who do not exist.
-        return np.asarray(ask(X.copy()), dtype=float)
+        return np.asarray(predict(X.copy()), dtype=float)
 
 
 def _made_up(rule: FittedRule) -> Matrix:

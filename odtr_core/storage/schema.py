@@ -1,0 +1,157 @@
+"""Every key of rule.json and record.json, with its type. docs/file-formats.md gives the meanings.
+
+The names are part of the format. To add a key, add a line with a default: a file without the key
+reads as that default, and the default is not written.
+"""
+
+from typing import Any, Literal, TypeAlias
+
+from attrs import Factory, frozen
+
+from odtr_core.arrays import Indices, Vector
+from odtr_core.storage.tables import Table
+
+Value: TypeAlias = Any  # What `Encoder.value` gives and `Decoder.value` takes.
+Design: TypeAlias = Literal["indicator", "interact", "separate"]
+UNFITTED: Value = ...  # Stands for an absent state, since null is a state too.
+
+
+@frozen(kw_only=True)
+class ComponentTable(Table):
+    """Either a registered `component` with its parameters and state, or a skops `object`."""
+
+    component: str | None = None
+    parameters: dict[str, Value] | None = None
+    state: Value = UNFITTED
+    object: str | None = None
+    supplier: str = ""
+    supplier_version: str | None = None
+
+
+@frozen(kw_only=True)
+class LearnerTable(ComponentTable):
+    kind: str
+    name: str
+    label: str
+    covariates: list[str] | None
+    arms: Design
+    supplier: str
+    supplier_version: str | None
+
+
+@frozen(kw_only=True)
+class ModelTable(Table):
+    """One model of a weighted sum."""
+
+    weight: float
+    columns: Indices
+    fits: list[LearnerTable]
+
+
+@frozen(kw_only=True)
+class OutcomeModelTable(ModelTable):
+    design: Design
+    arm_shares: Vector
+    centre: Vector
+    bounds: tuple[float, float]
+
+
+@frozen(kw_only=True)
+class MemberTable(ModelTable):
+    q: list[OutcomeModelTable] | None
+
+
+@frozen(kw_only=True)
+class TreatmentTable(Table):
+    name: str | None
+    arms: list[Value]
+    control_is_certain: bool
+
+
+@frozen(kw_only=True)
+class OutcomeTable(Table):
+    name: str | None
+    maximize: bool
+    binary: bool
+    event: Value
+    offset: float
+
+
+@frozen(kw_only=True)
+class CovariateTable(Table):
+    name: str
+    levels: list[Value] | None
+    flags_missing: bool
+    plausible: tuple[float, float] | None
+    fill: Vector
+
+
+@frozen(kw_only=True)
+class PropensityTable(Table):
+    constant: list[float] | None = None
+    models: list[ModelTable] | None = None
+
+
+@frozen(kw_only=True)
+class PolicyTable(Table):
+    cost: Vector
+    budget: float | None
+    threshold: float
+    chance_at_threshold: float
+    min_propensity: float | None
+    propensity: PropensityTable | None
+    seed: int
+
+
+@frozen(kw_only=True)
+class SelfCheckTable(Table):
+    X: str
+    answers: list[str]
+
+
+@frozen(kw_only=True)
+class RuleTable(Table):
+    """rule.json: all that advice needs."""
+
+    treatment: TreatmentTable
+    outcome: OutcomeTable
+    covariates: list[CovariateTable]
+    rule_covariates: list[str]
+    members: list[MemberTable]
+    metalearner: ComponentTable
+    policy: PolicyTable
+    rehearsal: SelfCheckTable | None
+
+
+@frozen(kw_only=True)
+class CandidateTable(Table):
+    label: str
+    weight: float
+    risk: Value
+
+
+@frozen(kw_only=True)
+class RecordTable(Table):
+    """record.json: how the rule was learned. `reading` is open to any plain JSON."""
+
+    patient_rows: dict[str, list[str]]
+    settings: dict[str, Value]
+    columns: list[str]
+    columns_are_named: bool
+    rows: int
+    candidates: list[CandidateTable]
+    ensemble_risk: Value
+    shares: list[float]
+    profile: list[str]
+    warnings: list[str]
+    versions: dict[str, str]
+    reading: dict[str, Any]
+
+
+@frozen(kw_only=True)
+class ReadingTable(Table):
+    """The keys of `reading` whose types are checked."""
+
+    id: str | None = None
+    note: str | None = None
+    missing_values: list[str] = Factory(list)
