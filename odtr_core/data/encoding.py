@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from odtr_core.arrays import Indices, Mask, Matrix, Vector
-from odtr_core.data.inputs import as_numbers, codes_of, first_where, levels_of
+from odtr_core.data.inputs import as_numbers, first_where
+from odtr_core.data.labels import codes_of, levels_of
 from odtr_core.errors import Notes, ODTRError, counted, quoted
 
 MOST_LEVELS = 1000

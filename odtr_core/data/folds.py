@@ -11,6 +11,7 @@ import pandas as pd
 
 from odtr_core.arrays import Indices, Mask, Vector
 from odtr_core.data.inputs import check_aligned
+from odtr_core.data.outcomes.interface import TrainTest
 from odtr_core.data.study import Study, group_codes
 from odtr_core.errors import Notes, ODTRError, counted
 
@@ -39,6 +40,10 @@ class Folds:
     def others(self, left_out: LeftOut) -> list[int]:
         return [fold for fold in range(self.count) if fold not in left_out]
 
+    def splits(self, left_out: LeftOut) -> list[TrainTest]:
+        """Each fold, with the rows that are neither in it nor in `left_out`."""
+        return [TrainTest(~self.rows(left_out | {k}), self.of == k) for k in range(self.count)]
+
     def subsets(self, largest: int) -> list[LeftOut]:
         """Every set of at most `largest` folds, smallest first."""
         return [
@@ -48,21 +53,28 @@ class Folds:
         ]
 
 
-def make_folds(
-    study: Study, setting: Any, *, usual: int, fewest: int, seed: int, notes: Notes
-) -> Folds:
-    """Folds from a setting: "auto" (`usual`, or fewer), a number, or a label for each row."""
-    unit = "row" if study.clusters is None else "cluster"
-    units = np.arange(len(study.y)) if study.clusters is None else study.clusters
+@attrs.frozen(eq=False)
+class FoldPlan:
+    """How many folds, and the user's own if they gave them. Each arm must reach `fewest` folds."""
+
+    count: int
+    fewest: int
+    given: Folds | None = None
+
+
+def plan_folds(study: Study, setting: Any, *, usual: int, fewest: int, notes: Notes) -> FoldPlan:
+    """From "auto" (`usual`, or fewer), a number, a label for each row, or a splitter."""
     sizes = [
-        len(np.unique(units[study.recorded & (study.treatment == arm)]))
+        len(np.unique(study.units[study.recorded & (study.treatment == arm)]))
         for arm in range(study.n_arms)
     ]
     smallest, label = min(sizes), study.arms.labels[int(np.argmin(sizes))]
+    unit = "row" if study.clusters is None else "cluster"
     has = f'Arm "{label}" has only {counted(smallest, unit)} with an outcome'
     if np.ndim(setting) > 0:
-        folds = _given(study, setting)
-        _check_count(folds.count, fewest)
+        given = _given(study, setting)
+        _check_count(given.count, fewest)
+        plan = FoldPlan(given.count, fewest, given)
     else:
         is_auto = isinstance(setting, str) and setting == "auto"
         count = _automatic(len(study.y), smallest, usual) if is_auto else setting
@@ -73,16 +85,22 @@ def make_folds(
                 f"{has}, too few to split into {count} folds. {fewer} it with another arm, or "
                 "drop its rows."
             )
-        folds = Folds(_dealt(study, units, count, seed), tuple(range(count)))
-    for arm, name in enumerate(study.arms.labels):
-        spread = len(np.unique(folds.of[study.recorded & (study.treatment == arm)]))
-        if spread < fewest:
-            raise ODTRError(
-                f'Arm "{name}" has outcomes in only {counted(spread, "fold")}, and {fewest} are '
-                "needed. Use other folds, or merge or drop the arm."
-            )
+        plan = FoldPlan(int(count), fewest)
     if smallest < _FEW_UNITS:
         notes.add(f"{has}. Estimates and intervals that involve it are unreliable.")
+    return plan
+
+
+def split_into_folds(study: Study, plan: FoldPlan, seed: int) -> Folds:
+    """Step 2. Clusters stay whole, and the folds are even in arms, missing outcomes and events."""
+    folds = plan.given or Folds(_dealt(study, plan.count, seed), tuple(range(plan.count)))
+    for arm, name in enumerate(study.arms.labels):
+        spread = len(np.unique(folds.of[study.recorded & (study.treatment == arm)]))
+        if spread < plan.fewest:
+            raise ODTRError(
+                f'Arm "{name}" has outcomes in only {counted(spread, "fold")}, and {plan.fewest} '
+                "are needed. Use other folds, or merge or drop the arm."
+            )
     return folds
 
 
@@ -108,12 +126,13 @@ def _given(study: Study, labels: Any) -> Folds:
     return Folds(of, tuple(np.asarray(labels).ravel()[study.used][first_rows].tolist()))
 
 
-def _dealt(study: Study, units: Indices, count: int, seed: int) -> Indices:
+def _dealt(study: Study, count: int, seed: int) -> Indices:
     """Shuffle the rows or clusters, sort them by stratum, and deal them out like cards.
 
     Strata are numbered in order of appearance, so relabelling arms or outcomes changes no fold.
     """
-    arm, rng = pd.factorize(study.treatment)[0], np.random.default_rng(seed)
+    units, rng = study.units, np.random.default_rng(seed)
+    arm, events = pd.factorize(study.treatment)[0], study.outcome.events(study.y)
     if study.clusters is None:
         keys: list[Any] = [study.recorded, arm]
     else:
@@ -123,8 +142,8 @@ def _dealt(study: Study, units: Indices, count: int, seed: int) -> Indices:
     fold_of_unit = np.empty(len(keys[0]), dtype=np.intp)
     order = np.lexsort([rng.permutation(len(fold_of_unit)), *keys])
     fold_of_unit[order] = np.arange(len(order)) % count
-    if study.outcome.binary and study.clusters is None:
-        _even_out_events(fold_of_unit, arm, study.y, rng)
+    if events is not None and study.clusters is None:
+        _even_out_events(fold_of_unit, arm, events, rng)
     return fold_of_unit[units]
 
 

@@ -7,18 +7,19 @@ import numpy as np
 import pandas as pd
 
 from odtr_core.arrays import Indices, Mask, Matrix, Vector, read_only
+from odtr_core.data.arms import Arms, read_arms
 from odtr_core.data.encoding import Encoding, filled, learn_encoding
 from odtr_core.data.inputs import (
     as_column,
     as_frame,
     as_numbers,
     check_aligned,
-    codes_of,
     described,
     first_where,
-    in_order_of,
 )
-from odtr_core.data.roles import Arms, Outcome, read_arms, read_outcome
+from odtr_core.data.labels import codes_of, in_order_of
+from odtr_core.data.outcomes.interface import Outcome
+from odtr_core.data.outcomes.kinds import read_outcome
 from odtr_core.data.screening import refuse_among_covariates, warn_of_suspects
 from odtr_core.errors import Notes, ODTRError, counted, quoted
 
@@ -48,7 +49,12 @@ class Study:
 
     @property
     def recorded(self) -> Mask:
-        return ~np.isnan(self.y)
+        return self.outcome.recorded(self.y)
+
+    @property
+    def units(self) -> Indices:
+        """Each row's cluster, or its own number: what is independent."""
+        return np.arange(len(self.y)) if self.clusters is None else self.clusters
 
     @property
     def is_weighted(self) -> bool:
@@ -93,7 +99,9 @@ def build_study(
     outcome, values = read_outcome(y[used], event, bool(maximize))
     refuse_among_covariates(frame, treatment, "treatment")
     refuse_among_covariates(frame, y, "outcome")
-    _account_for_rows(treatment.isna().to_numpy(), used, values, notes)
+    _account_for_rows(treatment.isna().to_numpy(), used, notes)
+    for message in outcome.warnings(values):
+        notes.add(message)
     frame = frame if used.all() else frame[used]
     encoding = learn_encoding(frame, notes)
     study = Study(
@@ -117,17 +125,11 @@ def build_study(
     return study
 
 
-def _account_for_rows(no_treatment: Mask, used: Mask, y: Vector, notes: Notes) -> None:
+def _account_for_rows(no_treatment: Mask, used: Mask, notes: Notes) -> None:
     if count := int(no_treatment.sum()):
         notes.add(f"Dropped {counted(count, 'row')} with a missing treatment.")
     if count := int((~used & ~no_treatment).sum()):
         notes.add(f"Dropped {counted(count, 'row')} with a weight of 0.")
-    if count := int(np.isnan(y).sum()):
-        notes.add(
-            f"The outcome is missing in {counted(count, 'row')}. They stay in, and the others are "
-            "weighted by a fitted probability of being recorded. This assumes that, given the arm "
-            "and the covariates, being missing is unrelated to the outcome."
-        )
 
 
 def _weights(values: Any) -> Vector:

@@ -6,7 +6,8 @@ from typing import Any
 
 import pandas as pd
 
-from odtr_core.data.roles import Arms, Outcome
+from odtr_core.data.arms import Arms
+from odtr_core.data.outcomes.interface import Outcome
 from odtr_core.learning.rule.fitted import FittedRule
 from odtr_core.learning.rule.record import Record
 from odtr_core.learning.rule.written import written_rule
@@ -40,19 +41,10 @@ def whom(labels: Sequence[Any], shares: Sequence[float], subject: str = "The rul
     return f"{subject} gives {', '.join(parts[:-1])} and {parts[-1]}."
 
 
-def outcome_words(outcome: Outcome) -> str:
-    """'the mean of cd4', or 'the rate of relapse = "yes"'."""
-    name = outcome.name or "the outcome"
-    if outcome.event is None:
-        return f"the mean of {name}"
-    return f'the rate of {outcome.name or "outcome"} = "{outcome.event}"'
-
-
 def roles(arms: Arms, outcome: Outcome) -> str:
     """Always shown, since a wrong guess at either reverses the advice."""
-    event = "" if outcome.event is None else f' The event is "{outcome.event}".'
-    aim = "raise" if outcome.maximize else "lower"
-    return f'Control is "{arms.labels[0]}".{event} The aim is to {aim} {outcome_words(outcome)}.'
+    aim = f"The aim is to {'raise' if outcome.maximize else 'lower'} {outcome.mean_words}."
+    return " ".join([f'Control is "{arms.labels[0]}".', *outcome.coding_words, aim])
 
 
 def constraints(rule: FittedRule) -> list[str]:

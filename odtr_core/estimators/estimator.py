@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from copy import deepcopy
 from os import PathLike
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -13,17 +13,18 @@ from sklearn.exceptions import NotFittedError
 
 from odtr_core.arrays import Matrix
 from odtr_core.data.inputs import as_column, as_frame, check_aligned, has_names
-from odtr_core.data.study import Study, build_study
 from odtr_core.errors import Notes, ODTRError, counted, warn
 from odtr_core.estimators.description import Text, describe, risk_table
-from odtr_core.estimators.learning import learn
-from odtr_core.estimators.planning import plan_analysis
-from odtr_core.learning.nested import NestedEnsemble
+from odtr_core.estimators.planning import plan_analysis, study_for
+from odtr_core.estimators.record import record_of
 from odtr_core.learning.rule.fitted import Advice, FittedRule, draw_arms
 from odtr_core.learning.rule.record import Record
 from odtr_core.learning.rule.written import written_rule
+from odtr_core.learning.superlearner import learn_rule
 from odtr_core.workers.pool import Workers, one_thread
-from odtr_core.workers.store import FitStore
+from odtr_core.workers.store import FitCache
+
+_Model = TypeVar("_Model", bound="ODTRSuperLearner")
 
 
 class ODTRSuperLearner(BaseEstimator):
@@ -63,6 +64,10 @@ class ODTRSuperLearner(BaseEstimator):
         warnings_: every warning of the fit.
         versions_: the version of every distribution that contributed.
     """
+
+    # For the rest of odtr: what advises, and how it was learned. They may change between releases.
+    rule_: FittedRule
+    record_: Record
 
     def __init__(
         self,
@@ -134,12 +139,17 @@ class ODTRSuperLearner(BaseEstimator):
                 for each arm.
         """
         notes, workers = Notes(), Workers(self.n_jobs, self.progress)
+        given = self.get_params(deep=False)
+        by_row = {
+            "clusters": clusters,
+            "sample_weight": sample_weight,
+            "known_propensity": known_propensity,
+        }
         with one_thread():
-            study = self._study(X, y, treatment, clusters, sample_weight, known_propensity, notes)
-            analysis = plan_analysis(self.get_params(deep=False), study, notes)
-            store = FitStore(analysis.split, workers, notes)
-            ensemble = NestedEnsemble(store, analysis.plan, evaluating=False)
-            return self._adopt(*learn(ensemble, analysis.settings, X))
+            study = study_for(given, X, y, treatment, notes, **by_row)
+            analysis = plan_analysis(given, study, notes)
+            fit = learn_rule(study, analysis.plan, FitCache(workers, notes))
+            return set_fitted(self, fit.rule, record_of(fit, analysis.settings, X))
 
     def predict(self, X: Any, *, ids: Any = None) -> NDArray[Any]:
         """The arm recommended for each row, labelled as the treatment was.
@@ -188,48 +198,8 @@ class ODTRSuperLearner(BaseEstimator):
         self._check_fitted()
         write_rule(path, self.rule_, self.record_)
 
-    def _study(
-        self,
-        X: Any,
-        y: Any,
-        treatment: Any,
-        clusters: Any,
-        sample_weight: Any,
-        known_propensity: Any,
-        notes: Notes,
-    ) -> Study:
-        """The data, read by this estimator's control, event and direction."""
-        return build_study(
-            X,
-            y,
-            treatment,
-            notes,
-            maximize=self.maximize,
-            control=self.control,
-            event=self.event,
-            clusters=clusters,
-            sample_weight=sample_weight,
-            known_propensity=known_propensity,
-        )
-
-    def _adopt(self, rule: FittedRule, record: Record) -> Self:
-        self.rule_, self.record_ = rule, record
-        self.arms_ = rule.arms.as_array()
-        self.event_ = rule.outcome.event
-        self.weights_ = pd.Series(record.weights, name="weight").rename_axis("candidate")
-        self.cv_risks_ = risk_table(record)
-        self.share_ = pd.Series(record.shares, pd.Index(self.arms_, name="arm"), name="share")
-        self.settings_ = deepcopy(record.settings)
-        self.warnings_ = list(record.warnings)
-        self.versions_ = dict(record.versions)
-        self.n_features_in_ = len(record.columns)
-        self.__dict__.pop("feature_names_in_", None)
-        if record.named:
-            self.feature_names_in_ = np.array(record.columns, dtype=object)
-        return self
-
     def _check_fitted(self) -> None:
-        if not hasattr(self, "rule_"):
+        if "rule_" not in vars(self):
             raise NotFittedError(
                 "This rule is not fitted yet. Call fit(X, y, treatment=...). After evaluate(), the "
                 "fitted rule is result.model."
@@ -261,9 +231,27 @@ class ODTRSuperLearner(BaseEstimator):
         return frame.set_axis(columns, axis=1)
 
 
+def set_fitted(model: _Model, rule: FittedRule, record: Record) -> _Model:
+    """Give an estimator the attributes that `fit` leaves on it."""
+    model.rule_, model.record_ = rule, record
+    model.arms_ = rule.arms.as_array()
+    model.event_ = rule.outcome.event
+    model.weights_ = pd.Series(record.weights, name="weight").rename_axis("candidate")
+    model.cv_risks_ = risk_table(record)
+    model.share_ = pd.Series(record.shares, pd.Index(model.arms_, name="arm"), name="share")
+    model.settings_ = deepcopy(record.settings)
+    model.warnings_ = list(record.warnings)
+    model.versions_ = dict(record.versions)
+    model.n_features_in_ = len(record.columns)
+    model.__dict__.pop("feature_names_in_", None)
+    if record.named:
+        model.feature_names_in_ = np.array(record.columns, dtype=object)
+    return model
+
+
 def load(path: str | PathLike[str], *, trust: Iterable[str] = ()) -> ODTRSuperLearner:
     """Open a saved rule. `trust` names further types that may be built, like "mypackage.Model"."""
     from odtr_core.storage import read_rule
 
     rule, record = read_rule(path, trust)
-    return ODTRSuperLearner(**record.settings)._adopt(rule, record)
+    return set_fitted(ODTRSuperLearner(**record.settings), rule, record)

@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 
 from odtr_core.arrays import Matrix, Vector
-from odtr_core.data.inputs import position_of
+from odtr_core.data.labels import position_of
 from odtr_core.data.study import Study
 from odtr_core.errors import Notes, ODTRError, quoted
 from odtr_core.estimators.libraries import Assembler
 from odtr_core.estimators.presets import Preset
-from odtr_core.learning.nuisances.nuisances import NuisancePlan, arm_shares
+from odtr_core.learning.nuisances.nuisances import NuisancePlan
+from odtr_core.learning.nuisances.propensity import Propensity, arm_shares
 
 _IMPLAUSIBLE = 4.5  # Standard errors; chance alone goes this far about once in 150,000 studies.
 
@@ -24,36 +25,33 @@ def is_auto(setting: Any) -> bool:
 def plan_nuisances(
     assembler: Assembler,
     preset: Preset,
-    *,
-    outcome_library: Any,
-    propensity: Any,
-    missingness_library: Any,
-    cross_fit: Any = True,
+    settings: Mapping[str, Any],
     known_outcome: Matrix | None = None,
 ) -> NuisancePlan:
-    study = assembler.study
+    """`settings` holds every argument of the estimator."""
+    study, propensity, cross_fit = assembler.study, settings["propensity"], settings["cross_fit"]
     if not isinstance(cross_fit, bool | np.bool_):
         raise ODTRError(f"cross_fit must be True or False, not {cross_fit!r}.")
-    if known_outcome is not None and not is_auto(outcome_library):
+    if known_outcome is not None and not is_auto(settings["outcome_library"]):
         raise ODTRError("Both outcome_predictions and outcome_library are given. Keep one.")
-
-    def stack(library: str, setting: Any) -> Any:
-        return assembler.regressions(library, preset.name if is_auto(setting) else setting)
-
+    if isinstance(propensity, str) and propensity.lower() in {"randomised", "random", "rct"}:
+        raise ODTRError(f'propensity="{propensity}" is unknown. Did you mean "randomized"?')
     known = _known_propensity(study, propensity)
     if known is not None:
         _warn_if_implausible(study, known, assembler.notes)
-    is_fitted = known is None and not (isinstance(propensity, str) and propensity == "randomized")
-    if isinstance(propensity, str) and propensity.lower() in {"randomised", "random", "rct"}:
-        raise ODTRError(f'propensity="{propensity}" is unknown. Did you mean "randomized"?')
-    # A mistake in this setting is reported even by a study that does not need it.
-    is_complete = bool(study.recorded.all())
-    unasked = is_complete and is_auto(missingness_library)
-    missingness = () if unasked else stack("missingness_library", missingness_library)
+    needed = [n for n in study.outcome.nuisances(study.y) if known_outcome is None or not n.gives_q]
+    asked = {nuisance.library: settings[nuisance.library] for nuisance in needed}
+    if known is None and not (isinstance(propensity, str) and propensity == "randomized"):
+        needed.insert(1, Propensity())
+        asked[Propensity.library] = propensity
+    if not is_auto(settings["missingness_library"]):  # Checked even if no outcome is missing.
+        asked["missingness_library"] = settings["missingness_library"]
+    libraries = {
+        name: assembler.regressions(name, preset.name if is_auto(setting) else setting)
+        for name, setting in asked.items()
+    }
     return NuisancePlan(
-        outcome=stack("outcome_library", outcome_library) if known_outcome is None else (),
-        propensity=stack("propensity_library", propensity) if is_fitted else (),
-        missingness=() if is_complete else missingness,
+        libraries={nuisance: libraries[nuisance.library] for nuisance in needed},
         known_outcome=known_outcome,
         known_propensity=known,
         cross_fit=bool(cross_fit),

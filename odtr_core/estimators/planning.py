@@ -9,8 +9,8 @@ import numpy as np
 
 from odtr_core.components.protocols import NamedComponent
 from odtr_core.components.registry import plugin_problems
-from odtr_core.data.folds import make_folds
-from odtr_core.data.study import Study
+from odtr_core.data.folds import plan_folds
+from odtr_core.data.study import Study, build_study
 from odtr_core.errors import Notes, ODTRError, suggestion
 from odtr_core.estimators.combining_settings import check_abilities, plan_combining
 from odtr_core.estimators.libraries import Assembler, as_plain
@@ -18,16 +18,22 @@ from odtr_core.estimators.nuisance_settings import plan_nuisances
 from odtr_core.estimators.policy_settings import plan_policy
 from odtr_core.estimators.presets import leading_preset
 from odtr_core.learning.plan import Plan
-from odtr_core.workers.store import Split
 
 
 @attrs.frozen(eq=False)
 class Analysis:
     """`settings` are the estimator's arguments as plain data, with no preset and no "auto"."""
 
-    split: Split
     plan: Plan
     settings: dict[str, Any]
+
+
+def study_for(
+    given: Mapping[str, Any], X: Any, y: Any, treatment: Any, notes: Notes, **by_row: Any
+) -> Study:
+    """The data, read by the control, event and direction among the estimator's arguments."""
+    roles = {name: given[name] for name in ("maximize", "control", "event")}
+    return build_study(X, y, treatment, notes, **roles, **by_row)
 
 
 def plan_analysis(
@@ -48,14 +54,7 @@ def plan_analysis(
     covariates = _rule_covariates(given["rule_covariates"], study)
     assembler = Assembler(study, notes, list(not_installed), covariates, policy.budget is not None)
     candidates = assembler.candidates(given["library"])
-    nuisances = plan_nuisances(
-        assembler,
-        preset,
-        outcome_library=given["outcome_library"],
-        propensity=given["propensity"],
-        missingness_library=given["missingness_library"],
-        cross_fit=given["cross_fit"],
-    )
+    nuisances = plan_nuisances(assembler, preset, given)
     overlap_misleads = len(covariates) < len(study.encoding.names) and nuisances.propensity_varies
     metalearner, risk = plan_combining(
         candidates,
@@ -76,8 +75,8 @@ def plan_analysis(
             'on covariates that the rule may not use, its blip is biased. Use risk="mse", and '
             "candidates other than r_learner."
         )
-    folds = make_folds(
-        study, given["folds"], usual=preset.folds, fewest=3 + evaluating, seed=seed, notes=notes
+    folds = plan_folds(
+        study, given["folds"], usual=preset.folds, fewest=3 + evaluating, notes=notes
     )
     assembler.warn_of_absent()
     plan = Plan(
@@ -87,6 +86,8 @@ def plan_analysis(
         metalearner=metalearner,
         risk=risk,
         policy=policy,
+        folds=folds,
+        seed=seed,
     )
     libraries = dict(assembler.entries)
     resolved = {
@@ -103,7 +104,7 @@ def plan_analysis(
         "folds": folds.count if np.ndim(given["folds"]) == 0 else np.asarray(given["folds"]),
         "random_state": seed,
     }
-    return Analysis(Split(study, folds, seed), plan, as_plain({**given, **resolved}))
+    return Analysis(plan, as_plain({**given, **resolved}))
 
 
 def as_seed(random_state: Any) -> int:

@@ -1,4 +1,4 @@
 """What a rule is worth: its value, contrasts, intervals and diagnostics.
 
-Start at `value_rule` in `evaluate.py`. `estimates.py` turns influence curves into intervals.
+Start at `value_rule` in `valuation.py`. `estimates.py` turns influence curves into intervals.
 """

@@ -21,7 +21,9 @@ from odtr_core.learning.rule.policy import Policy
 
 @attrs.frozen(kw_only=True, eq=False, slots=False)
 class RuleComparison:
-    """Attributes:
+    """A rule and its comparators, valued on the same held-out rows.
+
+    Attributes:
 
     X: the caller's covariates, for rules that are given later as functions.
     opinions: None for a rule that was given as arms.
@@ -53,19 +55,20 @@ class RuleComparison:
         return (estimate * self.study.outcome.sign).interval(self.clusters, tested=tested)
 
     def value_interval(self, rule_value: RuleValue) -> dict[str, float]:
-        """A rule's mean outcome. The limits of a rate stay within its range."""
+        """A rule's mean outcome. The interval stays within the outcome's range, if it has one."""
         row, outcome = self.interval(rule_value.gross), self.study.outcome
-        if not outcome.binary or np.isnan(row["se"]):
+        if outcome.limits is None or np.isnan(row["se"]):
             return row
-        lowest, rows = min(outcome.to_user(0.0), outcome.to_user(1.0)), self.value_estimator.rows
+        rows = self.value_estimator.rows
         followed = rows.outcome[rows.received(rule_value.rule) * rows.outcome_weights > 0]
+        lowest, highest = sorted(map(outcome.to_user, outcome.limits))
         if len(followed) and np.ptp(followed) == 0:
             # With no events the standard error is 0, so the exact binomial limit stands in.
-            margin = 1 - ((1 - LEVEL) / 2) ** (1 / len(followed))
+            margin = (highest - lowest) * (1 - ((1 - LEVEL) / 2) ** (1 / len(followed)))
             row["lower"] = min(row["lower"], row["estimate"] - margin)
             row["upper"] = max(row["upper"], row["estimate"] + margin)
         row["lower"] = max(row["lower"], min(lowest, row["estimate"]))
-        row["upper"] = min(row["upper"], max(lowest + 1, row["estimate"]))
+        row["upper"] = min(row["upper"], max(highest, row["estimate"]))
         return row
 
     def differences(self, estimates: Mapping[Any, Estimate], index: str) -> pd.DataFrame:

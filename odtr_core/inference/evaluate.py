@@ -3,33 +3,29 @@
 from collections.abc import Mapping
 from typing import Any, Literal
 
-import attrs
 import numpy as np
 from sklearn.base import clone
 
 from odtr_core.arrays import Matrix
-from odtr_core.components.weighing import Combination, HeldOut
-from odtr_core.data.folds import NOTHING, make_folds
+from odtr_core.data.folds import plan_folds, split_into_folds
 from odtr_core.data.inputs import check_aligned
 from odtr_core.data.study import Study, by_arm
 from odtr_core.errors import Notes, ODTRError, quoted
-from odtr_core.estimators.estimator import ODTRSuperLearner
-from odtr_core.estimators.learning import learn, versions
+from odtr_core.estimators.estimator import ODTRSuperLearner, set_fitted
 from odtr_core.estimators.libraries import Assembler
 from odtr_core.estimators.nuisance_settings import plan_nuisances
-from odtr_core.estimators.planning import as_seed, plan_analysis
+from odtr_core.estimators.planning import as_seed, plan_analysis, study_for
 from odtr_core.estimators.policy_settings import plan_policy
 from odtr_core.estimators.presets import presets
-from odtr_core.inference.comparison import RuleComparison
-from odtr_core.inference.given import read_blips, read_rule, warn_if_off_scale
-from odtr_core.inference.held_out_rules import HeldOutRules, cross_validated_rules, single_rule
+from odtr_core.estimators.record import record_of, versions
+from odtr_core.inference.given import read_blips, read_rule
 from odtr_core.inference.request import Request, make_request
 from odtr_core.inference.result import Evaluation
-from odtr_core.learning.nested import NestedEnsemble
-from odtr_core.learning.nuisances.nuisances import Nuisances
-from odtr_core.learning.rule.fitted import FittedRule
+from odtr_core.inference.valuation import value_given, value_procedure
+from odtr_core.learning.nuisances.nuisances import fit_nuisances
+from odtr_core.learning.superlearner import learn_rule
 from odtr_core.workers.pool import Workers, one_thread
-from odtr_core.workers.store import FitStore, Split
+from odtr_core.workers.store import FitCache
 
 # The estimator's arguments that also mean something for a rule that is given.
 _FOR_A_GIVEN_RULE = (
@@ -90,90 +86,58 @@ def evaluate(
         )
     model.set_params(**settings)
     notes, workers = Notes(), Workers(model.n_jobs, model.progress)
+    given = model.get_params(deep=False)
+    by_row = {
+        "clusters": clusters,
+        "sample_weight": sample_weight,
+        "known_propensity": known_propensity,
+    }
     with one_thread():
-        study = model._study(X, y, treatment, clusters, sample_weight, known_propensity, notes)
+        study = study_for(given, X, y, treatment, notes, **by_row)
         request = make_request(X, study, notes, estimator, compare, interval, cross_validate)
         if is_learned:
-            return _evaluate_procedure(model, request, workers)
-        return _evaluate_given(rule, model, request, workers, outcome_predictions)
+            return _evaluate_procedure(model, request, FitCache(workers, notes))
+        return _evaluate_given(rule, given, request, FitCache(workers, notes), outcome_predictions)
 
 
-def _evaluate_procedure(model: ODTRSuperLearner, request: Request, workers: Workers) -> Evaluation:
+def _evaluate_procedure(model: ODTRSuperLearner, request: Request, cache: FitCache) -> Evaluation:
     study, notes, nested = request.study, request.notes, request.cross_validate
     analysis = plan_analysis(
         model.get_params(deep=False), study, notes, request.not_installed, evaluating=nested
     )
-    ensemble = NestedEnsemble(FitStore(analysis.split, workers, notes), analysis.plan, nested)
-    rule, record = learn(ensemble, analysis.settings, request.X)
-    comparison = compare_procedure(ensemble, rule, request)
+    fit = learn_rule(study, analysis.plan, cache, nested)
+    record = record_of(fit, analysis.settings, request.X)
+    comparison = value_procedure(fit, request)
     found = record.versions | versions([], [request.estimator])
-    return Evaluation(comparison, request, found, model._adopt(rule, record))
-
-
-def compare_procedure(
-    ensemble: NestedEnsemble, rule: FittedRule, request: Request
-) -> RuleComparison:
-    """On the rules learned without each fold or, in-sample, on `rule` itself."""
-    rows, policy = _rows(ensemble.nuisances, request.cross_validate), ensemble.plan.policy
-    if request.cross_validate:
-        held_out_rules = cross_validated_rules(
-            ensemble, rows, layered=request.interval == "corrected"
-        )
-    else:
-        advice = rule.advise_encoded(request.study.X)
-        pooled = (
-            Combination(votes=advice.probabilities[None])
-            if advice.blips is None
-            else Combination(blips=advice.blips[None])
-        )
-        held_out_rules = single_rule(pooled, policy, rows)
-    return request.comparison(ensemble.store.split, rows, policy, "learned", held_out_rules)
+    return Evaluation(comparison, request, found, set_fitted(model, fit.rule, record))
 
 
 def _evaluate_given(
-    rule: Any, settings: ODTRSuperLearner, request: Request, workers: Workers, predictions: Any
+    rule: Any, settings: Mapping[str, Any], request: Request, cache: FitCache, predictions: Any
 ) -> Evaluation:
     X, study, notes = request.X, request.study, request.notes
-    policy = plan_policy(study, budget=settings.budget, cost=settings.cost)
+    policy = plan_policy(study, budget=settings["budget"], cost=settings["cost"])
     given = read_rule(rule, X, study) if policy.budget is None else read_blips(rule, X, study)
     assembler, preset = Assembler(study, notes, request.not_installed), presets()["default"]
-    plan = plan_nuisances(
-        assembler,
-        preset,
-        outcome_library=settings.outcome_library,
-        propensity=settings.propensity,
-        missingness_library=settings.missingness_library,
-        known_outcome=None if predictions is None else _read_q(predictions, X, study),
-    )
-    learners = *plan.outcome, *plan.propensity, *plan.missingness
-    seed, fewest = as_seed(settings.random_state), 3 if learners else 2
-    folds = make_folds(
-        study, settings.folds, usual=preset.folds, fewest=fewest, seed=seed, notes=notes
-    )
+    known_outcome = None if predictions is None else _read_q(predictions, X, study)
+    plan = plan_nuisances(assembler, preset, settings, known_outcome)
+    seed, fewest = as_seed(settings["random_state"]), 3 if plan.learners else 2
+    fold_plan = plan_folds(study, settings["folds"], usual=preset.folds, fewest=fewest, notes=notes)
     assembler.warn_of_absent()
-    split = Split(study, folds, seed)
-    rows = _rows(Nuisances(FitStore(split, workers, notes), plan, 1), request.cross_validate)
-    subject: HeldOutRules | Matrix = given
-    if policy.budget is not None:
-        warn_if_off_scale(given, rows, policy, notes)
-        subject = single_rule(Combination(blips=given[None]), policy, rows)
-    comparison = request.comparison(split, rows, policy, "given", subject)
-    return Evaluation(comparison, request, versions(learners, [request.estimator]), None)
-
-
-def _rows(nuisances: Nuisances, cross_validate: bool) -> HeldOut:
-    if cross_validate:
-        return nuisances.held_out(NOTHING)
-    rows = nuisances.in_sample()
-    return attrs.evolve(rows, folds=np.zeros_like(rows.folds))
+    store = cache.store(study, split_into_folds(study, fold_plan, seed), seed)
+    comparison = value_given(given, fit_nuisances(store, plan, depth=1), policy, request)
+    return Evaluation(comparison, request, versions(plan.learners, [request.estimator]), None)
 
 
 def _read_q(predictions: Any, X: Any, study: Study) -> Matrix:
     check_aligned(X, {"outcome_predictions": predictions})
     q = study.outcome.to_engine(by_arm(predictions, study.arms, study.used, "outcome_predictions"))
-    if study.outcome.binary and ((q < -0.5) | (q > 1.5)).any():
+    lowest, highest = study.outcome.limits or (-np.inf, np.inf)
+    margin = (highest - lowest) / 2
+    if ((q < lowest - margin) | (q > highest + margin)).any():
+        low, high = sorted(study.outcome.to_user(np.array([lowest, highest])))
         raise ODTRError(
-            "The outcome is binary, but outcome_predictions are far outside 0 to 1. Give the "
-            "probability of the event."
+            f"outcome_predictions are far outside {low:zg} to {high:zg}. Give "
+            f"{study.outcome.person_words}."
         )
     return q

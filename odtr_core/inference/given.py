@@ -7,14 +7,8 @@ import pandas as pd
 
 from odtr_core.arrays import Matrix
 from odtr_core.components.weighing import Combination, HeldOut
-from odtr_core.data.inputs import (
-    as_column,
-    as_numbers,
-    check_aligned,
-    codes_of,
-    first_where,
-    in_order_of,
-)
+from odtr_core.data.inputs import as_column, as_numbers, check_aligned, first_where
+from odtr_core.data.labels import codes_of, in_order_of
 from odtr_core.data.study import Study, by_arm
 from odtr_core.errors import Notes, ODTRError, quoted
 from odtr_core.learning.rule.budget import solve_threshold

@@ -8,16 +8,11 @@ import numpy as np
 
 from odtr_core.arrays import Matrix
 from odtr_core.components.protocols import NamedComponent
-from odtr_core.components.weighing import HeldOut
 from odtr_core.data.study import Study
 from odtr_core.errors import Notes, ODTRError, counted
 from odtr_core.estimators.combining_settings import check_abilities, choose, usual_value_estimator
 from odtr_core.estimators.nuisance_settings import is_auto
-from odtr_core.inference.comparison import RuleComparison, usual_comparators, value_estimator_for
 from odtr_core.inference.given import read_rule
-from odtr_core.inference.held_out_rules import HeldOutRules
-from odtr_core.learning.rule.policy import Policy
-from odtr_core.workers.store import Split
 
 _RESERVED = ("learned", "given", "observed", "random", "all")
 _FEW_EVENTS = 5
@@ -34,37 +29,6 @@ class Request:
     compare: Mapping[str, Matrix]
     interval: str
     cross_validate: bool
-
-    def comparison(
-        self, split: Split, rows: HeldOut, policy: Policy, subject: str, rule: HeldOutRules | Matrix
-    ) -> RuleComparison:
-        value_estimator = value_estimator_for(self.study, rows, self.estimator, policy)
-        if isinstance(rule, HeldOutRules):
-            rule_value = value_estimator.of_utility(
-                rule.utility, policy.budget, one_ranking=subject == "given"
-            )
-        else:
-            rule_value = value_estimator.of_rules(rule[None])
-        if np.isnan(rule_value.gross.errors).any():
-            self.notes.add(
-                f'The estimator "{self.estimator.name}" has no valid standard error, so there are '
-                'no intervals. Use estimator="auto" for them.'
-            )
-        usual, untailored = usual_comparators(self.study, value_estimator)
-        compared = {
-            name: value_estimator.of_rules(other[None]) for name, other in self.compare.items()
-        }
-        return RuleComparison(
-            X=self.X,
-            study=self.study,
-            folds=split.folds,
-            seed=split.seed,
-            value_estimator=value_estimator,
-            held_out_rules=rule if isinstance(rule, HeldOutRules) else None,
-            subject=subject,
-            rule_values={subject: rule_value, **usual, **compared},
-            untailored=untailored,
-        )
 
 
 def make_request(
@@ -90,7 +54,7 @@ def make_request(
         chosen = usual_value_estimator("cv_tmle" if cross_validate else "tmle", not_installed)
     else:
         chosen = choose("risk", estimator)
-    if not callable(getattr(chosen.component, "estimate", None)):
+    if not chosen.declared.estimate:
         raise ODTRError(
             f'"{chosen.name}" scores candidates, but does not estimate a value. Use an estimator '
             'such as "cv_tmle" or "aipw".'
@@ -120,6 +84,7 @@ def make_request(
 def _warn_of_thin_arms(study: Study, notes: Notes) -> None:
     """Where a few rows or clusters carry an arm, large-sample intervals cannot be trusted."""
     unit = "row" if study.clusters is None else "cluster"
+    events = study.outcome.events(study.y)
     for arm, label in enumerate(study.arms.labels):
         rows = np.flatnonzero(study.recorded & (study.treatment == arm))
         totals = np.bincount(
@@ -131,8 +96,9 @@ def _warn_of_thin_arms(study: Study, notes: Notes) -> None:
                 f'The {unit}s of arm "{label}" are so unequal in weight that they count as about '
                 f"{effective:.0f}. Intervals that involve it are unreliable."
             )
-        rarer = int(min(study.y[rows].sum(), (1 - study.y[rows]).sum()))
-        if study.outcome.binary and rarer < _FEW_EVENTS:
+        if events is None:
+            continue
+        if (rarer := int(min(events[rows].sum(), (1 - events[rows]).sum()))) < _FEW_EVENTS:
             notes.add(
                 f'Arm "{label}" has the rarer outcome in only {counted(rarer, "row")}. Intervals '
                 "that involve it are unreliable."

@@ -10,9 +10,9 @@ from odtr_core.components.protocols import NamedComponent
 from odtr_core.components.weighing import HeldOut, Value
 from odtr_core.inference.estimates import Estimate, mean_of
 from odtr_core.inference.instability import fold_shifts, unseen_variance
+from odtr_core.learning.risk import blamed_on
 from odtr_core.learning.rule.budget import gains_at_margin
 from odtr_core.learning.rule.policy import Policy, gains_over_control
-from odtr_core.learning.weighting import blamed_on
 
 _FEWEST_TO_TARGET = 30  # Effective rows of each arm in a fold.
 _CLEAR_GAIN = 2.5  # Standard errors.

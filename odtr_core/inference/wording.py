@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from odtr_core.errors import counted
-from odtr_core.estimators.description import constraints, outcome_words, roles, whom
+from odtr_core.estimators.description import constraints, roles, whom
 from odtr_core.estimators.estimator import ODTRSuperLearner
 from odtr_core.inference.comparison import RuleComparison
 
@@ -51,7 +51,7 @@ def p_value(p: float) -> str:
 
 
 def numbers_for(comparison: RuleComparison) -> Numbers:
-    is_rate = comparison.study.outcome.event is not None
+    is_rate = comparison.study.outcome.is_rate
     se = comparison.interval(comparison.rule_values["observed"].gross)["se"] * (
         100 if is_rate else 1
     )
@@ -93,7 +93,7 @@ def _value(comparison: RuleComparison, optimistic: bool) -> list[str]:
     ]
     rule = "a rule learned this way" if comparison.subject == "learned" else "this rule"
     sentences = [
-        f"Under {rule}, {outcome_words(outcome)} is estimated at {value}, against "
+        f"Under {rule}, {outcome.mean_words} is estimated at {value}, against "
         f"{', '.join(others[:-1])} and {others[-1]}.",
         f"{'Higher' if outcome.maximize else 'Lower'} is better.",
     ]

@@ -1,155 +1,57 @@
-"""The SuperLearner on all rows and, for an evaluation, on each training set within them."""
+"""Steps 4 to 8 again without each fold, so that the procedure can be valued on that fold."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from functools import partial
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import attrs
-import numpy as np
 
 from odtr_core.arrays import Vector
-from odtr_core.components.learner import Learner
-from odtr_core.components.weighing import Combination
-from odtr_core.data.folds import NOTHING, LeftOut
-from odtr_core.learning.candidates.candidate import outcome_learner_of
-from odtr_core.learning.candidates.library import Library
-from odtr_core.learning.nuisances.nuisances import Nuisances
-from odtr_core.learning.plan import Plan
-from odtr_core.learning.rule.fitted import FittedRule, Member
-from odtr_core.learning.weighting import Weighting, combine
-from odtr_core.workers.store import FitStore, derive_seed
-
-
-@attrs.frozen(eq=False)
-class Choice:
-    """The candidates that were given weight, and their weights."""
-
-    learners: tuple[Learner, ...]
-    weights: Vector
-
-    def among(self, names: Sequence[str]) -> Vector:
-        """A weight for each of `names`, 0 for those that were not chosen."""
-        chosen = dict(zip((c.label for c in self.learners), self.weights, strict=True))
-        return np.array([chosen.get(name, 0.0) for name in names])
-
-
-@attrs.frozen(eq=False)
-class FoldChoice:
-    """`again` is the choice made with the rows of each further fold denied a say."""
-
-    weighting: Weighting
-    choice: Choice
-    again: dict[int, Choice]
-
+from odtr_core.learning.library import HeldOutPredictions, Library, predict_held_out
+from odtr_core.learning.risk import CrossValidatedRisk
+from odtr_core.learning.weights import Weights, minimise_risk, minimise_without_each_fold
 
 _Found: TypeAlias = tuple[Vector, dict[int, Vector]]
 
 
 @attrs.frozen(eq=False)
-class _Search:
-    weighting: Weighting
-    seed: int
-    again: bool
+class FoldWeights:
+    """What was learned without one fold.
+
+    Attributes:
+        held_out: the candidates' predictions for the other folds, which chose `weights`.
+        without_fold: `without_fold[k]` holds the weights chosen with fold k's rows left out too.
+    """
+
+    held_out: HeldOutPredictions
+    weights: Weights
+    without_fold: dict[int, Weights]
+
+
+@attrs.frozen(eq=False)
+class _SearchJob:
+    risk: CrossValidatedRisk
+    without_each_fold: bool
 
     def __call__(self, _: None) -> _Found:
-        others = self.weighting.best_without_each_fold(self.seed) if self.again else {}
-        return self.weighting.best(self.seed), others
+        """Plain numbers, since a learner that comes back from a worker is only a copy."""
+        found = minimise_without_each_fold(self.risk) if self.without_each_fold else {}
+        names = self.risk.held_out.names
+        others = {fold: weights.among(names) for fold, weights in found.items()}
+        return minimise_risk(self.risk).among(names), others
 
 
-class NestedEnsemble:
-    """With `evaluating`, every fit is nested one fold deeper than the rule alone needs."""
-
-    def __init__(self, store: FitStore, plan: Plan, evaluating: bool) -> None:
-        self.store, self.plan = store, plan
-        self.study, self.folds = store.split.study, store.split.folds
-        apart = list(filter(None, map(outcome_learner_of, plan.candidates)))
-        self.nuisances = Nuisances(store, plan.nuisances, 2 if evaluating else 1, apart)
-        self.library = Library(
-            self.nuisances, plan.candidates, plan.rule_covariates, plan.policy.cost
-        )
-
-    def weighting(self, left_out: LeftOut) -> Weighting:
-        """The problem of weighing the candidates on the rows outside `left_out`."""
-        learners = self.library.usable(left_out)
-        rows = self.nuisances.held_out(left_out)
-        outputs: list[Any] = []
-        for learner in learners:
-            folds = self.folds.others(left_out)
-            parts = [self.library.predictions(learner, left_out, fold) for fold in folds]
-            output = np.empty((len(rows.folds), *parts[0].shape[1:]), dtype=parts[0].dtype)
-            for fold, part in zip(folds, parts, strict=True):
-                output[rows.folds == fold] = part
-            outputs.append(output)
-        policy = self.plan.policy
-        predictions = policy.predictions(outputs, policy.allowed(rows.unbounded_propensity))
-        return Weighting(self.plan, tuple(c.label for c in learners), predictions, rows)
-
-    def choose(self, weighting: Weighting, left_out: LeftOut) -> Choice:
-        return self._choice(weighting, weighting.best(self._seed(left_out)))
-
-    def choose_for_each_fold(self, again: bool) -> Iterator[FoldChoice]:
-        """The choice made without each fold in turn; if asked, `again` without each other too."""
-        left_outs = [frozenset([fold]) for fold in range(self.folds.count)]
-        searches = (_Search(self.weighting(each), self._seed(each), again) for each in left_outs)
-        if self.plan.risk.needs_blip:  # Solving is quicker than sending the problem to a worker.
-            solved: Iterable[tuple[_Search, _Found]] = ((each, each(None)) for each in searches)
-        else:
-            jobs = list(searches)
-            solved = zip(jobs, self.store.workers.map(jobs, None, "Weighing", ()), strict=True)
-        for search, (best, others) in solved:
-            choice = partial(self._choice, search.weighting)
-            yield FoldChoice(search.weighting, choice(best), {f: choice(others[f]) for f in others})
-
-    def pooled(self, choice: Choice, left_out: LeftOut, fold: int) -> Combination:
-        """The chosen candidates' say on the rows of `fold`, fitted without it and `left_out`."""
-        outputs = [self.library.predictions(c, left_out, fold) for c in choice.learners]
-        propensity = self.nuisances.at[left_out | {fold}].unbounded_propensity[
-            self.folds.of == fold
-        ]
-        policy = self.plan.policy
-        predictions = policy.predictions(outputs, policy.allowed(propensity))
-        return combine(self.plan, choice.weights[None], predictions)
-
-    def rule(self, choice: Choice, left_out: LeftOut = NOTHING) -> FittedRule:
-        """The chosen candidates, as fitted without `left_out`. Their models must have been kept."""
-        study, plan, nuisances = self.study, self.plan, self.nuisances
-        propensity = None
-        if plan.policy.min_propensity is not None:
-            propensity = (
-                nuisances.propensity.model(left_out=left_out)
-                if plan.nuisances.propensity
-                else nuisances.constant_propensity(left_out)
-            )
-        return FittedRule(
-            encoding=study.encoding,
-            fill=study.encoding.fill_values(study.X, ~self.folds.rows(left_out)),
-            arms=study.arms,
-            outcome=study.outcome,
-            covariates=plan.rule_covariates,
-            members=tuple(
-                self._member(learner, weight, left_out)
-                for learner, weight in zip(choice.learners, choice.weights, strict=True)
-            ),
-            metalearner=plan.metalearner.component,
-            metalearner_entry=plan.metalearner.entry,
-            policy=plan.policy,
-            propensity=propensity,
-            seed=self.store.split.seed,
-        ).with_threshold(study.X, study.weights)
-
-    def _member(self, learner: Learner, weight: float, left_out: LeftOut) -> Member:
-        needs_q, outcome = learner.declares("needs_q"), self.nuisances.outcome
-        return Member(
-            candidate=self.library.fit(learner, left_out).model,
-            weight=float(weight),
-            columns=self.study.encoding.columns(learner.covariates or self.plan.rule_covariates),
-            q=outcome.model(outcome_learner_of(learner), left_out) if needs_q else None,
-        )
-
-    def _choice(self, weighting: Weighting, weights: Vector) -> Choice:
-        by_label = {learner.label: learner for learner in self.plan.candidates}
-        chosen = np.flatnonzero(weights)
-        return Choice(tuple(by_label[weighting.names[index]] for index in chosen), weights[chosen])
-
-    def _seed(self, left_out: LeftOut) -> int:
-        return derive_seed(self.store.split.seed, "weights", left_out)
+def weights_for_each_fold(library: Library, without_each_other: bool) -> Iterator[FoldWeights]:
+    """The weights that are learned without fold 0, then without fold 1, and so on."""
+    plan, nuisances = library.plan, library.nuisances
+    held_out = (predict_held_out(library, frozenset([k])) for k in range(nuisances.folds.count))
+    jobs = (_SearchJob(CrossValidatedRisk(plan, each), without_each_other) for each in held_out)
+    solved: Iterable[tuple[_SearchJob, _Found]]
+    if plan.risk.declared.needs_blip:  # Solving is quicker than sending the problem to a worker.
+        solved = ((job, job(None)) for job in jobs)
+    else:
+        listed = list(jobs)
+        solved = zip(listed, nuisances.store.workers.map(listed, None, "Weighing", ()), strict=True)
+    for job, (best, others) in solved:
+        weights = partial(Weights.of, plan, job.risk.held_out.names)
+        yield FoldWeights(job.risk.held_out, weights(best), {k: weights(others[k]) for k in others})

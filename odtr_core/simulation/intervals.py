@@ -8,22 +8,25 @@ import numpy as np
 from odtr_core.arrays import Matrix
 from odtr_core.errors import Notes
 from odtr_core.inference.comparison import RuleComparison
-from odtr_core.inference.evaluate import compare_procedure
 from odtr_core.inference.request import make_request
+from odtr_core.inference.valuation import value_procedure
 from odtr_core.inference.wording import unbeaten
-from odtr_core.learning.nested import NestedEnsemble
+from odtr_core.learning.ensemble import combine_full_fits
+from odtr_core.learning.library import Library
+from odtr_core.learning.nested import weights_for_each_fold
 from odtr_core.learning.rule.fitted import FittedRule
+from odtr_core.learning.superlearner import SuperLearnerFit
 from odtr_core.simulation.scenario import Draw
 from odtr_core.simulation.truth import mean_under
 
 
 def intervals_with_truth(
-    ensemble: NestedEnsemble, rule: FittedRule, sample: Draw, population: Draw
+    fit: SuperLearnerFit, sample: Draw, population: Draw
 ) -> list[dict[str, Any]]:
-    """Cross-validated intervals are for the fold rules; in-sample ones are for `rule`."""
-    study = ensemble.study
+    """Cross-validated intervals are for the fold rules; in-sample ones are for the final rule."""
+    study = fit.library.nuisances.study
     X = study.encoding.encode(population.X, Notes(), study.encoding.names)
-    fold_rules, final_rule = _fold_rules(ensemble, X), _applied(rule, X)
+    fold_rules, final_rule = _fold_rules(fit.library, X), _applied(fit.rule, X)
     request = make_request(sample.X, study, Notes(), "auto", None, "corrected", True)
     kinds = {
         "corrected": (request, fold_rules),
@@ -35,21 +38,20 @@ def intervals_with_truth(
     }
     rows = []
     for kind, (asked, learned) in kinds.items():
-        comparison = compare_procedure(ensemble, rule, asked)
+        comparison = value_procedure(fit, asked)
         claim = {"interval": kind, "tailoring_helps": not unbeaten(comparison)}
         rows += [claim | row for row in _quantities(comparison, learned, population)]
     return rows
 
 
-def _fold_rules(ensemble: NestedEnsemble, X: Matrix) -> Matrix:
+def _fold_rules(library: Library, X: Matrix) -> Matrix:
     """The rule learned without each fold, applied to that fold's share of the fresh rows."""
-    folds = ensemble.folds
+    folds = library.nuisances.folds
     fold_of = np.resize(folds.of, len(X))
-    advice = np.empty((len(X), ensemble.study.n_arms))
-    for fold in range(folds.count):
-        left_out, rows = frozenset([fold]), fold_of == fold
-        choice = ensemble.choose(ensemble.weighting(left_out), left_out)
-        advice[rows] = _applied(ensemble.rule(choice, left_out), X[rows])
+    advice = np.empty((len(X), library.nuisances.study.n_arms))
+    for fold, found in enumerate(weights_for_each_fold(library, without_each_other=False)):
+        rule, rows = combine_full_fits(library, found.weights, frozenset([fold])), fold_of == fold
+        advice[rows] = _applied(rule, X[rows])
     return advice
 
 

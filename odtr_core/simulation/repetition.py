@@ -11,17 +11,16 @@ import numpy as np
 
 from odtr_core.components.discovery import Listing
 from odtr_core.components.registry import adopt
-from odtr_core.data.folds import NOTHING
 from odtr_core.data.study import Study, build_study
 from odtr_core.errors import Notes, ODTRError, ODTRWarning
 from odtr_core.estimators.planning import Analysis, plan_analysis
-from odtr_core.learning.nested import NestedEnsemble
+from odtr_core.learning.superlearner import learn_rule
 from odtr_core.simulation.configurations import Arguments
 from odtr_core.simulation.intervals import intervals_with_truth
 from odtr_core.simulation.scenario import Draw, Scenario
 from odtr_core.simulation.truth import measures
 from odtr_core.workers.pool import Workers
-from odtr_core.workers.store import FitStore, Split
+from odtr_core.workers.store import FitCache
 
 Key: TypeAlias = tuple[str, int, int, str]  # The scenario, n, the repetition, the configuration.
 Outcome: TypeAlias = dict[str, Any]  # What a configuration did in a repetition, as plain data.
@@ -78,7 +77,7 @@ class Trial:
         self.data_seed, self.fit_seed, self._fresh_seed, self._population_seed = seeds
         self.sample = self.scenario.draw(n, self.data_seed)
         self._study_notes = Notes()
-        self._stores: dict[bytes, FitStore] = {}
+        self.cache = FitCache(Workers(n_jobs=1), Notes(), kept_depth=int(design.evaluate))
 
     @cached_property
     def study(self) -> Study:
@@ -112,10 +111,9 @@ class Trial:
         return {"seeds": seeds, "warnings": [*self._study_notes, *notes], **found}
 
     def _analysed(self, analysis: Analysis, notes: Notes) -> Outcome:
-        store = self._store(analysis.split)
-        store.notes = notes
-        ensemble = NestedEnsemble(store, analysis.plan, self.design.evaluate)
-        rule = ensemble.rule(ensemble.choose(ensemble.weighting(NOTHING), NOTHING))
+        self.cache.notes = notes
+        fit = learn_rule(self.study, analysis.plan, self.cache, nested=self.design.evaluate)
+        rule = fit.rule
         found: Outcome = {
             "measures": {
                 rows: measures(rule.advise(draw.X, notes).probabilities, draw.mean, rule.policy)
@@ -123,12 +121,5 @@ class Trial:
             }
         }
         if self.design.evaluate:
-            found["intervals"] = intervals_with_truth(ensemble, rule, self.sample, self.population)
+            found["intervals"] = intervals_with_truth(fit, self.sample, self.population)
         return found
-
-    def _store(self, split: Split) -> FitStore:
-        """Configurations with the same folds have the same store."""
-        if (key := split.folds.of.tobytes()) not in self._stores:
-            kept = attrs.evolve(split, kept_depth=int(self.design.evaluate))
-            self._stores[key] = FitStore(kept, Workers(n_jobs=1), Notes())
-        return self._stores[key]

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from odtr_core.errors import Notes, ODTRError, ODTRWarning
-from odtr_core.estimators.learning import versions
 from odtr_core.estimators.planning import Analysis
+from odtr_core.estimators.record import versions
 from odtr_core.simulation.repetition import Design, Trial
 from odtr_core.simulation.scenario import Draw
 
@@ -57,9 +57,8 @@ def _planned(design: Design, scenario: str, n: int, configuration: str) -> Analy
 
 def _resolved(design: Design, scenario: str, n: int, configuration: str) -> dict[str, Any]:
     analysis = _planned(design, scenario, n, configuration)
-    plan, nuisances = analysis.plan, analysis.plan.nuisances
-    learners = *plan.candidates, *nuisances.outcome, *nuisances.propensity, *nuisances.missingness
-    found = versions(learners, [plan.metalearner, plan.risk])
+    plan = analysis.plan
+    found = versions(plan.learners, [plan.metalearner, plan.risk])
     return {
         f'the configuration "{configuration}"': _described(design.configurations[configuration]),
         f'what "{configuration}" stands for in "{scenario}" with n = {n}': analysis.settings,

@@ -8,9 +8,11 @@ import attrs
 import numpy as np
 
 from odtr_core.arrays import Indices
+from odtr_core.components.outcome_model import OutcomeModel
 from odtr_core.components.registry import listings
+from odtr_core.components.stacked_model import StackedModel
 from odtr_core.data.encoding import Encoding
-from odtr_core.learning.nuisances.models import OutcomeModel, StackedModel
+from odtr_core.data.labels import as_list
 from odtr_core.learning.rule.fitted import FittedRule
 from odtr_core.learning.rule.record import Record
 
@@ -79,7 +81,9 @@ def minimal_record(record: Record, rule: FittedRule) -> Record:
     levels = (level for each in rule.encoding.covariates for level in each.levels or ())
     names = rule.arms.name, rule.outcome.name, *record.columns, *record.weights
     components = (listing.name for listing in listings())
-    public = set(map(str, [*rule.arms.labels, rule.outcome.event, *levels, *names, *components]))
+    public = set(
+        map(str, [*rule.arms.labels, *as_list(rule.outcome.event), *levels, *names, *components])
+    )
     return attrs.evolve(
         record,
         settings=_without_arrays(settings),

@@ -7,10 +7,15 @@ import attrs
 import numpy as np
 
 from odtr_core.arrays import Vector
+from odtr_core.components.outcome_model import OutcomeModel
+from odtr_core.components.stacked_model import StackedModel
+from odtr_core.data.arms import MOST_ARMS, Arms
 from odtr_core.data.encoding import MOST_LEVELS, Covariate, Encoding
-from odtr_core.data.roles import MOST_ARMS, Arms, Outcome
+from odtr_core.data.outcomes.binary import BinaryOutcome
+from odtr_core.data.outcomes.interface import Outcome
+from odtr_core.data.outcomes.numeric import NumericOutcome
 from odtr_core.learning.candidates.candidate import Candidate
-from odtr_core.learning.nuisances.models import OutcomeModel, PropensityModel, StackedModel
+from odtr_core.learning.nuisances.propensity import PropensityModel
 from odtr_core.learning.rule.fitted import FittedRule, Member
 from odtr_core.learning.rule.policy import Policy
 from odtr_core.learning.rule.record import Record
@@ -37,7 +42,7 @@ def rule_from(table: schema.RuleTable, decoder: Decoder) -> FittedRule:
         encoding=encoding,
         fill=np.concatenate([each.fill for each in table.covariates]),
         arms=Arms(**table.treatment.arguments("arms", labels=labels)),
-        outcome=Outcome(**table.outcome.arguments(event=decoder.value(table.outcome.event))),
+        outcome=_outcome(table.outcome, decoder),
         covariates=tuple(covariates),
         members=tuple(map(models.member, table.members)),
         metalearner=metalearner,
@@ -69,6 +74,13 @@ def record_from(table: schema.RecordTable, decoder: Decoder, n_arms: int) -> Rec
             risks={label: float(decoder.value(risk)) for label, risk in risks.items()},
         )
     )
+
+
+def _outcome(table: schema.OutcomeTable, decoder: Decoder) -> Outcome:
+    common = table.arguments("binary", "others", event=decoder.value(table.event))
+    if table.binary:
+        return BinaryOutcome(**common, others=tuple(decoder.value(table.others)))
+    return NumericOutcome(**common)
 
 
 def _is_share(value: float | None) -> bool:

@@ -4,8 +4,11 @@ from typing import Any
 
 import attrs
 
+from odtr_core.components.outcome_model import OutcomeModel
 from odtr_core.components.registry import find
-from odtr_core.learning.nuisances.models import OutcomeModel, StackedModel
+from odtr_core.components.stacked_model import StackedModel
+from odtr_core.data.outcomes.binary import BinaryOutcome
+from odtr_core.data.outcomes.interface import Outcome
 from odtr_core.learning.rule.fitted import FittedRule, Member
 from odtr_core.learning.rule.record import Record
 from odtr_core.storage import schema
@@ -16,7 +19,7 @@ from odtr_core.storage.self_check import self_check_table
 def rule_table(rule: FittedRule, encoder: Encoder) -> schema.RuleTable:
     return schema.RuleTable(
         treatment=schema.TreatmentTable.of(rule.arms, arms=encoder.labels(rule.arms.labels)),
-        outcome=schema.OutcomeTable.of(rule.outcome, event=encoder.label(rule.outcome.event)),
+        outcome=_outcome(rule.outcome, encoder),
         covariates=[
             schema.CovariateTable.of(
                 each, levels=each.levels and encoder.labels(each.levels), fill=rule.fill[span]
@@ -52,6 +55,12 @@ def record_table(record: Record, encoder: Encoder) -> schema.RecordTable:
     )
 
 
+def _outcome(outcome: Outcome, encoder: Encoder) -> schema.OutcomeTable:
+    others = encoder.labels(outcome.others) if isinstance(outcome, BinaryOutcome) else []
+    event = encoder.label(outcome.event)
+    return schema.OutcomeTable.of(outcome, binary=outcome.binary, event=event, others=others)
+
+
 def _member(member: Member, encoder: Encoder) -> schema.MemberTable:
     fits = [encoder.learner(fit) for fit in member.candidate.fits]
     return schema.MemberTable.of(member, fits=fits, q=member.q and _stack(member.q, encoder))
@@ -74,9 +83,10 @@ def _propensity(propensity: Any, encoder: Encoder) -> schema.PropensityTable | N
 
 
 def _stack(stack: StackedModel, encoder: Encoder) -> list[Any]:
-    return [
-        (schema.OutcomeModelTable if isinstance(model, OutcomeModel) else schema.ModelTable).of(
-            model, weight=weight, columns=columns, fits=[*map(encoder.learner, model.regressions)]
-        )
-        for weight, columns, model in zip(stack.weights, stack.columns, stack.models, strict=True)
-    ]
+    parts = zip(stack.models, stack.weights, stack.columns, strict=True)
+    return [_model(model, encoder, weight=w, columns=columns) for model, w, columns in parts]
+
+
+def _model(model: Any, encoder: Encoder, **place: Any) -> schema.ModelTable:
+    table = schema.OutcomeModelTable if isinstance(model, OutcomeModel) else schema.ModelTable
+    return table.of(model, fits=[*map(encoder.learner, model.regressions)], **place)

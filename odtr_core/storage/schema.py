@@ -75,6 +75,7 @@ class OutcomeTable(Table):
     binary: bool
     event: Value
     offset: float
+    others: list[Value] = Factory(list)
 
 
 @frozen(kw_only=True)

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from odtr_core.arrays import Matrix
+from odtr_core.components.stacked_model import StackedModel
 from odtr_core.errors import ODTRError
-from odtr_core.learning.nuisances.models import StackedModel
 from odtr_core.learning.rule.fitted import FittedRule
 from odtr_core.storage.decoder import Decoder
 from odtr_core.storage.encoder import Encoder

@@ -8,7 +8,7 @@ import numpy as np
 
 from odtr_core.arrays import Matrix, read_only
 from odtr_core.components.learner import Learner, Regression
-from odtr_core.learning.nuisances.models import fit_outcome_model
+from odtr_core.components.outcome_model import fit_outcome_model
 from odtr_core.storage import reopened
 from odtr_core.storage.component_state import state_of
 from odtr_core.storage.contents import contents

@@ -77,11 +77,13 @@ class Job(ABC):
 
 @attrs.define(eq=False)
 class FitStore:
+    """The fits on one split into folds."""
+
     split: Split
     workers: Workers
     notes: Notes
     # By library, so that analyses which share fits also share the stacks made of them.
-    stack_weights: dict[Hashable, dict[LeftOut, Vector]] = attrs.field(factory=dict, init=False)
+    stack_weights: dict[Hashable, Vector] = attrs.field(factory=dict, init=False)
     # Each learner is kept, so that no other object can take over its identity.
     _fits: dict[Hashable, tuple[Learner, Fit]] = attrs.field(factory=dict, init=False)
 
@@ -108,3 +110,19 @@ class FitStore:
             self.notes.add(
                 f'The {role} "{learner.label}" warned in {len(said)} of {len(fits)} fits: {said[0]}'
             )
+
+
+@attrs.define(eq=False)
+class FitCache:
+    """Where the fits of one study are run and kept. Analyses with the same folds share them."""
+
+    workers: Workers
+    notes: Notes
+    kept_depth: int = 0
+    _stores: dict[Hashable, FitStore] = attrs.field(factory=dict, init=False)
+
+    def store(self, study: Study, folds: Folds, seed: int) -> FitStore:
+        new = FitStore(Split(study, folds, seed, self.kept_depth), self.workers, self.notes)
+        store = self._stores.setdefault((folds.of.tobytes(), seed), new)
+        store.notes = self.notes
+        return store

@@ -10,24 +10,20 @@ reorders them the wrong way round. The stacking weights come from columns in the
 import argparse
 from unittest.mock import patch
 
-import attrs
 import numpy as np
 from published import published_results
 
 from odtr_core import simulate
 from odtr_core.learning.nuisances.stacking import Stacker
 from odtr_core.simulation.configurations import PAPER
-from odtr_core.simulation.repetition import Trial
+from odtr_core.workers.store import FitCache
 
 # Which of (W1, W2, W3, W4, A) each learner reads in the place of each.
 READS = {"nnet": [1, 2, 3, 4, 0], "svm": [1, 2, 3, 4, 0], "earth": [2, 3, 4, 0, 1]}
-usual_store = Trial._store
 
 
-def store_that_keeps_fold_models(trial, split):
-    store = usual_store(trial, split)
-    store.split = attrs.evolve(store.split, kept_depth=1)
-    return store
+def cache_that_keeps_fold_models(workers, notes, kept_depth):
+    return FitCache(workers, notes, kept_depth=1)
 
 
 def scrambled_predictions(stacker, left_out, only=None):
@@ -48,7 +44,7 @@ def main():
     repetitions = parser.parse_args().repetitions
     names = [name for name in PAPER if name.startswith("paper-ml/")]
     with (
-        patch.object(Trial, "_store", store_that_keeps_fold_models),
+        patch("odtr_core.simulation.repetition.FitCache", cache_that_keeps_fold_models),
         patch.object(Stacker, "predict", scrambled_predictions),
     ):
         result = simulate("complex", n=1000, configurations=names, repetitions=repetitions)

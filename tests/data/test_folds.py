@@ -2,14 +2,14 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from odtr_core.data.folds import make_folds
+from odtr_core.data.folds import FoldPlan, split_into_folds
 from odtr_core.data.study import build_study
 from odtr_core.errors import Notes
 
 
 def folds_of(arm, y, seed=0):
     study = build_study(np.linspace(0, 1, len(y)), y, arm, Notes())
-    return make_folds(study, 5, usual=10, fewest=3, seed=seed, notes=Notes()).of
+    return split_into_folds(study, FoldPlan(count=5, fewest=3), seed).of
 
 
 @pytest.mark.parametrize("rate", [0.02, 0.5, 0.9])

@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from odtr_core.data.inputs import levels_of, position_of
+from odtr_core.data.labels import levels_of, position_of
 from odtr_core.data.reading import kinds
 from odtr_core.data.reading.table import Table
 from odtr_core.estimators.config.flags import split_list

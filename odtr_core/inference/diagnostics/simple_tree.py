@@ -11,7 +11,7 @@ from odtr_core.arrays import Matrix
 from odtr_core.components.weighing import Combination
 from odtr_core.data.inputs import as_frame, has_names
 from odtr_core.estimators.description import Text
-from odtr_core.estimators.estimator import ODTRSuperLearner
+from odtr_core.estimators.estimator import ODTRSuperLearner, set_fitted
 from odtr_core.inference.comparison import RuleComparison
 from odtr_core.inference.diagnostics.budgets import value_after_cost
 from odtr_core.inference.diagnostics.imitation import imitate
@@ -119,4 +119,4 @@ def _advisor(rule: FittedRule, X: Any) -> ODTRSuperLearner:
         warnings=[],
         versions={},
     )
-    return ODTRSuperLearner()._adopt(rule, record)
+    return set_fitted(ODTRSuperLearner(), rule, record)

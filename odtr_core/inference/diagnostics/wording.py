@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from odtr_core.estimators.description import outcome_words, percent
+from odtr_core.estimators.description import percent
 from odtr_core.inference.comparison import RuleComparison
 from odtr_core.inference.diagnostics.simple_tree import SimpleTree
 from odtr_core.inference.wording import numbers_for, unbeaten
@@ -96,7 +96,7 @@ def price_of_simplicity(comparison: RuleComparison, tree: SimpleTree) -> list[st
     after_cost = " after cost" if comparison.value_estimator.policy.cost.any() else ""
     return [
         f"The simple tree below gives the rule's advice to {percent(tree.agreement)} of people.",
-        f"Under it, {outcome_words(outcome)}{after_cost} is estimated at "
+        f"Under it, {outcome.mean_words}{after_cost} is estimated at "
         f"{numbers.with_interval(tree.value)}.",
         f"The tree minus the rule is {numbers.with_interval(tree.contrast, difference=True)}; "
         f"{'higher' if outcome.maximize else 'lower'} is better.",

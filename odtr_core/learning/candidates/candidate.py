@@ -51,8 +51,3 @@ def fit_candidate(learner: Learner, sample: Sample) -> Candidate:
         fits = [learner.fresh()]
         fits[0].estimator.fit(sample)
     return Candidate(fits=tuple(fits), n_arms=sample.n_arms)
-
-
-def outcome_learner_of(learner: Learner) -> Regression | None:
-    """The one outcome learner whose Q this candidate wants in place of the stack's."""
-    return getattr(learner.estimator, "outcome_learner", None)

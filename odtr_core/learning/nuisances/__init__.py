@@ -1,1 +1,1 @@
-"""The outcome regression Q, the propensity g, and the chance that an outcome is recorded."""
+"""The regressions behind the scores: the propensity, and those that the kind of outcome needs."""

@@ -1,21 +1,29 @@
 """All the nuisances of a study, for each training set and for the rows that it leaves out."""
 
 import hashlib
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
+from functools import cached_property
+from itertools import chain
 
 import attrs
 import numpy as np
 
 from odtr_core.arrays import Mask, Matrix, Vector
 from odtr_core.components.learner import Regression
+from odtr_core.components.stacked_model import StackedModel
 from odtr_core.components.weighing import HeldOut
 from odtr_core.data.folds import NOTHING, Folds, LeftOut
+from odtr_core.data.outcomes.interface import Nuisance, Predicted, TrainTest, lowest_probability
 from odtr_core.data.study import Study
 from odtr_core.errors import counted
+from odtr_core.learning.nuisances.propensity import (
+    Propensity,
+    arm_shares,
+    bounded,
+    positivity_warnings,
+)
 from odtr_core.learning.nuisances.stacking import Stacker
 from odtr_core.workers.store import FitStore
-
-POOR_OVERLAP = 0.05
 
 
 @attrs.frozen(kw_only=True, eq=False)
@@ -25,47 +33,59 @@ class NuisancePlan:
     With neither for the propensity, it is the arm shares.
     """
 
-    outcome: tuple[Regression, ...] = ()
-    propensity: tuple[Regression, ...] = ()
-    missingness: tuple[Regression, ...] = ()
+    libraries: Mapping[Nuisance, tuple[Regression, ...]]
     known_outcome: Matrix | None = None
     known_propensity: Matrix | None = None
     cross_fit: bool = True
 
     @property
+    def learners(self) -> tuple[Regression, ...]:
+        return tuple(chain.from_iterable(self.libraries.values()))
+
+    @property
+    def fits_propensity(self) -> bool:
+        return Propensity() in self.libraries
+
+    @property
     def propensity_varies(self) -> bool:
         known = self.known_propensity
-        return bool(self.propensity) or (known is not None and bool(np.ptp(known, axis=0).any()))
+        return self.fits_propensity or (known is not None and bool(np.ptp(known, axis=0).any()))
 
     @property
     def identity(self) -> Hashable:
-        libraries = self.outcome, self.propensity, self.missingness
-        known = tuple(
+        """Equal for plans that give the same estimates, so that candidates' fits are shared."""
+        learners = (
+            (nuisance, tuple(learner.identity for learner in library))
+            for nuisance, library in self.libraries.items()
+        )
+        known = (
             None if matrix is None else hashlib.sha256(matrix.tobytes()).digest()
             for matrix in (self.known_outcome, self.known_propensity)
         )
-        return *(tuple(r.identity for r in library) for library in libraries), known, self.cross_fit
+        return *learners, *known, self.cross_fit
 
 
-@attrs.frozen(eq=False)
+@attrs.frozen(kw_only=True, eq=False)
 class Estimates:
-    """For every row: Q and g (rows, arms), and the probability that its outcome is recorded.
+    """All that every row's score is made of. `HeldOut` and `Completed` describe the fields.
 
-    Weights use the bounded g. Whether an arm is realistic goes by the unbounded one, as it does
-    for a new person.
+    Weights use the bounded propensity. Whether an arm is realistic goes by the unbounded one, as
+    it does for a new person.
     """
 
     q: Matrix
     propensity: Matrix
-    recorded: Vector
     unbounded_propensity: Matrix
+    outcome: Vector
+    outcome_weights: Vector
+    bounded: Mask
 
     def of_rows(self, study: Study, folds: Folds, rows: Mask) -> HeldOut:
-        y, recorded = study.y[rows], study.recorded[rows]
+        y, recorded = self.outcome[rows], study.recorded[rows]
         return HeldOut(
             treatment=study.treatment[rows],
             outcome=np.where(recorded, y, y[recorded][0]),
-            outcome_weights=recorded / self.recorded[rows],
+            outcome_weights=self.outcome_weights[rows],
             propensity=self.propensity[rows],
             q=self.q[rows],
             weights=study.weights[rows],
@@ -75,107 +95,133 @@ class Estimates:
         )
 
 
+@attrs.frozen(eq=False, slots=False)
 class Nuisances:
-    """Fits them on every training set that leaves out at most `depth` folds."""
+    """The fitted nuisances of every training set that leaves out at most `depth` folds."""
 
-    def __init__(
-        self, store: FitStore, plan: NuisancePlan, depth: int, apart: Sequence[Regression] = ()
-    ) -> None:
-        self.store, self.plan = store, plan
-        self.study, self.folds = store.split.study, store.split.folds
-        self.outcome = Stacker(store, "outcome", plan.outcome, depth, plan.cross_fit, apart)
-        self.propensity = Stacker(store, "propensity", plan.propensity, depth, plan.cross_fit)
-        self.missingness = Stacker(store, "missingness", plan.missingness, depth, plan.cross_fit)
-        stackers = self.outcome, self.propensity, self.missingness
-        store.run([job for stacker in stackers for job in stacker.jobs()], "Fitting nuisances")
-        self.at = {left_out: self._estimate(left_out) for left_out in self.folds.subsets(depth)}
-        for stacker in stackers:
-            stacker.report()
-        self._warn_of_positivity(self.held_out_estimates(NOTHING))
+    store: FitStore
+    plan: NuisancePlan
+    depth: int
+    stackers: Mapping[Nuisance, Stacker]
+
+    @property
+    def study(self) -> Study:
+        return self.store.split.study
+
+    @property
+    def folds(self) -> Folds:
+        return self.store.split.folds
+
+    @cached_property
+    def at(self) -> dict[LeftOut, Estimates]:
+        """By the folds left out: estimates for every row that use no outcome from those folds."""
+        return {
+            left_out: self._estimates(
+                {nuisance: each.predict(left_out) for nuisance, each in self.stackers.items()},
+                self._splits(left_out),
+                left_out,
+            )
+            for left_out in self.folds.subsets(self.depth)
+        }
 
     def held_out_estimates(self, left_out: LeftOut) -> Estimates:
         """For each training row, the estimates made without its fold as well as `left_out`."""
-        merged = [np.empty_like(part) for part in attrs.astuple(self.at[left_out], recurse=False)]
+        fields = attrs.asdict(self.at[left_out], recurse=False)
+        merged = {name: np.empty_like(part) for name, part in fields.items()}
         for fold in range(self.folds.count):
-            rows, source = self.folds.of == fold, self.at[left_out | {fold}]
-            for whole, part in zip(merged, attrs.astuple(source, recurse=False), strict=True):
-                whole[rows] = part[rows]
-        return Estimates(*merged)
+            rows = self.folds.of == fold
+            for name, part in attrs.asdict(self.at[left_out | {fold}], recurse=False).items():
+                merged[name][rows] = part[rows]
+        return Estimates(**merged)
 
-    def held_out(self, left_out: LeftOut) -> HeldOut:
+    def held_out(self, left_out: LeftOut = NOTHING) -> HeldOut:
         """The rows outside `left_out`, each with nuisances that never saw it."""
         training = ~self.folds.rows(left_out)
         return self.held_out_estimates(left_out).of_rows(self.study, self.folds, training)
 
     def in_sample(self) -> HeldOut:
-        """Every row, with nuisances that were fitted on it."""
+        """Every row, as one fold, with nuisances that were fitted on it."""
         study, everyone = self.study, np.ones(len(self.study.y), dtype=bool)
         X = study.features(everyone, study.encoding.columns(None), training=everyone)
-        return self._estimate(NOTHING, X).of_rows(study, self.folds, everyone)
+        predicted = {nuisance: each.model().predict(X) for nuisance, each in self.stackers.items()}
+        estimates = self._estimates(predicted, [TrainTest(everyone, everyone)], NOTHING)
+        rows = estimates.of_rows(study, self.folds, everyone)
+        return attrs.evolve(rows, folds=np.zeros_like(rows.folds))
 
-    def constant_propensity(self, left_out: LeftOut) -> Vector:
-        """The known propensity if it is the same for everyone, else the arm shares."""
+    def q(self, left_out: LeftOut, only: Regression) -> Matrix:
+        """Q for every row, from one learner in place of the stack. NaN if that learner failed."""
+        if any(each.failure(only, left_out) for each in self._of_q()):
+            return np.full_like(self.at[left_out].q, np.nan)
+        predicted = {each.nuisance: each.predict(left_out, only) for each in self._of_q()}
+        return self.study.outcome.q(self.study, predicted, self._splits(left_out))
+
+    def q_model(self, left_out: LeftOut, only: Regression | None = None) -> StackedModel:
+        """Q for new people, from the stack or from one learner."""
+        models = {each.nuisance: each.model(only, left_out) for each in self._of_q()}
+        return self.study.outcome.q_model(self.study, models, ~self.folds.rows(left_out))
+
+    def propensity_model(self, left_out: LeftOut) -> StackedModel | Vector:
+        """The propensity for new people: a model, or the same probabilities for everyone."""
+        if self.plan.fits_propensity:
+            return self.stackers[Propensity()].model(left_out=left_out)
         if self.plan.known_propensity is not None:
             return self.plan.known_propensity[0]
         return arm_shares(self.study, ~self.folds.rows(left_out))
 
-    def _estimate(self, left_out: LeftOut, X: Matrix | None = None) -> Estimates:
-        def predict(stacker: Stacker) -> Matrix:
-            return stacker.predict(left_out) if X is None else stacker.model().predict(X)
+    def _of_q(self) -> list[Stacker]:
+        return [each for nuisance, each in self.stackers.items() if nuisance.gives_q]
 
+    def _splits(self, left_out: LeftOut) -> list[TrainTest]:
+        if self.plan.cross_fit:
+            return self.folds.splits(left_out)
+        training = ~self.folds.rows(left_out)
+        return [TrainTest(training, np.ones_like(training))]
+
+    def _estimates(
+        self, predicted: Predicted, splits: Sequence[TrainTest], left_out: LeftOut
+    ) -> Estimates:
         plan, study = self.plan, self.study
-        q = predict(self.outcome) if plan.known_outcome is None else plan.known_outcome
-        unbounded = predict(self.propensity) if plan.propensity else plan.known_propensity
-        if unbounded is None:
-            unbounded = np.broadcast_to(self.constant_propensity(left_out), q.shape).copy()
-        propensity = (
-            _bounded(unbounded, self._propensity_bounds()) if plan.propensity else unbounded
+        q = plan.known_outcome
+        if q is None:
+            q = study.outcome.q(study, predicted, splits)
+        propensity = predicted.get(Propensity(), plan.known_propensity)
+        if propensity is None:
+            propensity = np.tile(arm_shares(study, ~self.folds.rows(left_out)), (len(q), 1))
+        completed = study.outcome.completed(study, predicted, splits)
+        return Estimates(
+            q=q,
+            propensity=bounded(propensity, study) if plan.fits_propensity else propensity,
+            unbounded_propensity=propensity,
+            outcome=completed.outcome,
+            outcome_weights=completed.weights,
+            bounded=completed.bounded,
         )
-        recorded: Vector = np.ones(len(q))
-        if plan.missingness:
-            recorded = predict(self.missingness)[np.arange(len(q)), study.treatment]
-            recorded = np.maximum(recorded, _lower_bound(len(q)))
-        return Estimates(q, propensity, recorded, unbounded)
-
-    def _propensity_bounds(self) -> Vector:
-        shares = arm_shares(self.study, np.ones(len(self.study.y), dtype=bool))
-        return np.minimum(_lower_bound(len(self.study.y)), shares / 4)
-
-    def _warn_of_positivity(self, estimates: Estimates) -> None:
-        notes, total = self.store.notes, len(self.study.y)
-        if self.plan.propensity:
-            bounds = self._propensity_bounds()
-            if count := int((estimates.propensity <= bounds).any(axis=1).sum()):
-                notes.add(
-                    f"The fitted propensity was bounded at {bounds.max():.2g} in "
-                    f"{counted(count, 'row')} of {total:,}. For them, estimates lean on the "
-                    "outcome model."
-                )
-        rare = np.minimum(POOR_OVERLAP, estimates.propensity.mean(axis=0) / 3)
-        if (count := int((estimates.propensity <= rare).any(axis=1).sum())) > total / 100:
-            notes.add(
-                f"Poor overlap: in {counted(count, 'row')} of {total:,}, some arm has a "
-                f"propensity of {rare.max():.2g} or less. Intervals may be too narrow; consider "
-                "min_propensity, or a narrower population."
-            )
-        if count := int((estimates.recorded <= _lower_bound(total)).sum()):
-            notes.add(
-                f"The probability of a recorded outcome was bounded at {_lower_bound(total):.2g} "
-                f"in {counted(count, 'row')}. For them, estimates lean on the outcome model."
-            )
 
 
-def arm_shares(study: Study, rows: Mask) -> Vector:
-    totals = np.bincount(study.treatment[rows], study.weights[rows], study.n_arms)
-    return totals / totals.sum()
+def fit_nuisances(
+    store: FitStore, plan: NuisancePlan, depth: int, apart: Sequence[Regression] = ()
+) -> Nuisances:
+    """Fit them on every training set that leaves out at most `depth` folds.
 
-
-def _lower_bound(rows: int) -> float:
-    """The truncation level of Gruber et al. (2022), which loosens as the study grows."""
-    return min(POOR_OVERLAP, 5 / float(np.sqrt(rows) * np.log(rows)))
-
-
-def _bounded(propensity: Matrix, bounds: Vector) -> Matrix:
-    """Raise each probability to its bound, and take the difference from the other arms."""
-    spare = np.maximum(propensity - bounds, 0)
-    return bounds + spare * ((1 - bounds.sum()) / spare.sum(axis=1, keepdims=True))
+    `apart` are further learners of Q, which some candidate wants in place of the stack.
+    """
+    stackers = {
+        nuisance: Stacker(
+            store, nuisance, library, depth, plan.cross_fit, apart if nuisance.gives_q else ()
+        )
+        for nuisance, library in plan.libraries.items()
+    }
+    store.run([job for each in stackers.values() for job in each.jobs()], "Fitting nuisances")
+    nuisances = Nuisances(store, plan, depth, stackers)
+    estimates, study = nuisances.held_out_estimates(NOTHING), nuisances.study
+    for stacker in stackers.values():
+        stacker.report()
+    for message in positivity_warnings(estimates.propensity, study, plan.fits_propensity):
+        store.notes.add(message)
+    if count := int(estimates.bounded.sum()):
+        store.notes.add(
+            f"The probability {study.outcome.bounded_words} was bounded at "
+            f"{lowest_probability(len(study.y)):.2g} in {counted(count, 'row')}. For them, "
+            "estimates lean on the outcome model."
+        )
+    return nuisances

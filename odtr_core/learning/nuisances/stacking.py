@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from itertools import compress
-from typing import Any, Literal, TypeAlias
+from typing import Any
 
 import attrs
 import numpy as np
@@ -10,50 +10,29 @@ import numpy as np
 from odtr_core.arrays import Mask, Matrix, Stack, Vector
 from odtr_core.components.learner import Regression
 from odtr_core.components.simplex import simplex_least_squares
+from odtr_core.components.stacked_model import StackedModel
 from odtr_core.data.folds import NOTHING, LeftOut
-from odtr_core.data.study import Study
+from odtr_core.data.outcomes.interface import Nuisance
 from odtr_core.errors import ODTRError
-from odtr_core.learning.nuisances.models import (
-    OutcomeModel,
-    PropensityModel,
-    StackedModel,
-    fit_outcome_model,
-    fit_propensity_model,
-)
 from odtr_core.workers.store import Fit, FitStore, Job, Split
-
-Role: TypeAlias = Literal["outcome", "propensity", "missingness"]
-
-
-def _response(study: Study, role: Role) -> Vector:
-    return study.y if role == "outcome" else study.recorded.astype(float)
 
 
 @attrs.frozen(kw_only=True, eq=False)
 class NuisanceJob(Job):
     learner: Regression
-    target: tuple[Role, bool]  # The role, and whether the training rows are predicted too.
+    target: tuple[Nuisance, bool]  # And whether the training rows are predicted too.
 
     def fit_and_predict(self, split: Split, training: Mask, seed: int) -> tuple[Any, Any]:
-        study, (role, everywhere) = split.study, self.target
+        study, (nuisance, everywhere) = split.study, self.target
         columns = study.encoding.columns(self.learner.covariates)
-        rows = training & study.recorded if role == "outcome" else training
-        X = study.features(rows, columns, training=training)
-        treatment, weights = study.treatment[rows], study.weights[rows]
-        model: OutcomeModel | PropensityModel
-        if role == "propensity":
-            model = fit_propensity_model(self.learner, X, treatment, weights, study.n_arms, seed)
-        else:
-            y = _response(study, role)[rows]
-            model = fit_outcome_model(self.learner, X, treatment, y, weights, study.n_arms, seed)
-        del X
+        model = nuisance.fit(self.learner, study, training, columns, seed)
         wanted = ~training | everywhere
         if not wanted.any():
-            return model, np.empty((0, study.n_arms))
+            return model, None
         return model, model.predict(study.features(wanted, columns, training=training))
 
 
-@attrs.define(eq=False)
+@attrs.frozen(eq=False)
 class Stacker:
     """Predictions of a nuisance for every row, using no response from the folds left out.
 
@@ -65,16 +44,11 @@ class Stacker:
     """
 
     store: FitStore
-    role: Role
+    nuisance: Nuisance
     library: Sequence[Regression]
     depth: int
     cross_fit: bool
     apart: Sequence[Regression] = ()
-    _weights: dict[LeftOut, Vector] = attrs.field(init=False)
-
-    def __attrs_post_init__(self) -> None:
-        library = self.role, self.cross_fit, tuple(learner.identity for learner in self.library)
-        self._weights = self.store.stack_weights.setdefault(library, {})
 
     def jobs(self) -> list[NuisanceJob]:
         return [
@@ -87,13 +61,10 @@ class Stacker:
         subsets = self.store.split.folds.subsets(self.depth + 1)
         for learner in {r.identity: r for r in (*self.apart, *self.library)}.values():
             fits = (self._fit(learner, left_out) for left_out in subsets)
-            self.store.report(f"{self.role} learner", learner, fits)
+            self.store.report(f"{self.nuisance.role} learner", learner, fits)
 
     def predict(self, left_out: LeftOut, only: Regression | None = None) -> Matrix:
-        """(rows, arms), from the stack or from one learner. NaN if that one learner failed."""
-        study = self.store.split.study
-        if only and self._failure(only, left_out):
-            return np.full((len(study.y), study.n_arms), np.nan)
+        """For every row, from the stack or from one learner."""
         learners, weights = self._members(left_out, only)
         if self.cross_fit:
             return np.tensordot(weights, self._cross_fitted(learners, left_out), 1)
@@ -110,28 +81,27 @@ class Stacker:
 
     def weights(self, left_out: LeftOut) -> Vector:
         """Least squares on the simplex, over the training rows and the learners that worked."""
-        if left_out not in self._weights:
-            failures = [self._failure(learner, left_out) for learner in self.library]
-            if all(failures):
-                raise ODTRError(
-                    f"Every {self.role} learner failed. The first cause, in "
-                    f'"{self.library[0].label}": {failures[0]}'
-                )
-            worked = [index for index, failure in enumerate(failures) if failure is None]
-            stack = self._cross_fitted([self.library[index] for index in worked], left_out)
-            weights = np.zeros(len(self.library))
-            weights[worked] = simplex_least_squares(*self._squared_error(stack, left_out))
-            self._weights[left_out] = weights
-        return self._weights[left_out]
+        key = self.nuisance, self.cross_fit, left_out, *(each.identity for each in self.library)
+        if key not in self.store.stack_weights:
+            self.store.stack_weights[key] = self._solve(left_out)
+        return self.store.stack_weights[key]
 
-    def _squared_error(self, stack: Stack, left_out: LeftOut) -> tuple[Matrix, Vector]:
-        study, training = self.store.split.study, ~self.store.split.folds.rows(left_out)
-        rows = np.flatnonzero(training & study.recorded if self.role == "outcome" else training)
-        root, treatment = np.sqrt(study.weights[rows]), study.treatment[rows]
-        if self.role == "propensity":
-            design = (root[:, None] * stack[:, rows]).reshape(len(stack), -1)
-            return design.T, (root[:, None] * np.eye(study.n_arms)[treatment]).ravel()
-        return (root * stack[:, rows, treatment]).T, root * _response(study, self.role)[rows]
+    def _solve(self, left_out: LeftOut) -> Vector:
+        study, folds = self.store.split.study, self.store.split.folds
+        failures = [self.failure(learner, left_out) for learner in self.library]
+        if all(failures):
+            raise ODTRError(
+                f"Every {self.nuisance.role} learner failed. The first cause, in "
+                f'"{self.library[0].label}": {failures[0]}'
+            )
+        worked = [index for index, failure in enumerate(failures) if failure is None]
+        stack = self._cross_fitted([self.library[index] for index in worked], left_out)
+        training, splits = ~folds.rows(left_out), folds.splits(left_out)
+        weights = np.zeros(len(self.library))
+        weights[worked] = simplex_least_squares(
+            *self.nuisance.least_squares(study, stack, training, splits)
+        )
+        return weights
 
     def _members(
         self, left_out: LeftOut, only: Regression | None
@@ -144,7 +114,8 @@ class Stacker:
     def _cross_fitted(self, learners: Sequence[Regression], left_out: LeftOut) -> Stack:
         """Each row predicted by the fit that leaves out its own fold as well as `left_out`."""
         study, folds = self.store.split.study, self.store.split.folds
-        stack = np.empty((len(learners), len(study.y), study.n_arms))
+        shape = self._fit(learners[0], left_out | {0}).predictions.shape[1:]
+        stack = np.empty((len(learners), len(study.y), *shape))
         for fold in range(folds.count):
             without, rows = left_out | {fold}, folds.of == fold
             among = rows if self._target(without)[1] else rows[folds.rows(without)]
@@ -153,12 +124,13 @@ class Stacker:
                 layer[destination] = self._fit(learner, without).predictions[source]
         return stack
 
-    def _failure(self, learner: Regression, left_out: LeftOut) -> str | None:
+    def failure(self, learner: Regression, left_out: LeftOut) -> str | None:
+        """Why the learner cannot serve this training set, or None if it can."""
         needed = [left_out, *(left_out | {f} for f in self.store.split.folds.others(left_out))]
         return next(filter(None, (self._fit(learner, each).failure for each in needed)), None)
 
-    def _target(self, left_out: LeftOut) -> tuple[Role, bool]:
-        return self.role, not self.cross_fit and len(left_out) <= self.depth
+    def _target(self, left_out: LeftOut) -> tuple[Nuisance, bool]:
+        return self.nuisance, not self.cross_fit and len(left_out) <= self.depth
 
     def _fit(self, learner: Regression, left_out: LeftOut) -> Fit:
         return self.store.fit(self._target(left_out), learner, left_out)

@@ -9,13 +9,14 @@ import numpy as np
 import pandas as pd
 
 from odtr_core.arrays import Indices, Mask, Matrix, Vector
+from odtr_core.components.stacked_model import StackedModel
 from odtr_core.components.weighing import Combination
+from odtr_core.data.arms import Arms
 from odtr_core.data.encoding import Encoding, filled
-from odtr_core.data.inputs import plain
-from odtr_core.data.roles import Arms, Outcome
+from odtr_core.data.labels import plain
+from odtr_core.data.outcomes.interface import Outcome
 from odtr_core.errors import Notes, ODTRError, quoted, suggestion
 from odtr_core.learning.candidates.candidate import Candidate
-from odtr_core.learning.nuisances.models import StackedModel
 from odtr_core.learning.rule.budget import chance_of_treatment, freeze_threshold
 from odtr_core.learning.rule.policy import Policy, best_arm, best_treatment, gains_over_control
 

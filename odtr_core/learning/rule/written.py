@@ -6,8 +6,8 @@ import numpy as np
 from odtr_core.arrays import Mask, Vector
 from odtr_core.components.builtin.metalearners import Blip, Discrete, Vote
 from odtr_core.components.builtin.shrinkage import ShrunkBlip
+from odtr_core.components.stacked_model import StackedModel
 from odtr_core.components.trees import Tree
-from odtr_core.learning.nuisances.models import StackedModel
 from odtr_core.learning.rule.charts import chart
 from odtr_core.learning.rule.fitted import FittedRule
 from odtr_core.learning.rule.forms import Linear, forms_of
@@ -111,10 +111,7 @@ def _decision(rule: FittedRule, arms: list[int], control_is_allowed: bool) -> li
 
 
 def _meaning(rule: FittedRule) -> str:
-    outcome = rule.outcome
-    what = outcome.name or "the outcome"
-    if outcome.event is not None:
-        what = f'the probability of {outcome.name or "outcome"} = "{outcome.event}"'
+    outcome, what = rule.outcome, rule.outcome.person_words
     return (
         f"A score is the predicted {'rise' if outcome.maximize else 'fall'} in {what} against "
         f'"{rule.arms.labels[0]}"{", less the cost" if rule.policy.cost.any() else ""}.'

@@ -3,7 +3,6 @@
 from typing import TypeAlias, TypeVar
 
 from odtr_core.errors import ODTRError
-from odtr_core.estimators.description import outcome_words
 from odtr_core.inference.comparison import RuleComparison
 from odtr_core.inference.diagnostics import Diagnostics
 from odtr_core.inference.result import Evaluation
@@ -21,20 +20,18 @@ def needed(part: _Part | None, what: str, condition: str) -> _Part:
 
 def factor(comparison: RuleComparison) -> float:
     """Rates are shown as percentages."""
-    return 1.0 if comparison.study.outcome.event is None else 100.0
+    return 100.0 if comparison.study.outcome.is_rate else 1.0
 
 
 def value_words(comparison: RuleComparison) -> str:
     outcome = comparison.study.outcome
-    words = outcome_words(outcome).removeprefix("the ")
-    return words[0].upper() + words[1:] + " (%)" * (outcome.event is not None)
+    words = outcome.mean_words.removeprefix("the ")
+    return words[0].upper() + words[1:] + " (%)" * outcome.is_rate
 
 
 def effect_words(comparison: RuleComparison, what: str = "Effect") -> str:
-    outcome = comparison.study.outcome
-    if outcome.event is not None:
-        return f"{what} (percentage points)"
-    return what if outcome.name is None else f"{what} ({outcome.name})"
+    unit = comparison.study.outcome.unit
+    return what if unit is None else f"{what} ({unit})"
 
 
 def direction(comparison: RuleComparison) -> str:

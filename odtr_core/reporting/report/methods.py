@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from odtr_core.errors import counted
-from odtr_core.estimators.description import outcome_words
 from odtr_core.inference.result import Evaluation
 from odtr_core.reporting.report.table import Row, Table
 
@@ -55,7 +54,7 @@ def _data(result: Evaluation) -> list[str]:
     sentences = [
         f'We compared {arms} with "{study.arms.labels[0]}" in {result.rows["used"]:,} people, '
         f"aiming to {'raise' if study.outcome.maximize else 'lower'} "
-        f"{outcome_words(study.outcome)}, and adjusting for "
+        f"{study.outcome.mean_words}, and adjusting for "
         f"{counted(len(study.encoding.names), 'baseline covariate')}."
     ]
     if any(covariate.flags_missing for covariate in study.encoding.covariates):

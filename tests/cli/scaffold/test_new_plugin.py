@@ -18,9 +18,10 @@ def test_every_spelling_of_a_name_gives_the_same_distribution(name, tmp_path):
 
 @pytest.mark.parametrize("name", ["", "2fast", "two words", "a/b", "../up", "a.b", "a--b", "é"])
 def test_a_name_that_no_package_can_have_is_refused(name, tmp_path):
+    before = list(tmp_path.iterdir())
     with pytest.raises(ODTRError, match="cannot name a plugin"):
         new_plugin(name, tmp_path)
-    assert not any(tmp_path.iterdir())
+    assert list(tmp_path.iterdir()) == before
 
 
 @pytest.mark.parametrize("name", ["core", "kernel", "earth", "ridge", "default"])

@@ -1,4 +1,4 @@
-"""Regressions arranged to predict a column for each arm."""
+"""A regression on the arm and the covariates, which predicts a column for each arm."""
 
 import attrs
 import numpy as np
@@ -8,12 +8,15 @@ from odtr_core.components.entries import as_regression
 from odtr_core.components.learner import Regression, is_binary
 
 
-def _fitted(regression: Regression, X: Matrix, y: Vector, weights: Vector, seed: int) -> Regression:
+def fit_mean(
+    regression: Regression, X: Matrix, y: Vector, weights: Vector, seed: int
+) -> Regression:
+    """The regression, fitted; or the mean, if `y` is constant."""
     # A rare event can be absent from a training set, and most classifiers refuse one class.
     return (regression if np.ptp(y) else as_regression("mean")).fitted(X, y, weights, seed)
 
 
-def _finite(predictions: list[Vector]) -> Matrix:
+def finite_columns(predictions: list[Vector]) -> Matrix:
     matrix = np.column_stack(predictions)
     if not np.isfinite(matrix).all():
         raise ValueError("it returned non-finite predictions")
@@ -53,7 +56,7 @@ class OutcomeModel:
                 self.regressions[0].predict(self.features(X, np.full(len(X), arm)))
                 for arm in range(len(self.arm_shares))
             ]
-        return np.clip(_finite(columns), *self.bounds)
+        return np.clip(finite_columns(columns), *self.bounds)
 
 
 def fit_outcome_model(
@@ -75,45 +78,10 @@ def fit_outcome_model(
     )
     if model.design == "separate":
         groups = [treatment == arm for arm in range(n_arms)]
-        fits = [_fitted(regression, X[rows], y[rows], weights[rows], seed) for rows in groups]
+        fits = [fit_mean(regression, X[rows], y[rows], weights[rows], seed) for rows in groups]
     else:
-        if model.design == "indicator" and hasattr(regression.estimator, "arm_columns"):
+        if model.design == "indicator" and regression.declared.takes_arm_columns:
             regression = regression.fresh()
             regression.estimator.arm_columns = n_arms - 1
-        fits = [_fitted(regression, model.features(X, treatment), y, weights, seed)]
+        fits = [fit_mean(regression, model.features(X, treatment), y, weights, seed)]
     return attrs.evolve(model, regressions=tuple(fits))
-
-
-@attrs.frozen(kw_only=True, eq=False)
-class PropensityModel:
-    """The probability of each arm: one regression for two arms, else one per arm, normalised."""
-
-    regressions: tuple[Regression, ...]
-
-    def predict(self, X: Matrix) -> Matrix:
-        predictions = _finite([regression.predict(X) for regression in self.regressions])
-        if predictions.shape[1] == 1:
-            predictions = np.hstack([1 - predictions, predictions])
-        predictions = np.clip(predictions, 1e-9, 1)
-        return predictions / predictions.sum(axis=1, keepdims=True)
-
-
-def fit_propensity_model(
-    regression: Regression, X: Matrix, treatment: Indices, weights: Vector, n_arms: int, seed: int
-) -> PropensityModel:
-    arms = [1] if n_arms == 2 else range(n_arms)
-    fits = [_fitted(regression, X, 1.0 * (treatment == arm), weights, seed) for arm in arms]
-    return PropensityModel(regressions=tuple(fits))
-
-
-@attrs.frozen(kw_only=True, eq=False)
-class StackedModel:
-    """A weighted mean of models, each on its own `columns` of the encoded covariates."""
-
-    models: tuple[OutcomeModel | PropensityModel, ...]
-    columns: tuple[Indices, ...]
-    weights: Vector
-
-    def predict(self, X: Matrix) -> Matrix:
-        parts = zip(self.weights, self.models, self.columns, strict=True)
-        return np.sum([weight * model.predict(X[:, at]) for weight, model, at in parts], axis=0)

@@ -1,4 +1,4 @@
-"""Learn the rule on all rows, and keep a record of how."""
+"""Keep a record of how a rule was learned."""
 
 import platform
 from collections.abc import Iterable
@@ -10,24 +10,20 @@ import numpy as np
 from odtr_core import __version__
 from odtr_core.components.learner import Learner
 from odtr_core.components.protocols import NamedComponent
-from odtr_core.data.folds import NOTHING
 from odtr_core.data.inputs import as_frame, has_names
 from odtr_core.estimators.profile import profile
-from odtr_core.learning.nested import NestedEnsemble
-from odtr_core.learning.rule.fitted import FittedRule
 from odtr_core.learning.rule.record import Record
+from odtr_core.learning.superlearner import SuperLearnerFit
 
 _FOUNDATIONS = ("numpy", "scipy", "pandas", "scikit-learn")
 
 
-def learn(ensemble: NestedEnsemble, settings: dict[str, Any], X: Any) -> tuple[FittedRule, Record]:
-    study, plan, notes = ensemble.study, ensemble.plan, ensemble.store.notes
-    weighting = ensemble.weighting(NOTHING)
-    choice = ensemble.choose(weighting, NOTHING)
-    rule = ensemble.rule(choice)
-    weights = dict(zip(weighting.names, choice.among(weighting.names).tolist(), strict=True))
-    risks = weighting.risk(np.vstack([np.eye(len(weights)), list(weights.values())]))
-    if hasattr(plan.risk.component, "estimate"):  # Shown as the value itself, or minus the value.
+def record_of(fit: SuperLearnerFit, settings: dict[str, Any], X: Any) -> Record:
+    rule, plan, nuisances = fit.rule, fit.library.plan, fit.library.nuisances
+    study, notes, names = nuisances.study, nuisances.store.notes, fit.risk.held_out.names
+    weights = dict(zip(names, fit.weights.among(names).tolist(), strict=True))
+    risks = fit.risk(np.vstack([np.eye(len(weights)), list(weights.values())]))
+    if plan.risk.declared.estimate:  # Shown as the value itself, or minus the value.
         risks = risks - study.outcome.sign * study.outcome.offset
     probabilities = rule.advise_encoded(study.X).probabilities
     shares = np.average(probabilities, axis=0, weights=study.weights)
@@ -36,9 +32,7 @@ def learn(ensemble: NestedEnsemble, settings: dict[str, Any], X: Any) -> tuple[F
             f"The rule treats {1 - shares[0]:.1%}, which is over the budget: min_propensity bars "
             "control for that many. Lower min_propensity, or raise the budget."
         )
-    nuisances = plan.nuisances
-    learners = *plan.candidates, *nuisances.outcome, *nuisances.propensity, *nuisances.missingness
-    return rule, Record(
+    return Record(
         settings=settings,
         columns=list(as_frame(X).columns),
         named=has_names(X),
@@ -48,7 +42,7 @@ def learn(ensemble: NestedEnsemble, settings: dict[str, Any], X: Any) -> tuple[F
         shares=shares.tolist(),
         profile=profile(rule, study, probabilities),
         warnings=list(notes),
-        versions=versions(learners, [plan.metalearner, plan.risk]),
+        versions=versions(plan.learners, [plan.metalearner, plan.risk]),
     )
 
 

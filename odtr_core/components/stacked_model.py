@@ -1,0 +1,27 @@
+"""A stack of fitted models, as a rule keeps it for new people."""
+
+from typing import Protocol
+
+import attrs
+import numpy as np
+
+from odtr_core.arrays import Indices, Matrix, Vector
+
+
+class Model(Protocol):
+    """Anything fitted that predicts from encoded covariates. Rows are on the first axis."""
+
+    def predict(self, X: Matrix) -> Matrix: ...
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class StackedModel:
+    """A weighted mean of models, each on its own `columns` of the encoded covariates."""
+
+    models: tuple[Model, ...]
+    columns: tuple[Indices, ...]
+    weights: Vector
+
+    def predict(self, X: Matrix) -> Matrix:
+        parts = zip(self.weights, self.models, self.columns, strict=True)
+        return np.sum([weight * model.predict(X[:, at]) for weight, model, at in parts], axis=0)
