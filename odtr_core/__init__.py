@@ -9,9 +9,19 @@ if TYPE_CHECKING:
     from odtr_core.components.entries import as_regression
     from odtr_core.components.hookspecs import hookimpl
     from odtr_core.components.learner import Regression, is_binary
+    from odtr_core.components.parameters import (
+        check_number,
+        check_one_of,
+        check_positive,
+        check_share,
+        check_true_or_false,
+        check_whole_number,
+    )
+    from odtr_core.components.protocols import BlipLearner, Metalearner, RiskEstimator, RuleLearner
     from odtr_core.components.registry import register, unregister
     from odtr_core.components.sample import Sample
     from odtr_core.components.trees import Forest, Tree
+    from odtr_core.components.tuning import cluster_folds
     from odtr_core.components.weighing import Combination, HeldOut, Predictions, Search, Value
     from odtr_core.data.reading import read_table
     from odtr_core.errors import ODTRError, ODTRWarning
@@ -29,16 +39,20 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 __all__ = [
+    "BlipLearner",
     "Combination",
     "Diagnostics",
     "Evaluation",
     "Forest",
     "HeldOut",
+    "Metalearner",
     "ODTRError",
     "ODTRSuperLearner",
     "ODTRWarning",
     "Predictions",
     "Regression",
+    "RiskEstimator",
+    "RuleLearner",
     "Sample",
     "Scenario",
     "Search",
@@ -46,6 +60,13 @@ __all__ = [
     "Tree",
     "Value",
     "as_regression",
+    "check_number",
+    "check_one_of",
+    "check_positive",
+    "check_share",
+    "check_true_or_false",
+    "check_whole_number",
+    "cluster_folds",
     "compiled",
     "connect",
     "deferred",
@@ -69,6 +90,16 @@ _EXPORTS = {
     "components.entries": ["as_regression"],
     "components.hookspecs": ["hookimpl"],
     "components.learner": ["Regression", "is_binary"],
+    "components.parameters": [
+        "check_number",
+        "check_one_of",
+        "check_positive",
+        "check_share",
+        "check_true_or_false",
+        "check_whole_number",
+    ],
+    "components.protocols": ["BlipLearner", "Metalearner", "RiskEstimator", "RuleLearner"],
+    "components.tuning": ["cluster_folds"],
     "components.registry": ["register", "unregister"],
     "components.sample": ["Sample"],
     "components.trees": ["Forest", "Tree"],

@@ -1,29 +1,24 @@
 """Which first-party distribution supplies which component, for when it is not installed."""
 
-from collections.abc import Iterable
+import tomllib
+from collections.abc import Collection
+from importlib.resources import files
 
 from odtr_core.errors import ODTRError
 
-FIRST_PARTY = {
-    "glm": ["glm", "glm_interaction", "glm_univariate", "elastic_net"],
-    "splines": ["earth", "bayesian_splines"],
-    "trees": ["tree", "random_forest", "policy_tree"],
-    "neural": ["nnet"],
-    "kernel": ["svm", "gaussian_process"],
-    "boosting": ["lightgbm", "xgboost"],
-    "direct": ["owl", "rwl", "earl", "optimal_class"],
-    "static": ["treat_all", "treat_none"],
-    "risks": ["gcomp", "iptw", "tmle", "cv_tmle"],
-}
+_HINTS = tomllib.loads(files(__package__).joinpath("first_party.toml").read_text("utf-8"))
+FIRST_PARTY: dict[str, list[str]] = _HINTS["plugins"]
+EXTRAS: dict[str, str] = _HINTS["extras"]
 SUPPLIER = {name: plugin for plugin, names in FIRST_PARTY.items() for name in names}
 
 
-def install_command(names: Iterable[str]) -> str:
+def install_command(names: Collection[str]) -> str:
     """The command, run in a clone of odtr, that installs these first-party components."""
     targets = {
-        f"./plugins/{SUPPLIER[name]}" + ("[xgboost]" if name == "xgboost" else "") for name in names
+        f"./plugins/{SUPPLIER[name]}" + (f"[{EXTRAS[name]}]" if name in EXTRAS else "")
+        for name in names
     }
-    everything = ".[all]" if any("xgboost" in target for target in targets) else ".[standard]"
+    everything = ".[all]" if EXTRAS.keys() & names else ".[standard]"
     target = targets.pop() if len(targets) == 1 else everything
     return f'pip install "{target}"'
 

@@ -70,7 +70,7 @@ def listings_of(plugin: object, name: str, version: str | None) -> list[Listing]
     ]
 
 
-def _checked(factories: Any, hook: str) -> hookspecs.Factories:
+def _checked(factories: Any, hook: str) -> hookspecs.Factories[Any]:
     if not isinstance(factories, Mapping) or not all(
         isinstance(name, str) and callable(factory) for name, factory in factories.items()
     ):

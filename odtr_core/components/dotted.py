@@ -60,7 +60,7 @@ def dotted_listing(path: str) -> Listing:
 
 def check_parameters(path: str, estimator: BaseEstimator) -> None:
     """Refuse now what scikit-learn would refuse in every fit. It has no public way to ask."""
-    if hasattr(estimator, "_parameter_constraints") and hasattr(estimator, "_validate_params"):
+    if hasattr(estimator, "_parameter_constraints"):
         try:
             estimator._validate_params()
         except ValueError as error:

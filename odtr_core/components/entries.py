@@ -11,8 +11,10 @@ import numpy as np
 from sklearn.base import clone
 
 from odtr_core.components.dotted import check_parameters, distribution_of, dotted_listing
+from odtr_core.components.estimator_parts import has_method
 from odtr_core.components.learner import ARM_DESIGNS, Learner, Regression
-from odtr_core.components.registry import LEARNER_KINDS, build, find
+from odtr_core.components.protocols import Declarations
+from odtr_core.components.registry import LEARNER_KINDS, build, check_settings, find
 from odtr_core.errors import ODTRError, suggestion
 
 _Learner = TypeVar("_Learner", bound=Learner)
@@ -82,9 +84,9 @@ def _one_learner(table: dict[str, Any], kinds: Collection[str], also: Collection
     if kind not in kinds:
         raise ODTRError(f'"{name}" is not a regression. Use a learner with fit(X, y) here.')
     for method in ("fit", _METHODS[kind]):
-        if not callable(getattr(estimator, method, None)):
+        if not has_method(estimator, method):
             raise ODTRError(f'"{name}" has no {method}() method, so it cannot be a learner.')
-    arms = getattr(estimator, "default_arms", "indicator") if arms is None else arms
+    arms = Declarations.of(estimator).default_arms if arms is None else arms
     if arms not in ARM_DESIGNS:
         raise ODTRError(f'"{name}" has arms = {arms!r}. {suggestion(arms, ARM_DESIGNS)}')
     if covariates is not None and not (isinstance(covariates, list | tuple) and covariates):
@@ -104,11 +106,11 @@ def _one_learner(table: dict[str, Any], kinds: Collection[str], also: Collection
 def _kind_of(source: Any) -> str:
     if inspect.isclass(source):
         raise ODTRError(f"The library holds the class {source.__name__}. Pass {source.__name__}().")
-    if not callable(getattr(source, "fit", None)):
+    if not has_method(source, "fit"):
         raise ODTRError(
             f"{source!r} is not a library entry. Give a name, a table with a name, or an estimator."
         )
-    if hasattr(source, "predict_blip"):
+    if has_method(source, "predict_blip"):
         return "blip_learner"
     return "rule_learner" if len(inspect.signature(source.fit).parameters) == 1 else "regression"
 
@@ -119,7 +121,7 @@ def _configured(source: Any, parameters: Mapping[str, Any]) -> Any:
         estimator = clone(source, safe=False)
         if parameters:
             estimator.set_params(**parameters)
-        getattr(estimator, "check_settings", lambda: None)()
+        check_settings(estimator)
     except (AttributeError, RuntimeError, TypeError, ValueError) as error:
         raise ODTRError(f'"{type(source).__name__}" could not be set up: {error}') from error
     return estimator
@@ -135,7 +137,7 @@ def _shown(value: Any) -> str:
         return _label(_shown(value["name"]), {k: v for k, v in value.items() if k != "name"})
     if isinstance(value, list | tuple):
         return f"[{', '.join(map(_shown, value))}]"
-    return type(value).__name__ if hasattr(value, "fit") else str(value)
+    return type(value).__name__ if has_method(value, "fit") else str(value)
 
 
 def for_covariates(learners: Sequence[_Learner], covariates: Sequence[str]) -> list[_Learner]:
@@ -148,7 +150,7 @@ def for_covariates(learners: Sequence[_Learner], covariates: Sequence[str]) -> l
                     f'"{learner.label}" asks for "{name}", which is not a covariate that it may '
                     f"use. {suggestion(name, covariates)}"
                 )
-        if learner.declares("per_covariate"):
+        if learner.declared.per_covariate:
             expanded += [
                 attrs.evolve(learner, covariates=(name,), label=f"{learner.label}[{name}]")
                 for name in learner.covariates or covariates

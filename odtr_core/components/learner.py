@@ -1,17 +1,24 @@
 """A library entry once it is resolved: the learner, its settings, and what it declares."""
 
 import copy
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property
+from importlib import import_module
 from typing import Any, Self
 
 import attrs
 import numpy as np
 from sklearn.base import is_classifier
-from sklearn.pipeline import Pipeline
-from sklearn.utils.validation import has_fit_parameter
 
-from odtr_core.arrays import Matrix, Vector
+from odtr_core.arrays import Indices, Matrix, Vector
+from odtr_core.components.estimator_parts import (
+    attributes,
+    fit_arguments,
+    fit_takes_weights,
+    has_method,
+    is_compound,
+    parts,
+)
 from odtr_core.components.protocols import Declarations
 from odtr_core.errors import ODTRError
 
@@ -61,11 +68,11 @@ class Learner:
 
     @property
     def takes_weights(self) -> bool:
-        return bool(getattr(self.estimator, "takes_weights", True))
+        return self.declared.allows_weights
 
     @property
     def stores_rows(self) -> bool:
-        return any(learner.declares("stores_rows") for learner in self.with_nested())
+        return any(learner.declared.stores_rows for learner in self.with_nested())
 
     @cached_property
     def identity(self) -> tuple[Any, ...]:
@@ -76,13 +83,21 @@ class Learner:
     def with_nested(self) -> Iterator["Learner"]:
         """This learner, and those that it wraps."""
         yield self
-        for value in getattr(self.estimator, "__dict__", {}).values():
+        for value in attributes(self.estimator).values():
             for item in value if isinstance(value, list | tuple) else [value]:
                 if isinstance(item, Learner):
                     yield from item.with_nested()
 
     def fresh(self) -> Self:
+        """A copy that can be changed or fitted without touching this one."""
         return attrs.evolve(self, estimator=copy.deepcopy(self.estimator))
+
+
+def library_versions(learners: Iterable[Learner]) -> dict[str, str]:
+    """The version of each library that these learners, or those they wrap, declare."""
+    nested = [each for learner in learners for each in learner.with_nested()]
+    names = {name for learner in nested for name in learner.declared.uses_libraries}
+    return {name: str(import_module(name).__version__) for name in sorted(names)}
 
 
 def _frozen(value: Any) -> Any:
@@ -99,52 +114,55 @@ class Regression(Learner):
 
     @property
     def is_classifier(self) -> bool:
-        return hasattr(self.estimator, "__sklearn_tags__") and is_classifier(self.estimator)
+        return has_method(self.estimator, "__sklearn_tags__") and is_classifier(self.estimator)
+
+    @property
+    def gives_probabilities(self) -> bool:
+        return self.is_classifier and has_method(self.estimator, "predict_proba")
 
     @property
     def takes_weights(self) -> bool:
-        final = _final_step(self.estimator)[1]
-        return bool(getattr(final, "takes_weights", has_fit_parameter(final, "sample_weight")))
+        if not is_compound(self.estimator):
+            return fit_takes_weights(self.estimator)
+        from odtr_core.components import meta_estimators  # Slow to import, and seldom needed.
+
+        return meta_estimators.takes_weights(self.estimator)
 
     def fitted(
-        self, X: Matrix, y: Vector, weights: Vector | None = None, seed: int = 0
+        self,
+        X: Matrix,
+        y: Vector,
+        weights: Vector | None = None,
+        seed: int = 0,
+        clusters: Indices | None = None,
     ) -> "Regression":
-        """A fitted copy. `seed` fills every `random_state` that the user left as None."""
-        copied = self.fresh()
-        _seed(copied.estimator, seed)
-        if weights is None or np.ptp(weights) == 0:
-            copied.estimator.fit(X, y)
-        elif self.takes_weights:
-            keyword = _final_step(self.estimator)[0] + "sample_weight"
-            copied.estimator.fit(X, y, **{keyword: weights / weights.mean()})
-        else:
+        """A fitted copy. `seed` fills every `random_state` that the user left as None.
+
+        If it splits the rows to tune itself, rows with the same value in `clusters` stay together.
+        """
+        weights = None if weights is None or np.ptp(weights) == 0 else weights / weights.mean()
+        if weights is not None and not self.takes_weights:
             raise ODTRError(f'"{self.label}" cannot take weights. Use a learner that can.')
+        if clusters is not None:
+            labels, clusters = np.unique(clusters, return_inverse=True)
+            # One cluster cannot be split, and clusters of one row are always whole.
+            clusters = clusters if 1 < len(labels) < len(y) else None
+        copied = self.fresh()
+        estimator = copied.estimator
+        for part in parts(estimator):
+            if getattr(part, "random_state", 0) is None:
+                part.random_state = seed
+        if is_compound(estimator):
+            from odtr_core.components.meta_estimators import fit_compound
+
+            fit_compound(estimator, X, y, weights, clusters)
+        else:
+            estimator.fit(X, y, **fit_arguments(estimator, weights, clusters))
         return copied
 
     def predict(self, X: Matrix) -> Vector:
         """The predicted mean; for a classifier, the probability of class 1."""
-        if self.is_classifier and hasattr(self.estimator, "predict_proba"):
+        if self.gives_probabilities:
             is_one = np.asarray(self.estimator.classes_) == 1
             return self.estimator.predict_proba(X)[:, is_one].sum(axis=1)
         return np.asarray(self.estimator.predict(X), dtype=float).reshape(len(X))
-
-
-def _final_step(estimator: Any) -> tuple[str, Any]:
-    """The estimator that ends a (nested) pipeline, and the prefix of its fit parameters."""
-    prefix = ""
-    while isinstance(estimator, Pipeline):
-        name, estimator = estimator.steps[-1]
-        prefix += f"{name}__"
-    return prefix, estimator
-
-
-def _seed(estimator: Any, seed: int) -> None:
-    # Walking the attributes is many times quicker than get_params(deep=True).
-    if isinstance(estimator, list | tuple):
-        for item in estimator:
-            _seed(item, seed)
-    elif hasattr(estimator, "fit") or hasattr(estimator, "get_n_splits"):
-        if getattr(estimator, "random_state", 0) is None:
-            estimator.random_state = seed
-        for value in getattr(estimator, "__dict__", {}).values():
-            _seed(value, seed)

@@ -66,7 +66,7 @@ class Declarations:
     two_arms_only: bool = False
     overlap_weighted: bool = False
     stores_rows: bool | None = None  # None: it does not say.
-    libraries: tuple[str, ...] = ()
+    uses_libraries: tuple[str, ...] = ()
     check_settings: Callable[[], None] | None = None
     get_state: Callable[[], Any] | None = None
     set_state: Callable[[Any], None] | None = None
@@ -91,7 +91,20 @@ class Declarations:
     @classmethod
     def of(cls, component: object) -> Self:
         """What `component` declares now. Fitting, or `forgo_q`, may change that."""
-        return cls(**{f.name: getattr(component, f.name, f.default) for f in attrs.fields(cls)})
+        found = {}
+        for field in attrs.fields(cls):
+            try:
+                found[field.name] = getattr(component, field.name, field.default)
+            except Exception:
+                # Only this one may depend on a fit that has yet to be made.
+                if field.name != "stores_rows":
+                    raise
+        return cls(**found)
+
+    @property
+    def allows_weights(self) -> bool:
+        """True unless it says otherwise. A regression is judged by its `fit` instead."""
+        return self.takes_weights is None or bool(self.takes_weights)
 
     @property
     def takes_arm_columns(self) -> bool:

@@ -6,7 +6,7 @@ from functools import cache
 from types import SimpleNamespace
 from typing import Any
 
-from odtr_core.components.catalogue import SUPPLIER, NotInstalledError, UnloadableError
+from odtr_core.components.catalogue import EXTRAS, SUPPLIER, NotInstalledError, UnloadableError
 from odtr_core.components.deferred import Deferred
 from odtr_core.components.discovery import OFF_SWITCH, Listing, discover, listings_of, off_switch
 from odtr_core.errors import ODTRError, quoted, suggestion
@@ -46,11 +46,12 @@ def unregister(plugin: object) -> None:
 
 
 def registrations() -> dict[tuple[str, ...], Listing]:
-    """What `register` has added, for `adopt` in a worker that resolves names itself."""
+    """What `register` has added in this process, to be sent to a worker."""
     return dict(_registered)
 
 
 def adopt(given: Mapping[tuple[str, ...], Listing]) -> None:
+    """In a worker, replace what is registered with the main process's `registrations()`."""
     for key in _registered.keys() - given.keys():
         _registered.pop(key, None)
     _registered.update(given)
@@ -111,11 +112,11 @@ def build(listing: Listing, parameters: Mapping[str, Any]) -> Any:
         factory = factory_of(listing)
         _check_names(factory, parameters)
         component = factory(**parameters)
-        getattr(component, "check_settings", lambda: None)()
+        check_settings(component)
     except (NotInstalledError, UnloadableError):
         raise
     except (ImportError, OSError) as error:  # OSError: a shared library is missing.
-        if listing.name == "xgboost" and isinstance(error, ImportError):  # It is an extra.
+        if listing.name in EXTRAS and isinstance(error, ImportError):
             raise NotInstalledError(listing.name) from error
         raise UnloadableError(
             f'"{listing.name}" could not be imported: {error}. Reinstall "{listing.plugin}".'
@@ -123,6 +124,14 @@ def build(listing: Listing, parameters: Mapping[str, Any]) -> Any:
     except Exception as error:
         raise ODTRError(f'"{listing.name}" could not be set up: {error}') from error
     return component
+
+
+def check_settings(component: object) -> None:
+    """Let the component check its own parameters, if it can."""
+    from odtr_core.components.protocols import Declarations  # Listing plugins does without numpy.
+
+    if check := Declarations.of(component).check_settings:
+        check()
 
 
 def factory_of(listing: Listing) -> Callable[..., Any]:

@@ -136,10 +136,8 @@ class Forest(_Nodes):
     def from_trees(cls, trees: Sequence[Tree]) -> Self:
         sizes = [len(tree.feature) for tree in trees]
         roots = np.cumsum([0, *sizes[:-1]])
-        feature, threshold, left, right, value = (
-            np.concatenate([getattr(tree, field.name) for tree in trees])
-            for field in attrs.fields(Tree)
-        )
+        arrays = [attrs.astuple(tree, recurse=False) for tree in trees]
+        feature, threshold, left, right, value = map(np.concatenate, zip(*arrays, strict=True))
         shift = np.repeat(roots, sizes) * (feature >= 0)
         return cls(feature, threshold, left + shift, right + shift, value, roots)
 

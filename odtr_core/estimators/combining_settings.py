@@ -5,6 +5,7 @@ from typing import Any
 
 from odtr_core.components.catalogue import NotInstalledError
 from odtr_core.components.dotted import distribution_of
+from odtr_core.components.estimator_parts import has_method
 from odtr_core.components.learner import Learner
 from odtr_core.components.protocols import NamedComponent
 from odtr_core.components.registry import build, find
@@ -28,7 +29,7 @@ def choose(kind: str, setting: Any) -> NamedComponent:
         supplier = distribution_of(type(setting).__module__.partition(".")[0])
         chosen = NamedComponent(setting, {"object": type(setting).__name__}, supplier)
     for method in _METHODS[kind]:
-        if isinstance(setting, type) or not callable(getattr(chosen.component, method, None)):
+        if isinstance(setting, type) or not has_method(chosen.component, method):
             raise ODTRError(
                 f"{setting!r} is not a {kind}. Give a name, a table with a name, or an object "
                 f"with a {method}() method."
@@ -37,9 +38,9 @@ def choose(kind: str, setting: Any) -> NamedComponent:
 
 
 def check_abilities(chosen: NamedComponent, study: Study) -> None:
-    if study.n_arms > 2 and getattr(chosen.component, "two_arms_only", False):
+    if study.n_arms > 2 and chosen.declared.two_arms_only:
         raise ODTRError(f'"{chosen.name}" handles two arms only, not {study.n_arms}. Use another.')
-    if study.is_weighted and not getattr(chosen.component, "takes_weights", True):
+    if study.is_weighted and not chosen.declared.allows_weights:
         raise ODTRError(f'"{chosen.name}" cannot take sampling weights. Use another.')
 
 
@@ -67,7 +68,7 @@ def plan_combining(
     if is_auto(metalearner):
         metalearner = "vote" if rule_only else "blip"
     pooling = choose("metalearner", metalearner)
-    pools_blips = bool(getattr(pooling.component, "gives_blip", True))
+    pools_blips = pooling.declared.gives_blip
     if not is_auto(risk):
         scoring = choose("risk", risk)
     else:

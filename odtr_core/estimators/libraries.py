@@ -9,6 +9,7 @@ import numpy as np
 
 from odtr_core.components.catalogue import NotInstalledError, UnloadableError, install_command
 from odtr_core.components.entries import for_covariates, resolve
+from odtr_core.components.estimator_parts import has_method
 from odtr_core.components.learner import Learner, Regression
 from odtr_core.components.registry import LEARNER_KINDS
 from odtr_core.data.study import Study
@@ -18,7 +19,10 @@ from odtr_core.estimators.presets import Preset, as_entries, preset_named, prese
 
 @attrs.define
 class Assembler:
-    """Presets pass over learners that cannot serve. One that the user named is an error.
+    """Turns library settings into learners for one study.
+
+    A learner that cannot serve the study is passed over if a preset brought it in, and is an
+    error if the user named it.
 
     Attributes:
         not_installed: gathers the components that were passed over, for one warning.
@@ -93,22 +97,23 @@ class Assembler:
                 yield entry, learners
 
     def _restrict_to_rule_covariates(self, learner: Learner) -> None:
-        if not self._reads_all(learner) and hasattr(learner.estimator, "forgo_q"):
-            learner.estimator.forgo_q()
+        if not self._reads_all(learner) and (forgo_q := learner.declared.forgo_q):
+            forgo_q()
 
     def _reads_all(self, learner: Learner) -> bool:
         covariates = learner.covariates or self.rule_covariates
         return set(covariates) >= set(self.study.encoding.names)
 
     def _obstacle(self, library: str, learner: Learner) -> str | None:
-        study = self.study
-        if study.n_arms > 2 and learner.declares("two_arms_only"):
+        """Why the learner cannot serve in this library, as the end of a sentence, or None."""
+        study, declared = self.study, learner.declared
+        if study.n_arms > 2 and declared.two_arms_only:
             return f"handles two arms only, and this study has {study.n_arms}"
         if study.is_weighted and not learner.takes_weights:
             return "cannot take sampling weights"
         if self.ranks and not learner.gives_blip:
             return "gives only a rule, while a budget needs a blip to rank people by"
-        if library == "library" and learner.declares("needs_q") and not self._reads_all(learner):
+        if library == "library" and declared.needs_q and not self._reads_all(learner):
             return "needs Q at prediction, and Q reads covariates that the rule may not"
         models_arms = library in {"outcome_library", "missingness_library"}
         readable = self.rule_covariates if library == "library" else study.encoding.names
@@ -117,27 +122,26 @@ class Assembler:
             study.encoding.columns(set(learner.covariates or ()) & set(readable) or readable)
         )
         columns += (study.n_arms - 1) * models_arms
-        if columns > (most := getattr(learner.estimator, "most_columns", columns)):
+        if (most := declared.most_columns) is not None and columns > most:
             return f"takes at most {most} columns, and this study gives it {columns}"
-        usual = getattr(learner.estimator, "default_arms", "indicator")
-        if learner.arms != usual and not models_arms:
+        if learner.arms != declared.default_arms and not models_arms:
             return f'has arms = "{learner.arms}", a setting for outcome learners only'
         if isinstance(learner, Regression) and learner.is_classifier:
             if library == "library":
                 return "is a classifier, while a blip needs a regressor"
             if library == "outcome_library" and not study.outcome.binary:
                 return "is a classifier, and the outcome is not binary"
-            if not hasattr(learner.estimator, "predict_proba"):
+            if not learner.gives_probabilities:
                 return "is a classifier that gives no probabilities"
         return None
 
 
 def _for_arms(learner: Learner, study: Study) -> Iterator[Learner]:
     """A `per_arm` learner once for each arm but control, or for the one `arm` that it names."""
-    if not learner.declares("per_arm"):
+    if not learner.declared.per_arm:
         yield learner
         return
-    named = getattr(learner.estimator, "arm", None)
+    named = learner.declared.arm
     setting = f'the arm of "{learner.label}"'
     arms = range(1, study.n_arms) if named is None else [study.arms.position(named, setting)]
     for arm in arms:
@@ -160,4 +164,5 @@ def as_plain(setting: Any) -> Any:
         return [as_plain(value) for value in setting]
     if isinstance(setting, str | int | float | None):
         return setting.value if isinstance(setting, Enum) else setting
-    return {"object": repr(setting) if hasattr(setting, "get_params") else type(setting).__name__}
+    is_estimator = has_method(setting, "get_params")
+    return {"object": repr(setting) if is_estimator else type(setting).__name__}

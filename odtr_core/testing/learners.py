@@ -19,7 +19,7 @@ from odtr_core.testing.subject import Subject
 def subjects(learner: Learner, covariates: Sequence[str]) -> Iterator[Subject]:
     """The learner, and its second form if it has one for a rule that may not read all of W."""
     yield Subject(learner, covariates)
-    if hasattr(learner.estimator, "forgo_q"):
+    if learner.declared.forgo_q:
         without_q = learner.fresh()
         without_q.estimator.forgo_q()
         yield Subject(without_q, covariates)
@@ -94,7 +94,7 @@ def uses_weights_if_it_takes_them(subject: Subject) -> None:
 
 
 def serves_three_arms_unless_two_arms_only(subject: Subject) -> None:
-    if subject.learner.declares("two_arms_only"):
+    if subject.learner.declared.two_arms_only:
         return
     try:
         subject.ask(subject.fit(subject.draw(arms=3)), subject.draw(arms=3, seed=1))
@@ -103,7 +103,10 @@ def serves_three_arms_unless_two_arms_only(subject: Subject) -> None:
 
 
 def declares_the_rows_that_it_stores(subject: Subject) -> None:
-    """Rows show, however they are scaled, in how many distinct values each column has."""
+    """Look for a copy of the trial's covariates, even a rescaled one, in the fitted state.
+
+    A copy has two columns of many values (age, marker), then one of three and one of two.
+    """
     learner = subject.fitted.learner
     if learner.stores_rows:
         return
@@ -119,12 +122,12 @@ def declares_the_rows_that_it_stores(subject: Subject) -> None:
 
 def its_written_form_is_true(subject: Subject) -> None:
     learner, X = subject.fitted.learner, subject.new_rows.X
-    predicted = subject.expected.ravel()
-    if (line := getattr(learner.estimator, "linear_form", lambda: None)()) is not None:
-        written = line[0] + X @ line[1]
-        written = written if learner.gives_blip else written > 0
+    declared, predicted = learner.declared, subject.expected.ravel()
+    if declared.linear_form and (line := declared.linear_form()) is not None:
+        score = line[0] + X @ line[1]
+        written = score if learner.gives_blip else score > 0
         expect(close(written, predicted), "linear_form() disagrees with its predictions.")
-    if (tree := getattr(learner.estimator, "tree_form", lambda: None)()) is not None:
+    if declared.tree_form and (tree := declared.tree_form()) is not None:
         expect(close(tree.predict(X), predicted), "tree_form() disagrees with its predictions.")
 
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from odtr_core.arrays import Matrix, Stack, Vector, read_only
+from odtr_core.components.protocols import Declarations
 from odtr_core.components.weighing import Combination, Predictions, Search
 from odtr_core.testing.expectations import close, expect, expect_array
 
@@ -73,7 +74,7 @@ def same_seed_gives_the_same_result(metalearner: Any) -> None:
 
 def a_lone_candidate_keeps_its_own_rule(metalearner: Any) -> None:
     """The table of risks values each candidate by giving it all the weight."""
-    rule_learners = 0 if getattr(metalearner, "needs_blip", False) else 2
+    rule_learners = 0 if Declarations.of(metalearner).needs_blip else 2
     for arms in (2, 3):
         predictions = _predictions(arms, rule_learners)
         for candidate, weights in enumerate(np.eye(_CANDIDATES)):
@@ -87,7 +88,7 @@ def a_lone_candidate_keeps_its_own_rule(metalearner: Any) -> None:
 
 def gives_blips_unless_it_declares_otherwise(metalearner: Any) -> None:
     pooled = metalearner.combine(_found(metalearner)[None], _predictions())
-    declared = bool(getattr(metalearner, "gives_blip", True))
+    declared = bool(Declarations.of(metalearner).gives_blip)
     expect(declared == (pooled.blips is not None), f"Set gives_blip = {not declared}.")
 
 

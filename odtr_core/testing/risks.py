@@ -6,6 +6,7 @@ import attrs
 import numpy as np
 
 from odtr_core.arrays import Stack, Vector, read_only
+from odtr_core.components.protocols import Declarations
 from odtr_core.components.weighing import HeldOut, Value
 from odtr_core.testing.expectations import close, expect, expect_array
 from odtr_core.testing.trial import Trial
@@ -13,7 +14,7 @@ from odtr_core.testing.trial import Trial
 
 def _best_and_worst(risk: Any, trial: Trial) -> Stack:
     """The true blips and their opposites, or the rules that follow from those."""
-    if getattr(risk, "needs_blip", False):
+    if Declarations.of(risk).needs_blip:
         return read_only(np.array([trial.blips, -trial.blips]))
     return read_only(np.eye(trial.q.shape[1])[[trial.q.argmax(axis=1), trial.q.argmin(axis=1)]])
 
@@ -79,7 +80,7 @@ def ignores_outcomes_that_are_missing(risk: Any) -> None:
 
 
 def its_least_squares_form_is_true(risk: Any) -> None:
-    if hasattr(risk, "least_squares"):
+    if Declarations.of(risk).least_squares:
         trial = Trial.draw(arms=2)
         blips, weights = _best_and_worst(risk, trial), np.array([0.7, 0.3])
         design, target = risk.least_squares(blips, trial.held_out())
@@ -89,7 +90,7 @@ def its_least_squares_form_is_true(risk: Any) -> None:
 
 
 def estimates_a_known_value(risk: Any) -> None:
-    if not hasattr(risk, "estimate"):
+    if not Declarations.of(risk).estimate:
         return
     trial = Trial.draw(arms=2)
     rule = read_only(np.eye(2)[trial.q.argmax(axis=1)])

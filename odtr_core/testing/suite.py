@@ -6,6 +6,7 @@ from typing import Any
 
 from odtr_core.components.discovery import HOOKS
 from odtr_core.components.entries import resolve
+from odtr_core.components.estimator_parts import has_method
 from odtr_core.components.registry import LEARNER_KINDS, build, find, listings
 from odtr_core.errors import ODTRError, quoted, suggestion
 from odtr_core.testing import learners, metalearners, risks
@@ -48,7 +49,7 @@ def _kind_of(source: Any) -> str | None:
         if len(kinds) > 1:
             raise ODTRError(f'"{source}" is of the kinds {quoted(kinds)}. Choose one with kind=.')
         return None if "." in source else find(source, HOOKS).kind
-    return next((kind for kind, method in _METHOD_OF.items() if hasattr(source, method)), None)
+    return next((kind for kind, method in _METHOD_OF.items() if has_method(source, method)), None)
 
 
 def _run(name: str, checks: Sequence[Callable[[Any], None]], subject: Any, on_copies: bool) -> None:

@@ -15,7 +15,7 @@ def _blip_regression(entry: Any) -> Regression:
     regression = as_regression(entry)
     if regression.is_classifier:
         raise ODTRError(f'"{regression.label}" is a classifier. A blip needs a regressor.')
-    if regression.covariates or regression.declares("per_covariate"):
+    if regression.covariates or regression.declared.per_covariate:
         raise ODTRError(
             f'"{regression.label}" cannot choose covariates here. Use a regression on all of them, '
             "and set covariates on the outer entry."
@@ -33,7 +33,7 @@ class QLearning:
 
     def __init__(self, learner: Any = None, projection: Any = "extra_trees") -> None:
         self.outcome_learner = None if learner is None else as_regression(learner)
-        if self.outcome_learner and self.outcome_learner.declares("per_covariate"):
+        if self.outcome_learner and self.outcome_learner.declared.per_covariate:
             raise ODTRError(
                 f'"{self.outcome_learner.label}" is several learners. Name a single one.'
             )
@@ -51,7 +51,9 @@ class QLearning:
     def fit(self, sample: Sample) -> Self:
         if not self.needs_q:
             self.models = [
-                self.projection.fitted(sample.X, q - sample.q[:, 0], sample.weights, sample.seed)
+                self.projection.fitted(
+                    sample.X, q - sample.q[:, 0], sample.weights, sample.seed, sample.clusters
+                )
                 for q in sample.q.T[1:]
             ]
         return self
@@ -95,7 +97,8 @@ class RLearner:
         residual = sample.outcome[rows] - share * q[:, arm] - (1 - share) * q[:, 0]
         weights = sample.weights[rows] * surprise**2
         X = sample.X if rows.all() else sample.X[rows]
-        return self.learner.fitted(X, residual / surprise, weights, sample.seed)
+        clusters = None if sample.clusters is None else sample.clusters[rows]
+        return self.learner.fitted(X, residual / surprise, weights, sample.seed, clusters)
 
     def predict_blip(self, X: Matrix) -> Matrix:
         return np.column_stack([model.predict(X) for model in self.models])

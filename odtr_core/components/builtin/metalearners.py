@@ -1,13 +1,11 @@
 """The paper's three ways to pool candidates."""
 
-from numbers import Integral
-
 import numpy as np
 
 from odtr_core.arrays import Matrix, Vector
+from odtr_core.components.parameters import check_whole_number
 from odtr_core.components.simplex import simplex_least_squares
 from odtr_core.components.weighing import Combination, Predictions, Search
-from odtr_core.errors import ODTRError
 
 
 def lowest_risk(weightings: Matrix, search: Search) -> Vector:
@@ -37,8 +35,7 @@ class _Continuous:
     """
 
     def __init__(self, draws: int = 500) -> None:
-        if not isinstance(draws, Integral) or not 0 <= draws <= 100_000:
-            raise ODTRError(f"draws must be a whole number from 0 to 100,000, not {draws!r}.")
+        check_whole_number("draws", draws, 0, 100_000)
         self.draws: int = int(draws)
 
     def search(self, search: Search) -> Vector:

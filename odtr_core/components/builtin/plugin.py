@@ -1,11 +1,27 @@
 """The hooks through which the core's own components are found."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
 from odtr_core.components.deferred import deferred
 from odtr_core.components.hookspecs import Factories, hookimpl
 
+if TYPE_CHECKING:
+    from odtr_core.components.builtin.blip_learners import QLearning, RLearner
+    from odtr_core.components.builtin.metalearners import Blip, Discrete, Vote
+    from odtr_core.components.builtin.risks import AIPW, MSE, RLoss
+    from odtr_core.components.builtin.shrinkage import ShrunkBlip
+    from odtr_core.components.protocols import BlipLearner, Metalearner, RiskEstimator
+
+    # A type checker cannot follow `deferred`, so it meets the classes here.
+    _BLIP_LEARNERS: list[type[BlipLearner]] = [QLearning, RLearner]
+    _METALEARNERS: list[type[Metalearner]] = [Discrete, Blip, ShrunkBlip, Vote]
+    _RISK_ESTIMATORS: list[type[RiskEstimator]] = [MSE, RLoss, AIPW]
+
 
 @hookimpl
-def odtr_regressions() -> Factories:
+def odtr_regressions() -> Factories[Any]:
     module = "odtr_core.components.builtin.regressions"
     return {
         "mean": deferred(f"{module}:Mean", "The mean, whatever the covariates."),
@@ -15,7 +31,7 @@ def odtr_regressions() -> Factories:
 
 
 @hookimpl
-def odtr_blip_learners() -> Factories:
+def odtr_blip_learners() -> Factories[BlipLearner]:
     module = "odtr_core.components.builtin.blip_learners"
     return {
         "q_learning": deferred(f"{module}:QLearning", "The blip that the outcome model implies."),
@@ -24,7 +40,7 @@ def odtr_blip_learners() -> Factories:
 
 
 @hookimpl
-def odtr_metalearners() -> Factories:
+def odtr_metalearners() -> Factories[Metalearner]:
     module = "odtr_core.components.builtin.metalearners"
     return {
         "discrete": deferred(f"{module}:Discrete", "The single candidate with the lowest risk."),
@@ -38,7 +54,7 @@ def odtr_metalearners() -> Factories:
 
 
 @hookimpl
-def odtr_risk_estimators() -> Factories:
+def odtr_risk_estimators() -> Factories[RiskEstimator]:
     module = "odtr_core.components.builtin.risks"
     return {
         "mse": deferred(f"{module}:MSE", "Squared error of the blip against the pseudo-outcome."),

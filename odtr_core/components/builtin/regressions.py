@@ -1,6 +1,5 @@
 """The regressions that the core can offer without any plugin."""
 
-from numbers import Integral, Real
 from typing import Self
 
 import attrs
@@ -10,8 +9,8 @@ from sklearn.base import BaseEstimator, RegressorMixin
 
 from odtr_core.arrays import Matrix, Vector
 from odtr_core.components.learner import is_binary
+from odtr_core.components.parameters import check_positive, check_share, check_whole_number
 from odtr_core.components.trees import Forest, Tree
-from odtr_core.errors import ODTRError
 
 _PENALTIES = np.logspace(5, -6, 67)  # Largest first, so that a tie gives the simpler fit.
 _MOST_ROWS_PER_TREE = 20_000
@@ -46,11 +45,7 @@ class Ridge(RegressorMixin, BaseEstimator):
         self.penalty = penalty
 
     def check_settings(self) -> None:
-        penalty = self.penalty
-        if penalty is not None and not (isinstance(penalty, Real) and 0 < penalty < np.inf):
-            raise ODTRError(
-                f"penalty must be a positive number, or left out to tune it, not {penalty!r}."
-            )
+        check_positive("penalty", self.penalty, optional=True)
 
     def fit(self, X: Matrix, y: Vector, sample_weight: Vector | None = None) -> Self:
         self.check_settings()
@@ -128,19 +123,17 @@ class ExtraTrees(RegressorMixin, BaseEstimator):
         self.random_state = random_state
 
     def check_settings(self) -> None:
-        leaf = 1 if self.min_samples_leaf is None else self.min_samples_leaf
-        for name, count in {"n_estimators": self.n_estimators, "min_samples_leaf": leaf}.items():
-            if not (isinstance(count, Integral) and count >= 1):
-                raise ODTRError(f"{name} must be a whole number of at least 1, not {count!r}.")
-        if not (isinstance(self.max_features, Real) and 0 < self.max_features <= 1):
-            raise ODTRError(
-                f"max_features must be a share above 0 and at most 1, not {self.max_features!r}."
-            )
+        check_whole_number("n_estimators", self.n_estimators)
+        check_whole_number("min_samples_leaf", self.min_samples_leaf, optional=True)
+        check_share("max_features", self.max_features)
+
+    @property
+    def stores_rows(self) -> bool:
+        return self.min_samples_leaf == 1  # A leaf of one row holds that patient's outcome.
 
     def fit(self, X: Matrix, y: Vector, sample_weight: Vector | None = None) -> Self:
-        from sklearn.tree import (
-            ExtraTreeRegressor,
-        )  # Slow to import, and predict has no use for it.
+        # Slow to import, and predict has no use for it.
+        from sklearn.tree import ExtraTreeRegressor
 
         self.check_settings()
         # scikit-learn's tolerances are absolute and it rounds X to float32, so units are removed.

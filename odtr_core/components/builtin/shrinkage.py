@@ -1,14 +1,13 @@
 """A metalearner that leaves its prior weights only as far as the held-out rows demand."""
 
 import math
-from numbers import Real
 
 import numpy as np
 
 from odtr_core.arrays import Matrix, Vector
+from odtr_core.components.parameters import check_number, check_share
 from odtr_core.components.simplex import simplex_least_squares
 from odtr_core.components.weighing import Combination, Predictions, Search
-from odtr_core.errors import ODTRError
 
 _DRAWS, _BEST_DRAWS = 200, 20
 
@@ -29,10 +28,8 @@ class ShrunkBlip:
     needs_blip = True
 
     def __init__(self, strength: float = 15, decay: float = 1) -> None:
-        if not (isinstance(strength, Real) and 0 <= float(strength) < math.inf):
-            raise ODTRError(f"strength must be a number from 0 up, not {strength!r}.")
-        if not (isinstance(decay, Real) and 0 < float(decay) <= 1):
-            raise ODTRError(f"decay must be above 0 and at most 1, not {decay!r}.")
+        check_number("strength", strength)
+        check_share("decay", decay)
         self.strength: float = float(strength)
         self.decay: float = float(decay)
 

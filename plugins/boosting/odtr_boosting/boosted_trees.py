@@ -2,16 +2,16 @@
 
 import difflib
 import math
+import re
 from abc import ABC, abstractmethod
-from collections.abc import Collection
-from numbers import Integral, Real
+from collections.abc import Collection, Iterable
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 from sklearn.base import BaseEstimator, RegressorMixin
 
-from odtr_core import ODTRError, is_binary
+from odtr_core import ODTRError, check_share, check_whole_number, cluster_folds, is_binary
 
 Floats = NDArray[np.floating[Any]]
 
@@ -19,6 +19,7 @@ Floats = NDArray[np.floating[Any]]
 EARLY_STOPPING_ROWS = 10_000
 PATIENCE = 20
 CHUNK_VALUES = 2_000_000
+_FILE_OR_ADDRESS = re.compile(r"data|valid|machines|(.*_)?(file|filename|path|dir|port|uri|url)")
 
 
 class Rows(NamedTuple):
@@ -90,17 +91,21 @@ class BoostedTrees(RegressorMixin, BaseEstimator, ABC):
             raise ODTRError(f"{type(self).__name__} refuses these options: {reason}") from error
 
     def _check_parameters(self) -> None:
-        for name, least in [("n_estimators", 1), ("num_leaves", 2), ("min_samples_leaf", 1)]:
-            value = getattr(self, name)
-            if value is not None and not (isinstance(value, Integral) and int(value) >= least):
-                raise ODTRError(f"{name} must be a whole number from {least} up, not {value!r}.")
-        rate = self.learning_rate
-        if rate is not None and not (isinstance(rate, Real) and 0 < float(rate) <= 1):
-            raise ODTRError(f"learning_rate must be above 0 and at most 1, not {rate!r}.")
+        check_whole_number("n_estimators", self.n_estimators, optional=True)
+        check_whole_number("num_leaves", self.num_leaves, least=2, optional=True)
+        check_whole_number("min_samples_leaf", self.min_samples_leaf, optional=True)
+        check_share("learning_rate", self.learning_rate, optional=True)
         if not isinstance(self.options, dict | None):
             raise ODTRError(f"options must map parameter names to values, not {self.options!r}.")
-        # Both libraries would ignore a name that they do not know.
-        for name in self.options or {}:
+        for name, value in (self.options or {}).items():
+            # A config may come from someone else. LightGBM joins all options into one text of
+            # name=value pairs, so a value could bring in a pair of its own.
+            if _FILE_OR_ADDRESS.fullmatch(str(name)) or _holds_a_pair(value):
+                raise ODTRError(
+                    f'The option "{name}" could make {type(self).__name__} use a file or an '
+                    'address. Remove it: options may name neither, and no value may hold "=".'
+                )
+            # Both libraries would ignore a name that they do not know, or take it as an alias.
             if name not in self._option_names():
                 nearest = difflib.get_close_matches(str(name), self._option_names(), n=1)
                 raise ODTRError(
@@ -111,7 +116,17 @@ class BoostedTrees(RegressorMixin, BaseEstimator, ABC):
                     "options, not inside it."
                 )
 
-    def fit(self, X: Floats, y: Floats, sample_weight: Floats | None = None) -> Self:
+    @property
+    def stores_rows(self) -> bool:
+        return self.min_samples_leaf == 1  # A leaf of one row holds that patient's outcome.
+
+    def fit(
+        self,
+        X: Floats,
+        y: Floats,
+        sample_weight: Floats | None = None,
+        clusters: NDArray[Any] | None = None,
+    ) -> Self:
         self._check_parameters()
         X, y = np.asarray(X, float), np.asarray(y, float)
         weights = np.ones(len(y)) if sample_weight is None else np.asarray(sample_weight, float)
@@ -131,7 +146,10 @@ class BoostedTrees(RegressorMixin, BaseEstimator, ABC):
         rng = np.random.default_rng(self.random_state)
         schedule = self._schedule(rows, binary, seed=int(rng.integers(2**31 - 1)))
         if self.n_estimators is None and len(y) >= EARLY_STOPPING_ROWS:
-            held_out = rng.random(len(y)) < 0.1
+            if clusters is None or np.ptp(clusters) == 0:
+                held_out = rng.random(len(y)) < 0.1
+            else:
+                held_out = cluster_folds(clusters, 10, rng) == 0
             self.booster_ = self._train(rows.take(~held_out), rows.take(held_out), schedule)
         else:
             self.booster_ = self._train(rows, None, schedule)
@@ -181,3 +199,9 @@ class BoostedTrees(RegressorMixin, BaseEstimator, ABC):
             curvature=float(training.y.var()),
             seed=seed,
         )
+
+
+def _holds_a_pair(value: Any) -> bool:
+    if isinstance(value, Iterable) and not isinstance(value, str):
+        return any(map(_holds_a_pair, value))
+    return "=" in str(value)

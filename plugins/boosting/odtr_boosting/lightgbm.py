@@ -1,5 +1,6 @@
 """LightGBM through its native training API, which costs less per call than its wrapper."""
 
+import re
 from functools import cache
 from typing import Any
 
@@ -7,7 +8,7 @@ import lightgbm
 import numpy as np
 
 from odtr_boosting.boosted_trees import PATIENCE, BoostedTrees, Floats, Rows, Schedule
-from odtr_core import ODTRError
+from odtr_core import check_true_or_false
 
 # LightGBM ignores OMP_NUM_THREADS, and otherwise picks its histogram layout by timing both.
 _FIXED = {"num_threads": 1, "verbosity": -1, "deterministic": True, "force_col_wise": True}
@@ -40,6 +41,8 @@ class LightGBM(BoostedTrees):
         random_state: the seed.
     """
 
+    uses_libraries = ("lightgbm",)
+
     def __init__(
         self,
         n_estimators: int | None = None,
@@ -60,8 +63,7 @@ class LightGBM(BoostedTrees):
 
     def _check_parameters(self) -> None:
         super()._check_parameters()
-        if not isinstance(self.extra_trees, bool):
-            raise ODTRError(f"extra_trees must be true or false, not {self.extra_trees!r}.")
+        check_true_or_false("extra_trees", self.extra_trees)
 
     def _option_names(self) -> frozenset[str]:
         return _parameter_names() - _SET_HERE
@@ -96,7 +98,11 @@ class LightGBM(BoostedTrees):
         return self.booster_.predict(X, num_threads=1)
 
     def _to_text(self) -> str:
-        return self.booster_.model_to_string()
+        # LightGBM notes each column's least and greatest value. Those are some patient's, and
+        # predicting never reads them. Every scaled column lies between -1 and 1.
+        ranges = " ".join(["[-1:1]"] * len(self.x_scale_))
+        text = self.booster_.model_to_string()
+        return re.sub(r"(?m)^feature_infos=.*$", f"feature_infos={ranges}", text)
 
     def _from_text(self, text: str) -> Any:
         return lightgbm.Booster(model_str=text)

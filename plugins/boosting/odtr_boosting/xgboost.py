@@ -30,6 +30,8 @@ class XGBoost(BoostedTrees):
         random_state: the seed.
     """
 
+    uses_libraries = ("xgboost",)
+
     def __init__(
         self,
         n_estimators: int | None = None,

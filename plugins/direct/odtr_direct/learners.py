@@ -3,9 +3,9 @@
 import attrs
 import numpy as np
 
-from odtr_core import ODTRError, Sample
+from odtr_core import ODTRError, Sample, check_one_of, check_positive
 from odtr_direct.losses import CONVEX_LOSSES, SMOOTHED_RAMP, Floats
-from odtr_direct.margin_rule import MarginRule, check_positive
+from odtr_direct.margin_rule import MarginRule
 
 
 @attrs.define(kw_only=True, slots=False, eq=False)
@@ -20,8 +20,7 @@ class _ConvexRule(MarginRule):
 
     def check_settings(self) -> None:
         super().check_settings()
-        if self.loss not in CONVEX_LOSSES:
-            raise ODTRError(f"loss must be one of {', '.join(CONVEX_LOSSES)}, not {self.loss!r}.")
+        check_one_of("loss", self.loss, CONVEX_LOSSES)
 
     def _loss(self) -> str:
         return self.loss
@@ -39,7 +38,7 @@ class OWL(_ConvexRule):
 
     def check_settings(self) -> None:
         super().check_settings()
-        check_positive("cost", self.cost)
+        check_positive("cost", self.cost, optional=True)
         if self.cost is not None and self.penalty is not None:
             raise ODTRError("cost and penalty set the same thing. Give only one of them.")
 

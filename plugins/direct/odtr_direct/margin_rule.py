@@ -1,14 +1,19 @@
 """A rule that treats where a linear or radial score is positive, fitted by a surrogate loss."""
 
-import math
 from abc import ABC, abstractmethod
-from numbers import Integral, Real
 from typing import Any, Self
 
 import attrs
 import numpy as np
 
-from odtr_core import ODTRError, Sample
+from odtr_core import (
+    ODTRError,
+    Sample,
+    check_one_of,
+    check_positive,
+    check_true_or_false,
+    check_whole_number,
+)
 from odtr_direct.losses import Floats
 from odtr_direct.solvers import solve
 from odtr_direct.tuning import Indices, Stakes, assign_folds, best_penalty
@@ -54,18 +59,14 @@ class MarginRule(ABC):
         return self.penalty
 
     def check_settings(self) -> None:
-        if self.kernel not in KERNELS:
-            raise ODTRError(f'kernel must be "linear" or "radial", not {self.kernel!r}.')
-        check_positive("penalty", self.penalty)
-        check_positive("bandwidth", self.bandwidth)
+        check_one_of("kernel", self.kernel, KERNELS)
+        check_positive("penalty", self.penalty, optional=True)
+        check_positive("bandwidth", self.bandwidth, optional=True)
         if self.bandwidth is not None and self.kernel == "linear":
             raise ODTRError('A linear rule has no bandwidth. Remove it, or set kernel="radial".')
-        if not isinstance(self.standardize, bool):
-            raise ODTRError(f"standardize must be true or false, not {self.standardize!r}.")
-        for name in ("landmarks", "max_rows"):
-            value = getattr(self, name)
-            if not (isinstance(value, Integral) and int(value) >= 2):
-                raise ODTRError(f"{name} must be a whole number from 2 up, not {value!r}.")
+        check_true_or_false("standardize", self.standardize)
+        check_whole_number("landmarks", self.landmarks, least=2)
+        check_whole_number("max_rows", self.max_rows, least=2)
 
     def fit(self, sample: Sample) -> Self:
         self.check_settings()
@@ -146,11 +147,6 @@ class MarginRule(ABC):
         useful = eigenvalues > 1e-10 * eigenvalues[-1]
         whitening = eigenvectors[:, useful] / np.sqrt(eigenvalues[useful])
         return _radial(points, self.landmarks_) @ whitening, whitening
-
-
-def check_positive(name: str, value: Any) -> None:
-    if value is not None and not (isinstance(value, Real) and 0 < float(value) < math.inf):
-        raise ODTRError(f"{name} must be a number above 0, or left out, not {value!r}.")
 
 
 def _radial(left: Floats, right: Floats) -> Floats:

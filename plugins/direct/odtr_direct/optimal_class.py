@@ -38,6 +38,7 @@ class OptimalClass:
         leads = sample.scores - sample.scores.min(axis=1, keepdims=True)
         rows, arms = np.nonzero(leads * sample.weights[:, None])
         X, weights = sample.X[rows], leads[rows, arms] * sample.weights[rows]
+        clusters = None if sample.clusters is None else sample.clusters[rows]
 
         self.tree_: Tree | None = None
         self.models_: list[Regression] = []
@@ -50,14 +51,16 @@ class OptimalClass:
             )
             self.tree_ = _pruned(grown.fit(X, arms, sample_weight=weights / weights.mean()))
         elif self.classifier.is_classifier:
-            model = self.classifier.fitted(X, arms.astype(float), weights, sample.seed)
+            model = self.classifier.fitted(X, arms.astype(float), weights, sample.seed, clusters)
             if type(model.estimator) is DecisionTreeClassifier:
                 self.tree_ = Tree.from_sklearn(model.estimator)  # Plain arrays are easier to save.
             else:
                 self.models_ = [model]
         else:
             self.models_ = [
-                self.classifier.fitted(X, (arms == arm).astype(float), weights, sample.seed)
+                self.classifier.fitted(
+                    X, (arms == arm).astype(float), weights, sample.seed, clusters
+                )
                 for arm in (self.arms_[1:] if len(self.arms_) == 2 else self.arms_)
             ]
         return self

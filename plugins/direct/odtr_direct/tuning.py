@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from odtr_core import cluster_folds
 from odtr_direct.losses import Floats
 from odtr_direct.solvers import Problem, solve
 
@@ -40,8 +41,7 @@ class Stakes(NamedTuple):
 def assign_folds(treatment: Indices, clusters: Indices | None, rng: np.random.Generator) -> Indices:
     """Folds of whole clusters if there are any, else folds that are balanced in the arms."""
     if clusters is not None:
-        labels, members = np.unique(clusters, return_inverse=True)
-        return rng.permutation(len(labels))[members] % FOLDS
+        return cluster_folds(clusters, FOLDS, rng)
     order = rng.permutation(len(treatment))
     folds = np.empty(len(treatment), int)
     for arm in (0, 1):

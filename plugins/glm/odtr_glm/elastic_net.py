@@ -1,11 +1,11 @@
 """Linear and logistic regression with the elastic-net penalty."""
 
-from numbers import Real
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
-from odtr_core import ODTRError
+from odtr_core import check_number, check_positive
 from odtr_glm.linear import Array, LinearModel, needs_logit, standardise, weighted_rows
 
 _MOST_COLUMNS = 2000  # Each fold holds a matrix of columns x columns.
@@ -37,18 +37,21 @@ class ElasticNet(LinearModel):
         self.random_state = random_state
 
     def check_settings(self) -> None:
-        penalty = self.penalty
-        if penalty is not None and not (isinstance(penalty, Real) and 0 < penalty < np.inf):
-            raise ODTRError(
-                f"penalty must be a positive number, or left out to tune it, not {penalty!r}."
-            )
-        if not (isinstance(self.l1_ratio, Real) and 0 <= self.l1_ratio <= 1):
-            raise ODTRError(f"l1_ratio must be a number from 0 to 1, not {self.l1_ratio!r}.")
+        check_positive("penalty", self.penalty, optional=True)
+        check_number("l1_ratio", self.l1_ratio, 0, 1)
 
-    def fit(self, X: Array, y: Array, sample_weight: Array | None = None) -> Self:
+    def fit(
+        self,
+        X: Array,
+        y: Array,
+        sample_weight: Array | None = None,
+        clusters: NDArray[Any] | None = None,
+    ) -> Self:
         from odtr_glm.penalised import Problem  # It loads numba, which predict does without.
 
         self.check_settings()
+        if clusters is not None and sample_weight is not None:
+            clusters = clusters[sample_weight > 0]
         X, y, shares = weighted_rows(X, y, sample_weight)
         data = standardise(X, shares)
         self.logistic_ = needs_logit(y)
@@ -68,7 +71,7 @@ class ElasticNet(LinearModel):
         )
         coefficients = np.zeros(len(data.terms))
         if self.penalty is None:
-            self.penalty_, coefficients[kept] = problem.tune(self.random_state)
+            self.penalty_, coefficients[kept] = problem.tune(self.random_state, clusters)
         else:
             self.penalty_ = float(self.penalty)
             coefficients[kept] = problem.solve(self.penalty_, problem.null_fit())

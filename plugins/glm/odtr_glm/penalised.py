@@ -1,10 +1,13 @@
 """Solve and tune the elastic net, through quadratic approximations of its loss."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import expit, logit
 
+from odtr_core import cluster_folds
 from odtr_glm.descent import cross_validate, minimise
 from odtr_glm.linear import Array, log_loss
 
@@ -32,11 +35,13 @@ class Problem:
         coefficients[0] = logit(self.shares @ self.y) if self.logistic else self.shares @ self.y
         return coefficients
 
-    def tune(self, seed: int | None) -> tuple[float, Array]:
+    def tune(self, seed: int | None, clusters: NDArray[Any] | None = None) -> tuple[float, Array]:
         """The penalty with the least cross-validated loss, and its coefficients."""
-        rows = len(self.y)
-        count = min(rows, 10 if len(self.terms) <= 200 else 5)
-        fold_of = np.random.default_rng(seed).permutation(rows) % count
+        if clusters is None or np.ptp(clusters) == 0:
+            clusters = np.arange(len(self.y))
+        most = 10 if len(self.terms) <= 200 else 5
+        fold_of = cluster_folds(clusters, most, np.random.default_rng(seed))
+        count = fold_of.max() + 1
         folds = [np.flatnonzero(fold_of == fold) for fold in range(count)]
         coefficients, penalties = self.null_fit(), self._penalties()
         # The log loss is approximated about the null fit, and then about the first tuned fit.

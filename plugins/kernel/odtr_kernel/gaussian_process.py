@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from numbers import Integral
 from typing import Self
 
 import numpy as np
@@ -10,7 +9,7 @@ from numpy.typing import NDArray
 from scipy.linalg import block_diag, helmert
 from sklearn.base import BaseEstimator, RegressorMixin
 
-from odtr_core import ODTRError, is_binary
+from odtr_core import check_whole_number, is_binary
 from odtr_kernel.evidence import SPREADS, Evidence, Floats, design, precision
 
 MOST_POINTS = 1000
@@ -34,6 +33,8 @@ class GaussianProcess(RegressorMixin, BaseEstimator):
         random_state: the seed of the points, and of the subsample that tunes a large fit.
     """
 
+    reveals_rows_ = False  # Until a fit finds otherwise.
+
     def __init__(
         self, rank: int | None = None, arm_columns: int = 0, random_state: int | None = None
     ) -> None:
@@ -42,11 +43,12 @@ class GaussianProcess(RegressorMixin, BaseEstimator):
         self.random_state = random_state
 
     def check_settings(self) -> None:
-        rank = self.rank
-        if rank is not None and not (isinstance(rank, Integral) and 1 <= int(rank) <= MOST_POINTS):
-            raise ODTRError(f"rank must be a whole number from 1 to {MOST_POINTS:,}, not {rank!r}.")
-        if not (isinstance(self.arm_columns, Integral) and int(self.arm_columns) >= 0):
-            raise ODTRError(f"arm_columns must be 0 or more columns, not {self.arm_columns!r}.")
+        check_whole_number("rank", self.rank, 1, MOST_POINTS, optional=True)
+        check_whole_number("arm_columns", self.arm_columns, least=0)
+
+    @property
+    def stores_rows(self) -> bool:
+        return self.reveals_rows_
 
     def fit(self, X: Floats, y: Floats, sample_weight: Floats | None = None) -> Self:
         self.check_settings()
@@ -67,6 +69,7 @@ class GaussianProcess(RegressorMixin, BaseEstimator):
         self._choose_columns(X[tuning], codes, target[tuning])
         standard = self._standardised(X[tuning])
         self.points_ = _points(standard, self.rank or min(120, round(3.2 * len(y) ** (1 / 3))), rng)
+        self.reveals_rows_ = _can_be_unmixed(standard, len(self.points_))
         settings = Evidence(standard, codes, target[tuning], self.points_).best_settings()
         self.stretches_ = np.exp(settings[:, SPREADS:])
 
@@ -120,8 +123,19 @@ def _contrasts(arm_columns: int) -> Floats:
 
 
 def _points(X: Floats, rank: int, rng: np.random.Generator) -> Floats:
-    """Random mixtures of all rows: they have the rows' covariance, and are nobody's data."""
+    """Random mixtures of all rows, which have the rows' covariance."""
     return rng.standard_normal((rank, len(X))) @ X / math.sqrt(len(X))
+
+
+def _can_be_unmixed(X: Floats, rank: int) -> bool:
+    """Whether the rows can be solved for from `rank` mixtures, given the seed that mixed them.
+
+    Each mixture is one equation for a column, and its mean is one more. A column of two values
+    is found by linear programming from half as many equations.
+    """
+    rows = len(X)
+    two_valued = ((X.min(axis=0) == X) | (X.max(axis=0) == X)).all(axis=0).any()
+    return bool(X.size and rank + 1 >= (rows / 2 if two_valued else rows))
 
 
 def _screened(X: Floats, codes: Floats, target: Floats) -> NDArray[np.intp]:

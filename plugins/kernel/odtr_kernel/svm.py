@@ -1,7 +1,6 @@
 """Support vector machines with a radial kernel: nu-SVR, or nu-SVC with Platt's probabilities."""
 
 import math
-from numbers import Integral, Real
 from typing import Any, Self
 
 import numpy as np
@@ -9,7 +8,13 @@ from numpy.typing import NDArray
 from scipy.special import expit
 from sklearn.base import BaseEstimator, RegressorMixin
 
-from odtr_core import ODTRError, is_binary
+from odtr_core import (
+    check_positive,
+    check_share,
+    check_whole_number,
+    cluster_folds,
+    is_binary,
+)
 
 Floats = NDArray[np.floating[Any]]
 
@@ -47,18 +52,18 @@ class SVM(RegressorMixin, BaseEstimator):
         self.random_state = random_state
 
     def check_settings(self) -> None:
-        if self.nu is not None and not (isinstance(self.nu, Real) and 0 < float(self.nu) <= 1):
-            raise ODTRError(f"nu must be above 0 and at most 1, not {self.nu!r}.")
-        for name in ("cost",) if self.gamma is None else ("cost", "gamma"):
-            value = getattr(self, name)
-            if not (isinstance(value, Real) and 0 < float(value) < math.inf):
-                raise ODTRError(f"{name} must be a number above 0, not {value!r}.")
-        if not (isinstance(self.max_rows, Integral) and 2 <= int(self.max_rows) <= MOST_ROWS):
-            raise ODTRError(
-                f"max_rows must be a whole number from 2 to {MOST_ROWS:,}, not {self.max_rows!r}."
-            )
+        check_share("nu", self.nu, optional=True)
+        check_positive("cost", self.cost)
+        check_positive("gamma", self.gamma, optional=True)
+        check_whole_number("max_rows", self.max_rows, 2, MOST_ROWS)
 
-    def fit(self, X: Floats, y: Floats, sample_weight: Floats | None = None) -> Self:
+    def fit(
+        self,
+        X: Floats,
+        y: Floats,
+        sample_weight: Floats | None = None,
+        clusters: NDArray[Any] | None = None,
+    ) -> Self:
         self.check_settings()
         X, y = np.asarray(X, float), np.asarray(y, float)
         weights = np.ones(len(y)) if sample_weight is None else np.asarray(sample_weight, float)
@@ -86,7 +91,8 @@ class SVM(RegressorMixin, BaseEstimator):
         points = (X - self.center_) * self.stretch_
         kernel = _kernel(single := points.astype(np.float32), single)
         if self.logistic_output_:
-            coefficients, self.intercept_ = self._classify(kernel, y, weights, rng)
+            folds = _probability_folds(y, None if clusters is None else clusters[kept], rng)
+            coefficients, self.intercept_ = self._classify(kernel, y, weights, folds)
         else:
             coefficients, self.intercept_ = self._regress(kernel, y, weights)
         support = np.abs(coefficients) > 0
@@ -118,7 +124,7 @@ class SVM(RegressorMixin, BaseEstimator):
         return scale * coefficients.sum(axis=0), center - scale * float(levels.mean())
 
     def _classify(
-        self, kernel: Floats, y: Floats, weights: Floats, rng: np.random.Generator
+        self, kernel: Floats, y: Floats, weights: Floats, folds: NDArray[Any]
     ) -> tuple[Floats, float]:
         """The coefficients and intercept of the log odds. The rows are sorted by class."""
         from odtr_kernel.svm_solver import TOLERANCE, solve
@@ -142,14 +148,13 @@ class SVM(RegressorMixin, BaseEstimator):
             shares[group] = 0.9
         coefficients, _, threshold, margin = separate(bounds)
 
-        folds = np.arange(len(y)) % PROBABILITY_FOLDS
-        rng.shuffle(folds[: leading.sum()])
-        rng.shuffle(folds[leading.sum() :])
-        decisions = np.empty(len(y))
+        decisions = np.zeros(len(y))
         # These only set Platt's two numbers, for which 5% of the margin is precise enough.
         tolerance = max(TOLERANCE, 0.05 * margin)
-        for fold in range(min(PROBABILITY_FOLDS, len(y))):
+        for fold in np.unique(folds):
             held_out = folds == fold
+            if np.ptp(y[~held_out]) == 0:
+                continue  # The fold's clusters hold all of one class, so the rest decide nothing.
             _, values, fold_threshold, fold_margin = separate(
                 bounds * ~held_out, coefficients, tolerance
             )
@@ -159,6 +164,18 @@ class SVM(RegressorMixin, BaseEstimator):
         sign = 1 if y[0] == 1 else -1
         offset, slope = (sign * part for part in _platt(decisions, leading.astype(float), weights))
         return slope / margin * coefficients.sum(axis=0), offset - slope * threshold / margin
+
+
+def _probability_folds(
+    y: Floats, clusters: NDArray[Any] | None, rng: np.random.Generator
+) -> NDArray[Any]:
+    """Folds of whole clusters if there are any, else by class. The rows are sorted by class."""
+    if clusters is not None and np.ptp(clusters) > 0:
+        return cluster_folds(clusters, PROBABILITY_FOLDS, rng)
+    folds, leading = np.arange(len(y)) % PROBABILITY_FOLDS, np.sum(y == y[0])
+    rng.shuffle(folds[:leading])
+    rng.shuffle(folds[leading:])
+    return folds
 
 
 def _kernel(left: Floats, right: Floats) -> Floats:

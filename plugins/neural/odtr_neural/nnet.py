@@ -1,7 +1,6 @@
 """A neural network with one hidden layer of logistic units."""
 
 import math
-from numbers import Integral, Real
 from typing import Any, Self
 
 import numpy as np
@@ -9,7 +8,7 @@ from numpy.typing import NDArray
 from scipy.special import expit
 from sklearn.base import BaseEstimator, RegressorMixin
 
-from odtr_core import ODTRError, is_binary
+from odtr_core import check_number, check_true_or_false, check_whole_number, is_binary
 
 Floats = NDArray[np.floating[Any]]
 
@@ -48,15 +47,11 @@ class NNet(RegressorMixin, BaseEstimator):
         self.random_state = random_state
 
     def check_settings(self) -> None:
-        for name in ("size", "max_iter", "max_rows"):
-            value = getattr(self, name)
-            if not (isinstance(value, Integral) and int(value) >= 1):
-                raise ODTRError(f"{name} must be a whole number from 1 up, not {value!r}.")
-        decay = self.decay
-        if decay is not None and not (isinstance(decay, Real) and 0 <= float(decay) < math.inf):
-            raise ODTRError(f"decay must be a number from 0 up, not {decay!r}.")
-        if not isinstance(self.cross_entropy, bool):
-            raise ODTRError(f"cross_entropy must be true or false, not {self.cross_entropy!r}.")
+        check_whole_number("size", self.size)
+        check_whole_number("max_iter", self.max_iter)
+        check_whole_number("max_rows", self.max_rows)
+        check_number("decay", self.decay, optional=True)
+        check_true_or_false("cross_entropy", self.cross_entropy)
 
     def fit(self, X: Floats, y: Floats, sample_weight: Floats | None = None) -> Self:
         self.check_settings()

@@ -1,13 +1,12 @@
 """One regression tree, grown and pruned as the R package rpart does."""
 
-from numbers import Real
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
 from sklearn.base import BaseEstimator, RegressorMixin
 
-from odtr_core import ODTRError, Tree, is_binary
-from odtr_trees.inputs import Floats, SortedRows, check_count, with_weight
+from odtr_core import Tree, check_number, check_whole_number, is_binary
+from odtr_trees.inputs import Floats, SortedRows, with_weight
 
 if TYPE_CHECKING:
     from odtr_trees.growing import Nodes
@@ -38,11 +37,14 @@ class CART(RegressorMixin, BaseEstimator):
         self.max_depth = max_depth
 
     def check_settings(self) -> None:
-        if not (isinstance(self.cp, Real) and 0 <= self.cp <= 1):
-            raise ODTRError(f"cp must be a number from 0 to 1, not {self.cp!r}.")
-        check_count("min_samples_split", self.min_samples_split, least=2)
-        check_count("min_samples_leaf", self.min_samples_leaf)
-        check_count("max_depth", self.max_depth)
+        check_number("cp", self.cp, 0, 1)
+        check_whole_number("min_samples_split", self.min_samples_split, least=2)
+        check_whole_number("min_samples_leaf", self.min_samples_leaf)
+        check_whole_number("max_depth", self.max_depth)
+
+    @property
+    def stores_rows(self) -> bool:
+        return self.min_samples_leaf == 1  # A leaf of one row holds that patient's outcome.
 
     def fit(self, X: Floats, y: Floats, sample_weight: Floats | None = None) -> Self:
         from odtr_trees.growing import Limits, grow  # It loads numba, which predict does without.

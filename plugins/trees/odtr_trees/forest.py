@@ -2,14 +2,13 @@
 
 import math
 from collections.abc import Iterator
-from numbers import Real
 from typing import Self
 
 import numpy as np
 from sklearn.base import BaseEstimator, RegressorMixin
 
-from odtr_core import Forest, ODTRError, Tree
-from odtr_trees.inputs import Floats, SortedRows, check_count, with_weight
+from odtr_core import Forest, Tree, check_share, check_whole_number
+from odtr_trees.inputs import Floats, SortedRows, with_weight
 
 
 class RandomForest(RegressorMixin, BaseEstimator):
@@ -38,14 +37,14 @@ class RandomForest(RegressorMixin, BaseEstimator):
         self.random_state = random_state
 
     def check_settings(self) -> None:
-        check_count("n_estimators", self.n_estimators)
-        check_count("max_rows", self.max_rows)
-        if self.min_samples_leaf is not None:
-            check_count("min_samples_leaf", self.min_samples_leaf)
-        if not (isinstance(self.max_features, Real) and 0 < self.max_features <= 1):
-            raise ODTRError(
-                f"max_features must be a share above 0 and at most 1, not {self.max_features!r}."
-            )
+        check_whole_number("n_estimators", self.n_estimators)
+        check_whole_number("max_rows", self.max_rows)
+        check_whole_number("min_samples_leaf", self.min_samples_leaf, optional=True)
+        check_share("max_features", self.max_features)
+
+    @property
+    def stores_rows(self) -> bool:
+        return self.min_samples_leaf == 1  # A leaf of one row holds that patient's outcome.
 
     def fit(self, X: Floats, y: Floats, sample_weight: Floats | None = None) -> Self:
         from odtr_trees.growing import Limits, grow  # It loads numba, which predict does without.

@@ -1,20 +1,12 @@
-"""Checks of the tree learners' settings, and the sorted form in which they read rows."""
+"""The sorted form in which the tree learners read rows."""
 
-from numbers import Integral
 from typing import Any, NamedTuple, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-from odtr_core import ODTRError
-
 Floats: TypeAlias = NDArray[np.floating[Any]]
 Integers: TypeAlias = NDArray[np.integer[Any]]
-
-
-def check_count(name: str, value: Any, least: int = 1) -> None:
-    if not (isinstance(value, Integral) and int(value) >= least):
-        raise ODTRError(f"{name} must be a whole number of at least {least}, not {value!r}.")
 
 
 def with_weight(X: Floats, y: Floats, weights: Floats | None) -> tuple[Floats, Floats, Floats]:

@@ -1,9 +1,18 @@
 """The hooks through which odtr finds these components."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from odtr_core import deferred, hookimpl
+
+if TYPE_CHECKING:
+    from odtr_core import RuleLearner
+    from odtr_trees.policy_tree import PolicyTree
+
+    # A type checker cannot follow `deferred`, so it meets the classes here.
+    _RULE_LEARNERS: list[type[RuleLearner]] = [PolicyTree]
 
 
 @hookimpl
@@ -17,7 +26,7 @@ def odtr_regressions() -> dict[str, Callable[..., Any]]:
 
 
 @hookimpl
-def odtr_rule_learners() -> dict[str, Callable[..., Any]]:
+def odtr_rule_learners() -> dict[str, Callable[..., RuleLearner]]:
     return {
         "policy_tree": deferred(
             "odtr_trees.policy_tree:PolicyTree", "The shallow tree with the best estimated value."

@@ -5,8 +5,8 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from odtr_core import ODTRError, Sample, Tree
-from odtr_trees.inputs import Floats, Integers, check_count, with_weight
+from odtr_core import ODTRError, Sample, Tree, check_whole_number
+from odtr_trees.inputs import Floats, Integers, with_weight
 
 _MOST_EXACT_WORK = 5_000_000  # Rows x pairs of columns x pairs of arms.
 
@@ -33,9 +33,8 @@ class PolicyTree:
             raise ODTRError(
                 f'depth must be 1 or 2, not {self.depth!r}. For a deeper tree, use "tree".'
             )
-        check_count("min_samples_leaf", self.min_samples_leaf)
-        if self.max_bins is not None:
-            check_count("max_bins", self.max_bins, least=2)
+        check_whole_number("min_samples_leaf", self.min_samples_leaf)
+        check_whole_number("max_bins", self.max_bins, least=2, optional=True)
 
     def fit(self, sample: Sample) -> Self:
         self.check_settings()

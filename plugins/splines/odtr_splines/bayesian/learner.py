@@ -2,14 +2,13 @@
 
 import math
 from collections.abc import Iterator
-from numbers import Integral
 from typing import Self
 
 import numpy as np
 from scipy.special import expit, logit
 from sklearn.base import BaseEstimator, RegressorMixin
 
-from odtr_core import ODTRError, is_binary
+from odtr_core import ODTRError, check_true_or_false, check_whole_number, is_binary
 from odtr_splines.bayesian.terms import MOST_FACTORS, Floats, Integers, products
 
 SAMPLED_ROWS = 12_000
@@ -45,18 +44,10 @@ class BayesianSplines(RegressorMixin, BaseEstimator):
         self.random_state = random_state
 
     def check_settings(self) -> None:
-        for name, least, most in [
-            ("chains", 1, 100),
-            ("moves", 100, 10**7),
-            ("arm_columns", 0, 999),
-        ]:
-            value = getattr(self, name)
-            if not (isinstance(value, Integral) and least <= int(value) <= most):
-                raise ODTRError(
-                    f"{name} must be a whole number from {least} to {most:,}, not {value!r}."
-                )
-        if not isinstance(self.logistic, bool):
-            raise ODTRError(f"logistic must be true or false, not {self.logistic!r}.")
+        check_whole_number("chains", self.chains, 1, 100)
+        check_whole_number("moves", self.moves, 100, 10**7)
+        check_whole_number("arm_columns", self.arm_columns, 0, 999)
+        check_true_or_false("logistic", self.logistic)
 
     def fit(self, X: Floats, y: Floats, sample_weight: Floats | None = None) -> Self:
         # These load numba, which predict does without.
