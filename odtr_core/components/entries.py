@@ -11,7 +11,7 @@ import numpy as np
 from sklearn.base import clone
 
 from odtr_core.components.dotted import check_parameters, distribution_of, dotted_listing
-from odtr_core.components.estimator_parts import has_method
+from odtr_core.components.estimator_parts import has_method, is_compound
 from odtr_core.components.learner import ARM_DESIGNS, Learner, Regression
 from odtr_core.components.protocols import Declarations
 from odtr_core.components.registry import LEARNER_KINDS, build, check_settings, find
@@ -83,6 +83,10 @@ def _one_learner(table: dict[str, Any], kinds: Collection[str], also: Collection
         supplier = distribution_of(type(source).__module__.partition(".")[0])
     if kind not in kinds:
         raise ODTRError(f'"{name}" is not a regression. Use a learner with fit(X, y) here.')
+    if is_compound(estimator):
+        from odtr_core.components.meta_estimators import spell_out_defaults  # Slow to import.
+
+        spell_out_defaults(estimator)
     for method in ("fit", _METHODS[kind]):
         if not has_method(estimator, method):
             raise ODTRError(f'"{name}" has no {method}() method, so it cannot be a learner.')

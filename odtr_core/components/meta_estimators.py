@@ -14,6 +14,7 @@ from typing import Any
 
 import numpy as np
 from sklearn import config_context, ensemble
+from sklearn.base import is_classifier
 from sklearn.calibration import CalibratedClassifierCV
 from sklearn.compose import TransformedTargetRegressor
 from sklearn.linear_model import LogisticRegression, RidgeCV
@@ -39,6 +40,13 @@ from odtr_core.errors import ODTRError
 _STACKS = (ensemble.StackingClassifier, ensemble.StackingRegressor)
 _VOTES = (ensemble.VotingClassifier, ensemble.VotingRegressor)
 _BAGS = (ensemble.BaggingClassifier, ensemble.BaggingRegressor)
+
+
+def spell_out_defaults(estimator: Any) -> None:
+    """Until a stack has a final estimator, it claims to have no `predict`."""
+    for part in list(parts(estimator)):
+        if isinstance(part, _STACKS) and part.final_estimator is None:
+            part.final_estimator = LogisticRegression() if is_classifier(part) else RidgeCV()
 
 
 def takes_weights(estimator: Any) -> bool:
@@ -112,12 +120,14 @@ def _prepare(
         _replace_splitters(estimator, y, clusters)
     elif clusters is not None and any(map(_splits_rows, parts(attributes(estimator)))):
         arguments["clusters"] = clusters
-        if isinstance(estimator, _STACKS) and estimator.final_estimator is None:
-            # A stack gives its final estimator every keyword, so the default is spelled out.
-            regresses = isinstance(estimator, ensemble.StackingRegressor)
-            estimator.final_estimator = RidgeCV() if regresses else LogisticRegression()
     if clusters is not None and has_sklearn_cv(estimator):
         keep_clusters_whole(estimator, y, clusters)
+    if weights is not None and isinstance(estimator, BaseSearchCV) and estimator.scoring is None:
+        # It would call the `score` of a search within it, which refuses weights.
+        within = [each for each in parts(attributes(estimator)) if isinstance(each, BaseSearchCV)]
+        if within:
+            usual = "accuracy" if is_classifier(estimator) else "r2"
+            estimator.scoring = within[0].scoring or usual
     # Bagging uses weights to draw its rows, and needs nothing of the estimator within.
     passes_weights = weights is not None and not isinstance(estimator, _BAGS)
     for inner in _inner(estimator):
@@ -176,5 +186,6 @@ def _as_original(relay: _Relay) -> Any:
 def _restore(part: Any) -> None:
     if isinstance(part, _Relay):
         part.__class__ = part.original
-    if isinstance(attributes(part).get("cv"), ClusterSplitter):
-        part.cv = part.cv.given
+    for name, value in attributes(part).items():
+        if isinstance(value, ClusterSplitter):  # It holds the targets, which must not be saved.
+            attributes(part)[name] = value.given
