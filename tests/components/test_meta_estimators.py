@@ -204,7 +204,9 @@ def study(library, **settings):
         library, outcome_library=["ridge"], propensity=0.5, folds=3, **settings
     )
     table, arm = pd.DataFrame(X, columns=["age", "marker"]), np.arange(ROWS) % 2
-    return model.fit(table, Y * arm, treatment=arm, sample_weight=WEIGHTS, clusters=CLUSTERS), table
+    return model.fit(
+        table, Y * arm, treatment=arm, sample_weight=1 + WEIGHTS / 3, clusters=np.arange(ROWS) // 2
+    ), table
 
 
 def with_requests():
