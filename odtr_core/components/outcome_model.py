@@ -9,11 +9,17 @@ from odtr_core.components.learner import Regression, is_binary
 
 
 def fit_mean(
-    regression: Regression, X: Matrix, y: Vector, weights: Vector, seed: int
+    regression: Regression,
+    X: Matrix,
+    y: Vector,
+    weights: Vector,
+    seed: int,
+    clusters: Indices | None = None,
 ) -> Regression:
     """The regression, fitted; or the mean, if `y` is constant."""
     # A rare event can be absent from a training set, and most classifiers refuse one class.
-    return (regression if np.ptp(y) else as_regression("mean")).fitted(X, y, weights, seed)
+    regression = regression if np.ptp(y) else as_regression("mean")
+    return regression.fitted(X, y, weights, seed, clusters)
 
 
 def finite_columns(predictions: list[Vector]) -> Matrix:
@@ -67,6 +73,7 @@ def fit_outcome_model(
     weights: Vector,
     n_arms: int,
     seed: int,
+    clusters: Indices | None = None,
 ) -> OutcomeModel:
     spread = float(np.ptp(y))
     model = OutcomeModel(
@@ -77,11 +84,13 @@ def fit_outcome_model(
         bounds=(0.0, 1.0) if is_binary(y) else (float(y.min()) - spread, float(y.max()) + spread),
     )
     if model.design == "separate":
-        groups = [treatment == arm for arm in range(n_arms)]
-        fits = [fit_mean(regression, X[rows], y[rows], weights[rows], seed) for rows in groups]
+        fits = []
+        for rows in (treatment == arm for arm in range(n_arms)):
+            within = None if clusters is None else clusters[rows]
+            fits.append(fit_mean(regression, X[rows], y[rows], weights[rows], seed, within))
     else:
         if model.design == "indicator" and regression.declared.takes_arm_columns:
             regression = regression.fresh()
             regression.estimator.arm_columns = n_arms - 1
-        fits = [fit_mean(regression, model.features(X, treatment), y, weights, seed)]
+        fits = [fit_mean(regression, model.features(X, treatment), y, weights, seed, clusters)]
     return attrs.evolve(model, regressions=tuple(fits))

@@ -43,7 +43,10 @@ class OutcomeRegression(Nuisance):
         rows = training & ~np.isnan(y)
         X = study.features(rows, columns, training=training)
         treatment, weights = study.treatment[rows], study.weights[rows]
-        return fit_outcome_model(learner, X, treatment, y[rows], weights, study.n_arms, seed)
+        clusters = None if study.clusters is None else study.clusters[rows]
+        return fit_outcome_model(
+            learner, X, treatment, y[rows], weights, study.n_arms, seed, clusters
+        )
 
     def least_squares(
         self, study: "Study", stack: Stack, training: Mask, splits: Sequence[TrainTest]

@@ -22,7 +22,7 @@ class Candidate:
     def predict(self, X: Matrix, q: Matrix | None = None) -> Matrix | Indices:
         """Blips (rows, arms - 1) if it gives them, else arm indices; checked either way."""
         estimator = self.learner.estimator
-        arguments = (X, q) if self.learner.declares("needs_q") else (X,)
+        arguments = (X, q) if self.learner.declared.needs_q else (X,)
         if not self.learner.gives_blip:
             arms = np.asarray(estimator.predict(*arguments))
             if arms.shape != (len(X),) or not np.isin(arms, np.arange(self.n_arms)).all():
@@ -44,7 +44,9 @@ def fit_candidate(learner: Learner, sample: Sample) -> Candidate:
     fits: list[Learner]
     if isinstance(learner, Regression):
         fits = [
-            learner.fitted(sample.X, np.ascontiguousarray(target), sample.weights, sample.seed)
+            learner.fitted(
+                sample.X, np.ascontiguousarray(target), sample.weights, sample.seed, sample.clusters
+            )
             for target in sample.pseudo_outcomes.T
         ]
     else:

@@ -40,8 +40,11 @@ class Propensity(Nuisance):
     ) -> Model:
         X = study.features(training, columns, training=training)
         treatment, weights = study.treatment[training], study.weights[training]
+        clusters = None if study.clusters is None else study.clusters[training]
         arms = [1] if study.n_arms == 2 else range(study.n_arms)
-        fits = [fit_mean(learner, X, 1.0 * (treatment == arm), weights, seed) for arm in arms]
+        fits = [
+            fit_mean(learner, X, 1.0 * (treatment == arm), weights, seed, clusters) for arm in arms
+        ]
         return PropensityModel(regressions=tuple(fits))
 
     def least_squares(
