@@ -1,8 +1,12 @@
 """The list of commands, and how a run ends."""
 
+import errno
 import io
+import signal
 import sys
-from collections.abc import Callable, Sequence
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from typing import Annotated, Any
 
 import typer
@@ -17,6 +21,9 @@ from odtr_core.cli.plugins import plugins
 from odtr_core.cli.predict import predict
 from odtr_core.cli.simulate import simulate
 from odtr_core.errors import ODTRError, quoted
+
+_ENDINGS = ("SIGTERM", "SIGHUP")
+_DISK_ERRORS = (errno.ENOSPC, errno.EDQUOT, errno.EROFS, errno.EACCES, errno.EFBIG)
 
 # Without rich markup, messages quote users' text as it is, and help is quick.
 app = typer.Typer(
@@ -63,13 +70,30 @@ def _odtr(
     """Learn who should get which treatment, and what that rule is worth."""
 
 
+@contextmanager
+def _clean_termination() -> Iterator[None]:
+    """Unwind on SIGTERM or SIGHUP as on Ctrl-C, so that workers stop and temporary files go."""
+
+    def leave(number: int, _: Any) -> None:
+        if not isinstance(sys.exception(), SystemExit):  # A repeat must not cut the cleanup short.
+            sys.exit(128 + number)
+
+    with ExitStack() as restore:
+        if threading.current_thread() is threading.main_thread():
+            for number in signal.Signals:
+                # A signal that is ignored, as under nohup, stays so.
+                if number.name in _ENDINGS and signal.getsignal(number) == signal.SIG_DFL:
+                    restore.callback(signal.signal, number, signal.signal(number, leave))
+        yield
+
+
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run a command and exit: with 0, or with 2 after a mistake that the user can mend."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A label that the terminal cannot show must not end a finished run.
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        with shown_warnings():
+        with _clean_termination(), shown_warnings():
             # On Windows, wildcards meant for columns would otherwise be matched against files.
             app(arguments, prog_name="odtr", windows_expand_args=False)
     except ODTRError as error:
@@ -77,4 +101,9 @@ def main(arguments: Sequence[str] | None = None) -> None:
         sys.exit(2)
     except MemoryError:
         tell("Error: Memory ran out. Use fewer --jobs or --folds, or --library fast.")
+        sys.exit(2)
+    except OSError as error:  # Libraries keep caches and scratch files of their own.
+        if error.errno not in _DISK_ERRORS and "temporary directory" not in str(error):
+            raise
+        tell(f"Error: A file could not be used ({error}). Free some space, or set TMPDIR.")
         sys.exit(2)

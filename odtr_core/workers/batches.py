@@ -4,9 +4,9 @@ import pickle
 import threading
 import time
 import traceback
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from contextlib import suppress
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 import cloudpickle
 
@@ -18,13 +18,7 @@ from odtr_core.workers.threads import one_thread
 _ONE_AT_A_TIME = threading.Lock()
 
 
-class Parcel(Protocol):
-    """The shared data, in a form that is cheap to hand to each batch."""
-
-    def open(self) -> Any: ...
-
-
-class Reply(NamedTuple):
+class BatchResult(NamedTuple):
     """A batch's pickled outcome, and the seconds that its jobs took."""
 
     outcome: bytes
@@ -48,37 +42,35 @@ def pickled(value: Any, buffer_callback: Callable[[Any], Any] | None = None) -> 
         ) from error
 
 
-class Registered:
-    """Carries the plugins that `register` added, for learners that look one up as they fit."""
-
-    def __init__(self) -> None:
-        self._pickle = b""
-        with suppress(ODTRError):  # A job that needs them says so itself.
-            self._pickle = pickled(registrations())
-
-    def adopt(self) -> None:
-        with suppress(EOFError, ImportError, AttributeError):
-            adopt(pickle.loads(self._pickle))
+def pack_shared(shared: Any, buffer_callback: Callable[[Any], Any] | None = None) -> bytes:
+    """The shared data, with the plugins that `register` added, which a learner may look up."""
+    plugins = b""
+    with suppress(ODTRError):  # A job that needs them raises its own error.
+        plugins = pickled(registrations())
+    return pickled((shared, plugins), buffer_callback)
 
 
-def run_batch(batch: bytes, parcel: Parcel) -> Reply:
+def unpack_shared(content: Any, buffers: Any = None) -> Any:
+    shared, plugins = pickle.loads(content, buffers=buffers)
+    with suppress(EOFError, ImportError, AttributeError):
+        adopt(pickle.loads(plugins))
+    return shared
+
+
+def run_batch(batch: bytes, load_shared: Callable[[], Any]) -> BatchResult:
     """What a worker runs."""
     with _ONE_AT_A_TIME, one_thread():
         try:
-            shared, jobs = _opened(batch, parcel)
+            try:
+                shared, jobs = load_shared(), pickle.loads(batch)
+            except (ImportError, AttributeError) as error:
+                raise ODTRError(
+                    f"A worker lacks code that the analysis needs: {error}. Install the same "
+                    "plugins and packages on every worker, and restart the workers."
+                ) from error
             start = time.perf_counter()
             results = [job(shared) for job in jobs]
-            return Reply(pickled(results), time.perf_counter() - start)
+            return BatchResult(pickled(results), time.perf_counter() - start)
         except Exception as error:
             error.add_note(f"On a worker:\n{traceback.format_exc()}")
-            return Reply(pickled(error), 0.0)
-
-
-def _opened(batch: bytes, parcel: Parcel) -> tuple[Any, Sequence[Callable[[Any], Any]]]:
-    try:
-        return parcel.open(), pickle.loads(batch)
-    except (ImportError, AttributeError) as error:
-        raise ODTRError(
-            f"A worker lacks code that the analysis needs: {error}. Install the same plugins and "
-            "packages on every worker, and restart the workers."
-        ) from error
+            return BatchResult(pickled(error), 0.0)

@@ -1,6 +1,5 @@
 """The workers of a Dask cluster."""
 
-import pickle
 import time
 import uuid
 from collections import Counter
@@ -11,117 +10,110 @@ from typing import Any
 import dask
 from distributed import KilledWorker, get_worker
 
-from odtr_core.components.discovery import CORE, OFF_SWITCH
-from odtr_core.components.registry import listings
-from odtr_core.errors import ODTRError
-from odtr_core.workers.batches import Registered, Reply, pickled, run_batch
+from odtr_core.errors import Notes, ODTRError
+from odtr_core.workers.batches import BatchResult, pack_shared, run_batch, unpack_shared
+from odtr_core.workers.versions import (
+    libraries_behind,
+    library_versions,
+    plugin_versions,
+    require_plugins,
+)
 
-_CENSUS_SECONDS = 1
+_SECONDS_BETWEEN_COUNTS = 1
 _SECONDS_TO_RESTART = 30
 
 
-def _installed() -> dict[str, str]:
-    return {listing.plugin: listing.version for listing in listings() if listing.version}
+class SharedData:
+    """Dask copies it to each worker that needs it. Calling it there unpickles it, once."""
 
-
-def _complaint(versions: Mapping[str, str], needed: Collection[str], dask_worker: Any) -> str:
-    """Run on a worker. Without this, a preset would quietly pass over what the worker lacks."""
-    found = _installed()
-    for plugin, version in versions.items():
-        if found.get(plugin, None if plugin in needed else version) != version:
-            has = f"has {plugin} {found[plugin]}" if plugin in found else f"lacks {plugin}"
-            off = "" if plugin == CORE else f" If it is not needed, set {OFF_SWITCH}={plugin} here."
-            return (
-                f"The worker at {dask_worker.address} {has}. Install {plugin} {version} on every "
-                f"worker, and restart them.{off}"
-            )
-    return ""
-
-
-class ClusterParcel:
-    """Dask copies it to each worker that needs it, and there it is unpickled once."""
-
-    def __init__(self, content: bytes, versions: Mapping[str, str], needed: list[str]) -> None:
-        self._content, self._versions, self._needed = content, versions, needed
-        self._opened: list[Any] = []
+    def __init__(self, content: bytes, plugins: Mapping[str, str], needed: list[str]) -> None:
+        self._content, self._plugins, self._needed = content, plugins, needed
+        self._loaded: list[Any] = []
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return ClusterParcel, (self._content, self._versions, self._needed)
+        return SharedData, (self._content, self._plugins, self._needed)
 
     def __sizeof__(self) -> int:
         return len(self._content)
 
-    def open(self) -> Any:
-        if not self._opened:
-            # This worker may have joined since the others were checked.
-            if complaint := _complaint(self._versions, self._needed, get_worker()):
-                raise ODTRError(complaint)
-            shared, registered = pickle.loads(self._content)
-            registered.adopt()
-            self._opened.append(shared)
-        return self._opened[0]
+    def __call__(self) -> Any:
+        if not self._loaded:
+            # Dask may move a batch to a worker that has only just joined.
+            require_plugins(self._plugins, self._needed, get_worker().address)
+            self._loaded.append(unpack_shared(self._content))
+        return self._loaded[0]
 
 
-def _same(parcel: ClusterParcel) -> ClusterParcel:
-    return parcel
+def _same(data: SharedData) -> SharedData:
+    return data
 
 
-class Cluster:
+def _inspect(plugins: Any, needed: Any, libraries: Any, dask_worker: Any) -> dict[str, str] | str:
+    """Run on a worker: its libraries' versions, or why it cannot be used."""
+    try:
+        require_plugins(plugins, needed, dask_worker.address)
+    except ODTRError as error:
+        return str(error)
+    return library_versions(libraries)
+
+
+class DaskExecutor:
     """One analysis's use of a cluster. The data stay on it for as long as this object lives."""
 
-    wants_help = False
+    caller_helps = False
 
-    def __init__(self, client: Any, patience: float) -> None:
-        self._client, self._patience = client, patience
+    def __init__(self, client: Any, timeout: float) -> None:
+        self._client, self._timeout = client, timeout
         self._sent: dict[int, tuple[Any, Any, dict[str, Any]]] = {}  # By the id of the data.
-        self._parcel: Any = None
-        self._copies: dict[str, Any] = {}
+        self._data: Any = None  # The future of the data now in use.
+        self._copies: dict[str, Any] = {}  # The future of each worker's copy of them.
+        self._plugins: dict[str, str] = {}
+        self._needed: list[str] = []
+        self._notes = Notes()
         self._workers: list[str] = []
-        self._counted = self._last_staffed = time.monotonic()
-        self._placed: dict[Any, str] = {}
+        self._counted_at = self._had_workers_at = 0.0
+        self._worker_of: dict[Any, str] = {}  # For each future that is running.
 
-    def prepare(self, shared: Any, plugins: Collection[str] | None) -> None:
+    def prepare(self, shared: Any, plugins: Collection[str] | None, notes: Notes) -> None:
         """Check the workers, and send `shared` unless they have it. None needs every plugin."""
-        versions = _installed()
-        needed = list(versions if plugins is None else plugins)
+        self._plugins, self._notes = plugin_versions(), notes
+        self._needed = list(self._plugins if plugins is None else plugins)
+        self._workers, self._had_workers_at = [], time.monotonic()
         with self._explained():
-            self._last_staffed = time.monotonic()
-            while not self._census(self._patience):
+            while not self._count_workers(self._timeout):
                 time.sleep(0.1)
-            self._inspect_workers(versions, needed)
             if id(shared) not in self._sent:
                 # A task, not a scatter: the scheduler can then restore it if its holders all die.
-                content = pickled((shared, Registered()))
-                future = self._submit("odtr-data", ClusterParcel, content, versions, needed)
-                self._sent[id(shared)] = shared, future, {}
-        _, self._parcel, self._copies = self._sent[id(shared)]
+                call = SharedData, pack_shared(shared), self._plugins, self._needed
+                self._sent[id(shared)] = shared, self._submit("odtr-data", *call), {}
+        _, self._data, self._copies = self._sent[id(shared)]
 
-    def size(self) -> int:
-        if time.monotonic() - self._counted > _CENSUS_SECONDS:
+    def ready_workers(self) -> int:
+        if time.monotonic() - self._counted_at > _SECONDS_BETWEEN_COUNTS:
             with self._explained():
-                self._census(max(self._patience, _SECONDS_TO_RESTART))
+                self._count_workers(max(self._timeout, _SECONDS_TO_RESTART))
         return len(self._workers)
 
     def submit(self, batch: bytes) -> Any:
         # Left to itself, Dask would pile batches on the first worker to hold the data.
-        load = Counter(self._placed.values())
+        load = Counter(self._worker_of.values())
         worker = min(self._workers, key=load.__getitem__)
         with self._explained():
             if worker not in self._copies:
                 # Dask discards spare copies of a result, so each worker's gets a key of its own.
-                self._copies[worker] = self._submit("odtr-copy", _same, self._parcel, on=worker)
+                self._copies[worker] = self._submit("odtr-copy", _same, self._data, on=worker)
             future = self._submit("odtr-jobs", run_batch, batch, self._copies[worker], on=worker)
-        self._placed[future] = worker
+        self._worker_of[future] = worker
         return future
 
-    def reply(self, future: Any) -> Reply:
-        del self._placed[future]
+    def result(self, future: Any) -> BatchResult:
+        del self._worker_of[future]
         with self._explained():
-            return Reply(*future.result())
+            return BatchResult(*future.result())
 
-    def dismiss(self, busy: Sequence[Any]) -> None:
-        self._placed.clear()
-        for future in busy:
+    def close(self, unfinished: Sequence[Any]) -> None:
+        self._worker_of.clear()
+        for future in unfinished:
             with suppress(Exception):  # The cluster may be gone, which is reported already.
                 future.release()
 
@@ -132,34 +124,45 @@ class Cluster:
             # A key of our own spares hashing the arguments.
             return self._client.submit(*call, key=f"{name}-{uuid.uuid4().hex}", **placement)
 
-    def _census(self, patience: float) -> int:
-        self._workers, self._counted = sorted(self._client.nthreads()), time.monotonic()
+    def _count_workers(self, timeout: float) -> int:
+        known, self._workers = self._workers, sorted(self._client.nthreads())
+        self._counted_at = time.monotonic()
         if self._workers:
-            self._last_staffed = self._counted
-        elif self._counted - self._last_staffed > patience:
+            self._had_workers_at = self._counted_at
+        elif self._counted_at - self._had_workers_at > timeout:
             raise ODTRError(
-                f"The Dask cluster has had no worker for {patience:g} seconds. Start some with: "
+                f"The Dask cluster has had no worker for {timeout:g} seconds. Start some with: "
                 f"dask worker {self._client.scheduler.address} --nworkers auto --nthreads 1"
             )
+        if set(self._workers) - set(known):
+            self._check_workers()
         return len(self._workers)
 
-    def _inspect_workers(self, versions: Mapping[str, str], needed: list[str]) -> None:
-        answers = self._client.run(_complaint, versions, needed, on_error="return")
-        for worker, answer in answers.items():
+    def _check_workers(self) -> None:
+        libraries = libraries_behind(self._needed)
+        here = library_versions(libraries)
+        call = _inspect, self._plugins, self._needed, libraries
+        for worker, answer in self._client.run(*call, on_error="return").items():
             if isinstance(answer, ImportError | AttributeError):
                 raise ODTRError(
-                    f"The worker at {worker} cannot run odtr ({answer}). Install odtr-core "
-                    f"{versions[CORE]} and the same plugins on every worker, and restart them."
+                    f"The worker at {worker} cannot run odtr ({answer}). Install the same odtr "
+                    "and plugins as here on every worker, and restart them."
                 )
-            # Any other error comes from a worker that has just gone.
-            if answer and isinstance(answer, str):
+            if isinstance(answer, str):
                 raise ODTRError(answer)
+            # Any other error comes from a worker that has just gone.
+            for name, version in answer.items() if isinstance(answer, dict) else ():
+                if here.get(name, version) != version:
+                    self._notes.add(
+                        f"A Dask worker has {name} {version}, but this process has {here[name]}. "
+                        "Results may depend on where a fit ran. Install one version everywhere."
+                    )
 
     @contextmanager
     def _explained(self) -> Iterator[None]:
         try:
             yield
-        except ODTRError:
+        except (ODTRError, Warning):
             raise
         except KilledWorker as error:
             raise ODTRError(

@@ -5,118 +5,115 @@ import signal
 import sys
 import threading
 import time
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, Future
+from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 from joblib.externals.loky import ProcessPoolExecutor
 
 from odtr_core.errors import ODTRError
-from odtr_core.workers.batches import Reply, run_batch
-from odtr_core.workers.mapped import MappedParcel
+from odtr_core.workers.batches import BatchResult, run_batch
+from odtr_core.workers.mapped import Spans, read_shared, remove_shared, write_shared
 
 _IDLE_SECONDS = 300
-_MOST_WITH_HELP = 4  # Beyond this many, supplying the others is work enough for this process.
-_ONE_THREAD = dict.fromkeys(
-    (
-        "OMP_NUM_THREADS",
-        "OPENBLAS_NUM_THREADS",
-        "MKL_NUM_THREADS",
-        "VECLIB_MAXIMUM_THREADS",
-        "NUMBA_NUM_THREADS",
-    ),
-    "1",
-)
+_MOST_WITH_CALLER = 4  # Beyond this many, supplying the others is work enough for the caller.
+_ONE_THREAD = {f"{name}_NUM_THREADS": "1" for name in ("OMP", "OPENBLAS", "MKL", "NUMBA")}
+_ONE_THREAD["VECLIB_MAXIMUM_THREADS"] = "1"
 
-_resting: dict[Hashable, Any] = {}
+_idle_pools: dict[Hashable, Any] = {}
 
 
-class LocalCrew:
-    """`count` processes at work, this one included if they are few.
+class LocalExecutor:
+    """`count` processes at work, the caller included if they are few.
 
-    With `not_before`, a time on the monotonic clock, no worker starts until then, and none is
-    given a job until it is ready. A short run then never waits for one.
+    With `start_at`, a time on the monotonic clock, no worker starts until then, and none is given
+    a job until it has finished its imports. A short run then never waits for one.
     """
 
-    def __init__(self, count: int, shared: Any, not_before: float | None) -> None:
-        self._helps = count <= _MOST_WITH_HELP
-        self._processes = count - self._helps
-        self._shared, self._not_before = shared, not_before
-        self._key = self._processes, _surroundings()
-        self._executor: Any = None
-        self._parcel: MappedParcel | None = None
-        self._greeting: Future[None] | None = None
+    def __init__(self, count: int, shared: Any, start_at: float | None) -> None:
+        self._few = count <= _MOST_WITH_CALLER
+        self._processes = count - self._few
+        self._shared, self._start_at = shared, start_at
+        self._key = self._processes, _inherited_state()
+        self._pool: Any = None
+        self._file: tuple[str, Spans] | None = None
+        self._imports: Future[None] = Future()
         self._is_broken = False
 
     @property
-    def wants_help(self) -> bool:
-        return self._helps or not self._is_ready
+    def caller_helps(self) -> bool:
+        return self._few or not self._is_ready
 
     @property
     def _is_ready(self) -> bool:
-        return self._not_before is None or (self._greeting is not None and self._greeting.done())
+        return self._start_at is None or self._imports.done()
 
-    def size(self) -> int:
-        if self._executor is None and time.monotonic() >= (self._not_before or 0):
-            self._start()
+    def ready_workers(self) -> int:
+        if self._pool is None and time.monotonic() >= (self._start_at or 0):
+            with self._explained():
+                self._start()
         return self._processes if self._is_ready else 0
 
     def submit(self, batch: bytes) -> Any:
-        self._parcel = self._parcel or MappedParcel.of(self._shared)
-        try:
-            return self._executor.submit(run_batch, batch, self._parcel)
-        except BrokenExecutor as error:
-            raise self._died() from error
+        self._file = self._file or write_shared(self._shared)
+        with self._explained():
+            return self._pool.submit(run_batch, batch, partial(read_shared, *self._file))
 
-    def reply(self, future: Any) -> Reply:
-        try:
+    def result(self, future: Any) -> BatchResult:
+        with self._explained():
             return future.result()
-        except BrokenExecutor as error:
-            raise self._died() from error
 
-    def dismiss(self, busy: Sequence[Any]) -> None:
-        if self._executor is not None and (
-            busy
+    def close(self, unfinished: Sequence[Any]) -> None:
+        if self._file:
+            remove_shared(self._file[0])
+        if self._pool is not None and (
+            unfinished
             or self._is_broken
-            or _resting.setdefault(self._key, self._executor) is not self._executor
+            or _idle_pools.setdefault(self._key, self._pool) is not self._pool
         ):
-            self._executor.shutdown(kill_workers=True)
-        if self._parcel:
-            self._parcel.discard()
+            self._pool.shutdown(kill_workers=True)
 
     def _start(self) -> None:
-        if executor := _resting.pop(self._key, None):
+        if pool := _idle_pools.pop(self._key, None):
             try:
-                self._greeting, self._executor = executor.submit(_get_ready), executor
+                self._imports, self._pool = pool.submit(_import_libraries), pool
                 return
-            except BrokenExecutor:  # It was killed while it rested.
-                executor.shutdown()
-        while _resting:
-            _resting.popitem()[1].shutdown(kill_workers=True)
-        self._executor = ProcessPoolExecutor(
+            except BrokenExecutor:  # It was killed while idle.
+                pool.shutdown()
+        while _idle_pools:
+            _idle_pools.popitem()[1].shutdown(kill_workers=True)
+        self._pool = ProcessPoolExecutor(
             self._processes,
             timeout=_IDLE_SECONDS,
             env=_ONE_THREAD,
-            initializer=_serve,
-            initargs=(os.getpid(),),
+            initializer=partial(_follow_parent, os.getpid()),
         )
-        self._greeting = self._executor.submit(_get_ready)
+        self._imports = self._pool.submit(_import_libraries)
 
-    def _died(self) -> ODTRError:
-        self._is_broken = True
-        return ODTRError(
-            "A worker process died. Most often the machine ran out of memory, or a learner "
-            "crashed. Use fewer workers (n_jobs, or --jobs)."
-        )
+    @contextmanager
+    def _explained(self) -> Iterator[None]:
+        try:
+            yield
+        except (BrokenExecutor, OSError) as error:
+            self._is_broken = True
+            raise ODTRError(
+                f"Workers could not be started ({error}). Check that /dev/shm and the temporary "
+                "folder (TMPDIR) have space, or use n_jobs=1 (--jobs 1)."
+                if isinstance(error, OSError)
+                else "A worker process died. Most often the machine ran out of memory, or a "
+                "learner crashed. Use fewer workers (n_jobs, or --jobs)."
+            ) from error
 
 
-def _surroundings() -> Hashable:
+def _inherited_state() -> Hashable:
     """What a worker inherits at its start, and so must not have changed if it is to be reused."""
     settings = sorted(item for item in os.environ.items() if item[0].startswith("ODTR_"))
     return os.getpid(), tuple(sys.path), tuple(settings)
 
 
-def _serve(parent: int) -> None:
+def _follow_parent(parent: int) -> None:
     """Leave Ctrl-C to the parent, and do not outlive it if it is killed."""
 
     def watch() -> None:
@@ -129,5 +126,6 @@ def _serve(parent: int) -> None:
         threading.Thread(target=watch, daemon=True).start()
 
 
-def _get_ready() -> None:
-    import odtr_core.workers.store  # noqa: F401  # With it come pandas and scikit-learn.
+def _import_libraries() -> None:
+    import pandas  # noqa: F401
+    import sklearn.pipeline  # noqa: F401

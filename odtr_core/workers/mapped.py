@@ -7,62 +7,49 @@ import tempfile
 from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, TypeAlias
 
-import attrs
 from joblib.externals.loky.backend import resource_tracker
 
 from odtr_core.errors import ODTRError
-from odtr_core.workers.batches import Registered, pickled
+from odtr_core.workers.batches import pack_shared, unpack_shared
 
+Spans: TypeAlias = tuple[tuple[int, int], ...]  # Where the pickle lies, and then each array.
 _ALIGNMENT = 64
 
 
-@attrs.frozen
-class MappedParcel:
-    """`spans` are where the pickle lies in the file, and then each of its arrays."""
-
-    path: str
-    spans: tuple[tuple[int, int], ...]
-
-    @classmethod
-    def of(cls, shared: Any) -> Self:
-        arrays: list[pickle.PickleBuffer] = []
-        head = pickled((shared, Registered()), arrays.append)
-        path, spans = "", []
-        try:
-            handle, path = tempfile.mkstemp(prefix="odtr-")
-            # It holds patients' data, so it must go even if this process is killed.
-            resource_tracker.register(path, "file")
-            with os.fdopen(handle, "wb") as stream:
-                for piece in [memoryview(head), *(array.raw() for array in arrays)]:
-                    stream.write(bytes(-stream.tell() % _ALIGNMENT))
-                    spans.append((stream.tell(), stream.tell() + len(piece)))
-                    stream.write(piece)
-        except OSError as error:
-            if path:
-                cls(path, ()).discard()
-            raise ODTRError(
-                f"The data for the workers could not be written to a temporary file ({error}). "
-                "Set TMPDIR to a folder with space, or use n_jobs=1."
-            ) from error
-        return cls(path, tuple(spans))
-
-    def open(self) -> Any:
-        return _opened(self)
-
-    def discard(self) -> None:
-        # Windows refuses while a worker has it mapped. The tracker then removes it at exit.
-        with suppress(OSError):
-            Path(self.path).unlink()
-            resource_tracker.unregister(self.path, "file")
+def write_shared(shared: Any) -> tuple[str, Spans]:
+    arrays: list[pickle.PickleBuffer] = []
+    head = pack_shared(shared, arrays.append)
+    path, spans = "", []
+    try:
+        handle, path = tempfile.mkstemp(prefix="odtr-")
+        # It holds patients' data, so it must go even if this process is killed.
+        resource_tracker.register(path, "file")
+        with os.fdopen(handle, "wb") as stream:
+            for piece in [memoryview(head), *(array.raw() for array in arrays)]:
+                stream.write(bytes(-stream.tell() % _ALIGNMENT))
+                spans.append((stream.tell(), stream.tell() + len(piece)))
+                stream.write(piece)
+    except OSError as error:
+        remove_shared(path)
+        raise ODTRError(
+            f"The data for the workers could not be written to a temporary file ({error}). "
+            "Set TMPDIR to a folder with space, or use n_jobs=1 (--jobs 1)."
+        ) from error
+    return path, tuple(spans)
 
 
 @lru_cache(maxsize=1)
-def _opened(parcel: MappedParcel) -> Any:
-    with Path(parcel.path).open("rb") as stream:
+def read_shared(path: str, spans: Spans) -> Any:
+    with Path(path).open("rb") as stream:
         memory = memoryview(mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_COPY))
-    head, *arrays = (memory[start:stop] for start, stop in parcel.spans)
-    shared, registered = pickle.loads(head, buffers=arrays)
-    registered.adopt()
-    return shared
+    head, *arrays = (memory[start:stop] for start, stop in spans)
+    return unpack_shared(head, arrays)
+
+
+def remove_shared(path: str) -> None:
+    # Windows refuses while a worker has it mapped. The tracker then removes it at exit.
+    with suppress(OSError):
+        os.unlink(path)  # noqa: PTH108  # Path("") would be the current folder.
+        resource_tracker.unregister(path, "file")

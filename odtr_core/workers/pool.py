@@ -8,15 +8,15 @@ from typing import TYPE_CHECKING, TypeVar
 
 import joblib
 
-from odtr_core.errors import ODTRError
+from odtr_core.errors import Notes, ODTRError
 from odtr_core.workers.connection import dask_backend
-from odtr_core.workers.dispatch import Crew, Dispatcher
-from odtr_core.workers.local import LocalCrew
+from odtr_core.workers.dispatch import Dispatcher, Executor
+from odtr_core.workers.local import LocalExecutor
 from odtr_core.workers.progress import tracked
 from odtr_core.workers.threads import one_thread
 
 if TYPE_CHECKING:
-    from odtr_core.workers.cluster import Cluster
+    from odtr_core.workers.cluster import DaskExecutor
 
 __all__ = ["Workers", "one_thread"]
 
@@ -24,7 +24,7 @@ _Shared = TypeVar("_Shared")
 _Result = TypeVar("_Result")
 
 # About what a worker takes to start. A run that has lasted this long will likely last longer.
-PATIENCE_SECONDS = 1.5
+START_DELAY_SECONDS = 1.5
 
 
 class Workers:
@@ -39,14 +39,16 @@ class Workers:
                 f"n_jobs must be a number of workers, or -1 for every core, not {n_jobs!r}."
             )
         self.progress = progress
-        self._is_thrifty = n_jobs is not None and n_jobs < 0
-        self._not_before: float | None = None
-        self._cluster: Cluster | None = None
+        self._delays_start = n_jobs is not None and n_jobs < 0
+        self._start_at: float | None = None
+        self._cluster: DaskExecutor | None = None
         self._count = 1
         if backend := dask_backend():
             from odtr_core.workers import cluster
 
-            self._cluster = cluster.Cluster(backend.client, backend.wait_for_workers_timeout or 0)
+            self._cluster = cluster.DaskExecutor(
+                backend.client, backend.wait_for_workers_timeout or 0
+            )
         else:
             self._count = int(joblib.effective_n_jobs(n_jobs))
 
@@ -56,10 +58,12 @@ class Workers:
         shared: _Shared,
         description: str,
         plugins: Collection[str] | None = None,
+        notes: Notes | None = None,
     ) -> Iterator[_Result]:
         """`job(shared)` for each job, in order. `shared` goes to each worker once.
 
         `plugins` are the distributions that a cluster's workers must have; None is all those here.
+        `notes` gets a warning if their libraries differ from those here.
         """
 
         def run_here(job: Callable[[_Shared], _Result]) -> _Result:
@@ -68,19 +72,23 @@ class Workers:
 
         if not jobs:
             return
-        crew = self._crew(len(jobs), shared, plugins)
+        executor = self._executor(len(jobs), shared, plugins, notes)
         results: Generator[_Result, None, None] = (
-            Dispatcher(jobs, crew).results(run_here) if crew else (run_here(job) for job in jobs)
+            Dispatcher(jobs, executor).results(run_here)
+            if executor
+            else (run_here(job) for job in jobs)
         )
         with closing(results):
             yield from tracked(results, len(jobs), description) if self.progress else results
 
-    def _crew(self, jobs: int, shared: object, plugins: Collection[str] | None) -> Crew | None:
+    def _executor(
+        self, jobs: int, shared: object, plugins: Collection[str] | None, notes: Notes | None
+    ) -> Executor | None:
         if self._cluster:
-            self._cluster.prepare(shared, plugins)
+            self._cluster.prepare(shared, plugins, Notes() if notes is None else notes)
             return self._cluster
         if min(self._count, jobs) == 1:
             return None
-        if self._is_thrifty and self._not_before is None:
-            self._not_before = time.monotonic() + PATIENCE_SECONDS
-        return LocalCrew(self._count, shared, self._not_before)
+        if self._delays_start and self._start_at is None:
+            self._start_at = time.monotonic() + START_DELAY_SECONDS
+        return LocalExecutor(self._count, shared, self._start_at)

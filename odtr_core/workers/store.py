@@ -91,7 +91,9 @@ class FitStore:
         pending = {job.key: job for job in jobs if job.key not in self._fits}
         learners = {job.learner for job in pending.values()}
         plugins = {each.supplier[0] for learner in learners for each in learner.with_nested()}
-        fits = self.workers.map(list(pending.values()), self.split, description, plugins)
+        fits = self.workers.map(
+            list(pending.values()), self.split, description, plugins, self.notes
+        )
         for fit, (key, job) in zip(fits, pending.items(), strict=True):
             self._fits[key] = job.learner, fit
 

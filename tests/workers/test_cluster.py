@@ -13,10 +13,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from odtr_core import ODTRError, evaluate, simulate
+from odtr_core import ODTRError, ODTRWarning, evaluate, simulate
 from odtr_core.workers import cluster as cluster_module
 from odtr_core.workers import connect
 from odtr_core.workers.pool import Workers
+from odtr_core.workers.versions import libraries_behind, library_versions
 
 distributed = pytest.importorskip("distributed")
 
@@ -133,10 +134,33 @@ def test_a_worker_without_a_plugin_is_named_if_the_plugin_is_needed(
 
 
 def test_a_worker_with_another_version_is_named(on_cluster, monkeypatch):
-    versions = cluster_module._installed() | {"odtr-glm": "99"}
-    monkeypatch.setattr(cluster_module, "_installed", lambda: versions)
+    versions = cluster_module.plugin_versions() | {"odtr-glm": "99"}
+    monkeypatch.setattr(cluster_module, "plugin_versions", lambda: versions)
     with on_cluster(), pytest.raises(ODTRError, match=r"has odtr-glm .* Install odtr-glm 99"):
         run([lambda _: 1])
+
+
+def test_a_worker_with_another_library_version_is_reported_once(
+    on_cluster, client, make_trial, make_model
+):
+    def pretend(version):
+        sys.modules["sklearn"].__version__ = version
+
+    X, y, a, _ = make_trial()
+    client.run(lambda: importlib.import_module("sklearn").__name__)
+    client.run(pretend, "1.6.99")
+    try:
+        with on_cluster(), pytest.warns(ODTRWarning, match="has scikit-learn 1.6.99") as caught:
+            model = make_model(["glm"]).fit(X, y, treatment=a)
+    finally:
+        client.run(pretend, sys.modules["sklearn"].__version__)
+    assert model.warnings_ == [str(each.message) for each in caught]
+    assert len(caught) == 1
+
+
+def test_the_libraries_behind_a_plugin_are_compared_too():
+    assert "lightgbm" in library_versions(libraries_behind(["odtr-boosting"]))
+    assert "lightgbm" not in library_versions(libraries_behind(["odtr-glm"]))
 
 
 def test_a_module_that_only_the_caller_has_is_named(on_cluster, tmp_path, monkeypatch):

@@ -60,10 +60,10 @@ def test_shared_data_are_pickled_once_and_leave_no_file(tmp_path, monkeypatch):
 
 
 def test_quick_jobs_travel_in_batches(monkeypatch):
-    batches, submit = [], local.LocalCrew.submit
-    monkeypatch.setattr(local.LocalCrew, "wants_help", False)
+    batches, submit = [], local.LocalExecutor.submit
+    monkeypatch.setattr(local.LocalExecutor, "caller_helps", False)
     monkeypatch.setattr(
-        local.LocalCrew, "submit", lambda self, batch: batches.append(1) or submit(self, batch)
+        local.LocalExecutor, "submit", lambda self, batch: batches.append(1) or submit(self, batch)
     )
     assert run([lambda _: 1] * 2000) == [1] * 2000
     assert len(batches) < 100
@@ -80,14 +80,14 @@ def test_a_job_has_one_thread_and_its_own_parallel_loops_stay_in_it():
 
 def test_every_core_starts_no_worker_for_a_short_run(monkeypatch):
     monkeypatch.setattr(joblib, "effective_n_jobs", lambda _: 2)
-    monkeypatch.setattr(pool, "PATIENCE_SECONDS", 600)
-    monkeypatch.setattr(local.LocalCrew, "_start", lambda _: pytest.fail("a worker was started"))
+    monkeypatch.setattr(pool, "START_DELAY_SECONDS", 600)
+    monkeypatch.setattr(local.LocalExecutor, "_start", lambda _: pytest.fail("a worker was started"))
     assert set(run([lambda _: os.getpid()] * 50, n_jobs=-1)) == {os.getpid()}
 
 
 def test_every_core_brings_in_workers_once_a_run_has_lasted(tmp_path, monkeypatch):
     monkeypatch.setattr(joblib, "effective_n_jobs", lambda _: 2)
-    monkeypatch.setattr(pool, "PATIENCE_SECONDS", 0.05)
+    monkeypatch.setattr(pool, "START_DELAY_SECONDS", 0.05)
     parent, joined = os.getpid(), tmp_path / "joined"
 
     def job(_):
@@ -118,6 +118,21 @@ def test_a_worker_that_dies_is_explained_and_the_next_run_works():
     with pytest.raises(ODTRError, match="worker process died"):
         run([lambda _: os._exit(1), lambda _: 1])
     assert run([lambda _: 1] * 2) == [1, 1]
+
+
+def test_an_unusable_temporary_folder_is_explained(tmp_path, monkeypatch):
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path / "absent"))
+    with pytest.raises(ODTRError, match=r"temporary file.*TMPDIR"):
+        run([lambda _: 1] * 2)
+
+
+def test_workers_that_cannot_start_are_explained(monkeypatch):
+    def full(_):
+        raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr(local.LocalExecutor, "_start", full)
+    with pytest.raises(ODTRError, match=r"could not be started.*No space.*--jobs 1"):
+        run([lambda _: 1] * 2)
 
 
 def test_progress_in_a_log_is_one_plain_line(capsys):
