@@ -82,6 +82,9 @@ class Declarations:
     arm_columns: Any = _ABSENT
     linear_form: Callable[[], tuple[float, Vector] | None] | None = None
     tree_form: Callable[[], Tree | None] | None = None
+    predict_draws: Callable[[Matrix], Matrix | None] | None = None
+    predict_variance: Callable[[Matrix], Vector] | None = None
+    predict_blip_variance: Callable[..., Matrix] | None = None
     # Metalearners and risks.
     needs_blip: bool = False
     gives_blip: bool = True

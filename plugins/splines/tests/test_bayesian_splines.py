@@ -32,7 +32,8 @@ def run_chain(columns, codes, target, count, moves):
     prior = adapted(rng, terms[:0], 2, len(columns))
     prior = prior._replace(another_term=np.array([0.7, 0.5]), another_factor=0.4)
     shape = count, len(terms)
-    draws = Draws(np.zeros((*shape, WIDTH), np.int64), np.zeros(shape), np.zeros(shape))
+    normals = np.random.default_rng(1).standard_normal(shape)
+    draws = Draws(np.zeros((*shape, WIDTH), np.int64), np.zeros(shape), np.zeros(shape), normals)
     rows = Rows(columns, *knots_of(columns), codes, target)
     basis, fitted = np.empty((len(terms), len(target))), np.zeros(len(target))
     advance(rng, terms, 2, 2, rows, prior, moves, basis, draws, fitted)
@@ -177,3 +178,18 @@ def test_arm_columns_that_are_not_indicators_are_refused():
 def test_impossible_settings_are_refused_by_name(settings):
     with pytest.raises(ODTRError, match=next(iter(settings))):
         BayesianSplines(**settings).check_settings()
+
+
+@pytest.mark.parametrize("sampled_rows", [12_000, 500], ids=["sampled", "refitted"])
+def test_posterior_draws_have_the_spread_of_least_squares(monkeypatch, sampled_rows):
+    monkeypatch.setattr(learner, "SAMPLED_ROWS", sampled_rows)
+    rng = np.random.default_rng(4)
+    X = 1.0 * rng.integers(2, size=(1500, 2))
+    y = 3 * X[:, 0] + 2 * X[:, 1] + 0.5 * rng.normal(size=1500)
+    model = BayesianSplines(moves=3000, random_state=0).fit(X, y)
+    people = np.array([[0.0, 0], [0, 1], [1, 0], [1, 1]])
+    draws = model.predict_draws(people)
+    # Least squares gives 3 with the true terms, and 4 with the only other that there can be.
+    parameters = draws.var(axis=0).mean() * 1500 / 0.5**2
+    assert 0.75 * 3 < parameters < 1.25 * 4
+    assert draws.mean(axis=0) == pytest.approx(model.predict(people), abs=0.012)

@@ -21,13 +21,15 @@ from odtr_splines.bayesian.terms import (
 )
 
 MOST_REFITTED_TERMS = 120
+REFITTED_DRAWS = 60
 
 
 class Average(NamedTuple):
     """The sum over terms of `coefficient * (product - centre) * code`.
 
     `factors` and `terms` are as `products` takes them, and `codes` is (terms, arms). `squares` is
-    the mean square of each coefficient over the draws.
+    the mean square of each coefficient over the draws. `drawn` holds the posterior draws of the
+    coefficients (draws, terms), of which most are 0.
     """
 
     factors: Floats
@@ -36,10 +38,11 @@ class Average(NamedTuple):
     centres: Floats
     coefficients: Floats
     squares: Floats
+    drawn: Floats
 
 
 def average(rounds: Iterable[Draws], knots: Floats, two_valued: Integers, codes: Floats) -> Average:
-    drawn, coefficients, centres = map(np.concatenate, zip(*rounds, strict=True))
+    drawn, coefficients, centres, deviations = map(np.concatenate, zip(*rounds, strict=True))
     draw, slot = np.nonzero(coefficients)
     count, drawn = len(drawn), drawn[draw, slot]
     factors, terms = _distinct_factors(drawn, knots, two_valued)
@@ -47,6 +50,8 @@ def average(rounds: Iterable[Draws], knots: Floats, two_valued: Integers, codes:
         (*(terms.T + 1), drawn[:, CODE]), (*[len(factors) + 1] * 3, len(codes))
     )
     _, first, term = np.unique(keys, return_index=True, return_inverse=True)
+    posterior = np.zeros((count, len(first)))
+    np.add.at(posterior, (draw, term), (coefficients + deviations)[draw, slot])
     return Average(
         factors=factors,
         terms=terms[first],
@@ -54,6 +59,7 @@ def average(rounds: Iterable[Draws], knots: Floats, two_valued: Integers, codes:
         centres=centres[draw, slot][first],
         coefficients=np.bincount(term, coefficients[draw, slot]) / count,
         squares=np.bincount(term, coefficients[draw, slot] ** 2) / count,
+        drawn=posterior,
     )
 
 
@@ -97,7 +103,8 @@ def refitted(
     model = Average(
         model.factors[used[1:]],
         terms[:-1].reshape(-1, MOST_FACTORS) - 1,
-        *(part[kept] for part in model[2:]),
+        *(part[kept] for part in model[2:-1]),
+        model.drawn[:, kept],
     )
     for _ in range(1 if log_odds is None else 2):
         gram, moment, unexplained = np.zeros((len(kept), len(kept))), np.zeros(len(kept)), 0.0
@@ -113,6 +120,9 @@ def refitted(
             design *= np.sqrt(precision)
             gram += design @ design.T
         noise = max(unexplained / len(y), 1e-4)
-        coefficients = np.linalg.solve(gram + np.diag(noise / variances[kept]), moment)
-        model = model._replace(coefficients=coefficients)
-    return model
+        gram += np.diag(noise / variances[kept])
+        model = model._replace(coefficients=np.linalg.solve(gram, moment))
+    precisions, axes = np.linalg.eigh(gram / noise)
+    spreads = np.maximum(precisions, 1 / variances.max()) ** -0.5  # No wider than the prior.
+    normals = np.random.default_rng(0).standard_normal((REFITTED_DRAWS, len(kept)))
+    return model._replace(drawn=model.coefficients + (normals * spreads) @ axes.T)

@@ -45,11 +45,16 @@ class Rows(NamedTuple):
 
 
 class Draws(NamedTuple):
-    """For each draw and slot: the term, and the `coefficient * (product - centre)` it adds."""
+    """For each draw and slot: the term, and the `coefficient * (product - centre)` it adds.
+
+    A coefficient is the posterior mean given the draw's terms. Its `deviation` from that mean goes
+    into the chain as a standard normal number, and comes out with the posterior's covariance.
+    """
 
     terms: Integers
     coefficients: Floats
     centres: Floats
+    deviations: Floats
 
 
 @compiled(fastmath=True)
@@ -130,6 +135,26 @@ def _remove(covariance: Floats, mean: Floats, last: int, slot: int) -> None:
 
 
 @compiled()
+def _correlate(normals: Floats, covariance: Floats, scale: Floats, held: int) -> None:
+    """Multiply by the Cholesky factor, in place. A pivot that rounding has spoilt is skipped."""
+    root = np.zeros((held, held))
+    for j in range(held):
+        for k in range(j + 1):
+            left = covariance[j, k]
+            for i in range(k):
+                left -= root[j, i] * root[k, i]
+            if k == j:
+                root[j, j] = np.sqrt(max(left, 0.0))
+            elif root[k, k] > 0:
+                root[j, k] = left / root[k, k]
+    for j in range(held - 1, -1, -1):
+        total = 0.0
+        for k in range(j + 1):
+            total += root[j, k] * normals[k]
+        normals[j] = total * scale[j]
+
+
+@compiled()
 def advance(
     rng: np.random.Generator, terms: Integers, held: int, fixed: int, rows: Rows, prior: Prior,
     moves: int, basis: Floats, draws: Draws, fitted: Floats,
@@ -185,6 +210,7 @@ def advance(
             coefficient = mean[slot]
             for i in range(len(target)):
                 fitted[i] += coefficient * basis[slot, i]
+        _correlate(draws.deviations[draw], covariance, scale, held)
 
     unexplained = 0.0
     for i in range(len(target)):

@@ -2,9 +2,10 @@
 
 import math
 from collections.abc import Iterator
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
+from scipy.sparse import csr_array
 from scipy.special import expit, logit
 from sklearn.base import BaseEstimator, RegressorMixin
 
@@ -70,6 +71,7 @@ class BayesianSplines(RegressorMixin, BaseEstimator):
         self.factors_: Floats = np.zeros((0, 3))
         self.terms_: Integers = np.zeros((0, MOST_FACTORS), dtype=int)
         self.intercepts_, self.coefficients_ = np.full(arms, mean), np.zeros((0, arms))
+        self.draws_: dict[str, Any] | None = None
         if spread == 0:
             return self
 
@@ -87,6 +89,14 @@ class BayesianSplines(RegressorMixin, BaseEstimator):
         self.factors_, self.terms_ = model.factors, model.terms
         self.coefficients_ = unit * model.coefficients[:, None] * model.codes
         self.intercepts_ = centre - model.centres @ self.coefficients_
+        draw, term = np.nonzero(model.drawn)
+        self.draws_ = {
+            "draw": draw,
+            "term": term,
+            "coefficient": unit * model.drawn[draw, term],
+            "codes": model.codes,
+            "intercepts": centre - unit * (model.drawn * model.centres) @ model.codes,
+        }
         return self
 
     def predict(self, X: Floats) -> Floats:
@@ -95,6 +105,22 @@ class BayesianSplines(RegressorMixin, BaseEstimator):
         for rows, columns, arm in self._chunks(np.asarray(X, float), step):
             by_arm = products(columns, self.factors_, self.terms_).T @ self.coefficients_
             fit[rows] = self.intercepts_[arm] + by_arm[np.arange(len(arm)), arm]
+        return self._mean(fit)
+
+    def predict_draws(self, X: Floats) -> Floats | None:
+        """Posterior draws of the mean (draws, rows). None for a fit that was saved without them."""
+        if (draws := getattr(self, "draws_", None)) is None:
+            return None
+        shape = len(draws["intercepts"]), len(self.terms_)
+        coefficients = csr_array((draws["coefficient"], (draws["draw"], draws["term"])), shape)
+        fit = np.empty((shape[0], len(X)))
+        step = max(32, CHUNK_VALUES // (1 + len(self.terms_)))
+        for rows, columns, arm in self._chunks(np.asarray(X, float), step):
+            terms = products(columns, self.factors_, self.terms_) * draws["codes"][:, arm]
+            fit[:, rows] = draws["intercepts"][:, arm] + coefficients @ terms
+        return self._mean(fit)
+
+    def _mean(self, fit: Floats) -> Floats:
         if self.log_odds_:
             return expit(fit)
         return fit.clip(0, 1) if self.binary_ else fit

@@ -51,6 +51,7 @@ class Sampler:
         self.columns, self.arm, self.arms = columns, arm, arms
         self.y, self.weights, self.log_odds = y, weights, log_odds
         self.knots, self.two_valued = knots_of(columns)
+        self.deviations_rng = np.random.default_rng(0)  # Its own, as the mean does not need it.
         self.codes = np.ascontiguousarray(arm_codes(arms)[:, arm])
         # Without arms, y may be a pseudo-outcome, whose far values carry its mean.
         self.may_tame = arms > 1 and noise.is_continuous(y)
@@ -79,7 +80,9 @@ class Sampler:
             rows = Rows(self.columns, self.knots, self.two_valued, codes, target)
             prior = adapted(rng, terms[arms:held], arms, len(self.columns))
             shape, total = (DRAWS_PER_ROUND, room), np.zeros(n)
-            draws = Draws(np.zeros((*shape, WIDTH), np.int64), np.zeros(shape), np.zeros(shape))
+            drawn = np.zeros((*shape, WIDTH), np.int64)
+            normals = self.deviations_rng.standard_normal(shape)
+            draws = Draws(drawn, np.zeros(shape), np.zeros(shape), normals)
             held, unexplained = advance(
                 rng, terms, held, arms, rows, prior, thinning, basis, draws, total
             )
@@ -90,7 +93,9 @@ class Sampler:
                 spread *= np.sqrt(max(unexplained, 0) * self.inflation / n)
                 spread = max(spread, LEAST_NOISE)
             if done >= WARM_UP_ROUNDS:
-                yield draws._replace(coefficients=draws.coefficients * unit)
+                yield draws._replace(
+                    coefficients=draws.coefficients * unit, deviations=draws.deviations * unit
+                )
 
     def _response(self, fit: Floats) -> tuple[Floats, Floats]:
         """The working response, and each row's relative precision."""
