@@ -1,6 +1,6 @@
 """One column of a file, and the ways to read it: as numbers, as labels or as it stands."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -24,11 +24,19 @@ class Column:
     """Work is done once per distinct value, or "word"; `codes` gives each row's word."""
 
     def __init__(
-        self, source: Source, name: str, stored: pd.Series, missing_values: Sequence[str]
+        self,
+        source: Source,
+        name: str,
+        stored: pd.Series,
+        missing_values: Sequence[str],
+        labels: Mapping[str, str],
     ) -> None:
         self.source = source
         self.name = name
+        self.stored = stored
+        self.is_stored_text = source.position(name) in source.text_columns
         self.is_category = isinstance(stored.dtype, pd.CategoricalDtype)
+        self.is_ordered = self.is_category and stored.cat.ordered
         self.is_stored_number = stored.dtype.kind in "iuf"
         try:
             codes, distinct = pd.factorize(stored, sort=self.is_category or self.is_stored_number)
@@ -38,10 +46,7 @@ class Column:
         # One more word, an empty one, stands for what the file itself marks as missing.
         self.codes: Indices = np.where(codes < 0, len(distinct), codes)
         self.counts: Indices = np.bincount(self.codes, minlength=len(distinct) + 1)
-        self._labels = {
-            tidy(spelled(value)): tidy(label)
-            for value, label in source.value_labels.get(source.position(name), {}).items()
-        }
+        self._labels = labels
         self._missing_values = missing_values
 
     @cached_property
@@ -160,4 +165,5 @@ class Column:
         order = list(chosen) if self.is_category or self.is_stored_number else sorted(chosen)
         place = {key: at for at, key in enumerate(order)}
         codes = np.array([-1 if key is None else place[key] for key in keys])[self.codes]
-        return pd.Series(pd.Categorical.from_codes(codes, [chosen[key] for key in order]))
+        levels = [chosen[key] for key in order]
+        return pd.Series(pd.Categorical.from_codes(codes, levels, ordered=self.is_ordered))

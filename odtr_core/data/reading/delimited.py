@@ -8,7 +8,10 @@ from collections.abc import Iterable, Iterator
 from itertools import chain, islice
 from typing import Any
 
-from odtr_core.data.reading.decoding import find_encoding
+import attrs
+import pandas as pd
+
+from odtr_core.data.reading.decoding import best_encoding
 from odtr_core.data.reading.grid import Row, from_rows
 from odtr_core.data.reading.limits import check_shape
 from odtr_core.data.reading.options import FileOptions, option
@@ -18,6 +21,7 @@ from odtr_core.errors import ODTRError, warn
 _SEPARATORS = "\t;|,"  # Ties go to the first: commas also stand inside values.
 _DECLARATION = re.compile(r'"?sep=([^"\n])"?\s*', re.IGNORECASE)  # Excel's own convention.
 _CONTROL = re.compile("[\x01-\x08\x0e-\x19]")
+_UNDECODED = re.compile("[\udc80-\udcff]")
 _UTF16_MARKS = (b"\xff\xfe", b"\xfe\xff")
 _SNIFFED_LINES = 200
 
@@ -27,12 +31,35 @@ def read_delimited(data: bytes, name: str, options: FileOptions) -> Source:
     remedy = f"Save the file as UTF-8, or set {option('encoding')}."
     if len(_CONTROL.findall(data[:2000].decode("latin-1"))) > 20 and data[:2] not in _UTF16_MARKS:
         raise ODTRError(
-            f'"{name}" is not a table in a format that odtr reads: text, Excel, Stata, SPSS, SAS '
-            "or Parquet. Export it as one of those."
+            f'"{name}" is not a table in a format that odtr reads: text, Excel, R, Stata, SPSS, '
+            "SAS or Parquet. Export it as one of those."
         )
-    encoding = find_encoding(data, name, remedy, options.encoding)
-    lines = _lines(data, encoding)
-    above = min((options.header_line or 1) - 1, len(data))
+    encoding, fault = best_encoding(data, name, remedy, options.encoding)
+    # The module's limit is for the whole process, and would refuse a long note.
+    usual_limit = csv.field_size_limit(2**31 - 1)
+    try:
+        source = _split(_lines(data, encoding), name, options, len(data))
+    finally:
+        csv.field_size_limit(usual_limit)
+    return _refusing_undecoded(source, fault) if fault else source
+
+
+def _refusing_undecoded(source: Source, fault: str) -> Source:
+    """Bytes that could not be decoded stop only the columns that hold them."""
+
+    def cells(position: int) -> pd.Series:
+        column = source.cells(position)
+        if _UNDECODED.search("".join(column)):
+            raise ODTRError(fault)
+        return column
+
+    if _UNDECODED.search("".join(source.columns)):
+        raise ODTRError(fault)
+    return attrs.evolve(source, cells=cells)
+
+
+def _split(lines: Iterator[str], name: str, options: FileOptions, size: int) -> Source:
+    above = min((options.header_line or 1) - 1, size)
     head = list(islice(lines, above + _SNIFFED_LINES))
     separator = options.separator
     if head and (declared := _DECLARATION.fullmatch(head[0])):
@@ -42,7 +69,7 @@ def read_delimited(data: bytes, name: str, options: FileOptions) -> Source:
 
 
 def _lines(data: bytes, encoding: str) -> Iterator[str]:
-    with io.TextIOWrapper(io.BytesIO(data), encoding, newline=None) as stream:
+    with io.TextIOWrapper(io.BytesIO(data), encoding, "surrogateescape", newline=None) as stream:
         for line in stream:
             # NUL pads fixed-width exports, and Ctrl-Z ends files from DOS.
             line = line.replace("\0", "").lstrip("\ufeff\x1a")

@@ -1,20 +1,31 @@
 """Telling a file's format from its first bytes, since extensions often mislead."""
 
+import bz2
 import gzip
+import lzma
 import os
 import re
 import zlib
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 from odtr_core.data.reading.delimited import read_delimited
 from odtr_core.data.reading.limits import check_bytes
 from odtr_core.data.reading.options import FileOptions, option
+from odtr_core.data.reading.parquet import read_parquet
+from odtr_core.data.reading.r_files import read_r
 from odtr_core.data.reading.source import Source
-from odtr_core.data.reading.stored import read_stored
+from odtr_core.data.reading.statistical import read_statistical
+from odtr_core.data.reading.stored import reporting_damage
+from odtr_core.data.reading.workbook import read_workbook
 from odtr_core.errors import ODTRError, suggestion
 
 _SIGNATURES = {
     "gzip": rb"\x1f\x8b",
+    "bzip2": rb"BZh[1-9]1AY&SY",
+    "xz": rb"\xfd7zXZ\x00",
+    "R": rb"RD[XAB][23]\r?\n|X\n\x00{3}[\x02\x03]|B\n[\x02\x03]\x00{3}|A\r?\n[23](\r?\n\d{6}){2}\s",
     "Excel": rb"PK\x03\x04|\xd0\xcf\x11\xe0",
     "Parquet": rb"PAR1[\x00-\x1f]",
     "SPSS": rb"\$FL[23]",
@@ -23,7 +34,17 @@ _SIGNATURES = {
     "SAS transport": rb"HEADER RECORD\*{7}",
 }
 _LAYOUT = ["separator", "header_line", "skip_lines", "sheet"]
-_APPLICABLE = {"text": _LAYOUT[:3], "Excel": _LAYOUT[1:]}
+_APPLICABLE = {
+    "text": _LAYOUT[:3],
+    "Excel": _LAYOUT[1:],
+    "R": ["sheet"],
+    "SAS transport": ["sheet"],
+}
+_UNPACKERS: dict[str, Callable[[Path], Any]] = {
+    "gzip": gzip.open,
+    "bzip2": bz2.open,
+    "xz": lzma.open,
+}
 
 
 def expanded(path: str | os.PathLike[str]) -> Path:
@@ -44,14 +65,26 @@ def open_source(path: str | os.PathLike[str], options: FileOptions) -> Source:
             kind = _kind(stream.read(32))
         if kind == "Excel" and path.suffix.lower() == ".zip":
             raise ODTRError(f'"{path.name}" is a zip archive. Unpack it, and name the data file.')
-        _check_options(path.name, "text" if kind == "gzip" else kind, options)
-        if kind not in ("text", "gzip"):
-            return read_stored(path, kind, options)
-        data = _unpacked(path) if kind == "gzip" else path.read_bytes()
-    except (OSError, EOFError, zlib.error) as error:
+        data = b""
+        if kind in _UNPACKERS:
+            data = _unpacked(path, kind)
+            kind = _kind(data[:32])
+        elif kind in ("text", "R"):
+            data = path.read_bytes()
+    except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
         reason = getattr(error, "strerror", None) or error
         raise ODTRError(f'"{path}" cannot be read ({reason}). Check the file.') from None
-    return read_delimited(data, path.name, options)
+    _check_options(path.name, kind, options)
+    if kind == "text":
+        return read_delimited(data, path.name, options)
+    with reporting_damage(path.name, kind):
+        if kind == "R":
+            return read_r(data, path.name, options)
+        if kind == "Excel":
+            return read_workbook(path, options)
+        if kind == "Parquet":
+            return read_parquet(path, options)
+        return read_statistical(path, kind, options)
 
 
 def _kind(start: bytes) -> str:
@@ -72,12 +105,12 @@ def _check_options(name: str, kind: str, options: FileOptions) -> None:
             raise ODTRError(f'{option(setting)} does not apply to "{name}" ({kind}). Remove it.')
 
 
-def _unpacked(path: Path) -> bytes:
-    with gzip.open(path) as stream:
-        if (kind := _kind(stream.read(32))) != "text":
-            raise ODTRError(f'"{path.name}" is gzipped {kind}, not text. Unpack it first.')
+def _unpacked(path: Path, packing: str) -> bytes:
+    with _UNPACKERS[packing](path) as stream:
+        if (kind := _kind(stream.read(32))) not in ("text", "R"):
+            raise ODTRError(f'"{path.name}" is {kind} data packed with {packing}. Unpack it first.')
         # Measured in a first pass, as the size that gzip records wraps around at 4 GiB.
         while stream.read(1 << 24):
             check_bytes(path.name, stream.tell())
         stream.seek(0)
-        return stream.read()
+        return bytes(stream.read())

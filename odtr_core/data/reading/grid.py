@@ -20,7 +20,7 @@ Row: TypeAlias = tuple[int, list[str]]  # Line number, and cells.
 _HEAD = 60  # Rows searched for the header.
 _FOOT = 10  # Rows searched for totals and notes.
 _CHUNK_CELLS = 200_000
-_SUMMARY = re.compile(r"((grand )?totals?|sum|summe|gesamt|mean|average):?", re.IGNORECASE)
+SUMMARY = re.compile(r"((grand )?totals?|sum|summe|gesamt|mean|average):?", re.IGNORECASE)
 
 
 def from_rows(
@@ -133,11 +133,11 @@ def _without_footer(rows: Iterator[Row], name: str, unit: str, width: int) -> It
 def _is_footer(cells: list[str], body: list[str], width: int) -> bool:
     words = [word for word in map(tidy, cells) if word]
     if len(words) == 1 and _filled(body) > 1 and width > 2:
-        return " " in words[0] or bool(_SUMMARY.fullmatch(words[0]))
+        return " " in words[0] or bool(SUMMARY.fullmatch(words[0]))
     # A total leaves the text columns empty, or stands where the rows above have numbers.
     return (
         len(words) > 1
-        and bool(_SUMMARY.fullmatch(words[0]))
+        and bool(SUMMARY.fullmatch(words[0]))
         and words[0] == tidy(cells[0])
         and all(map(is_number, words[1:]))
         and (len(words) < _filled(body) or is_number(tidy(body[0])) or "total" in words[0].lower())

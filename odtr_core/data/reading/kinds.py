@@ -9,12 +9,14 @@ import pandas as pd
 
 from odtr_core.arrays import Mask
 from odtr_core.data.reading.column import Column, label_key
-from odtr_core.data.reading.numbers import number
+from odtr_core.data.reading.numbers import is_number, number
 from odtr_core.data.reading.options import option
 from odtr_core.data.reading.words import CODE, DATE, ISO_DATE, QUANTITY, TRUTH, spelled
 from odtr_core.errors import ODTRError, counted, quoted, warn
 
 _IF_CODES = f" If the values are codes, list the column in {option('categorical')}."
+_AS_STORED = f" To use the numbers that the file stores, list it in {option('numeric')}."
+_FRACTION = re.compile(r"-?\d*[.,]\d+")
 _FEW = 10  # More distinct numbers than this are measurements rather than codes.
 
 
@@ -26,6 +28,8 @@ def unspecified(column: Column) -> pd.Series:
     if _is_code(column):
         return column.text().mask(column.missing[column.codes])
     says_missing = column.missing & ~column.declared_missing
+    if _is_text_of_numbers(column):
+        return _declared_text(column, most=np.inf)
     if not says_missing.any() or is_numeric(column):
         return _inferred(column)
     if len(set(map(label_key, column.present))) == 1:
@@ -39,6 +43,8 @@ def unspecified(column: Column) -> pd.Series:
 
 def covariate(column: Column) -> pd.Series:
     _refuse_dates(column)
+    if _is_text_of_numbers(column):
+        return _declared_text(column, most=2 * _FEW)
     if _is_code(column):
         warn(
             f'Column "{column.name}" has values such as '
@@ -57,7 +63,22 @@ def outcome(column: Column) -> pd.Series:
             f"numbers: {_label_list(column)}."
         )
         return quantity(column)
+    if column.is_category and len(column.present) > 2:
+        if not column.stray.any():
+            return column.numbers()
+        if column.is_ordered:
+            return _ranks(column)
     return _inferred(column, alternative="")
+
+
+def _ranks(column: Column) -> pd.Series:
+    """An ordered factor's levels as 1, 2, 3, as R numbers them: unused levels count too."""
+    levels = column.stored.cat.categories
+    warn(
+        f'The outcome "{column.name}" has more than two ordered levels, so their ranks were used '
+        f"as numbers: {quoted(f'{rank} = {level}' for rank, level in enumerate(levels, 1))}."
+    )
+    return pd.Series(column.stored.cat.codes.to_numpy() + 1.0).mask(column.missing[column.codes])
 
 
 def outcome_with_event(column: Column) -> pd.Series:
@@ -123,7 +144,7 @@ def among(column: Column, levels: Sequence[Any]) -> pd.Series:
     exact = {spelled(level): level for level in levels}
     alike: dict[str | float, list[Any]] = {}
     for level in levels:
-        for key in {label_key(level), _numeric_key(spelled(level))}:
+        for key in {label_key(level), *_numeric_keys(spelled(level))}:
             alike.setdefault(key, []).append(level)
 
     def match(word: str, missing: bool) -> Any:
@@ -131,7 +152,7 @@ def among(column: Column, levels: Sequence[Any]) -> pd.Series:
         for spelling in dict.fromkeys([label, word]):
             if spelling in exact:
                 return exact[spelling]
-            for key in [] if missing else [label_key(spelling), _numeric_key(spelling)]:
+            for key in [] if missing else [label_key(spelling), *_numeric_keys(spelling)]:
                 if len(alike.get(key, [])) == 1:
                     return alike[key][0]
         return None if missing else label
@@ -149,9 +170,32 @@ def iso_dates(column: Column) -> pd.Series | None:
     return dates if dates.count() == text.count() else None
 
 
-def _numeric_key(word: str) -> str | float:
+def _numeric_keys(word: str) -> list[float]:
+    """Its number, and the 0.1 that 0.10000000149011612 was before single precision held it."""
     value = TRUTH.get(word.lower(), number(word.replace(",", ".")))
-    return word if np.isnan(value) or len(word) > 15 else value
+    if abs(value) < 1e7 and float(single := np.float32(value)) == value:
+        return [value, float(str(single))]
+    return [] if np.isnan(value) or len(word) > 15 else [value]
+
+
+def _is_text_of_numbers(column: Column) -> bool:
+    """Whether the file declares as text what would otherwise be read as a quantity."""
+    if not column.is_stored_text or column.is_boolean or not column.present:
+        return False
+    return sum(map(is_number, column.present[:200])) >= len(column.present[:200]) / 2
+
+
+def _declared_text(column: Column, most: float) -> pd.Series:
+    """Labels, with a warning if they look like measurements: fractions, or more than `most`."""
+    if len(column.present) > most or any(_FRACTION.fullmatch(word) for word in column.present):
+        warn(
+            f'"{column.source.name}" declares "{column.name}" as text, so its numbers were read '
+            f"as labels. List it in {option('numeric')} if it is a quantity, or in "
+            f"{option('categorical')} if not."
+        )
+    labels = column.labels()
+    values = np.array([number(level) for level in labels.cat.categories])
+    return labels.cat.reorder_categories(labels.cat.categories[np.argsort(values, kind="stable")])
 
 
 def _inferred(column: Column, alternative: str = _IF_CODES) -> pd.Series:
@@ -202,10 +246,11 @@ def _mostly(column: Column, pattern: re.Pattern[str]) -> bool:
 
 def _refuse_dates(column: Column) -> None:
     if _mostly(column, DATE):
+        is_stored = column.source.position(column.name) in column.source.dates
         raise ODTRError(
             f'Column "{column.name}" holds dates or times: {column.where(_matches(column, DATE))}. '
             "Turn them into a number, such as an age or days since the study began, or leave the "
-            f"column out.{_IF_CODES}"
+            f"column out.{_AS_STORED if is_stored else _IF_CODES}"
         )
 
 

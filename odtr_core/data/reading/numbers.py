@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
+from functools import cached_property
 
 import attrs
 import numpy as np
@@ -67,13 +68,19 @@ def _shown_mark(words: Iterable[str]) -> str | None:
     return "." if point > comma else ","
 
 
-@attrs.frozen
+@attrs.frozen(slots=False)
 class Notation:
     """What a file tells of its decimal mark."""
 
     given: str | None = None
     separator: str | None = None
     samples: Sequence[Sequence[str]] = ()  # The first values of each column.
+
+    @cached_property
+    def _columns_by_mark(self) -> tuple[int, int]:
+        """How many columns show a decimal point, and how many a decimal comma."""
+        marks = [_shown_mark(sample) for sample in self.samples]
+        return marks.count("."), marks.count(",")
 
     def alone(self, word: str) -> float:
         return number(word, self.given) if self.given else _alone(word)
@@ -107,8 +114,7 @@ class Notation:
         own = _shown_mark(words[:200]) or _shown_mark(words)
         if own == "." or sum(map(is_number, words[:200])) < len(words[:200]) / 2:
             return "."
-        marks = [_shown_mark(sample) for sample in self.samples]
-        points, commas = marks.count("."), marks.count(",")
+        points, commas = self._columns_by_mark
         with_comma = next((word for word in words if "," in word and is_number(word)), None)
         example = with_comma or example
         settle = f'Set {option("decimal")} to "." or ","'

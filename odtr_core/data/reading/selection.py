@@ -8,15 +8,20 @@ import pandas as pd
 from odtr_core.arrays import Mask
 from odtr_core.data.conditions import Condition, values_in_words
 from odtr_core.data.reading import kinds
+from odtr_core.data.reading.coding import with_blanks_as
 from odtr_core.data.reading.column import Column
+from odtr_core.data.reading.numbers import is_number
 from odtr_core.data.reading.options import option
 from odtr_core.data.reading.source import Source
 from odtr_core.errors import ODTRError, quoted, warn
 
-ColumnOf = Callable[[Source, str], Column]
 
-
-def select_rows(source: Source, conditions: Sequence[Condition], column_of: ColumnOf) -> Source:
+def select_rows(
+    source: Source,
+    conditions: Sequence[Condition],
+    column_of: Callable[[Source, str], Column],
+    blank_means: Callable[[str], str | None],
+) -> Source:
     """`source` with only the rows that meet every condition.
 
     Equalities go first, so that `AVAL>3` is asked only of the parameter that `PARAMCD=X` chose.
@@ -26,7 +31,7 @@ def select_rows(source: Source, conditions: Sequence[Condition], column_of: Colu
         column = column_of(source, condition.column)
         among = f" among the rows with {quoted(applied)}" if applied else ""
         if condition.operator in ("=", "!="):
-            met, shown = _equal(condition, column, among)
+            met, shown = _equal(condition, column, blank_means(condition.column), among)
         else:
             shown = _comparable(condition, column)
             met = condition.mask(shown)
@@ -40,14 +45,18 @@ def select_rows(source: Source, conditions: Sequence[Condition], column_of: Colu
     return source
 
 
-def _equal(condition: Condition, column: Column, among: str) -> tuple[Mask, pd.Series]:
+def _equal(
+    condition: Condition, column: Column, blank: str | None, among: str
+) -> tuple[Mask, pd.Series]:
     """A row is named by its label, or else by what the file stores. Also gives the labels."""
     labels = [column.value_labels.get(word, word) or None for word in column.words]
     shown = column.by_row(labels)
     readings = [shown, column.text(), shown.mask(column.missing[column.codes])]
-    if kinds.is_numeric(column):
+    if blank:
+        readings.append(shown := with_blanks_as(column, blank))
+    elif _holds_numbers(column):
         readings.append(column.by_row(column.values.tolist()).astype(float))
-        if not column.value_labels and not column.stray.any() and not column.is_boolean:
+        if not column.value_labels and not column.stray.any():
             shown = readings[-1]
     elif (dates := kinds.iso_dates(column)) is not None:
         readings.append(shown := dates)
@@ -67,11 +76,15 @@ def _equal(condition: Condition, column: Column, among: str) -> tuple[Mask, pd.S
     return met, shown
 
 
+def _holds_numbers(column: Column) -> bool:
+    return any(map(is_number, column.present)) and kinds.is_numeric(column)
+
+
 def _comparable(condition: Condition, column: Column) -> pd.Series:
     """Codes are compared with a number, and labels, in the order of their codes, with a label."""
     if column.value_labels and condition.values[0] in column.value_labels.values():
         return kinds.categorical(column).cat.as_ordered()
-    if kinds.is_numeric(column):
+    if _holds_numbers(column):
         return kinds.quantity(column)
     dates = kinds.iso_dates(column)
     return column.labels() if dates is None else dates

@@ -10,9 +10,18 @@ import numpy as np
 import pandas as pd
 
 from odtr_core.arrays import Mask
+from odtr_core.data.reading.dates import DateScale
 from odtr_core.data.reading.numbers import Notation
 from odtr_core.data.reading.words import folded
 from odtr_core.errors import ODTRError, quoted, suggestion
+
+
+@attrs.frozen
+class MissingCodes:
+    """The values that a file itself declares to be missing in one column."""
+
+    words: tuple[str, ...] = ()
+    ranges: tuple[tuple[float, float], ...] = ()
 
 
 @attrs.frozen(slots=False)
@@ -26,6 +35,9 @@ class Source:
     value_labels: Mapping[int, Mapping[Any, str]] = attrs.Factory(dict)
     unnamed: frozenset[int] = frozenset()  # Positions for which the header has no name.
     variable_labels: Mapping[int, str] = attrs.Factory(dict)
+    text_columns: frozenset[int] = frozenset()  # Positions that the file declares as text.
+    dates: Mapping[int, DateScale] = attrs.Factory(dict)  # Their cells are numbers.
+    missing_codes: Mapping[int, MissingCodes] = attrs.Factory(dict)
 
     def only(self, rows: Mask) -> "Source":
         """The same columns, with only these rows."""

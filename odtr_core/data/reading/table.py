@@ -1,7 +1,7 @@
 """Reading a file's columns, each as the user declared or as its part suggests."""
 
 import os
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from typing import Any, TypeAlias
 
@@ -10,14 +10,21 @@ import pandas as pd
 
 from odtr_core.data.conditions import Conditions, parse_conditions
 from odtr_core.data.reading import kinds
+from odtr_core.data.reading.coding import (
+    Coding,
+    as_coded,
+    is_named_as_flag,
+    meaning_of_blank,
+    with_blanks_as,
+)
 from odtr_core.data.reading.column import Column
 from odtr_core.data.reading.formats import open_source
 from odtr_core.data.reading.numbers import is_number, stand_for
-from odtr_core.data.reading.options import FileOptions
+from odtr_core.data.reading.options import FileOptions, option
 from odtr_core.data.reading.selection import select_rows
-from odtr_core.data.reading.source import Source
+from odtr_core.data.reading.source import MissingCodes, Source
 from odtr_core.data.reading.words import spelled, tidy
-from odtr_core.errors import ODTRError
+from odtr_core.errors import ODTRError, warn
 
 Kind: TypeAlias = Callable[[Column], pd.Series]
 
@@ -26,6 +33,19 @@ _KEEP_NUMBERS = (kinds.unspecified, kinds.covariate, kinds.outcome, kinds.quanti
 
 def _verbatim(column: Column) -> pd.Series:
     return column.text().mask(column.declared_missing[column.codes])
+
+
+def _by_column(entries: Sequence[str], source: Source) -> dict[int | None, list[str]]:
+    """Missing values by position: "age=99" is for one column, and "99", under None, for all."""
+    values: dict[int | None, list[str]] = {}
+    for entry in entries:
+        column, equals, value = entry.partition("=")
+        # A mistyped column is reported, since its code would otherwise pass as a measurement.
+        if equals and (source.has(column) or is_number(tidy(value))):
+            values.setdefault(source.position(column), []).append(tidy(value))
+        else:
+            values.setdefault(None, []).append(tidy(entry))
+    return values
 
 
 class _Labels(dict[str, str]):
@@ -38,7 +58,8 @@ class _Labels(dict[str, str]):
 class Table:
     """An opened file, with the user's declarations of what its columns are.
 
-    Its columns are indexed by line, so that any message about a row points into the file.
+    It has only the rows that meet `where`. Its columns are indexed by line, so that any message
+    about a row points into the file.
     """
 
     def __init__(
@@ -51,11 +72,9 @@ class Table:
         where: Conditions = None,
     ) -> None:
         self.conditions = parse_conditions(where)
-        self.source: Source = open_source(path, options)
-        self._missing_values = options.missing_values
+        self.source = self._whole = open_source(path, options)
         self.rows_in_file = len(self.source.lines)
-        self.source = select_rows(self.source, self.conditions, self._column_of)
-        self._lines = pd.Index(np.asarray(self.source.lines))
+        self._missing = _by_column(options.missing_values, self.source)
         self._declared: dict[int, Kind] = {}
         declarations = {kinds.categorical: categorical, kinds.quantity: numeric, _verbatim: text}
         for kind, patterns in declarations.items():
@@ -65,6 +84,8 @@ class Table:
                         f'Column "{self.source.columns[position]}" is listed in more than one of '
                         "categorical, numeric and text. Keep it in one."
                     )
+        self.source = select_rows(self.source, self.conditions, self._column, self._blank_means)
+        self._lines = pd.Index(np.asarray(self.source.lines))
 
     def label(self, name: str) -> str | None:
         """The column's variable label, if the file has one."""
@@ -74,35 +95,37 @@ class Table:
         """The column as it was declared, or else as `kind`."""
         return self.read(name, self._declared.get(self.source.position(name), kind))
 
-    def read(self, name: str, kind: Kind) -> pd.Series:
-        """The column as `kind`, whatever was declared."""
+    def read(self, name: str, kind: Kind, coding: Coding | None = None) -> pd.Series:
+        """The column as `kind`, whatever was declared.
+
+        `coding` is that of another file's column, which this one is to be read like.
+        """
         position = self.source.position(name)
-        cells, missing = self.source.cells(position), list(self._missing_in(position))
-        if kind in _KEEP_NUMBERS and position not in self.source.value_labels:
+        cells = self._cells(self.source, name, dates_as_numbers=kind is kinds.quantity)
+        values = None
+        is_plain = position not in self.source.value_labels and coding in (None, Coding())
+        if kind in _KEEP_NUMBERS and is_plain:
             values = self.source.notation.plain_decimals(cells)
-            if values is not None:
-                values = np.where(stand_for(values, missing), np.nan, values)
-                return self._labelled(pd.Series(values, index=self._lines, name=name), [name])
-        series = kind(Column(self.source, name, cells, missing))
+        if values is not None:
+            missing = self._missing_in(position)
+            series = pd.Series(np.where(stand_for(values, missing), np.nan, values))
+        elif coding is not None:
+            series = kind(self._coded_as(coding, name, cells))
+        elif kind in (_verbatim, Column.text):
+            series = kind(self._column(self.source, name, cells))
+        else:
+            series = kind(self._with_flag_filled(self._column(self.source, name, cells)))
         return self._labelled(series.rename(name).set_axis(self._lines), [name])
 
-    def _labelled(self, values: Any, names: Iterable[str]) -> Any:
-        values.attrs["labels"] = _Labels({n: label for n in names if (label := self.label(n))})
-        return values
-
-    def _column_of(self, source: Source, name: str) -> Column:
-        position = source.position(name)
-        return Column(source, name, source.cells(position), list(self._missing_in(position)))
-
-    def _missing_in(self, position: int) -> Iterator[str]:
-        """The missing values of one column: "99" is for all, and "age=99" for one."""
-        for entry in self._missing_values:
-            column, equals, value = entry.partition("=")
-            # A mistyped column is reported, since its code would otherwise pass as a measurement.
-            if not (equals and (self.source.has(column) or is_number(tidy(value)))):
-                yield tidy(entry)
-            elif self.source.position(column) == position:
-                yield tidy(value)
+    def coding(self, name: str) -> Coding:
+        """All that it takes to read another file's column of this name in the same way."""
+        codes = self.source.missing_codes.get(self.source.position(name), MissingCodes())
+        return Coding(
+            value_labels=self.value_labels(name),
+            missing_values=list(codes.words),
+            missing_ranges=list(codes.ranges),
+            blank_means=self._blank_means(name),
+        )
 
     def value_labels(self, name: str) -> dict[str, str]:
         """The file's label for each code of the column, whether or not the code occurs."""
@@ -112,66 +135,65 @@ class Table:
     def as_it_stands(self, name: str) -> pd.Series:
         return self.read(name, Column.text)
 
-    def among(self, name: str, levels: Sequence[Any]) -> pd.Series:
+    def among(self, name: str, levels: Sequence[Any], coding: Coding | None = None) -> pd.Series:
         """Its labels, spelled as in `levels`."""
-        return self.read(name, partial(kinds.among, levels=levels))
+        return self.read(name, partial(kinds.among, levels=levels), coding)
 
     def frame(self, names: Iterable[str], kind: Kind) -> pd.DataFrame:
         frame = pd.DataFrame({name: self.column(name, kind) for name in names})
         return self._labelled(frame, frame.columns)
 
+    def _labelled(self, values: Any, names: Iterable[str]) -> Any:
+        values.attrs["labels"] = _Labels({n: label for n in names if (label := self.label(n))})
+        return values
 
-def read_table(
-    path: str | os.PathLike[str],
-    *,
-    columns: Sequence[str] = ("*",),
-    where: Conditions = None,
-    categorical: Sequence[str] = (),
-    numeric: Sequence[str] = (),
-    text: Sequence[str] = (),
-    missing_values: Sequence[str | float] = (),
-    encoding: str | None = None,
-    separator: str | None = None,
-    decimal: str | None = None,
-    header_line: int | None = None,
-    skip_lines: Sequence[int] = (),
-    sheet: str | None = None,
-) -> pd.DataFrame:
-    """Read a text, Excel, R, Stata, SPSS, SAS or Parquet file as people save it.
+    def _missing_in(self, position: int) -> list[str]:
+        declared = self.source.missing_codes.get(position, MissingCodes()).words
+        return [*self._missing.get(None, []), *self._missing.get(position, []), *declared]
 
-    The table's `attrs["labels"]` holds the variable labels, by column.
+    def _cells(self, source: Source, name: str, dates_as_numbers: bool = False) -> pd.Series:
+        position = source.position(name)
+        cells = source.cells(position)
+        for low, high in source.missing_codes.get(position, MissingCodes()).ranges:
+            cells = cells.mask(cells.between(low, high))
+        if position not in source.dates or dates_as_numbers:
+            return cells
+        numbers = cells.to_numpy(dtype=float, na_value=np.nan)
+        numbers = np.where(stand_for(numbers, self._missing_in(position)), np.nan, numbers)
+        dates = source.dates[position].spell(numbers)
+        if len(wrong := np.flatnonzero(dates.isna() & ~np.isnan(numbers))):
+            raise ODTRError(
+                f'Column "{name}" holds dates, but {spelled(float(numbers[wrong[0]]))} in '
+                f"{source.unit} {source.lines[wrong[0]]} is none. Correct it, or add it to "
+                f"{option('missing_values')}."
+            )
+        return dates
 
-    Args:
-        columns: The columns to read; only these are checked. Here and below, `*` and `?` are
-            wildcards, and case and padding do not matter.
-        where: Conditions that a row must meet: "PARAMCD=TTDE", ["AGE>=65", "SEX!=M"], or
-            {"VISIT": [1, 2]}. Their columns need not be among `columns`.
-        categorical: Columns of codes, read as categories.
-        numeric: Columns read as numbers despite leading zeros or value labels.
-        text: Columns kept as they stand, where NA is a label and case matters.
-        missing_values: Further values that mean missing: "-99" anywhere, or "age=99".
-        encoding, separator, decimal: Worked out from the file unless given.
-        header_line: The line that names the columns, counted from 1.
-        skip_lines: Lines that are not data, such as a row of units.
-        sheet: The sheet of a workbook, or the table of an R or SAS transport file, among several.
+    def _column(self, source: Source, name: str, cells: pd.Series | None = None) -> Column:
+        cells = self._cells(source, name) if cells is None else cells
+        missing = self._missing_in(source.position(name))
+        return Column(source, name, cells, missing, self.value_labels(name))
 
-    Raises:
-        ODTRError: If the file is damaged or ambiguous; the message names the setting to give.
-    """
-    options = FileOptions(
-        missing_values=_listed(missing_values),
-        encoding=encoding,
-        separator=separator,
-        decimal=decimal,
-        header_line=header_line,
-        skip_lines=tuple(skip_lines),
-        sheet=sheet,
-    )
-    table = Table(path, options, _listed(categorical), _listed(numeric), _listed(text), where)
-    frame = table.frame(table.source.select(_listed(columns)), kinds.unspecified)
-    return frame.reset_index(drop=True)
+    def _coded_as(self, coding: Coding, name: str, cells: pd.Series) -> Column:
+        missing = [*self._missing_in(self.source.position(name)), *coding.missing_values]
+        labels = self.value_labels(name)
+        cells = as_coded(Column(self.source, name, cells, missing, labels), coding)
+        return Column(self.source, name, cells, missing, labels or coding.value_labels)
 
+    def _blank_means(self, name: str) -> str | None:
+        """Told from the whole file, as the rows that `where` keeps may happen to have no N."""
+        position = self._whole.position(name)
+        if self._declared.get(position) is _verbatim or position in self._whole.dates:
+            return None
+        return meaning_of_blank(self._column(self._whole, name))
 
-def _listed(values: Sequence[str | float] | float) -> tuple[str, ...]:
-    """One value alone is a list of one, not of its letters."""
-    return tuple(map(spelled, [values] if isinstance(values, str | int | float) else values))
+    def _with_flag_filled(self, column: Column) -> Column:
+        could_be_flag = len(column.present) < 2 and column.counts[column.missing].any()
+        if not (could_be_flag and (meaning := self._blank_means(column.name))):
+            return column
+        if not is_named_as_flag(column):
+            warn(
+                f'Column "{column.name}" is "Y" or blank, so a blank was read as "N". If it means '
+                f"missing, list the column in {option('text')}."
+            )
+        return self._column(column.source, column.name, with_blanks_as(column, meaning))

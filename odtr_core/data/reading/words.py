@@ -12,7 +12,7 @@ _CLOCK = r"\d{1,2}:\d\d(?::\d\d(?:\.\d+)?)?(?: ?[ap]m)?"
 DATE = re.compile(
     r"(?:\d{4}([-/.])\d\d?\1\d\d?|\d\d?([-/.])\d\d?\2(?:\d\d|\d{4})|(?:19|20)\d\d-(?:0\d|1[012])"
     rf"|\d\d?[-/ ]?{_MONTH}[-/ ]?\d{{2,4}}|{_MONTH}[- ](?:\d\d?,? )?\d{{2,4}})"
-    rf"(?:[ T:]{_CLOCK}(?: ?Z| ?UTC|[-+]\d\d:?\d\d)?)?|\d\d?:\d\d:\d\d",
+    rf"(?:[ T:]{_CLOCK}(?: ?Z| ?UTC|[-+]\d\d:?\d\d)?)?|-?\d+:\d\d:\d\d(?:\.\d+)?",
     re.IGNORECASE,
 )
 ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d(?:[ T]\d\d:\d\d(?::\d\d(?:\.\d+)?)?)?")
