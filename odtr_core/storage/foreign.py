@@ -11,6 +11,7 @@ from typing import Any
 from odtr_core.errors import ODTRError, quoted
 from odtr_core.storage.archive import zipped
 from odtr_core.storage.known_types import KNOWN_TYPES, check_indices
+from odtr_core.storage.leftovers import without_leftovers
 
 REMEDY = (
     "Define its classes and functions at the top of a module, with no lambda; or register it as a "
@@ -23,7 +24,7 @@ def dumps(value: Any) -> bytes:
     """As skops writes it, but without the memory addresses and times that change at every run."""
     import skops.io
 
-    with zipfile.ZipFile(io.BytesIO(skops.io.dumps(value))) as original:
+    with zipfile.ZipFile(io.BytesIO(skops.io.dumps(without_leftovers(value)))) as original:
         schema, parts = json.loads(original.read(_SCHEMA)), {}
         for number, node in zip(itertools.count(1), _nodes(schema), strict=False):
             node["__id__"] = number

@@ -23,16 +23,20 @@ _KNOWN = {
         "ConstantKernel DotProduct ExpSineSquared Exponentiation Matern Product RBF "
         "RationalQuadratic Sum WhiteKernel"
     ),
-    "sklearn.metrics._classification": "accuracy_score brier_score_loss log_loss",
+    "sklearn.metrics._classification": (
+        "accuracy_score balanced_accuracy_score brier_score_loss f1_score log_loss"
+    ),
     "sklearn.metrics._dist_metrics": "ChebyshevDistance64 EuclideanDistance64 ManhattanDistance64",
-    "sklearn.metrics._ranking": "roc_auc_score",
+    "sklearn.metrics._ranking": "average_precision_score roc_auc_score",
     "sklearn.metrics._regression": (
+        "explained_variance_score mean_poisson_deviance median_absolute_error "
         "mean_absolute_error mean_squared_error r2_score root_mean_squared_error"
     ),
-    "sklearn.metrics._scorer": "_PassthroughScorer _Scorer",
+    "sklearn.metrics._scorer": "_MultimetricScorer _PassthroughScorer _Scorer",
     "sklearn.model_selection._split": (
         "KFold LeaveOneOut RepeatedKFold RepeatedStratifiedKFold ShuffleSplit StratifiedKFold "
-        "StratifiedShuffleSplit"
+        "StratifiedShuffleSplit GroupKFold GroupShuffleSplit LeaveOneGroupOut LeavePGroupsOut "
+        "StratifiedGroupKFold TimeSeriesSplit"
     ),
     "sklearn.neighbors._ball_tree": "BallTree",
     "sklearn.neighbors._kd_tree": "KDTree",

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import sklearn
+from scipy.stats import loguniform
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.calibration import CalibratedClassifierCV
 from sklearn.compose import TransformedTargetRegressor
@@ -17,7 +18,7 @@ from sklearn.ensemble import (
     VotingRegressor,
 )
 from sklearn.feature_selection import RFECV, SelectFromModel
-from sklearn.linear_model import LassoCV, LinearRegression, LogisticRegression, Ridge, RidgeCV
+from sklearn.linear_model import LassoCV, LogisticRegression, Ridge, RidgeCV
 from sklearn.metrics import make_scorer, mean_squared_error
 from sklearn.model_selection import (
     GridSearchCV,
@@ -34,6 +35,7 @@ from sklearn.preprocessing import FunctionTransformer, StandardScaler
 
 from odtr_core import ODTRError, ODTRSuperLearner, ODTRWarning, as_regression, load
 from odtr_core.components.estimator_parts import parts
+from odtr_core.storage import foreign
 
 rng = np.random.default_rng(0)
 ROWS = 120
@@ -217,17 +219,24 @@ def with_requests():
     return ridge, GridSearchCV(ridge, {"alpha": ALPHAS}, scoring=scorer, cv=GroupKFold(2))
 
 
-SAVED = {name: make(piped) for name, make in COMPOUNDS.items()} | {
+SAVED = {name: COMPOUNDS[name](piped) for name in ("stack", "target", "bag", "calibrated")} | {
     "request": with_requests()[0],
-    "search with requests": with_requests()[1],
-    "wrapped": {"name": "r_learner", "learner": with_requests()[1]},
+    "wrapped search with requests": {"name": "r_learner", "learner": with_requests()[1]},
+    "distributions": RandomizedSearchCV(
+        VotingRegressor([("a", Ridge())]),
+        {"a__alpha": loguniform(1, 9)},
+        n_iter=1,
+        cv=2,
+        scoring=["r2", "neg_median_absolute_error"],
+        refit="r2",
+    ),
 }
 
 
 @pytest.mark.parametrize("name", SAVED)
 def test_a_rule_is_learned_saved_and_opened(name, tmp_path):
     entry = SAVED[name]
-    if name.startswith("c"):
+    if name == "calibrated":
         entry = {"name": "optimal_class", "classifier": entry}
     model, table = study([entry])
     assert not model.warnings_
@@ -237,8 +246,18 @@ def test_a_rule_is_learned_saved_and_opened(name, tmp_path):
     np.testing.assert_array_equal(load(tmp_path / "rule.odtr").predict(table), model.predict(table))
 
 
+def test_a_saved_ensemble_holds_no_number_for_each_patient():
+    bag = BaggingRegressor(Ridge(), n_estimators=40, oob_score=True, random_state=0)
+    opened = foreign.loads(foreign.dumps(bag.fit(X, Y, sample_weight=1 + WEIGHTS / 9)), trust=[])
+    assert not any(
+        np.shape(held) == (ROWS,) for held in vars(opened).values() if not isinstance(held, list)
+    )
+    np.testing.assert_array_equal(opened.predict(X), bag.predict(X))
+    assert len(bag.oob_prediction_) == ROWS
+
+
 def test_workers_give_the_same_blips():
-    library = [COMPOUNDS["stack"](piped), with_requests()[1], LinearRegression()]
+    library = [with_requests()[1], COMPOUNDS["vote"](piped)]
     with sklearn.config_context(enable_metadata_routing=True):
         here, table = study(library)
         there, _ = study(library, n_jobs=2)

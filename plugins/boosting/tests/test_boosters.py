@@ -121,3 +121,46 @@ def test_a_missing_xgboost_gives_the_install_command(monkeypatch):
     with pytest.raises(ODTRError, match=r"pip install .*\[xgboost\]"):
         as_regression("xgboost")
     assert isinstance(as_regression("lightgbm").estimator, LightGBM)
+
+
+FILES_AND_ADDRESSES = [
+    "data", "valid", "forcedsplits_filename", "forcedbins_filename", "parser_config_file",
+    "machines", "machine_list_filename", "local_listen_port",
+]  # fmt: skip
+ALIASES = ["fs", "forced_splits", "train", "test", "mlist", "workers", "nodes", "port", "config"]
+
+
+@pytest.mark.parametrize("name", [*FILES_AND_ADDRESSES, *ALIASES, "output_model", "model_dir"])
+def test_no_option_names_a_file_or_an_address(booster, name):
+    reason = "file or an address" if name in FILES_AND_ADDRESSES else name
+    with pytest.raises(ODTRError, match=reason):
+        booster(options={name: ""}).check_settings()
+
+
+@pytest.mark.parametrize("value", ["l2 fs=splits.json", ["l2", "l1 fs=splits.json"]])
+def test_a_value_cannot_bring_in_another_option(value):
+    with pytest.raises(ODTRError, match="file or an address"):
+        LightGBM(options={"metric": value}).check_settings()
+
+
+def test_every_other_option_is_still_taken(booster):
+    for name in booster()._option_names() - set(FILES_AND_ADDRESSES):
+        booster(options={name: 1})._check_parameters()
+
+
+def test_early_stopping_holds_out_whole_clusters(booster, monkeypatch):
+    clusters, seen = np.arange(10_000) % 7, []
+    monkeypatch.setattr(booster, "_train", lambda self, *rows: seen.extend(rows[:2]))
+    booster(random_state=0).fit(1.0 * clusters[:, None], draw(10_000)[2], clusters=clusters)
+    training, held_out = (set(rows.X[:, 0]) for rows in seen)
+    assert (len(training), len(held_out), len(training | held_out)) == (6, 1, 7)
+
+
+def test_lightgbm_saves_no_extreme_value():
+    X, _, y = draw(300)
+    fitted, opened = LightGBM(random_state=0).fit(X, y), LightGBM()
+    opened.set_state(state := fitted.get_state())
+    greatest = f"{fitted._scaled(X)[:, 0].max():.17f}"[:9]
+    assert greatest in fitted.booster_.model_to_string()
+    assert greatest not in state["model"]
+    np.testing.assert_array_equal(opened.predict(5 * X), fitted.predict(5 * X))

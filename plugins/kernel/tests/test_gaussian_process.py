@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from scipy.optimize import approx_fprime
+from scipy.optimize import approx_fprime, linprog
 from scipy.spatial.distance import cdist
 
 from odtr_core import ODTRError
@@ -103,3 +103,21 @@ def test_the_fitted_points_are_nobodys_covariates():
 def test_impossible_settings_are_refused_by_name(settings):
     with pytest.raises(ODTRError, match=next(iter(settings))):
         GaussianProcess(**settings).check_settings()
+
+
+@pytest.mark.parametrize(("rank", "two_valued"), [(59, False), (40, True)])
+def test_rows_that_can_be_solved_for_are_declared(rank, two_valued):
+    rng = np.random.default_rng(0)
+    x = 1.0 * (rng.random(60) < 0.5) if two_valued else rng.normal(size=60)
+    model = GaussianProcess(rank=rank, random_state=1).fit(x[:, None], rng.normal(size=60))
+
+    replay = np.random.default_rng(model.random_state)
+    order, mixing = replay.permutation(60), replay.standard_normal((rank, 60)) / np.sqrt(60)
+    mixing = np.vstack([mixing, np.ones(60)])
+    mixed = np.append(model.points_, 0) * model.scale_ + mixing.sum(axis=1) * model.center_
+    bounds = (0, 1) if two_valued else (None, None)
+    solved = linprog(np.zeros(60), A_eq=mixing, b_eq=mixed, bounds=bounds).x
+
+    np.testing.assert_allclose(solved, x[order], atol=1e-6)
+    assert model.stores_rows
+    assert not GaussianProcess(random_state=1).fit(x[:, None], rng.normal(size=60)).stores_rows
