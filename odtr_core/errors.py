@@ -24,12 +24,24 @@ def warn(message: str) -> None:
 
 
 class Notes(list[str]):
-    """The warnings of one run: each is raised once, and kept for the results."""
+    """The warnings of one run: each is raised once, and kept for the results.
+
+    `about_question` are those among them that doubt the question itself, and are shown first.
+    """
+
+    def __init__(self, messages: Iterable[str] = ()) -> None:
+        super().__init__(messages)
+        self.about_question: list[str] = []
 
     def add(self, message: str) -> None:
         if message not in self:
             self.append(message)
             warn(message)
+
+    def add_about_question(self, message: str) -> None:
+        if message not in self:
+            self.about_question.append(message)
+        self.add(message)
 
 
 def quoted(values: Iterable[Any], most: int = 8) -> str:

@@ -6,13 +6,14 @@ from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
+from odtr_core.cli.dry_run import plan_only
 from odtr_core.cli.messages import kept_warnings, printable, tell
 from odtr_core.data.reading.formats import expanded
-from odtr_core.errors import counted
+from odtr_core.errors import Notes, counted
 from odtr_core.estimators.config.columns import StudyColumns, read_study
 from odtr_core.estimators.config.loading import load_config, with_flags
 from odtr_core.estimators.config.schema import TABLE_OF, Config, DataSection, given
-from odtr_core.estimators.description import paragraph
+from odtr_core.estimators.description import paragraph, question_section, warnings_section
 from odtr_core.estimators.estimator import ODTRSuperLearner
 from odtr_core.inference.diagnostics import Diagnostics, diagnose
 from odtr_core.inference.evaluate import evaluate
@@ -30,17 +31,20 @@ def analyse(
     notes: Sequence[str] = (),
 ) -> None:
     """`flags` that are named like a config key override it. `notes` are earlier warnings."""
-    warnings, folder = list(notes), expanded(folder)
+    warnings, of_file, folder = list(notes), Notes(), expanded(folder)
     with kept_warnings(warnings):
-        config = Config() if config_path is None else load_config(config_path)
-        config = with_flags(config, {key: flags[key] for key in flags if key in TABLE_OF})
+        config = _config(config_path, flags)
         inputs = [expanded(path) for path in (config_path, config.data.path) if path]
         check_folder(folder, inputs)
-        study = read_study(config)
+        study = read_study(config, of_file)
         with nullcontext() if scheduler is None else connect(scheduler):
             result = _evaluate(study)
         files = rule_files(result, study, folder)
     result.warnings = list(dict.fromkeys([*warnings, *result.warnings]))
+    result.question_warnings = list(
+        dict.fromkeys([*of_file.about_question, *result.question_warnings])
+    )
+    result.direction_assumed = config.model.maximize is None
     found = diagnose(result)
     files = result_files(found, study) | files
     write_files(folder, files)
@@ -50,9 +54,33 @@ def analyse(
     tell(f"\nWrote {', '.join(names)} to {folder}.{kept}")
 
 
+def preview(config_path: Path | None, flags: Mapping[str, Any]) -> None:
+    """Say what `analyse` would do. Nothing is fitted, and nothing is written."""
+    warnings: list[str] = []
+    notes = Notes()
+    with kept_warnings(warnings):
+        config = _config(config_path, flags)
+        sections = plan_only(read_study(config, notes), notes)
+    sections = [
+        *_heading(config.data),
+        *question_section(notes.about_question),
+        *sections,
+        *warnings_section(warnings, notes.about_question),
+    ]
+    print(printable("\n\n".join(sections)))
+    tell(f"\nA dry run, with {counted(len(warnings), 'warning')}. Nothing was fitted or written.")
+
+
+def _config(path: Path | None, flags: Mapping[str, Any]) -> Config:
+    config = Config() if path is None else load_config(path)
+    return with_flags(config, {key: flags[key] for key in flags if key in TABLE_OF})
+
+
 def _evaluate(study: StudyColumns) -> Evaluation:
     usual: dict[str, Any] = {"n_jobs": -1, "progress": True}
     asked: dict[str, Any] = {**given(study.config.evaluate), "compare": study.compare}
+    if study.config.model.maximize is not None:  # Only here can `evaluate` tell that it was given.
+        asked["maximize"] = study.config.model.maximize
     return evaluate(
         ODTRSuperLearner(**usual | given(study.config.model)),
         study.X,
@@ -66,8 +94,12 @@ def _evaluate(study: StudyColumns) -> Evaluation:
 
 
 def _summary(found: Diagnostics, data: DataSection) -> str:
-    """Without the warnings, which went to standard error as they arose."""
+    """Every warning went to standard error as it arose; only those on the question recur."""
     quiet = copy.copy(found.evaluation)
     quiet.warnings = []
-    heading = "\n".join(paragraph([line]) for line in (data.title, data.note) if line)
-    return "\n\n".join(filter(None, [heading, quiet.summary(), found.summary()]))
+    return "\n\n".join(filter(None, [*_heading(data), quiet.summary(), found.summary()]))
+
+
+def _heading(data: DataSection) -> list[str]:
+    lines = [paragraph([line]) for line in (data.title, data.note) if line]
+    return ["\n".join(lines)] if lines else []

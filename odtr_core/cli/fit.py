@@ -28,6 +28,9 @@ def fit(
     out: Annotated[Path, typer.Option(metavar="DIR", help="Where to write.")] = Path(
         "odtr-results"
     ),
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Show the question, rows, columns and warnings only.")
+    ] = False,
     title: Annotated[
         Word, typer.Option(metavar="TEXT", help="Heads the summary and report.")
     ] = None,
@@ -113,7 +116,10 @@ def fit(
 ) -> None:
     """Learn a treatment rule, value it, and write a report."""
     flags = dict(locals())
-    from odtr_core.cli.analysis import analyse
+    from odtr_core.cli.analysis import analyse, preview
 
     shared.allow_packages(allow_package)
-    analyse(config, flags, out, scheduler)
+    if dry_run:
+        preview(config, flags)
+    else:
+        analyse(config, flags, out, scheduler)

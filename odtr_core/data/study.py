@@ -8,6 +8,7 @@ import pandas as pd
 
 from odtr_core.arrays import Indices, Mask, Matrix, Vector, read_only
 from odtr_core.data.arms import Arms, read_arms
+from odtr_core.data.checks.refusals import refuse_among_covariates, refuse_separate_rows
 from odtr_core.data.encoding import Encoding, filled, learn_encoding
 from odtr_core.data.inputs import (
     as_column,
@@ -20,7 +21,6 @@ from odtr_core.data.inputs import (
 from odtr_core.data.labels import codes_of, in_order_of
 from odtr_core.data.outcomes.interface import Outcome
 from odtr_core.data.outcomes.kinds import read_outcome
-from odtr_core.data.screening import refuse_among_covariates, warn_of_suspects
 from odtr_core.errors import Notes, ODTRError, counted, quoted
 
 
@@ -95,6 +95,7 @@ def build_study(
     y, treatment = as_column(y, "outcome"), as_column(treatment, "treatment")
     weights = np.ones(len(frame)) if sample_weight is None else _weights(sample_weight)
     used = treatment.notna().to_numpy() & (weights > 0)
+    refuse_separate_rows(treatment, y)
     arms = read_arms(treatment[used], control)
     outcome, values = read_outcome(y[used], event, bool(maximize))
     refuse_among_covariates(frame, treatment, "treatment")
@@ -104,7 +105,7 @@ def build_study(
         notes.add(message)
     frame = frame if used.all() else frame[used]
     encoding = learn_encoding(frame, notes)
-    study = Study(
+    return Study(
         encoding=encoding,
         arms=arms,
         outcome=outcome,
@@ -121,8 +122,6 @@ def build_study(
             None if known_propensity is None else _known_propensity(known_propensity, arms, used)
         ),
     )
-    warn_of_suspects(encoding, study.X, study.treatment, study.y, notes)
-    return study
 
 
 def _account_for_rows(no_treatment: Mask, used: Mask, notes: Notes) -> None:

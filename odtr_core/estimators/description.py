@@ -13,6 +13,7 @@ from odtr_core.learning.rule.record import Record
 from odtr_core.learning.rule.written import written_rule
 
 WIDTH = 100
+DIRECTION_ASSUMED = "No direction was given, so higher is assumed to be better."
 
 
 class Text(str):
@@ -86,13 +87,24 @@ def written_section(rule: FittedRule) -> list[str]:
     return [] if text is None else [f"The rule, written out\n{textwrap.indent(text, '  ')}"]
 
 
-def warnings_section(warnings: Sequence[str]) -> list[str]:
-    lines = [textwrap.fill(w, WIDTH, initial_indent="- ", subsequent_indent="  ") for w in warnings]
-    return ["\n".join(["Warnings", *lines])] if lines else []
+def question_section(question_warnings: Sequence[str]) -> list[str]:
+    return _list_section("Check the question first", question_warnings)
+
+
+def warnings_section(warnings: Sequence[str], shown: Sequence[str]) -> list[str]:
+    """Without those that were `shown` at the top."""
+    return _list_section("Warnings", [warning for warning in warnings if warning not in shown])
+
+
+def _list_section(title: str, warnings: Sequence[str]) -> list[str]:
+    item = textwrap.TextWrapper(WIDTH, "- ", "  ", break_on_hyphens=False)  # Flags stay whole.
+    lines = [item.fill(warning) for warning in warnings]
+    return ["\n".join([title, *lines])] if lines else []
 
 
 def describe(rule: FittedRule, record: Record) -> Text:
     sections = [
+        *question_section(record.question_warnings),
         paragraph([whom(rule.arms.labels, record.shares), *record.profile, *constraints(rule)]),
         *written_section(rule),
         paragraph(
@@ -103,6 +115,6 @@ def describe(rule: FittedRule, record: Record) -> Text:
             ]
         ),
         candidates_section(record),
-        *warnings_section(record.warnings),
+        *warnings_section(record.warnings, record.question_warnings),
     ]
     return Text("\n\n".join(sections))

@@ -60,7 +60,7 @@ class Assembler:
     def _assemble(self, library: str, setting: Any) -> list[Learner]:
         found = list(self._resolve(library, as_entries(setting), None))
         if not found:
-            raise ODTRError(f"{library} holds no learner that can be used here. Add one.")
+            raise ODTRError(f"{_setting(library)} holds no learner that can be used here. Add one.")
         self.entries[library] = [as_plain(entry) for entry, _ in found]
         return [learner for _, learners in found for learner in learners]
 
@@ -90,7 +90,9 @@ class Assembler:
                     self._restrict_to_rule_covariates(learner)
                 if obstacle := self._obstacle(library, learner):
                     if origin is None:
-                        raise ODTRError(f'"{learner.label}" {obstacle}. Remove it from {library}.')
+                        raise ODTRError(
+                            f'"{learner.label}" {obstacle}. Remove it from {_setting(library)}.'
+                        )
                     self.notes.add(f'Passed over "{learner.label}", which {obstacle}.')
                     break
             else:
@@ -134,6 +136,11 @@ class Assembler:
             if not learner.gives_probabilities:
                 return "is a classifier that gives no probabilities"
         return None
+
+
+def _setting(library: str) -> str:
+    """What a user calls it. Only a preset has the key propensity_library."""
+    return "propensity" if library == "propensity_library" else library
 
 
 def _for_arms(learner: Learner, study: Study) -> Iterator[Learner]:

@@ -9,17 +9,19 @@ import numpy as np
 from odtr_core.arrays import Matrix, Vector
 from odtr_core.data.labels import position_of
 from odtr_core.data.study import Study
-from odtr_core.errors import Notes, ODTRError, quoted
+from odtr_core.errors import ODTRError, quoted
 from odtr_core.estimators.libraries import Assembler
 from odtr_core.estimators.presets import Preset
 from odtr_core.learning.nuisances.nuisances import NuisancePlan
-from odtr_core.learning.nuisances.propensity import Propensity, arm_shares
-
-_IMPLAUSIBLE = 4.5  # Standard errors; chance alone goes this far about once in 150,000 studies.
+from odtr_core.learning.nuisances.propensity import Propensity
 
 
 def is_auto(setting: Any) -> bool:
     return isinstance(setting, str) and setting == "auto"
+
+
+def is_randomized(propensity: Any) -> bool:
+    return isinstance(propensity, str) and propensity == "randomized"
 
 
 def plan_nuisances(
@@ -36,12 +38,10 @@ def plan_nuisances(
         raise ODTRError("Both outcome_predictions and outcome_library are given. Keep one.")
     if isinstance(propensity, str) and propensity.lower() in {"randomised", "random", "rct"}:
         raise ODTRError(f'propensity="{propensity}" is unknown. Did you mean "randomized"?')
-    known = _known_propensity(study, propensity)
-    if known is not None:
-        _warn_if_implausible(study, known, assembler.notes)
+    known = known_propensity(study, propensity)
     needed = [n for n in study.outcome.nuisances(study.y) if known_outcome is None or not n.gives_q]
     asked = {nuisance.library: settings[nuisance.library] for nuisance in needed}
-    if known is None and not (isinstance(propensity, str) and propensity == "randomized"):
+    if known is None and not is_randomized(propensity):
         needed.insert(1, Propensity())
         asked[Propensity.library] = propensity
     if not is_auto(settings["missingness_library"]):  # Checked even if no outcome is missing.
@@ -58,7 +58,7 @@ def plan_nuisances(
     )
 
 
-def _known_propensity(study: Study, setting: Any) -> Matrix | None:
+def known_propensity(study: Study, setting: Any) -> Matrix | None:
     if study.known_propensity is not None:
         if not is_auto(setting):
             raise ODTRError(
@@ -107,17 +107,3 @@ def _arm_probabilities(study: Study, given: Mapping[Any, Any]) -> Vector:
         )
     probabilities[absent] = 1 - total
     return probabilities / probabilities.sum()
-
-
-def _warn_if_implausible(study: Study, propensity: Matrix, notes: Notes) -> None:
-    """Catches the probability of control given in place of that of treatment."""
-    shares = study.weights / study.weights.sum()
-    units = np.arange(len(shares)) if study.clusters is None else study.clusters
-    expected, seen = shares @ propensity, arm_shares(study, np.ones(len(shares), dtype=bool))
-    spread = np.sqrt(expected * (1 - expected) * np.square(np.bincount(units, shares)).sum())
-    arm = study.n_arms - 1 - int(np.argmax((np.abs(seen - expected) / spread)[::-1].round(9)))
-    if abs(seen[arm] - expected[arm]) > _IMPLAUSIBLE * spread[arm]:
-        notes.add(
-            f'The known propensity of arm "{study.arms.labels[arm]}" averages {expected[arm]:.2f}, '
-            f"but a share of {seen[arm]:.2f} received it. Check that it belongs to that arm."
-        )

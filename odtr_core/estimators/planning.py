@@ -17,6 +17,7 @@ from odtr_core.estimators.libraries import Assembler, as_plain
 from odtr_core.estimators.nuisance_settings import plan_nuisances
 from odtr_core.estimators.policy_settings import plan_policy
 from odtr_core.estimators.presets import leading_preset
+from odtr_core.estimators.question import check_question
 from odtr_core.learning.plan import Plan
 
 
@@ -29,11 +30,23 @@ class Analysis:
 
 
 def study_for(
-    given: Mapping[str, Any], X: Any, y: Any, treatment: Any, notes: Notes, **by_row: Any
+    given: Mapping[str, Any],
+    X: Any,
+    y: Any,
+    treatment: Any,
+    notes: Notes,
+    *,
+    direction_given: bool = False,
+    **by_row: Any,
 ) -> Study:
-    """The data, read by the control, event and direction among the estimator's arguments."""
+    """The data, read by the control, event and direction among the estimator's arguments.
+
+    The question is checked here, so that its warnings come before any fit.
+    """
     roles = {name: given[name] for name in ("maximize", "control", "event")}
-    return build_study(X, y, treatment, notes, **roles, **by_row)
+    study = build_study(X, y, treatment, notes, **roles, **by_row)
+    check_question(given, study, (X, y, treatment), notes, direction_given)
+    return study
 
 
 def plan_analysis(

@@ -42,6 +42,7 @@ def record_of(fit: SuperLearnerFit, settings: dict[str, Any], X: Any) -> Record:
         shares=shares.tolist(),
         profile=profile(rule, study, probabilities),
         warnings=list(notes),
+        question_warnings=list(notes.about_question),
         versions=versions(plan.learners, [plan.metalearner, plan.risk]),
     )
 

@@ -93,7 +93,9 @@ def evaluate(
         "known_propensity": known_propensity,
     }
     with one_thread():
-        study = study_for(given, X, y, treatment, notes, **by_row)
+        study = study_for(
+            given, X, y, treatment, notes, direction_given="maximize" in settings, **by_row
+        )
         request = make_request(X, study, notes, estimator, compare, interval, cross_validate)
         if is_learned:
             return _evaluate_procedure(model, request, FitCache(workers, notes))

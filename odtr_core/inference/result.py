@@ -8,9 +8,11 @@ import pandas as pd
 
 from odtr_core.errors import ODTRError
 from odtr_core.estimators.description import (
+    DIRECTION_ASSUMED,
     Text,
     candidates_section,
     paragraph,
+    question_section,
     warnings_section,
     written_section,
 )
@@ -44,6 +46,8 @@ class Evaluation:
         estimator, interval: the settings used.
         optimistic: whether the estimates are in-sample.
         warnings: every warning of the run.
+        question_warnings: those among them that doubt the question itself.
+        direction_assumed: whether a command was given no direction, and so maximised.
         versions: the version of every distribution that contributed.
     """
 
@@ -69,6 +73,8 @@ class Evaluation:
         self.optimistic = not request.cross_validate
         self.tailoring_helps = not self.optimistic and not wording.unbeaten(comparison)
         self.warnings, self.versions = list(request.notes), versions
+        self.question_warnings = list(request.notes.about_question)
+        self.direction_assumed = False
 
     def compare(self, other: Any) -> pd.Series:
         """This rule minus another, before cost, with a paired interval.
@@ -92,15 +98,21 @@ class Evaluation:
         """Three short paragraphs: whom the rule treats, its value, and whether tailoring helps."""
         return wording.answer(self.comparison, self.model, self.share, self.optimistic)
 
+    def setting(self) -> list[str]:
+        """Sentences on what was asked, of which rows, and how it was estimated."""
+        question, *others = wording.setting(self.comparison, self.rows, self.estimator)
+        return [question, *[DIRECTION_ASSUMED] * self.direction_assumed, *others]
+
     def summary(self) -> str:
         """The answer in plain words, then the figures behind it."""
         sections = [
+            *question_section(self.question_warnings),
             *(paragraph([text]) for text in self.answer()),
             *([] if self.model is None else written_section(self.model.rule_)),
-            paragraph(wording.setting(self.comparison, self.rows, self.estimator)),
+            paragraph(self.setting()),
             *(f"{title}\n{table.to_string()}" for title, table in self._shown_tables().items()),
             *([] if self.model is None else [candidates_section(self.model.record_)]),
-            *warnings_section(self.warnings),
+            *warnings_section(self.warnings, self.question_warnings),
         ]
         return Text("\n\n".join(sections))
 
@@ -138,6 +150,7 @@ class Evaluation:
             "effects": _as_data(self.effects),
             "settings": {} if model is None else model.settings_,
             "warnings": self.warnings,
+            "question_warnings": self.question_warnings,
             "versions": self.versions,
         }
 
@@ -148,16 +161,18 @@ class Evaluation:
         def block(tag: str, text: str) -> str:
             return f"<{tag}>{html.escape(text)}</{tag}>"
 
-        setting = " ".join(wording.setting(self.comparison, self.rows, self.estimator))
+        setting = " ".join(self.setting())
         written = [] if self.model is None else written_section(self.model.rule_)
+        others = [warning for warning in self.warnings if warning not in self.question_warnings]
         parts = [
+            *(block("p", f"Check the question first: {each}") for each in self.question_warnings),
             *(block("p", text) for text in [*self.answer(), setting]),
             *(block("pre", text) for text in written),
             *(
                 block("h4", title) + table.to_html()
                 for title, table in self._shown_tables().items()
             ),
-            *(block("p", f"Warning: {warning}") for warning in self.warnings),
+            *(block("p", f"Warning: {warning}") for warning in others),
         ]
         # These classes keep a notebook from reading dollar signs as mathematics.
         return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'

@@ -93,6 +93,7 @@ def minimal_record(record: Record, rule: FittedRule) -> Record:
             if set(re.findall(_QUOTE, sentence, re.DOTALL)) <= public
         ],
         warnings=[without_values(message, public) for message in record.warnings],
+        question_warnings=[without_values(each, public) for each in record.question_warnings],
     )
 
 

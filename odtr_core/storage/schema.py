@@ -147,6 +147,7 @@ class RecordTable(Table):
     warnings: list[str]
     versions: dict[str, str]
     reading: dict[str, Any]
+    question_warnings: list[str] = Factory(list)
 
 
 @frozen(kw_only=True)

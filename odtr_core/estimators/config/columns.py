@@ -7,13 +7,15 @@ from typing import Any
 import attrs
 import pandas as pd
 
+from odtr_core.data.checks.file_columns import columns_of
+from odtr_core.data.checks.run import file_warnings
 from odtr_core.data.reading import kinds
 from odtr_core.data.reading.formats import expanded
 from odtr_core.data.reading.options import FileOptions, option
 from odtr_core.data.reading.source import Source
 from odtr_core.data.reading.table import Table
 from odtr_core.data.reading.words import spelled
-from odtr_core.errors import ODTRError, counted, quoted, suggestion, warn
+from odtr_core.errors import Notes, ODTRError, counted, quoted, suggestion, warn
 from odtr_core.estimators.config.levels import as_level, read_outcome_column
 from odtr_core.estimators.config.schema import Config, DataSection, updated
 
@@ -59,8 +61,9 @@ def open_table(data: DataSection) -> Table:
     return Table(data.path or "", options, *declared, where=data.where)
 
 
-def read_study(config: Config) -> StudyColumns:
-    data = config.data
+def read_study(config: Config, notes: Notes | None = None) -> StudyColumns:
+    """`notes` gathers what the checks find in the file's columns, used or not."""
+    data, notes = config.data, Notes() if notes is None else notes
     if (data.path or "").lower().endswith(".toml"):
         raise ODTRError(f'"{data.path}" is a config, not data. Give it after --config.')
     for key, message in _NEEDED.items():
@@ -93,8 +96,10 @@ def read_study(config: Config) -> StudyColumns:
         known_propensity=_known_propensity(table, data.known_propensity),
         compare={name: table.among(name, arms) for name in config.evaluate.compare or ()},
     )
-    if study.ids is not None and study.clusters is None:
-        _warn_of_repeats(study.ids)
+    others = columns_of(table, without=[str(treatment.name), str(y.name)])
+    named = data.id and table.source.columns[table.source.position(data.id)]
+    for message in file_warnings(treatment, y, others, id=named, clustered=bool(data.cluster)):
+        notes.add_about_question(message)
     return study
 
 
@@ -111,16 +116,6 @@ def read_ids(table: Table, name: str) -> pd.Series:
             f"{table.source.unit} {ids.isna().idxmax()}. The output keeps the file's order."
         )
     return ids
-
-
-def _warn_of_repeats(ids: pd.Series) -> None:
-    repeated = ids[ids.duplicated() & ids.notna()].unique()
-    if len(repeated):
-        warn(
-            f'The id "{ids.name}" repeats: {quoted(repeated, 3)}. Rows are taken as independent, '
-            "which makes intervals too narrow if they are not. Remove the copies, or give the "
-            f"column as {option('cluster')} too."
-        )
 
 
 def _known_propensity(table: Table, names: Sequence[str] | None) -> Any:

@@ -16,6 +16,7 @@ class Record:
     risks: the cross-validated risk of each candidate, and of the "ensemble".
     shares: the share of the study that the rule gives each arm.
     profile: sentences on how the people given each arm differ.
+    question_warnings: those among `warnings` that doubt the question itself.
     reading: how the command line read the study's file, so that it reads new people's alike.
     """
 
@@ -29,4 +30,5 @@ class Record:
     profile: list[str]
     warnings: list[str]
     versions: dict[str, str]
+    question_warnings: list[str] = attrs.Factory(list)
     reading: dict[str, Any] = attrs.Factory(dict)

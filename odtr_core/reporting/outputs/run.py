@@ -83,7 +83,9 @@ def _resolved(config: Config, result: Evaluation, model: ODTRSuperLearner) -> Co
         "interval": result.interval,
     }
     of_the_machine = {"n_jobs": None, "progress": None}
-    return updated(config, model.settings_ | of_evaluation | of_the_machine)
+    # A direction that was only assumed must not pass for a given one in the next run.
+    as_given = {"maximize": config.model.maximize}
+    return updated(config, model.settings_ | of_evaluation | of_the_machine | as_given)
 
 
 def _provenance(study: StudyColumns) -> dict[str, Any]:

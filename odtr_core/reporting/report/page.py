@@ -15,7 +15,6 @@ from odtr_core.inference.diagnostics import Diagnostics, importance, wording
 from odtr_core.inference.diagnostics.result import as_diagnostics
 from odtr_core.inference.diagnostics.subgroups import FEWEST
 from odtr_core.inference.result import Evaluation
-from odtr_core.inference.wording import setting
 from odtr_core.reporting import figures
 from odtr_core.reporting.report.methods import methods, settings_table
 from odtr_core.reporting.report.result_tables import ResultTables
@@ -52,7 +51,7 @@ def render_report(
         comparison=comparison,
         policy=comparison.value_estimator.policy,
         arms=comparison.study.arms.labels,
-        setting=setting(comparison, evaluation.rows, evaluation.estimator),
+        setting=evaluation.setting(),
         written=None if model is None else model.written_rule(),
         tree=tree,
         price=None if tree is None else wording.price_of_simplicity(comparison, tree),

@@ -1,0 +1,61 @@
+"""How far the arms are from what chance would give. Rows of one cluster may share their luck."""
+
+import numpy as np
+from scipy.optimize import minimize_scalar
+
+from odtr_core.arrays import Indices, Mask, Vector
+
+
+def correlation_within(residuals: Vector, clusters: Indices | None) -> float:
+    """The intraclass correlation of the arm: 1 if whole clusters were assigned, 0 if rows were."""
+    if clusters is None or not residuals.any():
+        return 0.0
+    sizes, totals = np.bincount(clusters), np.bincount(clusters, residuals)
+    squares = np.bincount(clusters, np.square(residuals))
+    most = float((sizes - 1) @ squares)
+    return float(np.clip((totals @ totals - squares.sum()) / most, 0, 1)) if most else 0.0
+
+
+def design_effect(score: Vector, clusters: Indices | None, correlation: float) -> float:
+    """By how much clusters widen the variance of the sum of `score` over an arm's rows."""
+    if clusters is None:
+        return 1.0
+    together = np.square(np.bincount(clusters, score)).sum() / (score @ score)
+    return max(1.0, float(1 - correlation + correlation * together))
+
+
+class Assignment:
+    """Who received one arm, beside each row's chance of it."""
+
+    def __init__(
+        self, received: Mask, chance: Vector, clusters: Indices | None, weights: Vector
+    ) -> None:
+        self.chance, self.clusters, self.weights = chance, clusters, weights
+        self.residuals = received - chance
+        self.correlation = correlation_within(self.residuals - self.residuals.mean(), clusters)
+
+    def surprise(self, score: Vector, beyond: float) -> float:
+        """In standard errors, how far the arm's total `score` is from its expectation.
+
+        It is 0 unless it is `beyond` that many, both with the sampling weights and without.
+        """
+        total, variance = score @ self.residuals, np.square(score) @ (self.chance - self.chance**2)
+        if total**2 <= beyond**2 * variance or not variance:
+            return 0.0
+        squared = min(total**2 / variance, self._deviance(score / np.sqrt(variance)))
+        if np.ptp(self.weights):
+            terms = self.weights * score * self.residuals
+            squared = min(squared, terms.sum() ** 2 / (terms @ terms))
+        found = float(np.sqrt(squared / design_effect(score, self.clusters, self.correlation)))
+        return found if found > beyond else 0.0
+
+    def _deviance(self, score: Vector) -> float:
+        """The likelihood ratio's answer, as the normal curve exaggerates for a rare level."""
+        total, chance = score @ (self.residuals + self.chance), self.chance
+
+        def loss(tilt: float) -> float:
+            cumulant = np.logaddexp(np.log1p(-chance), np.log(chance) + tilt * score).sum()
+            return float(cumulant - tilt * total)
+
+        limit = 4 * abs(score @ self.residuals)
+        return max(0.0, -2 * float(minimize_scalar(loss, bounds=(-limit, limit)).fun))

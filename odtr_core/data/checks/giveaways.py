@@ -1,0 +1,89 @@
+"""Covariates that would void an analysis: ids, and near copies of the treatment or outcome."""
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.stats import rankdata
+
+from odtr_core.arrays import Indices, Matrix, Vector
+from odtr_core.data.checks.question import Question, some_rows
+from odtr_core.data.outcomes.measured import MeasuredOutcome
+
+_GIVES_AWAY = 0.9  # The share of variance explained; real baseline covariates stay well below.
+_ID_NAME = re.compile(
+    r"(?i:(^|[\W_])(p?id|idn(um|o|r)|pidnum|u?subjid|mrn|seqn)($|[\W_]))|[a-z]I[dD]$"
+)
+
+
+def suspects(question: Question) -> Iterator[tuple[str, str]]:
+    """Each such covariate's name, with its warning."""
+    study = question.study
+    for name, numbers in question.numeric_covariates():
+        if _looks_like_id(name, numbers):
+            yield (
+                name,
+                (
+                    f'Column "{name}" looks like an id: it has another whole number in nearly every '
+                    "row. Leave it out of the covariates."
+                ),
+            )
+    rows, is_measured = some_rows(len(study.y)), isinstance(study.outcome, MeasuredOutcome)
+    units, arm_of = study.units[rows], study.treatment[rows]
+    # Rows of one cluster and arm count once: else any trait of a cluster would tell its arm.
+    distinct = np.unique(units * study.n_arms + arm_of, return_index=True)[1]
+    arms = [1.0 * (arm_of[distinct] == arm) for arm in range(study.n_arms)]
+    # In ranks too, since one huge outcome is explained by any level that it has to itself.
+    outcomes = [study.y[rows], rankdata(study.y[rows], nan_policy="omit")] if is_measured else []
+    for covariate, span in study.encoding.spans():
+        name = covariate.name
+        groups = _groups(study.X[rows, span.start : span.stop - covariate.flags_missing])
+        if any(_explained(groups[distinct], arm) > _GIVES_AWAY for arm in arms):
+            yield (
+                name,
+                (
+                    f'Column "{name}" gives away the treatment. If it was recorded after assignment, '
+                    "leave it out; if it decided assignment, there is no overlap, and the arms cannot "
+                    "be compared."
+                ),
+            )
+        if outcomes and all(_explained(groups, y) > _GIVES_AWAY for y in outcomes):
+            yield (
+                name,
+                (
+                    f'Column "{name}" gives away the outcome. If it was measured after treatment '
+                    "began, leave it out."
+                ),
+            )
+
+
+def _looks_like_id(name: str, values: Vector) -> bool:
+    if len(values) < 30 or (values != np.round(values)).any():
+        return False
+    distinct = len(np.unique(values))
+    if _ID_NAME.search(name):
+        return distinct > len(values) / 4
+    dense_or_sorted = np.ptp(values) < 10 * distinct or (np.diff(values) > 0).all()
+    return distinct == len(values) and bool(dense_or_sorted)
+
+
+def _groups(values: Matrix) -> Indices:
+    """Levels, or quantile bins of a number; missing values form a group of their own."""
+    missing = np.isnan(values[:, 0])
+    single = values[:, 0] if values.shape[1] == 1 else values.argmax(axis=1)
+    edges, bins = np.unique(single[~missing]), np.clip(len(values) // 10, 2, 50)
+    if values.shape[1] == 1 and len(edges) > bins:
+        edges = np.quantile(single[~missing], np.linspace(0, 1, bins + 1)[1:-1])
+    return np.where(missing, 0, 1 + np.searchsorted(edges, single))
+
+
+def _explained(groups: Indices, target: Vector) -> float:
+    """Adjusted R-squared of the groups' means."""
+    known = ~np.isnan(target)
+    groups, target = groups[known], target[known]
+    counts = np.bincount(groups)
+    freedom = len(target) - np.count_nonzero(counts)
+    if freedom < 10 or np.count_nonzero(target != np.median(target)) < 3:
+        return 0.0
+    means = np.bincount(groups, target) / np.maximum(counts, 1)
+    return float(1 - np.square(target - means[groups]).sum() / freedom / target.var(ddof=1))
