@@ -91,7 +91,9 @@ def test_control_is_the_label_that_says_so_or_else_the_first(
 def test_naming_the_other_event_reverses_the_advice(make_trial, make_model):
     X, y, a, _ = make_trial()
     fate = np.where(y > 0, "Alive", "Dead")
-    alive, dead = (make_model(event=e).fit(X, fate, treatment=a) for e in ("Alive", "Dead"))
+    alive = make_model(event="Alive").fit(X, fate, treatment=a)
+    with pytest.warns(ODTRWarning, match='"Dead" of the outcome sounds like a harm'):
+        dead = make_model(event="Dead").fit(X, fate, treatment=a)
     assert np.array_equal(alive.predict(X), 1 - dead.predict(X))
     assert 'The event is "Dead"' in dead.summary()
 

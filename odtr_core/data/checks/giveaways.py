@@ -9,52 +9,45 @@ from scipy.stats import rankdata
 from odtr_core.arrays import Indices, Matrix, Vector
 from odtr_core.data.checks.question import Question, some_rows
 from odtr_core.data.outcomes.measured import MeasuredOutcome
+from odtr_core.data.study import Study
 
 _GIVES_AWAY = 0.9  # The share of variance explained; real baseline covariates stay well below.
 _ID_NAME = re.compile(
     r"(?i:(^|[\W_])(p?id|idn(um|o|r)|pidnum|u?subjid|mrn|seqn)($|[\W_]))|[a-z]I[dD]$"
 )
+_ID = (
+    "looks like an id: it has another whole number in nearly every row. Leave it out of the "
+    "covariates."
+)
+_TREATMENT = (
+    "gives away the treatment. If it was recorded after assignment, leave it out; if it decided "
+    "assignment, there is no overlap, and the arms cannot be compared."
+)
+_OUTCOME = "gives away the outcome. If it was measured after treatment began, leave it out."
 
 
-def suspects(question: Question) -> Iterator[tuple[str, str]]:
+def suspects(question: Question) -> list[tuple[str, str]]:
     """Each such covariate's name, with its warning."""
-    study = question.study
-    for name, numbers in question.numeric_covariates():
-        if _looks_like_id(name, numbers):
-            yield (
-                name,
-                (
-                    f'Column "{name}" looks like an id: it has another whole number in nearly every '
-                    "row. Leave it out of the covariates."
-                ),
-            )
-    rows, is_measured = some_rows(len(study.y)), isinstance(study.outcome, MeasuredOutcome)
-    units, arm_of = study.units[rows], study.treatment[rows]
+    found = [(name, _ID) for name, v in question.numeric_covariates() if _looks_like_id(name, v)]
+    return [(name, f'Column "{name}" {what}') for name, what in [*found, *_copies(question.study)]]
+
+
+def _copies(study: Study) -> Iterator[tuple[str, str]]:
+    rows = some_rows(len(study.y))
     # Rows of one cluster and arm count once: else any trait of a cluster would tell its arm.
-    distinct = np.unique(units * study.n_arms + arm_of, return_index=True)[1]
+    arm_of = study.treatment[rows]
+    distinct = np.unique(study.units[rows] * study.n_arms + arm_of, return_index=True)[1]
     arms = [1.0 * (arm_of[distinct] == arm) for arm in range(study.n_arms)]
-    # In ranks too, since one huge outcome is explained by any level that it has to itself.
-    outcomes = [study.y[rows], rankdata(study.y[rows], nan_policy="omit")] if is_measured else []
+    outcomes = []
+    if isinstance(study.outcome, MeasuredOutcome):
+        # In ranks too, since one huge outcome is explained by any level that it has to itself.
+        outcomes = [study.y[rows], rankdata(study.y[rows], nan_policy="omit")]
     for covariate, span in study.encoding.spans():
-        name = covariate.name
         groups = _groups(study.X[rows, span.start : span.stop - covariate.flags_missing])
         if any(_explained(groups[distinct], arm) > _GIVES_AWAY for arm in arms):
-            yield (
-                name,
-                (
-                    f'Column "{name}" gives away the treatment. If it was recorded after assignment, '
-                    "leave it out; if it decided assignment, there is no overlap, and the arms cannot "
-                    "be compared."
-                ),
-            )
+            yield covariate.name, _TREATMENT
         if outcomes and all(_explained(groups, y) > _GIVES_AWAY for y in outcomes):
-            yield (
-                name,
-                (
-                    f'Column "{name}" gives away the outcome. If it was measured after treatment '
-                    "began, leave it out."
-                ),
-            )
+            yield covariate.name, _OUTCOME
 
 
 def _looks_like_id(name: str, values: Vector) -> bool:

@@ -26,7 +26,7 @@ def question_warnings(question: Question) -> Iterator[str]:
     if question.study.clusters is None:
         treatment = pd.Series(question.study.treatment)
         yield from repeats.repeated_people(treatment, question.covariates, None)
-    suspects = list(giveaways.suspects(question))
+    suspects = giveaways.suspects(question)
     yield from (warning for _, warning in suspects)
     # One cause gets one warning, so later checks pass over what is explained already.
     explained = {name for name, _ in suspects}
