@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from odtr_core.components.estimator_parts import attributes
+
 
 def contents(root: Any) -> Iterator[Any]:
     """`root` and all that it holds, however deeply, each once."""
@@ -23,7 +25,7 @@ def contents(root: Any) -> Iterator[Any]:
             waiting += thing
         elif isinstance(thing, np.ndarray) and thing.dtype == object:
             waiting += thing.ravel().tolist()
-        waiting += getattr(thing, "__dict__", {}).values()
+        waiting += attributes(thing).values()
         for slot in getattr(type(thing), "__slots__", ()):
             waiting.append(getattr(thing, slot, None))
 

@@ -34,8 +34,9 @@ def leaves_its_input_unchanged(subject: Subject) -> None:
     """The arrays are read-only, but a learner can switch that off."""
     pristine = subject.draw(), subject.draw(seed=1).take(np.arange(len(subject.new_rows.X)))
     for used, unused in zip([subject.trial, subject.new_rows], pristine, strict=True):
-        for name, value in attrs.asdict(used, recurse=False).items():
-            expect(np.array_equal(value, getattr(unused, name)), f"It changed {name}. Use a copy.")
+        before, after = (attrs.asdict(trial, recurse=False) for trial in (unused, used))
+        for name in before:
+            expect(np.array_equal(before[name], after[name]), f"It changed {name}. Use a copy.")
 
 
 def same_seed_gives_the_same_result(subject: Subject) -> None:

@@ -73,7 +73,7 @@ def same_seed_gives_the_same_result(metalearner: Any) -> None:
 
 
 def a_lone_candidate_keeps_its_own_rule(metalearner: Any) -> None:
-    """The table of risks values each candidate by giving it all the weight."""
+    """odtr reports the risk of one candidate by giving that candidate all the weight."""
     rule_learners = 0 if Declarations.of(metalearner).needs_blip else 2
     for arms in (2, 3):
         predictions = _predictions(arms, rule_learners)
@@ -112,7 +112,7 @@ def needs_no_candidate_without_weight(metalearner: Any) -> None:
 
 
 def combines_without_a_search(metalearner: Any) -> None:
-    """A saved rule builds its metalearner anew."""
+    """A rule that is loaded has a new metalearner, on which `search` was never called."""
     new = copy.deepcopy(metalearner)
     weights = _found(metalearner)[None]
     expect(

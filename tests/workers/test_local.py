@@ -81,7 +81,9 @@ def test_a_job_has_one_thread_and_its_own_parallel_loops_stay_in_it():
 def test_every_core_starts_no_worker_for_a_short_run(monkeypatch):
     monkeypatch.setattr(joblib, "effective_n_jobs", lambda _: 2)
     monkeypatch.setattr(pool, "START_DELAY_SECONDS", 600)
-    monkeypatch.setattr(local.LocalExecutor, "_start", lambda _: pytest.fail("a worker was started"))
+    monkeypatch.setattr(
+        local.LocalExecutor, "_start", lambda _: pytest.fail("a worker was started")
+    )
     assert set(run([lambda _: os.getpid()] * 50, n_jobs=-1)) == {os.getpid()}
 
 
