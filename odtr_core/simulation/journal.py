@@ -6,7 +6,7 @@ lock that keeps a second run out dies with its process.
 
 import json
 import sqlite3
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import closing, contextmanager
 from os import PathLike
 from pathlib import Path
@@ -14,7 +14,7 @@ from typing import Any
 
 import attrs
 
-from odtr_core.errors import ODTRError
+from odtr_core.errors import ODTRError, quoted, warn
 from odtr_core.simulation.repetition import Key, Outcome
 
 _APPLICATION = int.from_bytes(b"odtr")
@@ -33,8 +33,43 @@ _TABLES = f"""
 
 
 @attrs.frozen
+class Settings:
+    """Settings by name. An older checkpoint may lack those `at_default`, as they were added since.
+
+    `preset_of` names the configuration, if these are what its presets and "auto" resolved to.
+    """
+
+    values: dict[str, Any]
+    at_default: Collection[str]
+    preset_of: str | None = None
+
+
+@attrs.frozen
 class Journal:
+    """`outdated` says, for each configuration whose presets have changed since, what differs."""
+
     _connection: sqlite3.Connection
+    _path: Any
+    outdated: dict[str, str]
+
+    def check_resumable(self, unfinished: Collection[str]) -> None:
+        """The results of an outdated configuration can be read, but none may be added to them."""
+        for name, change in self.outdated.items():
+            cause = (
+                f'"{self._path}" holds results of "{name}" from when it stood for other settings: '
+                f"its preset or defaults have since changed in {change}."
+            )
+            if name in unfinished:
+                raise ODTRError(
+                    f"{cause} It cannot resume, as old and new results would be mixed. To read "
+                    "them, ask only for the repetitions that are finished "
+                    f"({self._finished(name)}). To run more, write elsewhere."
+                )
+            warn(f"{cause} The results shown are those of the old settings.")
+
+    def _finished(self, configuration: str) -> int:
+        query = "SELECT count(*) FROM outcomes WHERE configuration = ? GROUP BY scenario, n"
+        return min((row[0] for row in self._connection.execute(query, [configuration])), default=0)
 
     def outcomes(self) -> dict[Key, Outcome]:
         rows = self._connection.execute("SELECT * FROM outcomes")
@@ -59,8 +94,7 @@ def opened(path: str | PathLike[str] | None, settings: Mapping[str, Any]) -> Ite
         with closing(sqlite3.connect(file or ":memory:", timeout=0)) as connection:
             connection.executescript("PRAGMA locking_mode = EXCLUSIVE; BEGIN EXCLUSIVE; COMMIT;")
             _prepare(connection, path)
-            _agree(connection, settings, path)
-            yield Journal(connection)
+            yield Journal(connection, path, _compare_and_store(connection, settings, path))
     except sqlite3.Error as error:
         if getattr(error, "sqlite_errorcode", None) == sqlite3.SQLITE_BUSY:
             raise ODTRError(
@@ -83,14 +117,48 @@ def _prepare(connection: sqlite3.Connection, path: Any) -> None:
         raise _unusable(path, "another program, or another version of odtr, wrote it")
 
 
-def _agree(connection: sqlite3.Connection, settings: Mapping[str, Any], path: Any) -> None:
-    wanted = {name: json.dumps(value, sort_keys=True) for name, value in settings.items()}
+def _compare_and_store(
+    connection: sqlite3.Connection, settings: Mapping[str, Any], path: Any
+) -> dict[str, str]:
+    """Refuse other settings, store those that are new, and return `Journal.outdated`."""
+    outdated = {}
     for name, stored in connection.execute("SELECT * FROM settings ORDER BY rowid").fetchall():
-        if wanted.get(name, stored) != stored:
-            change = f" ({stored} then, {wanted[name]} now)" if len(stored) < 30 else ""
-            raise ODTRError(
-                f'"{path}" holds results of other settings: they differ in {name}{change}. '
-                "Restore that to resume, or write elsewhere."
-            )
+        if name not in settings or _agree(then := json.loads(stored), now := settings[name]):
+            continue
+        if isinstance(now, Settings) and now.preset_of is not None:
+            outdated[now.preset_of] = quoted(_differing(then, now))
+            continue
+        change = f" ({stored} then, {_as_json(now)} now)" if len(stored) < 30 else ""
+        if isinstance(now, Settings):
+            change = f" (its {quoted(_differing(then, now))})"
+        raise ODTRError(
+            f'"{path}" holds results of other settings: they differ in {name}{change}. '
+            "Restore that to resume, or write elsewhere."
+        )
+    rows = [
+        (name, _as_json(value))
+        for name, value in settings.items()
+        if not (isinstance(value, Settings) and value.preset_of in outdated)
+    ]
     with connection:
-        connection.executemany("INSERT OR IGNORE INTO settings VALUES (?, ?)", wanted.items())
+        connection.executemany("INSERT OR IGNORE INTO settings VALUES (?, ?)", rows)
+    return outdated
+
+
+def _agree(then: Any, now: Any) -> bool:
+    if isinstance(then, dict) and isinstance(now, dict | Settings):
+        return not _differing(then, Settings(now, ()) if isinstance(now, dict) else now)
+    if isinstance(then, list) and isinstance(now, list):
+        return len(then) == len(now) and all(map(_agree, then, now))
+    return _as_json(then) == _as_json(now)
+
+
+def _differing(then: Mapping[str, Any], now: Settings) -> list[str]:
+    shared = then.keys() & now.values.keys()
+    added = now.values.keys() - shared - set(now.at_default)
+    changed = {key for key in shared if not _agree(then[key], now.values[key])}
+    return sorted(added | changed | (then.keys() - shared))
+
+
+def _as_json(value: Any) -> str:
+    return json.dumps(value, sort_keys=True, default=lambda settings: settings.values)

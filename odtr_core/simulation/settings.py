@@ -9,15 +9,21 @@ from typing import Any
 
 import numpy as np
 
+from odtr_core.components.catalogue import FIRST_PARTY
+from odtr_core.components.discovery import CORE
 from odtr_core.errors import Notes, ODTRError, ODTRWarning
+from odtr_core.estimators.estimator import ODTRSuperLearner
 from odtr_core.estimators.planning import Analysis
 from odtr_core.estimators.record import versions
+from odtr_core.simulation.journal import Settings
 from odtr_core.simulation.repetition import Design, Trial
 from odtr_core.simulation.scenario import Draw
 
 _PROBE_ROWS = 500
 _TRIES = 5
 _DEEPEST = 8  # Levels of an object's attributes that are compared; also ends a cycle.
+# Their versions are not compared, since every release gives the same numbers for the same settings.
+_OWN = {CORE, *(f"odtr-{plugin}" for plugin in FIRST_PARTY)}
 
 
 def checked_settings(design: Design, sizes: Sequence[int]) -> dict[str, Any]:
@@ -59,10 +65,13 @@ def _resolved(design: Design, scenario: str, n: int, configuration: str) -> dict
     analysis = _planned(design, scenario, n, configuration)
     plan = analysis.plan
     found = versions(plan.learners, [plan.metalearner, plan.risk])
+    given = _arguments(ODTRSuperLearner, design.configurations[configuration])
+    # `given` shows whether a new argument is at its default, so what it resolves to may be new too.
+    resolved = Settings(analysis.settings, at_default=analysis.settings, preset_of=configuration)
     return {
-        f'the configuration "{configuration}"': _described(design.configurations[configuration]),
-        f'what "{configuration}" stands for in "{scenario}" with n = {n}': analysis.settings,
-        **{f"the version of {name}": version for name, version in found.items()},
+        f'the configuration "{configuration}"': given,
+        f'what "{configuration}" stands for in "{scenario}" with n = {n}': resolved,
+        **{f"the version of {name}": found[name] for name in found if name not in _OWN},
     }
 
 
@@ -87,6 +96,16 @@ def _described(setting: Any, depth: int = 0) -> Any:
         return {str(key): _described(value, depth + 1) for key, value in setting.items()}
     if isinstance(setting, list | tuple):
         return [_described(value, depth + 1) for value in setting]
-    has_parameters = hasattr(setting, "get_params")
-    state = setting.get_params(deep=False) if has_parameters else getattr(setting, "__dict__", {})
-    return [type(setting).__qualname__, _described(state, depth + 1)]
+    if hasattr(setting, "get_params"):
+        state = _arguments(type(setting), setting.get_params(deep=False), depth + 1)
+    else:
+        state = _described(getattr(setting, "__dict__", {}), depth + 1)
+    return [type(setting).__qualname__, state]
+
+
+def _arguments(kind: type, given: Mapping[str, Any], depth: int = 0) -> Any:
+    if not isinstance(values := _described(given, depth), dict):  # Too deep to compare.
+        return values
+    parameters = inspect.signature(kind).parameters.items()
+    defaults = {name: _described(each.default, depth + 1) for name, each in parameters}
+    return Settings(values, [name for name in defaults if values.get(name) == defaults[name]])

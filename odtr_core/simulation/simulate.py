@@ -75,6 +75,7 @@ def simulate(
             ]
             if names:
                 jobs.append(Repetition(scenario, size, number, tuple(names)))
+        journal.check_resumable({name for job in jobs for name in job.configurations})
         for found in workers.map(jobs, design, "Simulating"):
             journal.add(found)
             outcomes |= found
