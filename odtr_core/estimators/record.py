@@ -14,6 +14,7 @@ from odtr_core.data.inputs import as_frame, has_names
 from odtr_core.estimators.profile import profile
 from odtr_core.learning.rule.record import Record
 from odtr_core.learning.superlearner import SuperLearnerFit
+from odtr_core.storage.study_values import learners_with_values
 
 _FOUNDATIONS = ("numpy", "scipy", "pandas", "scikit-learn")
 
@@ -42,6 +43,7 @@ def record_of(fit: SuperLearnerFit, settings: dict[str, Any], X: Any) -> Record:
         shares=shares.tolist(),
         profile=profile(rule, study, probabilities),
         warnings=list(notes),
+        holds_values=learners_with_values(rule, study.X, study.y),
         question_warnings=list(notes.about_question),
         versions=versions(plan.learners, [plan.metalearner, plan.risk]),
     )

@@ -5,6 +5,6 @@ Start at `rule_file.py`, which saves and opens a file. `schema.py` lists the key
 do the same for learners and their fitted state.
 """
 
-from odtr_core.storage.rule_file import read_rule, reopened, write_rule
+from odtr_core.storage.rule_file import read_rule, reopened, rule_bytes, write_rule
 
-__all__ = ["read_rule", "reopened", "write_rule"]
+__all__ = ["read_rule", "reopened", "rule_bytes", "write_rule"]

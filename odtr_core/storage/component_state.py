@@ -5,10 +5,12 @@ from functools import cached_property
 from types import MemberDescriptorType
 from typing import Any
 
+from odtr_core.components.protocols import Declarations
+
 
 def state_of(component: Any) -> Any:
-    if hasattr(component, "get_state"):
-        return component.get_state()
+    if get_state := Declarations.of(component).get_state:
+        return get_state()
     attributes: Any = object.__getstate__(component)
     # A class with slots gives a pair: its dictionary, and its slots.
     tables = attributes if isinstance(attributes, tuple) else [attributes]
@@ -20,8 +22,8 @@ def restore(component: Any, state: Any) -> None:
         for name in state:
             if isinstance(name, str) and name.startswith("__"):
                 raise ValueError(f'a state may not set "{name}"')
-    if hasattr(component, "set_state"):
-        component.set_state(state)
+    if set_state := Declarations.of(component).set_state:
+        set_state(state)
         return
     for name, value in state.items():
         if _is_behaviour(inspect.getattr_static(type(component), name, None)):

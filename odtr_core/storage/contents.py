@@ -9,8 +9,8 @@ import numpy as np
 from odtr_core.components.estimator_parts import attributes
 
 
-def contents(root: Any) -> Iterator[Any]:
-    """`root` and all that it holds, however deeply, each once."""
+def contents(root: Any, leaves: Any = ()) -> Iterator[Any]:
+    """`root` and all that it holds, each once. Instances of `leaves` are not looked into."""
     seen: dict[int, Any] = {}
     waiting = [root]
     while waiting:
@@ -19,6 +19,8 @@ def contents(root: Any) -> Iterator[Any]:
             continue
         seen[id(thing)] = thing
         yield thing
+        if isinstance(thing, leaves):
+            continue
         if isinstance(thing, Mapping):
             waiting += thing.values()
         elif isinstance(thing, list | tuple | set | frozenset):

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from odtr_core.components.deferred import Deferred
+from odtr_core.components.estimator_parts import has_method
 from odtr_core.components.learner import Learner
 from odtr_core.components.registry import listings
 from odtr_core.components.trees import Forest, Tree
@@ -23,11 +24,14 @@ _NODE_ARRAYS = ("feature", "threshold", "left", "right", "value")
 
 
 class Encoder:
-    """Gathers the `parts` of one file, and which of its learners hold `patient_rows`."""
+    """Gathers the `parts` of one file, and which of its learners hold `patient_rows`.
 
-    def __init__(self) -> None:
+    `held_by` lists those that are already known to.
+    """
+
+    def __init__(self, held_by: Iterable[str] = ()) -> None:
         self.parts: dict[str, bytes] = {}
-        self.patient_rows = PatientRows()
+        self.patient_rows = PatientRows(list(held_by))
         self._names: dict[bytes, str] = {}
         self._within: list[str] = []  # The labels of the learners now being encoded.
 
@@ -83,7 +87,7 @@ class Encoder:
 
     def learner(self, learner: Learner) -> LearnerTable:
         self._within.append(learner.label)
-        if learner.declares("stores_rows"):
+        if learner.declared.stores_rows:
             self.patient_rows.add(self._within[0], certain=True)
         is_named = learner.parameters is not None and "." not in learner.name
         name = learner.name if is_named else None
@@ -98,7 +102,7 @@ class Encoder:
         self, component: Any, kind: str, name: str | None, parameters: Mapping[str, Any]
     ) -> ComponentTable:
         """By its registered name if it has one, even if it was given as an object."""
-        if name is None and hasattr(component, "get_params"):
+        if name is None and has_method(component, "get_params"):
             name, parameters = _registered_name(component, kind), component.get_params(deep=False)
         if name is None:
             return ComponentTable(object=self._object(component))

@@ -18,6 +18,8 @@ REMEDY = (
     "plugin whose get_state() and set_state() exchange plain data; or fit without it."
 )
 _SCHEMA = "schema.json"
+# An object that holds one of odtr's components names its module. Older files have older names.
+_MOVED = {"odtr_core.builtin.": "odtr_core.components.builtin."}
 
 
 def dumps(value: Any) -> bytes:
@@ -50,7 +52,7 @@ def unknown_types(parts: Mapping[str, bytes]) -> list[str]:
 
 
 def require_trust(unknown: Collection[str], trust: Collection[str]) -> None:
-    if lacking := [name for name in unknown if name not in trust]:
+    if lacking := [name for name in unknown if name not in map(_current, trust)]:
         raise ODTRError(
             f"It would build {quoted(lacking, 30)}, and an unknown type can run any code. If you "
             f"trust whoever made the file, {how_to_trust(unknown)}."
@@ -65,8 +67,7 @@ def how_to_trust(unknown: Collection[str]) -> str:
 def loads(content: bytes, trust: Collection[str]) -> Any:
     import skops.io
 
-    _check_size(content)
-    value = skops.io.loads(content, trusted=[*KNOWN_TYPES, *trust])
+    value = skops.io.loads(_readable(content), trusted=[*KNOWN_TYPES, *map(_current, trust)])
     check_indices(value)
     return value
 
@@ -74,13 +75,25 @@ def loads(content: bytes, trust: Collection[str]) -> Any:
 def _doubted(content: bytes) -> list[str]:
     import skops.io
 
-    _check_size(content)
-    return skops.io.get_untrusted_types(data=content)
+    return skops.io.get_untrusted_types(data=_readable(content))
 
 
-def _check_size(content: bytes) -> None:
-    """The file's limits count an object at its stored size, so it may not unpack to more."""
+def _current(name: str) -> str:
+    for old, new in _MOVED.items():
+        if name.startswith(old):
+            return new + name.removeprefix(old)
+    return name
+
+
+def _readable(content: bytes) -> bytes:
+    """The object with today's names for its modules."""
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        entries = archive.infolist()
-    if any(entry.compress_type != zipfile.ZIP_STORED for entry in entries):
-        raise ValueError("an object in it is compressed twice")
+        # The file's limits count an object at its stored size, so it may not unpack to more.
+        if any(entry.compress_type != zipfile.ZIP_STORED for entry in archive.infolist()):
+            raise ValueError("an object in it is compressed twice")
+        if not any(old.encode() in content for old in _MOVED):
+            return content
+        parts = {name: archive.read(name) for name in archive.namelist()}
+    for node in _nodes(schema := json.loads(parts[_SCHEMA])):
+        node["__module__"] = _current(node["__module__"])
+    return zipped(parts | {_SCHEMA: json.dumps(schema).encode()}, zipfile.ZIP_STORED)

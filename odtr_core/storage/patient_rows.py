@@ -1,14 +1,23 @@
 """Find out which learners would put patients' covariate rows in a file that is handed on."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import attrs
+import numpy as np
 
+from odtr_core.components.estimator_parts import attributes
 from odtr_core.errors import quoted
 from odtr_core.storage.contents import contents, type_name
 
-# Where scikit-learn's kernel methods and nearest neighbours keep their training rows.
-_ROW_ATTRIBUTES = {"support_vectors_", "_fit_X", "X_train_", "X_fit_", "component_indices_", "X_"}
+# Where scikit-learn keeps training rows, or a column's values in order. An earlier step may have
+# rescaled them, so that `study_values.py` would not recognise them.
+_ROW_ATTRIBUTES = {
+    *("support_vectors_", "_fit_X", "X_train_", "X_fit_", "component_indices_", "X_"),
+    *("quantiles_", "subcluster_centers_"),
+}
+_COLUMN_ATTRIBUTES = ("categories_", "bin_edges_")  # These count only if they are long.
+_MOST_CODES = 20
 _FREE_OF_ROWS = (
     "builtins.",
     "numpy.",
@@ -17,7 +26,8 @@ _FREE_OF_ROWS = (
     *(
         f"sklearn.{package}."
         for package in (
-            "_loss", "calibration", "compose", "decomposition", "discriminant_analysis", "dummy",
+            "_loss", "calibration", "compose", "cross_decomposition", "decomposition",
+            "discriminant_analysis", "dummy",
             "ensemble", "feature_selection", "gaussian_process", "impute", "isotonic",
             "kernel_approximation", "kernel_ridge", "linear_model", "metrics", "model_selection",
             "naive_bayes", "neighbors", "neural_network", "pipeline", "preprocessing", "svm",
@@ -25,6 +35,12 @@ _FREE_OF_ROWS = (
         )
     ),
 )  # fmt: skip
+
+
+def _keeps_values(state: Mapping[str, Any]) -> bool:
+    lists = (state.get(name) for name in _COLUMN_ATTRIBUTES)
+    columns = (c for each in lists if isinstance(each, list | np.ndarray) for c in each)
+    return bool(_ROW_ATTRIBUTES & state.keys()) or any(np.size(c) > _MOST_CODES for c in columns)
 
 
 @attrs.define
@@ -43,7 +59,7 @@ class PatientRows:
     def inspect(self, label: str, root: Any) -> None:
         for thing in contents(root):
             declared = getattr(thing, "stores_rows", None)
-            if declared or _ROW_ATTRIBUTES & getattr(thing, "__dict__", {}).keys():
+            if declared or _keeps_values(attributes(thing)):
                 self.add(label, certain=True)
             elif declared is None and not type_name(thing).startswith(_FREE_OF_ROWS):
                 self.add(label, certain=False)

@@ -29,13 +29,17 @@ from odtr_core.workers.threads import one_thread
 
 def write_rule(path: str | PathLike[str], rule: FittedRule, record: Record) -> None:
     """Replace the file at `path`, but only with one that opens and predicts as `rule` does."""
-    encoder = Encoder()
+    _replace(Path(path).expanduser(), rule_bytes(rule, record))
+
+
+def rule_bytes(rule: FittedRule, record: Record) -> bytes:
+    """The content of the file. It warns of whatever makes the file unsafe to share or to open."""
+    encoder = Encoder(record.holds_values)
     with _explained_as_unsaveable():
         content = _packed(rule, record, encoder)
         parts = unpack(io.BytesIO(content))
         unknown = foreign.unknown_types(parts)
         _unpacked(parts, unknown)
-    _replace(Path(path).expanduser(), content)
     if message := encoder.patient_rows.warning():
         warn(message)
     if unknown:
@@ -43,6 +47,7 @@ def write_rule(path: str | PathLike[str], rule: FittedRule, record: Record) -> N
             "The saved rule holds objects of types that odtr does not know. It opens only where "
             f"they can be imported, and if you {foreign.how_to_trust(unknown)}."
         )
+    return content
 
 
 def read_rule(path: str | PathLike[str], trust: Iterable[str] = ()) -> tuple[FittedRule, Record]:
@@ -85,7 +90,8 @@ def _unpacked(parts: Mapping[str, bytes], trust: Collection[str]) -> tuple[Fitte
     if table.rehearsal is not None:
         with one_thread():
             run_self_check(rule, table.rehearsal, decoder)
-    return rule, attrs.evolve(record, settings=record.settings | NOT_STORED)
+    held_by = history.patient_rows.get("held_by", [])  # Known again if it is saved again.
+    return rule, attrs.evolve(record, settings=record.settings | NOT_STORED, holds_values=held_by)
 
 
 def _type_names(trust: Iterable[str]) -> list[str]:

@@ -17,6 +17,7 @@ class Record:
     shares: the share of the study that the rule gives each arm.
     profile: sentences on how the people given each arm differ.
     question_warnings: those among `warnings` that doubt the question itself.
+    holds_values: the learners that were found to keep some of the study's values.
     reading: how the command line read the study's file, so that it reads new people's alike.
     """
 
@@ -31,4 +32,5 @@ class Record:
     warnings: list[str]
     versions: dict[str, str]
     question_warnings: list[str] = attrs.Factory(list)
+    holds_values: list[str] = attrs.Factory(list)
     reading: dict[str, Any] = attrs.Factory(dict)

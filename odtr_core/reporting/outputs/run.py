@@ -4,7 +4,6 @@ import json
 import math
 from collections.abc import Sequence
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any, TypeAlias
 
 import attrs
@@ -21,7 +20,7 @@ from odtr_core.reporting.outputs.assignments import assignments
 from odtr_core.reporting.outputs.atomic import check_destination
 from odtr_core.reporting.outputs.spreadsheet import csv_text
 from odtr_core.reporting.report import render_report
-from odtr_core.storage import write_rule
+from odtr_core.storage import rule_bytes
 
 Files: TypeAlias = dict[str, str | bytes | None]
 
@@ -63,16 +62,11 @@ def result_files(found: Diagnostics, study: StudyColumns) -> Files:
 def _saved(model: ODTRSuperLearner, data: DataSection) -> bytes | None:
     """A learner that cannot be saved does not cost the user the other results."""
     record = attrs.evolve(model.record_, reading=remembered(data))
-    with TemporaryDirectory() as scratch:
-        path = Path(scratch, "rule.odtr")
-        try:
-            write_rule(path, model.rule_, record)
-        except ODTRError as error:
-            if isinstance(error.__context__, OSError):
-                raise
-            warn(f"There is no rule.odtr among the results. {error}")
-            return None
-        return path.read_bytes()
+    try:
+        return rule_bytes(model.rule_, record)
+    except ODTRError as error:
+        warn(f"There is no rule.odtr among the results. {error}")
+        return None
 
 
 def _resolved(config: Config, result: Evaluation, model: ODTRSuperLearner) -> Config:
