@@ -10,8 +10,9 @@ import numpy as np
 import pandas as pd
 
 from odtr_core.arrays import Indices, Mask, Vector
-from odtr_core.data.inputs import check_aligned
+from odtr_core.data.inputs import as_column, check_aligned
 from odtr_core.data.outcomes.interface import TrainTest
+from odtr_core.data.splitters import fold_labels, is_splitter
 from odtr_core.data.study import Study, group_codes
 from odtr_core.errors import Notes, ODTRError, counted
 
@@ -60,9 +61,12 @@ class FoldPlan:
     count: int
     fewest: int
     given: Folds | None = None
+    labels: Any = None  # What `given` was read from: one for each input row.
 
 
-def plan_folds(study: Study, setting: Any, *, usual: int, fewest: int, notes: Notes) -> FoldPlan:
+def plan_folds(
+    study: Study, setting: Any, *, usual: int, fewest: int, seed: int, notes: Notes
+) -> FoldPlan:
     """From "auto" (`usual`, or fewer), a number, a label for each row, or a splitter."""
     sizes = [
         len(np.unique(study.units[study.recorded & (study.treatment == arm)]))
@@ -71,10 +75,12 @@ def plan_folds(study: Study, setting: Any, *, usual: int, fewest: int, notes: No
     smallest, label = min(sizes), study.arms.labels[int(np.argmin(sizes))]
     unit = "row" if study.clusters is None else "cluster"
     has = f'Arm "{label}" has only {counted(smallest, unit)} with an outcome'
+    if is_splitter(setting):
+        setting = fold_labels(setting, study, seed, MOST_FOLDS)
     if np.ndim(setting) > 0:
         given = _given(study, setting)
         _check_count(given.count, fewest)
-        plan = FoldPlan(given.count, fewest, given)
+        plan = FoldPlan(given.count, fewest, given, as_column(setting, "fold").to_numpy())
     else:
         is_auto = isinstance(setting, str) and setting == "auto"
         count = _automatic(len(study.y), smallest, usual) if is_auto else setting
@@ -123,7 +129,7 @@ def _given(study: Study, labels: Any) -> Folds:
     if study.clusters is not None and pd.Series(of).groupby(study.clusters).nunique().max() > 1:
         raise ODTRError("The given folds split a cluster. Put each cluster whole into one fold.")
     first_rows = np.unique(of, return_index=True)[1]
-    return Folds(of, tuple(np.asarray(labels).ravel()[study.used][first_rows].tolist()))
+    return Folds(of, tuple(as_column(labels, "fold").to_numpy()[study.used][first_rows].tolist()))
 
 
 def _dealt(study: Study, count: int, seed: int) -> Indices:

@@ -1,6 +1,7 @@
 """Bring arrays and DataFrames to one form, and check that they line up."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sized
+from decimal import Decimal
 from numbers import Real
 from os import PathLike
 from typing import Any
@@ -10,15 +11,17 @@ import pandas as pd
 from scipy.sparse import issparse
 
 from odtr_core.arrays import Mask, Vector
+from odtr_core.data.dataframes import as_pandas, with_categories
 from odtr_core.errors import ODTRError, quoted
+
+_NUMBERS = (Real, Decimal, np.bool_)
 
 
 def as_frame(X: Any) -> pd.DataFrame:
     """`X` with text for column names. An array's columns are called x0, x1 and so on."""
+    X = as_pandas(X)
     if isinstance(X, pd.Series):
         X = X.to_frame()
-    elif hasattr(X, "to_pandas"):
-        X = X.to_pandas()
     if not isinstance(X, pd.DataFrame):
         if issparse(X):
             raise ODTRError("X is a sparse matrix. Pass X.toarray().")
@@ -39,18 +42,21 @@ def as_frame(X: Any) -> pd.DataFrame:
         raise ODTRError(f"Duplicate column names in X: {repeated}. Rename or drop the copies.")
     frame = X.copy(deep=False)
     frame.columns = names
+    for name in names[[isinstance(kind, pd.ArrowDtype) for kind in frame.dtypes]]:
+        frame[name] = with_categories(frame[name])
     return frame
 
 
 def has_names(X: Any) -> bool:
-    return isinstance(X, pd.DataFrame | pd.Series) or hasattr(X, "to_pandas")
+    return isinstance(as_pandas(X), pd.DataFrame | pd.Series)
 
 
 def as_column(values: Any, role: str) -> pd.Series:
+    values = as_pandas(values)
     if isinstance(values, pd.DataFrame) and values.shape[1] == 1:
-        return values.iloc[:, 0]
+        values = values.iloc[:, 0]
     if isinstance(values, pd.Series | pd.Categorical | pd.Index):
-        return pd.Series(values)
+        return with_categories(values if isinstance(values, pd.Series) else pd.Series(values))
     if isinstance(values, str):
         raise ODTRError(f'The {role} must be the values, not a name: pass data["{values}"].')
     array = values if isinstance(values, np.ndarray) else np.array(values, dtype=object)
@@ -71,7 +77,7 @@ def check_aligned(X: Any, others: Mapping[str, Any]) -> None:
     """Rows are matched by position, so lengths, and pandas indexes, must be the same."""
     indexed = [("X", X)] if isinstance(X, pd.DataFrame | pd.Series) else []
     for role, values in others.items():
-        if values is None or isinstance(values, str) or not hasattr(values, "__len__"):
+        if values is None or isinstance(values, str) or not isinstance(values, Sized):
             continue
         if len(values) != len(X):
             raise ODTRError(
@@ -97,7 +103,7 @@ def as_numbers(column: pd.Series, what: str) -> Vector:
     """Floats, with NaN where missing. Text and infinite values are refused."""
     if column.dtype.kind not in "biuf":
         column = column.astype(object)
-        is_number = column.map(lambda value: isinstance(value, Real | np.bool_)).astype(bool)
+        is_number = column.map(lambda value: isinstance(value, _NUMBERS)).astype(bool)
         stray = (column.notna() & ~is_number).to_numpy()
         if stray.any():
             words = stray & pd.to_numeric(column, errors="coerce").isna().to_numpy()

@@ -9,6 +9,7 @@ import pandas as pd
 from odtr_core.arrays import Indices, Mask, Matrix, Vector, read_only
 from odtr_core.data.arms import Arms, read_arms
 from odtr_core.data.checks.refusals import refuse_among_covariates, refuse_separate_rows
+from odtr_core.data.dataframes import as_pandas
 from odtr_core.data.encoding import Encoding, filled, learn_encoding
 from odtr_core.data.inputs import (
     as_column,
@@ -157,6 +158,7 @@ def group_codes(values: Any, used: Mask, role: str) -> Indices:
 
 def by_arm(values: Any, arms: Arms, used: Mask, what: str) -> Matrix:
     """A table with a column for each arm: matched by label if it has labels, else control first."""
+    values = as_pandas(values)
     if np.ndim(values) != 2 or np.shape(values)[1] != len(arms.labels):
         raise ODTRError(
             f"{what} has shape {np.shape(values)}, but needs a column for each arm, in the order "
@@ -172,6 +174,7 @@ def by_arm(values: Any, arms: Arms, used: Mask, what: str) -> Matrix:
 
 
 def _known_propensity(values: Any, arms: Arms, used: Mask) -> Matrix:
+    values = as_pandas(values)
     if len(arms.labels) == 2 and np.shape(values)[1:] in {(), (1,)}:
         column = as_column(values, "known_propensity")
         treated = as_numbers(column, described(column, "known_propensity"))

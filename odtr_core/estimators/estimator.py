@@ -43,12 +43,13 @@ class ODTRSuperLearner(BaseEstimator):
         rule_covariates: the columns that the rule may use. All columns still adjust.
         maximize: whether a larger outcome, or the event, is better.
         control: the arm that effects are measured against, and that wins a tie.
-        event: the value of a two-valued outcome that counts as 1.
+        event: the value of the outcome that counts as 1, or a list of such values.
         budget: the largest share that may leave control.
         cost: what an arm must gain to be worth giving, in the outcome's units: one number for
             every arm but control, or `{arm: cost}`.
         min_propensity: never recommend an arm whose propensity is below this.
-        folds: "auto" (10, or fewer), a number, or a label for each row.
+        folds: "auto" (the preset's), a number, a label for each row, or a scikit-learn splitter
+            or its (train, test) pairs. A splitter gets the arms as y, and the clusters as groups.
         cross_fit: False forms pseudo-outcomes from in-sample nuisances, as the paper does.
         random_state: the seed. The number of workers never changes a result.
         n_jobs: the number of worker processes; -1 uses every core.
@@ -130,7 +131,7 @@ class ODTRSuperLearner(BaseEstimator):
         """Learn the rule.
 
         Args:
-            X: baseline covariates, as a DataFrame or an array.
+            X: baseline covariates, as a pandas, polars or Arrow table, or an array.
             y: the outcome; it may have missing values.
             treatment: the arm that each row received.
             clusters: each row's cluster; a cluster is never split between folds.

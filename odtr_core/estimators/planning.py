@@ -1,6 +1,7 @@
 """Resolve an estimator's settings against a study, before anything is fitted."""
 
 from collections.abc import Iterable, Mapping
+from decimal import Decimal
 from numbers import Integral
 from typing import Any
 
@@ -58,6 +59,7 @@ def plan_analysis(
     evaluating: bool = False,
 ) -> Analysis:
     """`given` holds every argument of the estimator."""
+    given = with_floats(given)
     for problem in plugin_problems():
         notes.add(problem)
     seed, preset = as_seed(given["random_state"]), leading_preset(given["library"])
@@ -89,7 +91,7 @@ def plan_analysis(
             "candidates other than r_learner."
         )
     folds = plan_folds(
-        study, given["folds"], usual=preset.folds, fewest=3 + evaluating, notes=notes
+        study, given["folds"], usual=preset.folds, fewest=3 + evaluating, seed=seed, notes=notes
     )
     assembler.warn_of_absent()
     plan = Plan(
@@ -114,10 +116,20 @@ def plan_analysis(
         "cost": None
         if given["cost"] is None
         else dict(zip(study.arms.labels, policy.cost, strict=True)),
-        "folds": folds.count if np.ndim(given["folds"]) == 0 else np.asarray(given["folds"]),
+        "folds": folds.count if folds.given is None else folds.labels,
         "random_state": seed,
     }
     return Analysis(plan, as_plain({**given, **resolved}))
+
+
+def with_floats(setting: Any) -> Any:
+    """Settings with each Decimal as a float, as a database may have supplied them."""
+    if isinstance(setting, Mapping):
+        # A label must stay as the column has it.
+        return {k: v if k in ("control", "event") else with_floats(v) for k, v in setting.items()}
+    if type(setting) in (list, tuple):
+        return type(setting)(map(with_floats, setting))
+    return float(setting) if isinstance(setting, Decimal) else setting
 
 
 def as_seed(random_state: Any) -> int:

@@ -24,8 +24,6 @@ def record_of(fit: SuperLearnerFit, settings: dict[str, Any], X: Any) -> Record:
     study, notes, names = nuisances.study, nuisances.store.notes, fit.risk.held_out.names
     weights = dict(zip(names, fit.weights.among(names).tolist(), strict=True))
     risks = fit.risk(np.vstack([np.eye(len(weights)), list(weights.values())]))
-    if plan.risk.declared.estimate:  # Shown as the value itself, or minus the value.
-        risks = risks - study.outcome.sign * study.outcome.offset
     probabilities = rule.advise_encoded(study.X).probabilities
     shares = np.average(probabilities, axis=0, weights=study.weights)
     if plan.policy.budget is not None and 1 - shares[0] > plan.policy.budget + 1e-9:

@@ -16,6 +16,7 @@ from odtr_core.inference.clusters import Clusters, clusters_of
 from odtr_core.inference.estimates import LEVEL, Estimate
 from odtr_core.inference.held_out_rules import HeldOutRules
 from odtr_core.inference.value_estimator import RuleValue, ValueEstimator
+from odtr_core.learning.risk import on_own_scale
 from odtr_core.learning.rule.policy import Policy
 
 
@@ -79,9 +80,7 @@ class RuleComparison:
 def value_estimator_for(
     study: Study, rows: HeldOut, estimator: NamedComponent, policy: Policy
 ) -> ValueEstimator:
-    # Inverse weighting is not indifferent to a shift, so the outcome gets its own zero back.
-    shift = study.outcome.sign * study.outcome.offset
-    rows = attrs.evolve(rows, outcome=rows.outcome + shift, q=rows.q + shift)
+    rows = on_own_scale(rows, study.outcome)
     return ValueEstimator(rows=rows, estimator=estimator, policy=policy)
 
 

@@ -1,6 +1,7 @@
 """Value a procedure that learns a rule, or a rule that is given."""
 
-from collections.abc import Mapping
+import copy
+from collections.abc import Iterator, Mapping
 from typing import Any, Literal
 
 import numpy as np
@@ -14,7 +15,7 @@ from odtr_core.errors import Notes, ODTRError, quoted
 from odtr_core.estimators.estimator import ODTRSuperLearner, set_fitted
 from odtr_core.estimators.libraries import Assembler
 from odtr_core.estimators.nuisance_settings import plan_nuisances
-from odtr_core.estimators.planning import as_seed, plan_analysis, study_for
+from odtr_core.estimators.planning import as_seed, plan_analysis, study_for, with_floats
 from odtr_core.estimators.policy_settings import plan_policy
 from odtr_core.estimators.presets import presets
 from odtr_core.estimators.record import record_of, versions
@@ -72,6 +73,8 @@ def evaluate(
     if rule is ODTRSuperLearner:
         raise ODTRError("The rule is the class ODTRSuperLearner. Pass ODTRSuperLearner().")
     is_learned = isinstance(rule, ODTRSuperLearner)
+    if is_learned and isinstance(rule.folds, Iterator):  # A generator cannot be cloned.
+        rule = copy.copy(rule).set_params(folds=list(rule.folds))
     model = clone(rule) if is_learned else ODTRSuperLearner()
     allowed = list(model.get_params(deep=False)) if is_learned else _FOR_A_GIVEN_RULE
     if unknown := [name for name in settings if name not in allowed]:
@@ -86,7 +89,7 @@ def evaluate(
         )
     model.set_params(**settings)
     notes, workers = Notes(), Workers(model.n_jobs, model.progress)
-    given = model.get_params(deep=False)
+    given = with_floats(model.get_params(deep=False))
     by_row = {
         "clusters": clusters,
         "sample_weight": sample_weight,
@@ -124,7 +127,9 @@ def _evaluate_given(
     known_outcome = None if predictions is None else _read_q(predictions, X, study)
     plan = plan_nuisances(assembler, preset, settings, known_outcome)
     seed, fewest = as_seed(settings["random_state"]), 3 if plan.learners else 2
-    fold_plan = plan_folds(study, settings["folds"], usual=preset.folds, fewest=fewest, notes=notes)
+    fold_plan = plan_folds(
+        study, settings["folds"], usual=preset.folds, fewest=fewest, seed=seed, notes=notes
+    )
     assembler.warn_of_absent()
     store = cache.store(study, split_into_folds(study, fold_plan, seed), seed)
     comparison = value_given(given, fit_nuisances(store, plan, depth=1), policy, request)

@@ -1,5 +1,6 @@
 """Read a fixed rule: arms, their probabilities, or a function that gives either."""
 
+import copy
 from typing import Any
 
 import numpy as np
@@ -7,6 +8,7 @@ import pandas as pd
 
 from odtr_core.arrays import Matrix
 from odtr_core.components.weighing import Combination, HeldOut
+from odtr_core.data.dataframes import as_pandas
 from odtr_core.data.inputs import as_column, as_numbers, check_aligned, first_where
 from odtr_core.data.labels import codes_of, in_order_of
 from odtr_core.data.study import Study, by_arm
@@ -16,14 +18,15 @@ from odtr_core.learning.rule.policy import Policy, gains_over_control
 
 
 def _applied(rule: Any, X: Any, what: str) -> Any:
-    values = rule(X.copy() if hasattr(X, "copy") else X) if callable(rule) else rule
+    given = rule(copy.deepcopy(X)) if callable(rule) else rule
+    values = as_pandas(given)
     if np.ndim(values) == 0:
         shown = repr(values) if np.isscalar(values) else type(values).__name__
         raise ODTRError(
             f"{what} must be an arm for each row, or a function of X that gives them, not "
             f"{shown}. For another estimator's rule, pass its predict method."
         )
-    check_aligned(X, {what.lower(): values})
+    check_aligned(X, {what.lower(): given})
     return values
 
 

@@ -12,6 +12,7 @@ from odtr_core.components.learner import Learner
 from odtr_core.components.sample import Sample
 from odtr_core.components.weighing import HeldOut, Predictions
 from odtr_core.data.folds import NOTHING, LeftOut
+from odtr_core.data.outcomes.interface import Outcome
 from odtr_core.errors import ODTRError
 from odtr_core.learning.candidates.candidate import fit_candidate
 from odtr_core.learning.nuisances.nuisances import Estimates, Nuisances
@@ -127,6 +128,7 @@ class HeldOutPredictions:
     predictions: Predictions
     rows: HeldOut
     left_out: LeftOut
+    outcome: Outcome
 
 
 def predict_held_out(library: Library, left_out: LeftOut = NOTHING) -> HeldOutPredictions:
@@ -140,4 +142,5 @@ def predict_held_out(library: Library, left_out: LeftOut = NOTHING) -> HeldOutPr
             output[rows.folds == fold] = part
         outputs.append(output)
     predictions = policy.predictions(outputs, policy.allowed(rows.unbounded_propensity))
-    return HeldOutPredictions(tuple(each.label for each in learners), predictions, rows, left_out)
+    names, outcome = tuple(each.label for each in learners), library.nuisances.study.outcome
+    return HeldOutPredictions(names, predictions, rows, left_out, outcome)

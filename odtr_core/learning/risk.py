@@ -2,13 +2,15 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cached_property
 
 import attrs
 import numpy as np
 
 from odtr_core.arrays import Mask, Matrix, Vector
 from odtr_core.components.protocols import NamedComponent
-from odtr_core.components.weighing import Combination, Predictions
+from odtr_core.components.weighing import Combination, HeldOut, Predictions
+from odtr_core.data.outcomes.interface import Outcome
 from odtr_core.errors import ODTRError
 from odtr_core.learning.library import HeldOutPredictions
 from odtr_core.learning.plan import Plan
@@ -29,12 +31,17 @@ def blamed_on(chosen: NamedComponent) -> Iterator[None]:
         ) from error
 
 
-@attrs.frozen(eq=False)
+@attrs.frozen(eq=False, slots=False)
 class CrossValidatedRisk:
     """A function from weightings (weightings, candidates) to the risk of each."""
 
     plan: Plan
     held_out: HeldOutPredictions
+
+    @cached_property
+    def _rows(self) -> HeldOut:
+        rows, is_value = self.held_out.rows, self.plan.risk.declared.estimate
+        return on_own_scale(rows, self.held_out.outcome) if is_value else rows
 
     def __call__(self, weightings: Matrix) -> Vector:
         weightings = np.atleast_2d(weightings)
@@ -56,7 +63,7 @@ class CrossValidatedRisk:
 
     def _of_batch(self, weightings: Matrix) -> Vector:
         """A risk estimator scores each row in its own fold (6), and averages over all rows (7)."""
-        risk, policy, rows = self.plan.risk, self.plan.policy, self.held_out.rows
+        risk, policy, rows = self.plan.risk, self.plan.policy, self._rows
         pooled = combine(self.plan, weightings, self.held_out.predictions)  # 5
         with blamed_on(risk):
             if risk.declared.needs_blip:
@@ -65,6 +72,16 @@ class CrossValidatedRisk:
             rules = policy.decide(utility, rows).rules
             spent = rows.shares @ rules @ policy.cost if policy.cost.any() else 0.0
             return np.atleast_1d(risk.component.risk(rules, rows)) + spent
+
+
+def on_own_scale(rows: HeldOut, outcome: Outcome) -> HeldOut:
+    """With the outcome's own zero: the user's outcome, negated if it is minimised.
+
+    Every estimator of a value is given these, since inverse weighting is not indifferent to a
+    shift.
+    """
+    shift = outcome.sign * outcome.offset
+    return attrs.evolve(rows, outcome=rows.outcome + shift, q=rows.q + shift) if shift else rows
 
 
 def combine(plan: Plan, weightings: Matrix, predictions: Predictions) -> Combination:
