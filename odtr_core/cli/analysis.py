@@ -45,6 +45,7 @@ def analyse(
         dict.fromkeys([*of_file.about_question, *result.question_warnings])
     )
     result.direction_assumed = config.model.maximize is None
+    result.rows |= study.selection
     found = diagnose(result)
     files = result_files(found, study) | files
     write_files(folder, files)

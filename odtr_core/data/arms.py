@@ -19,6 +19,7 @@ _SAYS_CONTROL = (
     r"^(\d+ )?(placebo|controls?|ctrl|usual care)( arm| group)?$",
     r"\b(placebo|sham|usual care|as usual|standard (of )?care|wait(ing)? ?list)\b|^tau$",
     r"^(\d+ )?(no|none|not|nothing|untreated|unexposed|false)\b",
+    r"^(\d+ )?(obs|observation)( only| alone)?( arm| group)?$",
 )
 _COMBINED = r"[+&]|(?<![^\W_])(?:plus|with|and|then)(?![^\W_])"
 

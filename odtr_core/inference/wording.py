@@ -158,6 +158,8 @@ def _untailored_words(comparison: RuleComparison, name: str) -> str:
 def setting(comparison: RuleComparison, rows: Mapping[str, int], estimator: str) -> list[str]:
     study = comparison.study
     used = f"{rows['used']:,} of {counted(rows['input'], 'row')} were used"
+    if "not_selected" in rows:
+        used += f" ({rows['not_selected']:,} did not meet the conditions)"
     if study.clusters is not None:
         used += f", in {counted(int(study.clusters.max()) + 1, 'cluster')}"
     if rows["missing_outcome"]:

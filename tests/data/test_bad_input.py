@@ -70,6 +70,9 @@ def test_awkward_data_simply_works(case, make_trial):
     [
         (["Active", "Placebo"], "Placebo"),
         (["CBT", "usual care"], "usual care"),
+        (["Lev+5FU", "Obs"], "Obs"),
+        (["Chemotherapy", "Observation"], "Observation"),
+        (["Observation", "Placebo"], "Placebo"),
         (["Mens E-Mail", "No E-Mail"], "No E-Mail"),
         (["usual care + app", "UC"], "UC"),
         (["Drug + chemo", "Placebo + chemo"], "Placebo + chemo"),

@@ -3,6 +3,7 @@
 Any bytes decode in most code pages, and a table has too few distinct words for statistics of
 running text. So a page is chosen only if it alone gives words that a language could have.
 """
+# ruff: noqa: RUF001
 
 import re
 from collections.abc import Sequence
@@ -15,31 +16,36 @@ WESTERN = "cp1252"
 # a run of accents, or a word of nothing else.
 _LETTER = "A-Za-zÀ-ÖØ-öø-ÿ"
 _GARBLED = re.compile(
-    rf"[{_LETTER}][¡-¬¯±³¶¸-º¼-¿‚„‹›ƒ†‡ˆ‰˜™©®÷]+[{_LETTER}]|[£¥¦¯¼¾ƒˆ˜][{_LETTER}]"  # noqa: RUF001
+    rf"[{_LETTER}][¡-¬¯±³¶¸-º¼-¿‚„‹›ƒ†‡ˆ‰˜™©®÷]+[{_LETTER}]|[£¥¦¯¼¾ƒˆ˜][{_LETTER}]"
     r"|[a-z]{2}[¹¿¾¼¶±]|[a-z][a-ln-z]³|[À-ÿ]{3}|^[^A-Za-z]*[À-ÿ][^A-Za-z]*[À-ÿ][^A-Za-z]*$"
-    r"|^[À-ÖØ-öø-ÿ][¡-¿]$|[a-z][À-ÖØ-ÞŠŽŸŒ]|[\ufffd]"
+    r"|^[À-ÖØ-öø-ÿ][¡-¿]$|[a-z][À-ÖØ-ÞŠŽŸŒ]|ýõ|\ufffd"
 )
 # Western letters in places where they are rare, and where other pages' letters are common.
 _DOUBTFUL = re.compile(
-    r"ñ(?![aeiouáéíóú])|[aeo]è|è[aeiouyáí]|^è.|ì.|[aeo][ìò]|ù.|[^o]ù|ø[aeiouáí]|[aeiouœ]æ|[ikzj]ê"
+    r"ñ(?![aeiouáéíóú])|[aeo]è|è[aeiouyáí]|^è\w|[ìù]\w|[aeo][ìò]|ø[aeiouáí]|[aeiouœ]æ|[ikzj]ê"
     r"|œ(?![uidnst])|^œ[nt]|õ(?!e)|(?<![osdmrlq])û|û$|ã(?![oes]|$)|[ðþýÿ]|ç[b-df-hj-np-tvz]"
     r"|à.*[šž]|[šž].*[àâèêëîûøæ]|[àâèêëîûøæ].*[šž]|[jkz]â|î[gjbdkzc]|^[^a-zàéèåøµ\W]$",
 )
 _ICELANDIC = re.compile(r"[áéíóú].*ð|ð.*[áéíóú]|^þ.*[áéíóúæ]|[aeiouö]ður$|fjörð")
-_UNDISPUTED = re.compile(r"[ -~äöüßéóÄÖÜÉÓ\W]*")
+_NORDIC = re.compile(r"[A-Za-zäöÄÖ]+|[A-ZÅÆØ]+|[a-zåø]+")
 
 
 @attrs.frozen
 class _Script:
-    """The pages that hold a script, the shape of its words, and its commonest letters."""
+    """The pages that hold a script, the shape of its text, and its commonest letters."""
 
     pages: tuple[str, ...]
-    word: str
+    text: str
     common: str = ""
 
 
 def _latin(*alphabets: str) -> str:
-    return "|".join(f"[A-Za-z{each}{each.upper()}]+" for each in alphabets)
+    """Text in any one of these alphabets."""
+    return "|".join(f"[ A-Za-z{each}{each.upper()}]+" for each in alphabets)
+
+
+def _words(shape: str) -> str:
+    return f"(?>(?:{shape}) )+"
 
 
 _SCRIPTS = [
@@ -49,27 +55,26 @@ _SCRIPTS = [
     ),
     _Script(("cp1254",), _latin("çğıöşüâîûİ")),
     _Script(("cp1257",), _latin("ąčęėįšųūž", "āčēģīķļņšūž", "äõöüšž")),
-    _Script(("cp1251", "koi8-r", "cp866"), "[Ѐ-ЯҐ]?[а-џґ]*|[Ѐ-ЯҐ]+", "оеаинтсрвлк"),  # noqa: RUF001
-    _Script(("cp1253",), "[Ά-Ϋ]?[ά-ρσ-ώΐ]*ς?|[Ά-Ϋ]+", "αάοόιίεέτνηήσςρκ"),  # noqa: RUF001
-    _Script(("cp1255",), "[א-יכלמנסעפצ-ת]*[ךםןףץ]?", "יוהלארתבמש"),
-    _Script(("cp1256",), "[ء-ْپچژکگ]+", "اليمونربتةد"),
-    _Script(("cp874",), "[ก-ฮเ-ไ][ก-๎]*", "านรอกเงมยลวดทสตะั่้ีิ"),
-    _Script(("cp932",), "[A-Za-z々ぁ-ー一-鿿Ａ-ｚ]+"),  # noqa: RUF001
-    _Script(("cp949",), "[A-Za-z가-힣]+"),
-    _Script(("gb18030", "cp950"), "[A-Za-z一-鿿]+"),
+    _Script(("cp1251", "koi8-r", "cp866"), _words("[Ѐ-ЯҐ]?[а-џґ]*|[Ѐ-ЯҐ]+"), "оеаинтсрвлк"),
+    _Script(("cp1253",), _words("[Ά-Ϋ]?[ά-ρσ-ώΐ]*ς?|[Ά-Ϋ]+"), "αάοόιίεέτνηήσςρκ"),
+    _Script(("cp1255",), _words("[א-יכלמנסעפצ-ת]*[ךםןףץ]?"), "יוהלארתבמש"),
+    _Script(("cp1256",), _words("[ء-ْپچژکگ]+"), "اليمونربتةد"),
+    _Script(("cp874",), _words("[ก-ฮเ-ไ][ก-๎]*"), "านรอกเงมยลวดทสตะั่้ีิ"),
+    _Script(("cp932",), _words("[A-Za-z々ぁ-ー一-鿿Ａ-ｚ]+")),
+    _Script(("cp949",), _words("[A-Za-z가-힣]+")),
+    _Script(("gb18030", "cp950"), _words("[A-Za-z一-鿿]+")),
 ]
 # These pages decode nearly any bytes, into rare characters. Usual text keeps to an older subset.
 _USUAL = {"cp932": "shift_jis", "cp949": "euc_kr", "gb18030": "gb2312", "cp950": "big5"}
-_PUNCTUATION = re.compile(r"[ -@\[-`{-~\xa0«»°µ²·´×–—‘’“”„…€№、。・（），：]+")  # noqa: RUF001
+_PUNCTUATION = re.compile(r"[ -@\[-`{-~\xa0«»°µ²·´×–—‘’“”„…€№、。・（），：]+")
 
 
 def possible_pages(words: Sequence[bytes]) -> tuple[list[str], bool]:
     """The pages that `words` could be in, likeliest first, and whether the first is clearly it."""
     western = [word.decode(WESTERN, "replace") for word in words]
-    disputed = [w for w in western if _GARBLED.search(w) or not _UNDISPUTED.fullmatch(w)]
-    garbled = sum(bool(_GARBLED.search(word)) for word in disputed)
-    doubtful = sum(bool(_GARBLED.search(word)) or _is_doubtful(word) for word in disputed)
-    if doubtful <= len(disputed) / 10 and "\ufffd" not in "".join(western):
+    garbled = sum(map(_is_garbled, western))
+    doubtful = sum(_is_garbled(word) or _is_doubtful(word) for word in western)
+    if not doubtful:
         return [WESTERN], True
     shares: dict[str, float | None] = {}
     readings = set()
@@ -80,9 +85,16 @@ def possible_pages(words: Sequence[bytes]) -> tuple[list[str], bool]:
                 readings.add(text)
                 shares[page] = _common_share(text, script)
     pages = sorted(shares, key=lambda page: -(shares[page] or 0.5))
-    if not garbled:
-        return [WESTERN, *pages], not pages
+    if garbled <= len(words) / 10:
+        # Any long Western text has a few odd words, such as foreign names.
+        return [WESTERN, *pages], doubtful <= (
+            len(words) / 50 if pages else max(2, len(words) / 10)
+        )
     return pages, _stands_out([shares[page] for page in pages], sum(map(len, words)))
+
+
+def _is_garbled(word: str) -> bool:
+    return bool(_GARBLED.search(word)) and not _NORDIC.fullmatch(word)
 
 
 def _is_doubtful(word: str) -> bool:
@@ -96,7 +108,7 @@ def _reading(words: Sequence[bytes], page: str, script: _Script) -> str | None:
     except UnicodeDecodeError:
         return None
     parts = [part for part in _PUNCTUATION.split(text) if not part.isascii()]
-    return text if parts and all(re.fullmatch(script.word, part) for part in parts) else None
+    return text if parts and re.fullmatch(script.text, " ".join(parts) + " ") else None
 
 
 def _common_share(text: str, script: _Script) -> float | None:
@@ -109,4 +121,4 @@ def _stands_out(shares: list[float | None], size: int) -> bool:
     if not shares or shares[0] is None:
         return len(shares) == 1
     rival = max((0.5 if share is None else share for share in shares[1:]), default=0)
-    return size >= 20 and shares[0] >= max(0.6, rival + 0.15)
+    return size >= 30 and shares[0] >= max(0.6, rival + 0.15)

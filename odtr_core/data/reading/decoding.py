@@ -17,7 +17,7 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
-_FOREIGN_WORD = re.compile(rb"[A-Za-z\x80-\xff]{0,20}[\x80-\xff][@-z\x80-\xff]{0,40}")
+_FOREIGN_WORD = re.compile(rb"[A-Za-z\x80-\xff]{0,20}[\x80-\xff][@-~\x80-\xff]{0,400}")
 _SAMPLE = 1 << 20
 
 

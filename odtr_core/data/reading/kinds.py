@@ -144,7 +144,7 @@ def among(column: Column, levels: Sequence[Any]) -> pd.Series:
     exact = {spelled(level): level for level in levels}
     alike: dict[str | float, list[Any]] = {}
     for level in levels:
-        for key in {label_key(level), *_numeric_keys(spelled(level))}:
+        for key in set(_keys(spelled(level))):
             alike.setdefault(key, []).append(level)
 
     def match(word: str, missing: bool) -> Any:
@@ -152,7 +152,7 @@ def among(column: Column, levels: Sequence[Any]) -> pd.Series:
         for spelling in dict.fromkeys([label, word]):
             if spelling in exact:
                 return exact[spelling]
-            for key in [] if missing else [label_key(spelling), *_numeric_keys(spelling)]:
+            for key in [] if missing else _keys(spelling):
                 if len(alike.get(key, [])) == 1:
                     return alike[key][0]
         return None if missing else label
@@ -170,12 +170,12 @@ def iso_dates(column: Column) -> pd.Series | None:
     return dates if dates.count() == text.count() else None
 
 
-def _numeric_keys(word: str) -> list[float]:
-    """Its number, and the 0.1 that 0.10000000149011612 was before single precision held it."""
+def _keys(word: str) -> list[str | float]:
+    """A word as a label and as a number, which for single precision's 0.10000000149 is also 0.1."""
     value = TRUTH.get(word.lower(), number(word.replace(",", ".")))
     if abs(value) < 1e7 and float(single := np.float32(value)) == value:
-        return [value, float(str(single))]
-    return [] if np.isnan(value) or len(word) > 15 else [value]
+        return [label_key(word), value, float(str(single))]
+    return [label_key(word)] if np.isnan(value) or len(word) > 15 else [label_key(word), value]
 
 
 def _is_text_of_numbers(column: Column) -> bool:

@@ -19,7 +19,7 @@ class _Parser(ParserXDR):
         super().__init__(data, expand_altrep=True, altrep_constructor_dict=_ALTREP)
         self._strings: dict[bytes, RObject] = {}
 
-    def parse_R_object(self, *lists: Any, info_int: int | None = None) -> RObject:  # type: ignore[override]
+    def parse_R_object(self, *lists: Any, info_int: int | None = None) -> RObject:
         start = self.file.tell()
         stored = self.file.read(8)  # Flags that end with the type, then a string's length.
         is_string = info_int is None and stored[3:4] == _STRING

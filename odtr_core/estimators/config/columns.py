@@ -46,6 +46,12 @@ class StudyColumns:
     known_propensity: Any
     compare: dict[str, pd.Series]
 
+    @property
+    def selection(self) -> dict[str, int]:
+        """If there are conditions: the file's rows, and how many of them were left out."""
+        rows = self.table.rows_in_file
+        return {"input": rows, "not_selected": rows - len(self.X)} if self.table.conditions else {}
+
 
 def open_table(data: DataSection) -> Table:
     options = FileOptions(

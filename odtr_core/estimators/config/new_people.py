@@ -1,32 +1,58 @@
 """Reading a file of new people as the study was read, so that a rule sees what it learned from."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import attrs
+import cattrs
 import pandas as pd
 
 from odtr_core.data.reading import kinds
+from odtr_core.data.reading.coding import Coding
 from odtr_core.data.reading.numbers import is_number
 from odtr_core.data.reading.words import folded, spelled, tidy
 from odtr_core.errors import ODTRError, quoted, suggestion
-from odtr_core.estimators.config.columns import open_table, read_ids
+from odtr_core.estimators.config.columns import StudyColumns, open_table, read_ids
 from odtr_core.estimators.config.schema import DataSection
 from odtr_core.learning.rule.fitted import FittedRule
+from odtr_core.storage.minimal import minimal_rule
 
 
-def remembered(data: DataSection) -> dict[str, Any]:
-    """What a saved rule keeps of [data]: the meaning of values, but not the layout of one file."""
-    missing_values = [spelled(value) for value in data.missing_values or ()]
-    return {"id": data.id, "missing_values": missing_values, "note": data.note}
+def remembered(study: StudyColumns, rule: FittedRule) -> dict[str, Any]:
+    """What a saved rule keeps of the study's file: the meaning of values, but not the layout.
+
+    It keeps that only for the columns that it reads, the treatment and the outcome.
+    """
+    data, table = study.config.data, study.table
+    names = [*minimal_rule(rule).needed_covariates, *filter(None, [data.treatment, data.outcome])]
+    others = set(map(folded, table.source.columns)) - set(map(folded, names))
+    entries = [spelled(value) for value in data.missing_values or ()]
+    return {
+        "id": data.id,
+        "missing_values": [entry for entry in entries if _column_in(entry) not in others],
+        "note": data.note,
+        "labels": {name: label for name in names if (label := table.label(name))},
+        "codings": {name: kept for name in names if (kept := table.coding(name).to_dict())},
+    }
+
+
+def remembered_coding(of_study: Mapping[str, Any], name: str) -> Coding:
+    """How the study's file coded this column. `of_study` is from `remembered`."""
+    try:
+        return cattrs.structure(of_study.get("codings", {}).get(name, {}), Coding)
+    except (cattrs.BaseValidationError, AttributeError, TypeError):
+        raise ODTRError(
+            f'The rule\'s record of the codes of "{name}" is damaged. Get a fresh copy of the rule.'
+        ) from None
 
 
 def read_new_people(
     data: DataSection, of_study: Mapping[str, Any], rule: FittedRule
 ) -> tuple[pd.DataFrame, pd.Series | None]:
     """The covariates that `rule` needs, and the ids if any. `of_study` is from `remembered`."""
-    needed = [each for each in rule.encoding.covariates if each.name in rule.needed_covariates]
-    names = {folded(covariate.name) for covariate in needed}
+    wanted = set(rule.needed_covariates)
+    needed = [each for each in rule.encoding.covariates if each.name in wanted]
+    names = set(map(folded, wanted))
     kept = [entry for entry in of_study.get("missing_values", []) if _concerns(entry, names)]
     table = open_table(attrs.evolve(data, missing_values=[*kept, *(data.missing_values or ())]))
     source = table.source
@@ -36,20 +62,23 @@ def read_new_people(
             f'"{source.name}" has no column {quoted(absent)}, which the rule needs{why}. '
             + suggestion(absent[0], source.columns)
         )
-    columns = {
-        covariate.name: (
-            table.read(covariate.name, kinds.quantity)
-            if covariate.levels is None
-            else table.among(covariate.name, covariate.levels)
-        )
-        for covariate in needed
-    }
+    columns = {}
+    for covariate in needed:
+        name, coding = covariate.name, remembered_coding(of_study, covariate.name)
+        if covariate.levels is None:
+            columns[name] = table.read(name, kinds.quantity, coding)
+        else:
+            columns[name] = table.among(name, covariate.levels, coding)
     usual = of_study.get("id")
-    name = data.id or (usual if usual and source.has(usual) else None)
-    return pd.DataFrame(columns), read_ids(table, name) if name else None
+    id_name = data.id or (usual if usual and source.has(usual) else None)
+    return pd.DataFrame(columns), read_ids(table, id_name) if id_name else None
 
 
-def _concerns(entry: str, columns: set[str]) -> bool:
+def _column_in(entry: str) -> str | None:
+    column, equals, _ = entry.partition("=")
+    return folded(column) if equals else None
+
+
+def _concerns(entry: str, columns: Collection[str]) -> bool:
     """False for "outcome=99", since a file of new people need not have that column."""
-    column, _, value = entry.partition("=")
-    return folded(column) in columns or not is_number(tidy(value))
+    return _column_in(entry) in columns or not is_number(tidy(entry.partition("=")[2]))

@@ -11,7 +11,7 @@ import attrs
 from odtr_core.errors import ODTRError, warn
 from odtr_core.estimators.config.columns import StudyColumns
 from odtr_core.estimators.config.new_people import remembered
-from odtr_core.estimators.config.schema import Config, DataSection, updated
+from odtr_core.estimators.config.schema import Config, updated
 from odtr_core.estimators.config.writing import HEADING, config_text
 from odtr_core.estimators.estimator import ODTRSuperLearner
 from odtr_core.inference.diagnostics import Diagnostics
@@ -44,7 +44,7 @@ def rule_files(result: Evaluation, study: StudyColumns, folder: Path) -> Files:
     assert model is not None
     return {
         "assignments.csv": csv_text(assignments(model.rule_, study.X, study.ids)),
-        "rule.odtr": _saved(model, study.config.data),
+        "rule.odtr": _saved(model, study),
         "config.toml": config_text(_resolved(study.config, result, model), folder),
     }
 
@@ -59,9 +59,9 @@ def result_files(found: Diagnostics, study: StudyColumns) -> Files:
     }
 
 
-def _saved(model: ODTRSuperLearner, data: DataSection) -> bytes | None:
+def _saved(model: ODTRSuperLearner, study: StudyColumns) -> bytes | None:
     """A learner that cannot be saved does not cost the user the other results."""
-    record = attrs.evolve(model.record_, reading=remembered(data))
+    record = attrs.evolve(model.record_, reading=remembered(study, model.rule_))
     try:
         return rule_bytes(model.rule_, record)
     except ODTRError as error:
@@ -86,7 +86,7 @@ def _provenance(study: StudyColumns) -> dict[str, Any]:
     data = study.config.data
     keys = ["title", "note", "treatment", "outcome", "covariates", "id", "cluster", "weight"]
     file = {"file": Path(data.path or "").name, "sha256": study.sha256}
-    return file | {key: getattr(data, key) for key in keys}
+    return file | {key: getattr(data, key) for key in [*keys, "where"]}
 
 
 def _finite(value: Any) -> Any:

@@ -61,6 +61,8 @@ class StudyTables:
         lacking = np.bincount(study.treatment, ~study.recorded)
         rows = [
             Row("In the data", [f"{counts['input']:,}"]),
+            *[Row("Left out by the conditions (where)", [f"{counts.get('not_selected', 0):,}"])]
+            * ("not_selected" in counts),
             Row("Dropped: no treatment recorded", [f"{counts['missing_treatment']:,}"]),
             *[Row("Dropped: a weight of 0", [f"{counts['zero_weight']:,}"])]
             * (counts["zero_weight"] > 0),
