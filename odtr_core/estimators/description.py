@@ -62,6 +62,11 @@ def constraints(rule: FittedRule) -> list[str]:
             f"No one is given an arm that people like them received less than "
             f"{policy.min_propensity * 100:g}% of the time, so prediction needs every covariate."
         )
+    sentences += [
+        f'"{labels[group.arm]}" is never advised {group.in_words(rule.encoding)}, as nobody there '
+        "received it."
+        for group in rule.never_given
+    ]
     return sentences
 
 

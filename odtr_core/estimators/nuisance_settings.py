@@ -55,6 +55,7 @@ def plan_nuisances(
         known_outcome=known_outcome,
         known_propensity=known,
         cross_fit=bool(cross_fit),
+        finds_groups=bool(settings.get("min_propensity")),
     )
 
 

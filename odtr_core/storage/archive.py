@@ -10,7 +10,7 @@ from typing import IO, Any
 from odtr_core import __version__
 from odtr_core.errors import ODTRError, quoted
 
-FORMAT = 1
+FORMAT = 2  # The highest that can be read.
 MOST_BYTES = 2**31
 MOST_JSON_BYTES = 2**28  # Parsed JSON takes many times its own size.
 MOST_PARTS = 60_000
@@ -35,11 +35,11 @@ def zipped(parts: Mapping[str, bytes], compression: int) -> bytes:
     return buffer.getvalue()
 
 
-def pack(parts: Mapping[str, bytes]) -> bytes:
+def pack(parts: Mapping[str, bytes], number: int = 1) -> bytes:
     _check_sizes({name: len(content) for name, content in parts.items()})
     manifest = {
         "content": _CONTENT,
-        "format": FORMAT,
+        "format": number,
         "written_by": f"odtr-core {__version__}",
         "sha256": {name: hashlib.sha256(content).hexdigest() for name, content in parts.items()},
     }

@@ -11,6 +11,7 @@ from odtr_core.arrays import Indices
 from odtr_core.components.outcome_model import OutcomeModel
 from odtr_core.components.registry import listings
 from odtr_core.components.stacked_model import StackedModel
+from odtr_core.data.checks.overlap_groups import Group
 from odtr_core.data.encoding import Encoding
 from odtr_core.data.labels import as_list
 from odtr_core.learning.rule.fitted import FittedRule
@@ -41,6 +42,7 @@ def minimal_rule(rule: FittedRule) -> FittedRule:
         *(each for stack in stacks if isinstance(stack, StackedModel) for each in stack.columns),
     ):
         read[columns] = True
+    read[[each.column for group in rule.never_given for each in group.ranges]] = True
     encoding = Encoding(tuple(each for each, span in rule.encoding.spans() if read[span].any()))
     kept = rule.encoding.columns(set(encoding.names))
     return attrs.evolve(
@@ -59,7 +61,13 @@ def minimal_rule(rule: FittedRule) -> FittedRule:
         propensity=_minimal_stack(rule.propensity, kept)
         if isinstance(rule.propensity, StackedModel)
         else rule.propensity,
+        never_given=tuple(_minimal_group(group, kept) for group in rule.never_given),
     )
+
+
+def _minimal_group(group: Group, kept: Indices) -> Group:
+    ranges = (attrs.evolve(r, column=int(np.searchsorted(kept, r.column))) for r in group.ranges)
+    return Group(group.arm, tuple(ranges))
 
 
 def _minimal_stack(stack: StackedModel, kept: Indices) -> StackedModel:

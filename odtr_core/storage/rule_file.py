@@ -76,9 +76,10 @@ def reopened(learner: Learner) -> Learner:
 def _packed(rule: FittedRule, record: Record, encoder: Encoder) -> bytes:
     rule = minimal_rule(rule)
     with one_thread():
-        table = rule_table(rule, encoder).to_json()
+        table = rule_table(rule, encoder)
     history = record_table(minimal_record(record, rule), encoder).to_json()
-    return pack({"record.json": as_json(history), "rule.json": as_json(table), **encoder.parts})
+    parts = {"record.json": as_json(history), "rule.json": as_json(table.to_json())}
+    return pack(parts | encoder.parts, table.format)
 
 
 def _unpacked(parts: Mapping[str, bytes], trust: Collection[str]) -> tuple[FittedRule, Record]:

@@ -10,6 +10,7 @@ from odtr_core.arrays import Vector
 from odtr_core.components.outcome_model import OutcomeModel
 from odtr_core.components.stacked_model import StackedModel
 from odtr_core.data.arms import MOST_ARMS, Arms
+from odtr_core.data.checks.overlap_groups import Group, Range
 from odtr_core.data.encoding import MOST_LEVELS, Covariate, Encoding
 from odtr_core.data.outcomes.binary import BinaryOutcome
 from odtr_core.data.outcomes.interface import Outcome
@@ -49,8 +50,13 @@ def rule_from(table: schema.RuleTable, decoder: Decoder) -> FittedRule:
         metalearner_entry={"object": type(metalearner).__name__}
         if pooling.object
         else {"name": pooling.component, **decoder.table(pooling.parameters)},
-        policy=Policy(**policy.arguments("threshold", "chance_at_threshold", "propensity", "seed")),
+        policy=Policy(
+            **policy.arguments(
+                "threshold", "chance_at_threshold", "propensity", "never_given", "seed"
+            )
+        ),
         propensity=None if policy.min_propensity is None else models.propensity(policy.propensity),
+        never_given=tuple(_group(each, len(labels), encoding) for each in policy.never_given),
         seed=policy.seed,
         threshold=policy.threshold,
         chance_at_threshold=policy.chance_at_threshold,
@@ -74,6 +80,20 @@ def record_from(table: schema.RecordTable, decoder: Decoder, n_arms: int) -> Rec
             risks={label: float(decoder.value(risk)) for label, risk in risks.items()},
         )
     )
+
+
+def _group(table: schema.GroupTable, n_arms: int, encoding: Encoding) -> Group:
+    ranges = tuple(
+        Range(
+            each.column,
+            -np.inf if each.above is None else each.above,
+            np.inf if each.below is None else each.below,
+        )
+        for each in table.ranges
+    )
+    known = all(0 <= each.column < len(encoding.feature_names) for each in ranges)
+    require(0 <= table.arm < n_arms and ranges and known, "rule.policy.never_given")
+    return Group(table.arm, ranges)
 
 
 def _outcome(table: schema.OutcomeTable, decoder: Decoder) -> Outcome:

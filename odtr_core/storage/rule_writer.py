@@ -1,5 +1,6 @@
 """A fitted rule and its record, as the tables of `schema.py`."""
 
+import math
 from typing import Any
 
 import attrs
@@ -7,6 +8,7 @@ import attrs
 from odtr_core.components.outcome_model import OutcomeModel
 from odtr_core.components.registry import find
 from odtr_core.components.stacked_model import StackedModel
+from odtr_core.data.checks.overlap_groups import Group
 from odtr_core.data.outcomes.binary import BinaryOutcome
 from odtr_core.data.outcomes.interface import Outcome
 from odtr_core.learning.rule.fitted import FittedRule, Member
@@ -35,6 +37,7 @@ def rule_table(rule: FittedRule, encoder: Encoder) -> schema.RuleTable:
             chance_at_threshold=rule.chance_at_threshold,
             propensity=_propensity(rule.propensity, encoder),
             seed=rule.seed,
+            never_given=[_group(group) for group in rule.never_given],
         ),
         rehearsal=self_check_table(rule, encoder),
     )
@@ -59,6 +62,14 @@ def _outcome(outcome: Outcome, encoder: Encoder) -> schema.OutcomeTable:
     others = encoder.labels(outcome.others) if isinstance(outcome, BinaryOutcome) else []
     event = encoder.label(outcome.event)
     return schema.OutcomeTable.of(outcome, binary=outcome.binary, event=event, others=others)
+
+
+def _group(group: Group) -> schema.GroupTable:
+    ranges = [
+        schema.RangeTable(**{k: v for k, v in attrs.asdict(each).items() if math.isfinite(v)})
+        for each in group.ranges
+    ]
+    return schema.GroupTable(arm=group.arm, ranges=ranges)
 
 
 def _member(member: Member, encoder: Encoder) -> schema.MemberTable:

@@ -94,6 +94,21 @@ class PropensityTable(Table):
 
 
 @frozen(kw_only=True)
+class RangeTable(Table):
+    """A bound that is absent is infinite."""
+
+    column: int
+    above: float | None = None
+    below: float | None = None
+
+
+@frozen(kw_only=True)
+class GroupTable(Table):
+    arm: int
+    ranges: list[RangeTable]
+
+
+@frozen(kw_only=True)
 class PolicyTable(Table):
     cost: Vector
     budget: float | None
@@ -102,6 +117,7 @@ class PolicyTable(Table):
     min_propensity: float | None
     propensity: PropensityTable | None
     seed: int
+    never_given: list[GroupTable] = Factory(list)
 
 
 @frozen(kw_only=True)
@@ -122,6 +138,11 @@ class RuleTable(Table):
     metalearner: ComponentTable
     policy: PolicyTable
     rehearsal: SelfCheckTable | None
+
+    @property
+    def format(self) -> int:
+        """The lowest format whose readers all give this rule's advice."""
+        return 2 if self.policy.never_given else 1
 
 
 @frozen(kw_only=True)

@@ -74,9 +74,9 @@ def test_an_added_part_is_noticed(saved, parts_of, write_parts):
 
 
 def test_a_newer_format_asks_for_an_upgrade_whatever_else_it_holds(path, write_parts):
-    manifest = {"content": "odtr rule", "format": 2, "written_by": "odtr-core 9.0"}
+    manifest = {"content": "odtr rule", "format": 99, "written_by": "odtr-core 9.0"}
     write_parts(path, {"manifest.json": json.dumps(manifest), "new.bin": b""}, reseal=False)
-    with pytest.raises(ODTRError, match=r"format 2.*odtr-core 9.0.*Upgrade"):
+    with pytest.raises(ODTRError, match=r"format 99.*odtr-core 9.0.*Upgrade"):
         load(path)
 
 

@@ -51,11 +51,14 @@ class Assignment:
 
     def _deviance(self, score: Vector) -> float:
         """The likelihood ratio's answer, as the normal curve exaggerates for a rare level."""
-        total, chance = score @ (self.residuals + self.chance), self.chance
+        excess, chance = score @ self.residuals, self.chance
+        if len(np.unique(score)) <= 3:  # A count moves in whole steps: correct for continuity.
+            excess -= np.sign(excess) * np.ptp(score) / 2
+        total = score @ chance + excess
 
         def loss(tilt: float) -> float:
             cumulant = np.logaddexp(np.log1p(-chance), np.log(chance) + tilt * score).sum()
             return float(cumulant - tilt * total)
 
-        limit = 4 * abs(score @ self.residuals)
+        limit = 4 * abs(excess)
         return max(0.0, -2 * float(minimize_scalar(loss, bounds=(-limit, limit)).fun))

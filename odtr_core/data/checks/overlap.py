@@ -44,9 +44,8 @@ def never_treated(question: Question, skipped: Collection[str]) -> Iterator[str]
         places += [f"in {counted(len(own) - 3, 'other group')}"] * (len(own) > 3)
         yield (
             f'No overlap: nobody received "{study.arms.labels[arm]}" {", or ".join(places)} '
-            f"({counted(rows, 'row')}). The data cannot show what it would do for them. Give "
-            "min_propensity (--min-propensity 0.05), which never advises it there, or leave "
-            "them out."
+            f"({counted(rows, 'row')}). The data cannot show what it would do for them. With "
+            "min_propensity (--min-propensity 0.05) it is never advised there; or leave them out."
         )
 
 

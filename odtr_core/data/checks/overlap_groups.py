@@ -24,12 +24,14 @@ class Range:
         covariate, span = next(each for each in encoding.spans() if self.column < each[1].stop)
         name, position = f'"{covariate.name}"', self.column - span.start
         is_set = self.above < 1 < self.below
+        if np.isinf([self.above, self.below]).all():
+            return f"{name} is recorded"
         if covariate.flags_missing and self.column == span.stop - 1:
             return f"{name} is {'missing' if is_set else 'recorded'}"
         if covariate.levels is None:
             bounds = {"above": self.above, "below": self.below}
-            said = (f"{side} {bound:g}" for side, bound in bounds.items() if np.isfinite(bound))
-            return f"{name} is {' and '.join(said) or 'recorded'}"
+            said = (f"{side} {bound:.8g}" for side, bound in bounds.items() if np.isfinite(bound))
+            return f"{name} is {' and '.join(said)}"
         if len(covariate.levels) == 2:
             return f'{name} is "{covariate.levels[int(is_set)]}"'
         return f'{name} is {"" if is_set else "not "}"{covariate.levels[position]}"'
@@ -50,9 +52,11 @@ class Group:
         return "where " + " and ".join(each.in_words(encoding) for each in self.ranges)
 
 
-def never_given(groups: Sequence[Group], X: Matrix, n_arms: int) -> Mask:
-    """For each row and arm, whether the row is in a group that never received the arm."""
-    barred = np.zeros((len(X), n_arms), dtype=bool)
+def without_groups(propensity: Matrix, groups: Sequence[Group], X: Matrix) -> Matrix:
+    """`propensity`, but 0 for each group's own arm. A row that would have no arm keeps them all."""
+    if not groups:
+        return propensity
+    barred = np.zeros(propensity.shape, dtype=bool)
     for group in groups:
         barred[:, group.arm] |= group.holds(X)
-    return barred
+    return np.where(barred & ~barred.all(axis=1, keepdims=True), 0.0, propensity)

@@ -85,7 +85,7 @@ def _codes_at_the_top(distinct: Vector, counts: Indices, codes: frozenset[float]
 
 def _could_be_a_short_code(code: float, largest: float, step: float) -> bool:
     """As 9 is beside 1 to 5, and -1 (here negated) beside values that are never negative."""
-    return largest <= 0 or (code >= 8 and largest <= 6 and step == 1)
+    return largest <= 0 or (code >= 8 and largest <= 6 and step <= 1)
 
 
 def _is_spike(distinct: Vector, counts: Indices, code: float) -> bool:

@@ -12,6 +12,8 @@ from odtr_core.arrays import Mask, Matrix, Vector
 from odtr_core.components.learner import Regression
 from odtr_core.components.stacked_model import StackedModel
 from odtr_core.components.weighing import HeldOut
+from odtr_core.data.checks.overlap import find_groups
+from odtr_core.data.checks.overlap_groups import Group, without_groups
 from odtr_core.data.folds import NOTHING, Folds, LeftOut
 from odtr_core.data.outcomes.interface import Nuisance, Predicted, TrainTest, lowest_probability
 from odtr_core.data.study import Study
@@ -30,13 +32,15 @@ from odtr_core.workers.store import FitStore
 class NuisancePlan:
     """Where each nuisance comes from: learners to stack, or else a known (rows, arms) matrix.
 
-    With neither for the propensity, it is the arm shares.
+    With neither for the propensity, it is the arm shares. With `finds_groups`, an arm is
+    unrealistic in any group of a training set that never received it.
     """
 
     libraries: Mapping[Nuisance, tuple[Regression, ...]]
     known_outcome: Matrix | None = None
     known_propensity: Matrix | None = None
     cross_fit: bool = True
+    finds_groups: bool = False
 
     @property
     def learners(self) -> tuple[Regression, ...]:
@@ -168,6 +172,10 @@ class Nuisances:
             return self.plan.known_propensity[0]
         return arm_shares(self.study, ~self.folds.rows(left_out))
 
+    def never_given(self, left_out: LeftOut) -> tuple[Group, ...]:
+        """The groups that never received some arm, by the rows outside `left_out` alone."""
+        return find_groups(self.study, ~self.folds.rows(left_out)) if self.plan.finds_groups else ()
+
     def _of_q(self) -> list[Stacker]:
         return [each for nuisance, each in self.stackers.items() if nuisance.gives_q]
 
@@ -191,7 +199,7 @@ class Nuisances:
         return Estimates(
             q=q,
             propensity=bounded(propensity, study) if plan.fits_propensity else propensity,
-            unbounded_propensity=propensity,
+            unbounded_propensity=without_groups(propensity, self.never_given(left_out), study.X),
             outcome=completed.outcome,
             outcome_weights=completed.weights,
             bounded=completed.bounded,

@@ -12,6 +12,7 @@ from odtr_core.arrays import Indices, Mask, Matrix, Vector
 from odtr_core.components.stacked_model import StackedModel
 from odtr_core.components.weighing import Combination
 from odtr_core.data.arms import Arms
+from odtr_core.data.checks.overlap_groups import Group, without_groups
 from odtr_core.data.encoding import Encoding, filled
 from odtr_core.data.labels import plain
 from odtr_core.data.outcomes.interface import Outcome
@@ -59,6 +60,7 @@ class FittedRule:
     covariates: V, the covariates that the candidates read.
     metalearner: pools the members; `metalearner_entry` is the table that it was built from.
     propensity: for `min_propensity` only; a model, or the same probabilities for everyone.
+    never_given: for `min_propensity` only; the groups that never received some arm.
     threshold, chance_at_threshold: for a budget only; frozen on the study's own rows.
     """
 
@@ -73,6 +75,7 @@ class FittedRule:
     policy: Policy
     propensity: StackedModel | Vector | None
     seed: int
+    never_given: tuple[Group, ...] = ()
     threshold: float = 0.0
     chance_at_threshold: float = 0.0
 
@@ -121,7 +124,8 @@ class FittedRule:
         return Advice(probabilities, np.vstack(blips) if blips else None)
 
     def _utility(self, X: Matrix) -> tuple[Matrix, Matrix | None]:
-        allowed = self._allowed(filled(X, self.fill))
+        allowed = self._allowed(X)
+        filled(X, self.fill)
         predictions = self.policy.predictions([m.predict(X) for m in self.members], allowed)
         weights = np.array([[member.weight for member in self.members]])
         pooled: Combination = self.metalearner.combine(weights, predictions)
@@ -130,11 +134,14 @@ class FittedRule:
         ], None if pooled.blips is None else pooled.blips[0]
 
     def _allowed(self, X: Matrix) -> Mask | None:
+        """`X` still has its gaps, since a missing value puts nobody in a group."""
         if self.propensity is None:
             return None
         if isinstance(self.propensity, StackedModel):
-            return self.policy.allowed(self.propensity.predict(X))
-        return self.policy.allowed(np.tile(self.propensity, (len(X), 1)))
+            propensity = self.propensity.predict(filled(X.copy(), self.fill))
+        else:
+            propensity = np.tile(self.propensity, (len(X), 1))
+        return self.policy.allowed(without_groups(propensity, self.never_given, X))
 
     def _chunks(self, rows: int) -> Iterator[slice]:
         size = 1 + _CHUNK_CELLS // max(len(self.fill), 10)

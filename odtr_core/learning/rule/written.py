@@ -28,7 +28,7 @@ def written_rule(rule: FittedRule) -> str | None:
     lines = _as_chart(rule, forms, words) or _as_scores(rule, forms, words)
     if lines is None:
         return None
-    return "\n".join([*lines, *words.stand_ins(), *_exception(rule)])
+    return "\n".join([*lines, *words.stand_ins(), *_exception(rule), *_spared(rule)])
 
 
 def _as_chart(
@@ -39,6 +39,7 @@ def _as_chart(
         return None
     if isinstance(rule.propensity, StackedModel):
         rule = attrs.evolve(rule, propensity=None)
+    rule = attrs.evolve(rule, never_given=())  # They are listed after the chart.
 
     def advice(person: Vector) -> str:
         return _giving(rule, rule.advise_encoded(person[None]).probabilities[0])
@@ -130,6 +131,13 @@ def _exception(rule: FittedRule) -> list[str]:
         "Exception: an arm that similar people received less than "
         f"{_share(rule.policy.min_propensity)} of the time gives way to the next best.",
         "That takes the fitted propensity, so only predict() can apply it.",
+    ]
+
+
+def _spared(rule: FittedRule) -> list[str]:
+    return [
+        f'Exception: never give "{rule.arms.labels[group.arm]}" {group.in_words(rule.encoding)}.'
+        for group in rule.never_given
     ]
 
 

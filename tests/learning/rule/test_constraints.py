@@ -75,7 +75,7 @@ def test_a_realistic_rule_avoids_arms_that_such_people_never_got(library, make_m
     X = pd.DataFrame(rng.normal(size=(3000, 2)), columns=["frailty", "age"])
     a = rng.random(3000) < expit(-2.5 * X["frailty"])
     model = make_model(library, propensity="glm", min_propensity=0.05, rule_covariates=["age"])
-    with pytest.warns(ODTRWarning, match="bounded at .* in \\d+ rows|Poor overlap"):
+    with pytest.warns(ODTRWarning, match="bounded at .* in \\d+ rows|(Poor|No) overlap"):
         model.fit(X, a + rng.normal(size=3000), treatment=a)
     advice = model.predict(X)
     assert not advice[X["frailty"] > 1.4].any()
