@@ -167,8 +167,8 @@ class _Relay:
 
 
 def _relay(estimator: object) -> None:
-    original: type = type(estimator)
-    if not issubclass(original, _Relay):  # One object may stand in two places.
+    original: Any = type(estimator)
+    if not isinstance(estimator, _Relay):  # One object may stand in two places.
         estimator.__class__ = _relaying_subclass(original)
 
 

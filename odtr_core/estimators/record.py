@@ -2,13 +2,13 @@
 
 import platform
 from collections.abc import Iterable
-from importlib import import_module, metadata
+from importlib import metadata
 from typing import Any
 
 import numpy as np
 
 from odtr_core import __version__
-from odtr_core.components.learner import Learner
+from odtr_core.components.learner import Learner, library_versions
 from odtr_core.components.protocols import NamedComponent
 from odtr_core.data.inputs import as_frame, has_names
 from odtr_core.estimators.profile import profile
@@ -50,13 +50,11 @@ def record_of(fit: SuperLearnerFit, settings: dict[str, Any], X: Any) -> Record:
 def versions(learners: Iterable[Learner], others: Iterable[NamedComponent]) -> dict[str, str]:
     """The version of every distribution that contributed."""
     nested = [each for learner in learners for each in learner.with_nested()]
-    # These learners carry the name of the library that does their fitting.
-    libraries = {learner.name for learner in nested} & {"lightgbm", "xgboost"}
     suppliers = [*(learner.supplier for learner in nested), *(each.supplier for each in others)]
     return {
         "odtr-core": __version__,
         **{name: version or "unpackaged" for name, version in sorted(suppliers, key=str)},
-        **{name: str(import_module(name).__version__) for name in sorted(libraries)},
+        **library_versions(nested),
         **{name: metadata.version(name) for name in _FOUNDATIONS},
         "python": platform.python_version(),
     }

@@ -11,6 +11,7 @@ import numpy as np
 
 from odtr_core.components.catalogue import FIRST_PARTY
 from odtr_core.components.discovery import CORE
+from odtr_core.components.estimator_parts import attributes, has_method
 from odtr_core.errors import Notes, ODTRError, ODTRWarning
 from odtr_core.estimators.estimator import ODTRSuperLearner
 from odtr_core.estimators.planning import Analysis
@@ -96,10 +97,10 @@ def _described(setting: Any, depth: int = 0) -> Any:
         return {str(key): _described(value, depth + 1) for key, value in setting.items()}
     if isinstance(setting, list | tuple):
         return [_described(value, depth + 1) for value in setting]
-    if hasattr(setting, "get_params"):
+    if has_method(setting, "get_params"):
         state = _arguments(type(setting), setting.get_params(deep=False), depth + 1)
     else:
-        state = _described(getattr(setting, "__dict__", {}), depth + 1)
+        state = _described(attributes(setting), depth + 1)
     return [type(setting).__qualname__, state]
 
 
