@@ -20,7 +20,6 @@ _FOR_EACH_ROW = {
     "sklearn.semi_supervised.": "transduction_ labeled_iter_",
 }
 _NODE_TABLES = ("._tree.Tree", ".TreePredictor", ".KDTree", ".BallTree")
-_TREES = ("._tree.Tree", ".TreePredictor", ".KDTree", ".BallTree")
 
 
 def without_leftovers(value: Any) -> Any:

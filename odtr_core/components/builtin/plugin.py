@@ -14,10 +14,10 @@ if TYPE_CHECKING:
     from odtr_core.components.builtin.shrinkage import ShrunkBlip
     from odtr_core.components.protocols import BlipLearner, Metalearner, RiskEstimator
 
-    # A type checker cannot follow `deferred`, so it meets the classes here.
-    _BLIP_LEARNERS: list[type[BlipLearner]] = [QLearning, RLearner]
-    _METALEARNERS: list[type[Metalearner]] = [Discrete, Blip, ShrunkBlip, Vote]
-    _RISK_ESTIMATORS: list[type[RiskEstimator]] = [MSE, RLoss, AIPW]
+    # A type checker cannot follow `deferred`, so it is shown each component here.
+    _BLIP_LEARNERS: list[BlipLearner] = [QLearning(), RLearner()]
+    _METALEARNERS: list[Metalearner] = [Discrete(), Blip(), ShrunkBlip(), Vote()]
+    _RISK_ESTIMATORS: list[RiskEstimator] = [MSE(), RLoss(), AIPW()]
 
 
 @hookimpl

@@ -12,8 +12,8 @@ if TYPE_CHECKING:
     from odtr_direct.learners import EARL, OWL, RWL
     from odtr_direct.optimal_class import OptimalClass
 
-    # A type checker cannot follow `deferred`, so it meets the classes here.
-    _RULE_LEARNERS: list[type[RuleLearner]] = [OWL, RWL, EARL, OptimalClass]
+    # A type checker cannot follow `deferred`, so it is shown each component here.
+    _RULE_LEARNERS: list[RuleLearner] = [OWL(), RWL(), EARL(), OptimalClass()]
 
 
 @hookimpl

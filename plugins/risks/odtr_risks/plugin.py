@@ -12,8 +12,8 @@ if TYPE_CHECKING:
     from odtr_risks.singly_robust import IPTW, GComp
     from odtr_risks.tmle import CVTMLE, TMLE
 
-    # A type checker cannot follow `deferred`, so it meets the classes here.
-    _RISK_ESTIMATORS: list[type[RiskEstimator]] = [GComp, IPTW, TMLE, CVTMLE]
+    # A type checker cannot follow `deferred`, so it is shown each component here.
+    _RISK_ESTIMATORS: list[RiskEstimator] = [GComp(), IPTW(), TMLE(), CVTMLE()]
 
 
 @hookimpl

@@ -11,8 +11,8 @@ if TYPE_CHECKING:
     from odtr_core import RuleLearner
     from odtr_trees.policy_tree import PolicyTree
 
-    # A type checker cannot follow `deferred`, so it meets the classes here.
-    _RULE_LEARNERS: list[type[RuleLearner]] = [PolicyTree]
+    # A type checker cannot follow `deferred`, so it is shown each component here.
+    _RULE_LEARNERS: list[RuleLearner] = [PolicyTree()]
 
 
 @hookimpl
