@@ -46,7 +46,7 @@ def study_for(
     """
     roles = {name: given[name] for name in ("maximize", "control", "event")}
     study = build_study(X, y, treatment, notes, **roles, **by_row)
-    check_question(given, study, (X, y, treatment), notes, direction_given)
+    check_question(with_floats(given), study, (X, y, treatment), notes, direction_given)
     return study
 
 

@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
+import pandas as pd
+
 from odtr_core.data.checks.question import Columns, Question, labels_of
 from odtr_core.data.checks.run import question_warnings
 from odtr_core.data.inputs import as_column, as_frame
@@ -23,6 +25,8 @@ def check_question(
     X, y, treatment = columns
     frame, labels = as_frame(X), labels_of(X, y)
     y, no_arm = as_column(y, "outcome"), as_column(treatment, "treatment").isna().to_numpy()
+    if pd.api.types.infer_dtype(y) in ("decimal", "integer", "floating", "mixed-integer-float"):
+        y = pd.to_numeric(y)
     propensity = known_propensity(study, given["propensity"])
     question = Question(
         study=study,

@@ -26,6 +26,7 @@ def confounded():
 
 @pytest.mark.parametrize("estimator", ["cv_tmle", "tmle", "aipw"])
 @pytest.mark.parametrize(("q", "g"), [(RIGHT_Q, "randomized"), ("mean", "glm")])
+@pytest.mark.filterwarnings("ignore:The arms were said to be randomised")
 def test_the_estimate_is_right_if_either_nuisance_is(q, g, estimator, confounded, make_model):
     X, y, a = confounded
     model = make_model(["glm"], outcome_library=q, propensity=g)
@@ -38,7 +39,8 @@ def test_the_estimate_is_right_if_either_nuisance_is(q, g, estimator, confounded
 
 def test_the_estimate_is_wrong_if_both_nuisances_are(confounded, make_model):
     X, y, a = confounded
-    result = evaluate(make_model(["glm"], outcome_library="mean"), X, y, treatment=a)
+    with pytest.warns(ODTRWarning, match='said to be randomised, but differ in "x0"'):
+        result = evaluate(make_model(["glm"], outcome_library="mean"), X, y, treatment=a)
     assert errors_off(result.effects.loc[1], 0.5) > 10
 
 
