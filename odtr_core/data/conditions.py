@@ -83,7 +83,8 @@ class Condition:
                 return column.cat.codes, ranks[0]
         raise ODTRError(
             f'"{self}" needs numbers, dates or one of a column\'s ordered levels, but '
-            f"{values_in_words(self.column, column)}. List those that you want after =."
+            f"{values_in_words(self.column, column)}. List those that you want after =, or "
+            "write any dates as in 2021-03-31."
         )
 
 

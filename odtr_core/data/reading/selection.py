@@ -1,5 +1,6 @@
 """The rows of a file that `where` keeps."""
 
+import re
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -13,7 +14,11 @@ from odtr_core.data.reading.column import Column
 from odtr_core.data.reading.numbers import is_number
 from odtr_core.data.reading.options import option
 from odtr_core.data.reading.source import Source
+from odtr_core.data.reading.words import DATE
 from odtr_core.errors import ODTRError, quoted, warn
+
+_DATE_ORDERS = ["%Y %m %d", "%d %m %Y", "%m %d %Y", "%d %b %Y", "%d%b%Y", "%d %B %Y", "%b %d %Y"]
+_ANOTHER_CONDITION = re.compile(r"(.+?)!?[=<>]")
 
 
 def select_rows(
@@ -58,7 +63,7 @@ def _equal(
         readings.append(column.by_row(column.values.tolist()).astype(float))
         if not column.value_labels and not column.stray.any():
             shown = readings[-1]
-    elif (dates := kinds.iso_dates(column)) is not None:
+    elif (dates := _dates(column)) is not None:
         readings.append(shown := dates)
     by_value = condition.rows_by_value(readings[0])
     for reading in readings[1:]:
@@ -68,12 +73,32 @@ def _equal(
     named = np.any(list(by_value.values()), axis=0)
     met = np.asarray(named if condition.operator == "=" else ~named)
     absent = [value for value, rows in by_value.items() if value and not rows.any()]
+    for value in absent:
+        if (other := _ANOTHER_CONDITION.match(value)) and column.source.has(other[1]):
+            raise ODTRError(
+                f'"{condition}" joins two conditions with a comma. Give "{value}" by itself, as '
+                f"another {option('where')}."
+            )
     if absent and met.any():
         warn(
             f'The condition "{condition}" names {quoted(absent)}, which no row has{among}: '
             f"{values_in_words(condition.column, shown)}. Check the spelling."
         )
     return met, shown
+
+
+def _dates(column: Column) -> pd.Series | None:
+    """The column as dates, unless its values leave open which of day and month comes first."""
+    if not all(map(DATE.fullmatch, column.present)):
+        return None
+    if (dates := kinds.iso_dates(column)) is not None:
+        return dates
+    text = (
+        column.text().mask(column.missing[column.codes]).str.replace(r"[-/., ]+", " ", regex=True)
+    )
+    readings = [pd.to_datetime(text, format=order, errors="coerce") for order in _DATE_ORDERS]
+    whole = [each for each in readings if each.count() == text.count()]
+    return whole[0] if whole and all(each.equals(whole[0]) for each in whole) else None
 
 
 def _holds_numbers(column: Column) -> bool:
@@ -86,5 +111,5 @@ def _comparable(condition: Condition, column: Column) -> pd.Series:
         return kinds.categorical(column).cat.as_ordered()
     if _holds_numbers(column):
         return kinds.quantity(column)
-    dates = kinds.iso_dates(column)
+    dates = _dates(column)
     return column.labels() if dates is None else dates

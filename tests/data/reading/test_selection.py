@@ -47,6 +47,7 @@ def test_a_message_still_gives_the_line_of_the_file(read):
     [
         ("PARAMCD=TTDE", 'has the values "GRADE" and "SCORE"'),
         (["PARAMCD=GRADE", "AGE>80"], 'among the rows with "PARAMCD=GRADE".*"60" and "70"'),
+        ("PARAMCD=SCORE,AGE>60", "joins two conditions"),
         ("PARAM=SCORE", 'Did you mean "PARAMCD"'),
     ],
 )
@@ -58,6 +59,19 @@ def test_a_condition_that_matches_nothing_lists_what_exists(read, where, message
 def test_one_mistyped_value_of_several_is_told(read):
     with pytest.warns(ODTRWarning, match='names "GRAED", which no row has'):
         assert len(read(ADAM, columns=["ID"], where="PARAMCD=SCORE,GRAED")) == 3
+
+
+@pytest.mark.parametrize("form", ["%d/%m/%Y", "%m/%d/%Y", "%d.%m.%Y", "%Y/%m/%d", "%d%b%Y"])
+def test_dates_are_compared_in_any_form_that_shows_the_order_of_day_and_month(read, form):
+    first, second = pd.to_datetime(["2021-01-05", "2021-03-17"]).strftime(form)
+    content = f"id,seen\n1,{first}\n2,{second}\n3,\n"
+    assert read(content, where="seen<2021-02-01")["id"].tolist() == [1]
+    assert read(content, where="seen=2021-03-17")["id"].tolist() == [2]
+
+
+def test_dates_that_could_be_either_way_round_are_not_compared(read):
+    with pytest.raises(ODTRError, match="write any dates as in 2021-03-31"):
+        read("id,seen\n1,05/01/2021\n2,01/03/2021\n", where="seen<2021-02-01")
 
 
 def test_numbers_are_compared_in_the_files_notation(read):
