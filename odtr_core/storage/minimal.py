@@ -92,14 +92,13 @@ def minimal_record(record: Record, rule: FittedRule) -> Record:
     public = set(
         map(str, [*rule.arms.labels, *as_list(rule.outcome.event), *levels, *names, *components])
     )
+    # How a sentence of the profile brings in a covariate's mean or level.
+    others = set(record.columns) - set(rule.encoding.names)
+    unread = [f" {name} {after}" for name in others for after in ("(mean ", '= "')]
     return attrs.evolve(
         record,
         settings=_without_arrays(settings),
-        profile=[
-            sentence
-            for sentence in record.profile
-            if set(re.findall(_QUOTE, sentence, re.DOTALL)) <= public
-        ],
+        profile=[each for each in record.profile if not any(words in each for words in unread)],
         warnings=[without_values(message, public) for message in record.warnings],
         question_warnings=[without_values(each, public) for each in record.question_warnings],
     )

@@ -1,7 +1,7 @@
 """Share a list of jobs between an executor's workers and, if that helps, this process.
 
 `joblib.Parallel` cannot do this: its caller only waits, also for the seconds that workers take to
-start, and it pickles the shared data again for every batch.
+start, and every batch carries its own arguments, so the shared data would travel many times.
 """
 
 import threading

@@ -57,8 +57,8 @@ class LocalExecutor:
         return self._processes if self._is_ready else 0
 
     def submit(self, batch: bytes) -> Any:
-        self._file = self._file or write_shared(self._shared)
         with self._explained():
+            self._file = self._file or write_shared(self._shared)
             return self._pool.submit(run_batch, batch, partial(read_shared, *self._file))
 
     def result(self, future: Any) -> BatchResult:
@@ -96,6 +96,9 @@ class LocalExecutor:
     def _explained(self) -> Iterator[None]:
         try:
             yield
+        except ODTRError:
+            self._is_broken = True  # Or the exit would wait for workers that are still starting.
+            raise
         except (BrokenExecutor, OSError) as error:
             self._is_broken = True
             raise ODTRError(

@@ -35,11 +35,13 @@ def test_covariates_that_nothing_reads_leave_only_their_names(
 ):
     X, y, treatment = simulate()
     X["site"] = np.where(X["age"] > 60, "Clinic of the old", "Clinic of the young")
+    X["months"] = 12 * X["age"]
     model = fitted(data=(X, y, treatment), **settings)
     model.save(path)
     parts = parts_of(path)
     assert [each["name"] for each in json.loads(parts["rule.json"])["covariates"]] == read
     assert not any(b"Clinic of" in content for content in parts.values())
+    assert b"months (mean" not in parts["record.json"]
     np.testing.assert_array_equal(load(path).predict_blip(X[read]), model.predict_blip(X))
     np.testing.assert_array_equal(load(path).predict(X), model.predict(X))
 
