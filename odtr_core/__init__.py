@@ -24,11 +24,14 @@ if TYPE_CHECKING:
     from odtr_core.components.tuning import cluster_folds
     from odtr_core.components.weighing import Combination, HeldOut, Predictions, Search, Value
     from odtr_core.data.reading import read_table
+    from odtr_core.data.stages.stage import Stage
     from odtr_core.errors import ODTRError, ODTRWarning
     from odtr_core.estimators.estimator import ODTRSuperLearner, load
+    from odtr_core.estimators.sequential import SequentialODTR
     from odtr_core.inference.diagnostics import Diagnostics, diagnose
     from odtr_core.inference.evaluate import evaluate
     from odtr_core.inference.result import Evaluation
+    from odtr_core.inference.stages.result import SequentialEvaluation
     from odtr_core.reporting.outputs.report_file import write_report
     from odtr_core.reporting.report import render_report
     from odtr_core.simulation.result import Simulation
@@ -56,7 +59,10 @@ __all__ = [
     "Sample",
     "Scenario",
     "Search",
+    "SequentialEvaluation",
+    "SequentialODTR",
     "Simulation",
+    "Stage",
     "Tree",
     "Value",
     "as_regression",
@@ -110,6 +116,9 @@ _EXPORTS = {
     "inference.result": ["Evaluation"],
     "estimators.estimator": ["ODTRSuperLearner", "load"],
     "reporting.outputs.report_file": ["write_report"],
+    "estimators.sequential": ["SequentialODTR"],
+    "inference.stages.result": ["SequentialEvaluation"],
+    "data.stages.stage": ["Stage"],
     "data.reading": ["read_table"],
     "reporting.report": ["render_report"],
     "simulation.result": ["Simulation"],

@@ -94,14 +94,14 @@ def build_study(
     }
     check_aligned(X, beside)
     y, treatment = as_column(y, "outcome"), as_column(treatment, "treatment")
-    weights = np.ones(len(frame)) if sample_weight is None else _weights(sample_weight)
+    weights = np.ones(len(frame)) if sample_weight is None else read_weights(sample_weight)
     used = treatment.notna().to_numpy() & (weights > 0)
     refuse_separate_rows(treatment, y)
     arms = read_arms(treatment[used], control)
     outcome, values = read_outcome(y[used], event, bool(maximize))
     refuse_among_covariates(frame, treatment, "treatment")
     refuse_among_covariates(frame, y, "outcome")
-    _account_for_rows(treatment.isna().to_numpy(), used, notes)
+    account_for_rows(treatment.isna().to_numpy(), used, notes)
     for message in outcome.warnings(values):
         notes.add(message)
     frame = frame if used.all() else frame[used]
@@ -120,19 +120,21 @@ def build_study(
         else np.ones(len(frame)),
         clusters=None if clusters is None else group_codes(clusters, used, "cluster"),
         known_propensity=(
-            None if known_propensity is None else _known_propensity(known_propensity, arms, used)
+            None
+            if known_propensity is None
+            else read_known_propensity(known_propensity, arms, used)
         ),
     )
 
 
-def _account_for_rows(no_treatment: Mask, used: Mask, notes: Notes) -> None:
+def account_for_rows(no_treatment: Mask, used: Mask, notes: Notes) -> None:
     if count := int(no_treatment.sum()):
         notes.add(f"Dropped {counted(count, 'row')} with a missing treatment.")
     if count := int((~used & ~no_treatment).sum()):
         notes.add(f"Dropped {counted(count, 'row')} with a weight of 0.")
 
 
-def _weights(values: Any) -> Vector:
+def read_weights(values: Any) -> Vector:
     column = as_column(values, "sample weight")
     what = described(column, "sample weight")
     weights = as_numbers(column, what)
@@ -173,7 +175,7 @@ def by_arm(values: Any, arms: Arms, used: Mask, what: str) -> Matrix:
     return matrix
 
 
-def _known_propensity(values: Any, arms: Arms, used: Mask) -> Matrix:
+def read_known_propensity(values: Any, arms: Arms, used: Mask) -> Matrix:
     values = as_pandas(values)
     if len(arms.labels) == 2 and np.shape(values)[1:] in {(), (1,)}:
         column = as_column(values, "known_propensity")

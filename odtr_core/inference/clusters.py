@@ -4,7 +4,7 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from odtr_core.arrays import Indices, Mask, Vector
+from odtr_core.arrays import Indices, Mask, Matrix, Vector
 from odtr_core.data.study import Study
 
 _MOST_LEVERAGE = 0.9
@@ -31,7 +31,13 @@ def clusters_of(study: Study, rows: Mask | slice = slice(None)) -> Clusters | No
     if study.clusters is None:
         return None
     of = pd.factorize(study.clusters[rows])[0]
-    weights = np.zeros((of.max() + 1, study.n_arms))
-    np.add.at(weights, (of, study.treatment[rows]), (study.weights * study.recorded)[rows])
+    received = np.eye(study.n_arms)[study.treatment[rows]]
+    return clusters_by_weight(of, received * (study.weights * study.recorded)[rows, None])
+
+
+def clusters_by_weight(of: Indices, by_row: Matrix) -> Clusters:
+    """`by_row` is each row's weight in the mean of each arm or regime."""
+    weights = np.zeros((of.max() + 1, by_row.shape[1]))
+    np.add.at(weights, of, by_row)
     shares = weights / np.maximum(weights.sum(axis=0), np.finfo(float).tiny)
     return Clusters(of, np.minimum(shares.max(axis=1), _MOST_LEVERAGE))

@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Iterator, Mapping
-from typing import Any, Literal
+from typing import Any, Literal, overload
 
 import numpy as np
 from sklearn.base import clone
@@ -19,9 +19,12 @@ from odtr_core.estimators.planning import as_seed, plan_analysis, study_for, wit
 from odtr_core.estimators.policy_settings import plan_policy
 from odtr_core.estimators.presets import presets
 from odtr_core.estimators.record import record_of, versions
+from odtr_core.estimators.sequential import SequentialODTR
 from odtr_core.inference.given import read_blips, read_rule
 from odtr_core.inference.request import Request, make_request
 from odtr_core.inference.result import Evaluation
+from odtr_core.inference.stages.evaluate import evaluate_stages, refuse_for_stages
+from odtr_core.inference.stages.result import SequentialEvaluation
 from odtr_core.inference.valuation import value_given, value_procedure
 from odtr_core.learning.nuisances.nuisances import fit_nuisances
 from odtr_core.learning.superlearner import learn_rule
@@ -35,12 +38,21 @@ _FOR_A_GIVEN_RULE = (
 )
 
 
+@overload
+def evaluate(rule: Any, X: Any, y: Any, *, treatment: Any, **options: Any) -> Evaluation: ...
+
+
+@overload
+def evaluate(rule: Any, X: Any, y: Any, **options: Any) -> Evaluation | SequentialEvaluation: ...
+
+
 def evaluate(
     rule: Any,
     X: Any,
     y: Any,
     *,
-    treatment: Any,
+    treatment: Any = None,
+    stages: Any = None,
     estimator: Any = "auto",
     clusters: Any = None,
     sample_weight: Any = None,
@@ -50,16 +62,20 @@ def evaluate(
     interval: Literal["corrected", "plain"] = "corrected",
     cross_validate: bool = True,
     **settings: Any,
-) -> Evaluation:
+) -> Evaluation | SequentialEvaluation:
     """Estimate the mean outcome under a rule, and compare it with untailored care.
 
     Args:
         rule: an `ODTRSuperLearner`, whose whole procedure is valued on rows that it never saw; it
             is left unchanged. Or a fixed rule: an arm for each row, a column of probabilities for
             each arm, or a function of X that gives either. With `budget=`, a fixed rule is each
-            row's predicted effect against control instead.
+            row's predicted effect against control instead. Over several stages, a
+            `SequentialODTR`; or a list with a fixed rule for each of `stages`: an arm, an arm for
+            each row, or a function of the history.
         X, y, treatment, clusters, sample_weight, known_propensity: as for `fit`.
-        estimator: "cv_tmle" (which "auto" means), "tmle", "aipw", "iptw" or "gcomp".
+        stages: for fixed rules over several stages, a `Stage` for each decision.
+        estimator: "cv_tmle" (which "auto" means), "tmle", "aipw", "iptw" or "gcomp". Over
+            several stages there is also "ipw", the followers' weighted mean.
         outcome_predictions: for a fixed rule, Q ready-made, with a column for each arm. It must
             come from fits that did not see the row's own outcome.
         compare: further fixed rules by name, such as today's guideline.
@@ -70,6 +86,13 @@ def evaluate(
             takes outcome_library, propensity, missingness_library, maximize, control, event,
             budget, cost, folds, random_state, n_jobs and progress.
     """
+    if stages is not None or rule is SequentialODTR or isinstance(rule, SequentialODTR):
+        refuse_for_stages(rule, treatment, known_propensity, outcome_predictions, cross_validate)
+        options = {"estimator": estimator, "compare": compare, "interval": interval}
+        weighing = {"clusters": clusters, "sample_weight": sample_weight}
+        return evaluate_stages(rule, X, y, stages=stages, settings=settings, **options, **weighing)
+    if treatment is None:
+        raise ODTRError("evaluate() needs treatment=, the arm that each row received, or stages=.")
     if rule is ODTRSuperLearner:
         raise ODTRError("The rule is the class ODTRSuperLearner. Pass ODTRSuperLearner().")
     is_learned = isinstance(rule, ODTRSuperLearner)

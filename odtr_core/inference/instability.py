@@ -9,6 +9,8 @@ import numpy as np
 
 from odtr_core.arrays import Indices, Matrix, Vector
 
+CLEAR_GAIN = 2.5  # The standard errors by which a rule that clearly tailors beats all others.
+
 
 def fold_shifts(parts: Matrix, folds: Indices) -> Matrix:
     """From each row's part of a sum, in the layers of `HeldOutRules` (1 + folds, rows)."""

@@ -40,15 +40,7 @@ def make_request(
     interval: Any,
     cross_validate: Any,
 ) -> Request:
-    if interval not in ("corrected", "plain"):
-        raise ODTRError(f'interval must be "corrected" or "plain", not {interval!r}.')
-    if not isinstance(cross_validate, bool | np.bool_):
-        raise ODTRError(f"cross_validate must be True or False, not {cross_validate!r}.")
-    if not isinstance(compare, Mapping | None):
-        raise ODTRError('compare maps a name to each rule, as in compare={"guideline": arms}.')
-    for name in compare or {}:
-        if not isinstance(name, str) or name.partition(":")[0] in _RESERVED:
-            raise ODTRError(f"{name!r} cannot name a rule to compare with. Choose other text.")
+    check_options(compare, interval, cross_validate)
     not_installed: list[str] = []
     if is_auto(estimator):
         chosen = usual_value_estimator("cv_tmle" if cross_validate else "tmle", not_installed)
@@ -79,6 +71,18 @@ def make_request(
         interval=interval,
         cross_validate=bool(cross_validate),
     )
+
+
+def check_options(compare: Any, interval: Any, cross_validate: Any) -> None:
+    if interval not in ("corrected", "plain"):
+        raise ODTRError(f'interval must be "corrected" or "plain", not {interval!r}.')
+    if not isinstance(cross_validate, bool | np.bool_):
+        raise ODTRError(f"cross_validate must be True or False, not {cross_validate!r}.")
+    if not isinstance(compare, Mapping | None):
+        raise ODTRError('compare maps a name to each rule, as in compare={"guideline": arms}.')
+    for name in compare or {}:
+        if not isinstance(name, str) or name.partition(":")[0] in _RESERVED:
+            raise ODTRError(f"{name!r} cannot name a rule to compare with. Choose other text.")
 
 
 def _warn_of_thin_arms(study: Study, notes: Notes) -> None:

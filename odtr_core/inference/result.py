@@ -143,11 +143,11 @@ class Evaluation:
             "written_rule": None if model is None else model.written_rule(),
             "weights": {} if model is None else model.weights_.to_dict(),
             "cv_risks": {} if model is None else model.cv_risks_["risk"].to_dict(),
-            "estimates": _as_data(self.estimates),
-            "contrasts": _as_data(self.contrasts),
-            "net_estimates": _as_data(self.net_estimates),
-            "net_contrasts": _as_data(self.net_contrasts),
-            "effects": _as_data(self.effects),
+            "estimates": table_as_data(self.estimates),
+            "contrasts": table_as_data(self.contrasts),
+            "net_estimates": table_as_data(self.net_estimates),
+            "net_contrasts": table_as_data(self.net_contrasts),
+            "effects": table_as_data(self.effects),
             "settings": {} if model is None else model.settings_,
             "warnings": self.warnings,
             "question_warnings": self.question_warnings,
@@ -211,7 +211,7 @@ def _check_paired(ours: RuleComparison, theirs: RuleComparison) -> None:
         )
 
 
-def _as_data(table: pd.DataFrame | None) -> dict[str, dict[str, float | None]] | None:
+def table_as_data(table: pd.DataFrame | None) -> dict[str, dict[str, float | None]] | None:
     if table is None:
         return None
     return {

@@ -9,13 +9,12 @@ from odtr_core.arrays import Matrix, Stack, Vector
 from odtr_core.components.protocols import NamedComponent
 from odtr_core.components.weighing import HeldOut, Value
 from odtr_core.inference.estimates import Estimate, mean_of
-from odtr_core.inference.instability import fold_shifts, unseen_variance
+from odtr_core.inference.instability import CLEAR_GAIN, fold_shifts, unseen_variance
 from odtr_core.learning.risk import blamed_on
 from odtr_core.learning.rule.budget import gains_at_margin
 from odtr_core.learning.rule.policy import Policy, gains_over_control
 
 _FEWEST_TO_TARGET = 30  # Effective rows of each arm in a fold.
-_CLEAR_GAIN = 2.5  # Standard errors.
 
 
 @attrs.frozen(eq=False)
@@ -121,7 +120,7 @@ class ValueEstimator:
         gains = [mean_of((rule * scores).sum(axis=1) - each, rows.weights) for each in untailored.T]
         units = np.arange(len(rule)) if rows.clusters is None else rows.clusters
         return all(
-            gain.value > _CLEAR_GAIN * np.linalg.norm(np.bincount(units, gain.errors))
+            gain.value > CLEAR_GAIN * np.linalg.norm(np.bincount(units, gain.errors))
             for gain in gains
         )
 

@@ -19,6 +19,12 @@ class Numbers:
     is_rate: bool
     digits: int
 
+    @classmethod
+    def for_precision(cls, is_rate: bool, se: float) -> "Numbers":
+        """For figures whose standard error is about `se`."""
+        shown = se * (100 if is_rate else 1)
+        return cls(is_rate, int(np.clip(1 - np.floor(np.log10(1.5 * shown or 1)), is_rate, 15)))
+
     def number(self, value: float) -> str:
         return f"{value * (100 if self.is_rate else 1):z,.{self.digits}f}"
 
@@ -51,11 +57,8 @@ def p_value(p: float) -> str:
 
 
 def numbers_for(comparison: RuleComparison) -> Numbers:
-    is_rate = comparison.study.outcome.is_rate
-    se = comparison.interval(comparison.rule_values["observed"].gross)["se"] * (
-        100 if is_rate else 1
-    )
-    return Numbers(is_rate, int(np.clip(1 - np.floor(np.log10(1.5 * se or 1)), is_rate, 15)))
+    se = comparison.interval(comparison.rule_values["observed"].gross)["se"]
+    return Numbers.for_precision(comparison.study.outcome.is_rate, se)
 
 
 def gains(comparison: RuleComparison) -> dict[str, dict[str, float]]:

@@ -28,6 +28,10 @@ _LEADING = 3  # An id stands among a file's first columns, whatever it is called
 _FEWEST_GROUPS = 5
 
 
+def is_person_id(name: str) -> bool:
+    return bool(_PERSON_ID.fullmatch(phrase(name)))
+
+
 def repeated_people(treatment: pd.Series, beside: Columns, named: str | None) -> Iterator[str]:
     """For rows that have no cluster. `named` is the column that the user gave as the id."""
     for name, is_person in _candidates(beside, named):

@@ -1,0 +1,1 @@
+"""The settings of `SequentialODTR`, resolved; and its rules in words."""

@@ -1,0 +1,212 @@
+"""Resolve the settings of an analysis with several stages, before anything is fitted."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+
+from odtr_core.data.folds import FoldPlan, Folds, plan_folds, split_into_folds
+from odtr_core.data.stages.design import history
+from odtr_core.data.stages.groups import Group
+from odtr_core.data.stages.messages import NotesAbout, SilentNotes, errors_about
+from odtr_core.data.stages.stage import Stage, as_stages
+from odtr_core.data.stages.study import SequentialStudy, build_sequential_study
+from odtr_core.errors import Notes, ODTRError
+from odtr_core.estimators.libraries import Assembler, as_plain
+from odtr_core.estimators.nuisance_settings import is_randomized, plan_nuisances
+from odtr_core.estimators.planning import as_seed, plan_analysis, with_floats
+from odtr_core.estimators.policy_settings import plan_policy
+from odtr_core.estimators.presets import leading_preset
+from odtr_core.estimators.question import check_question
+from odtr_core.estimators.stages.group_settings import cost_of_only_arm, group_settings
+from odtr_core.learning.stages.plan import GroupPlan, SequentialPlan
+from odtr_core.learning.stages.training import FEWEST_FOLDS, FEWEST_IN_AN_ARM, can_be_split
+
+_FROM_PRESETS = ("library", "metalearner", "risk", "outcome_library", "missingness_library")
+_MOST_PATHS = 62  # The folds keep a cluster's paths as the bits of one number.
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class SequentialAnalysis:
+    """`settings` are the estimator's arguments as plain data, and `by_group` each group's."""
+
+    study: SequentialStudy
+    plan: SequentialPlan
+    settings: dict[str, Any]
+    by_group: Mapping[Group, dict[str, Any]]
+
+
+def plan_stages(
+    given: Mapping[str, Any],
+    X: Any,
+    y: Any,
+    notes: Notes,
+    *,
+    learning: bool = True,
+    evaluating: bool = False,
+    direction_given: bool = False,
+    **by_row: Any,
+) -> SequentialAnalysis:
+    """`given` holds every argument of `SequentialODTR`. Fixed rules need no `learning`."""
+    if given["budget"] is not None:
+        raise ODTRError(
+            "A budget is not available over several stages, since who can be treated later "
+            "depends on the earlier rules. Give each Stage a cost instead."
+        )
+    stages, seed = as_stages(given["stages"]), as_seed(given["random_state"])
+    given = with_floats({**given, "random_state": seed})
+    study = build_sequential_study(
+        stages, X, y, notes, maximize=given["maximize"], event=given["event"], **by_row
+    )
+    fold_plan, folds = _split(study, given, evaluating)
+    plans, by_group = {}, {}
+    for group in study.groups:
+        stage, about = stages[group.stage], NotesAbout(group.title, notes)
+        with errors_about(group.title):
+            settings = group_settings(given, stage, study.design[group.stage], group, about)
+            if group.study.n_arms > 1:
+                _check_question(study, group, settings, about, direction_given)
+            tailors = learning and _can_tailor(group, folds, settings, about)
+            plan, by_group[group] = _plan_group(study, group, settings, tailors, about)
+            if group.study.n_arms == 1:
+                cost = cost_of_only_arm(stage, study.design[group.stage], group)
+                plan = attrs.evolve(plan, cost=cost)
+            plans[group] = plan
+    return SequentialAnalysis(
+        study=study,
+        plan=SequentialPlan(groups=plans, folds=folds, seed=seed),
+        settings=_resolved(given, stages, study, fold_plan, by_group),
+        by_group=by_group,
+    )
+
+
+def _split(
+    study: SequentialStudy, given: Mapping[str, Any], evaluating: bool
+) -> tuple[FoldPlan, Folds]:
+    """Once for all stages, and evenly by the arms received."""
+    whole = study.people
+    if study.is_single_stage:
+        whole = attrs.evolve(study.groups[0].study, used=whole.used)
+    usual, seed = leading_preset(given["library"]).folds, given["random_state"]
+    try:
+        plan = plan_folds(
+            whole,
+            given["folds"],
+            usual=usual,
+            fewest=FEWEST_FOLDS + evaluating,
+            seed=seed,
+            notes=SilentNotes(),
+        )
+    except ODTRError as error:
+        if str(error).startswith(f'Arm "{study.people.arms.labels[0]}"'):
+            raise ODTRError(
+                "Too few people, or clusters, have an outcome to split them into folds. Use fewer "
+                "folds, or more data."
+            ) from error
+        raise
+    if study.is_single_stage:
+        return plan, split_into_folds(whole, plan, seed)
+    by_path = attrs.evolve(whole, treatment=study.paths % _MOST_PATHS)
+    return plan, split_into_folds(by_path, attrs.evolve(plan, fewest=0), seed)
+
+
+def _check_question(
+    study: SequentialStudy,
+    group: Group,
+    settings: Mapping[str, Any],
+    notes: Notes,
+    direction_given: bool,
+) -> None:
+    """The single-stage checks, of this decision and the final outcome."""
+    people, rows = study.people, group.rows
+    asked = attrs.evolve(group.study, outcome=people.outcome, y=people.y[rows])
+    if is_randomized(settings["propensity"]) and np.ptp(group.shares, axis=0).any():
+        asked = attrs.evolve(asked, known_propensity=group.shares)
+        settings = {**settings, "propensity": "auto"}
+    frame = history(study.design, group.stage, study.table)[rows]
+    X = frame.reindex(columns=asked.encoding.names, fill_value=0.0)
+    treatment = study.table[study.design[group.stage].treatment][rows]
+    check_question(settings, asked, (X, study.y[rows], treatment), notes, direction_given)
+
+
+def _can_tailor(group: Group, folds: Folds, settings: Mapping[str, Any], notes: Notes) -> bool:
+    if group.study.n_arms == 1 or not group.has_covariates or settings["rule_covariates"] == []:
+        return False
+    if can_be_split(group, folds, np.ones(len(group.rows), dtype=bool)):
+        return True
+    notes.add(
+        f"An arm has fewer than {FEWEST_IN_AN_ARM} people who were seen again, or has them in "
+        f"fewer than {FEWEST_FOLDS} folds. That is too few to tailor by, so the rule gives one "
+        "arm to all these people."
+    )
+    return False
+
+
+def _plan_group(
+    study: SequentialStudy, group: Group, settings: dict[str, Any], tailors: bool, notes: Notes
+) -> tuple[GroupPlan, dict[str, Any]]:
+    ensemble = None
+    if tailors:
+        analysis = plan_analysis(settings | {"folds": FEWEST_FOLDS}, group.study, notes)
+        ensemble, nuisances, resolved = analysis.plan, analysis.plan.nuisances, analysis.settings
+        cost = ensemble.policy.cost
+    else:
+        assembler = Assembler(group.study, notes, [])
+        nuisances = plan_nuisances(assembler, leading_preset(settings["library"]), settings)
+        assembler.warn_of_absent()
+        resolved = dict(assembler.entries)
+        if "propensity_library" in resolved:
+            resolved["propensity"] = resolved.pop("propensity_library")
+        cost = plan_policy(group.study, budget=None, cost=settings["cost"]).cost
+    if is_randomized(settings["propensity"]) and np.ptp(group.shares, axis=0).any():
+        if settings["min_propensity"] is not None:
+            raise ODTRError(
+                'min_propensity needs the propensity of new people, but "randomized" gives it '
+                "cell by cell. Let the propensity be fitted, or leave min_propensity out."
+            )
+        nuisances = attrs.evolve(nuisances, known_propensity=group.shares)
+        ensemble = ensemble and attrs.evolve(ensemble, nuisances=nuisances)
+    whole = len(group.study.encoding.names)
+    is_held = ensemble is not None and len(ensemble.rule_covariates) < whole
+    plan = GroupPlan(nuisances=nuisances, cost=cost, ensemble=ensemble, is_held_to_part=is_held)
+    return plan, resolved
+
+
+def _resolved(
+    given: Mapping[str, Any],
+    stages: Sequence[Stage],
+    study: SequentialStudy,
+    folds: FoldPlan,
+    by_group: Mapping[Group, dict[str, Any]],
+) -> dict[str, Any]:
+    """Presets are spelled out, if they came to the same learners in every group."""
+
+    def found(name: str, stage: int | None = None) -> list[Any]:
+        values = [
+            settings[name]
+            for group, settings in by_group.items()
+            if name in settings and settings[name] != "auto" and stage in (None, group.stage)
+            if name != "propensity" or isinstance(settings[name], list)
+        ]
+        return [value for at, value in enumerate(values) if value not in values[:at]]
+
+    tables = [stage.arguments() for stage in stages]
+    for table, design in zip(tables, study.design, strict=True):
+        if design.only_if:
+            table["only_if"] = [str(condition) for condition in design.only_if]
+    shared = {name: found(name) for name in _FROM_PRESETS}
+    fitted = [found("propensity", stage) for stage in range(len(stages))]
+    spelled = {}
+    if all(len(each) <= 1 for each in (*shared.values(), *fitted)):
+        spelled = {name: values[0] for name, values in shared.items() if values}
+        for table, values in zip(tables, fitted, strict=True):
+            table.update({"propensity": values[0]} if values else {})
+            if "library" in spelled:
+                table.pop("library", None)
+    known = {
+        "stages": tables,
+        "event": study.people.outcome.event,
+        "folds": folds.count if folds.given is None else folds.labels,
+    }
+    return as_plain({**given, **spelled, **known})

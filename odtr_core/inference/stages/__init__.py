@@ -1,0 +1,1 @@
+"""What rules over several stages are worth. Start with `evaluate.py`."""

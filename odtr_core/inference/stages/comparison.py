@@ -1,0 +1,144 @@
+"""Everything that the figures of an evaluation over several stages are computed from."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from itertools import combinations
+
+import attrs
+import numpy as np
+import pandas as pd
+
+from odtr_core.data.stages.paths import Path, count_paths
+from odtr_core.data.stages.study import SequentialStudy
+from odtr_core.inference.clusters import Clusters, clusters_by_weight, clusters_of
+from odtr_core.inference.comparison import within_limits
+from odtr_core.inference.estimates import Estimate
+from odtr_core.inference.stages.held_out import HeldOutFits
+from odtr_core.inference.stages.simultaneous import simultaneous
+from odtr_core.inference.stages.valuation import RuleValue
+from odtr_core.learning.stages.plan import SequentialPlan
+from odtr_core.learning.stages.rule import StageAdvice
+
+
+@attrs.frozen(kw_only=True, eq=False, slots=False)
+class SequentialComparison:
+    """A rule and its comparators, valued on the same held-out rows.
+
+    Attributes:
+        subject: the name of the rule that is evaluated, "learned" or "given".
+        rule_values: the subject first, then every rule that it is compared with.
+        regimes: the names of the embedded regimes among them.
+    """
+
+    study: SequentialStudy
+    plan: SequentialPlan
+    fits: HeldOutFits
+    subject: str
+    rule_values: Mapping[str, RuleValue]
+    regimes: tuple[str, ...]
+
+    @cached_property
+    def clusters(self) -> Clusters | None:
+        people = self.study.people
+        if people.clusters is None or self.study.is_single_stage:
+            return clusters_of(self.study.groups[0].study)
+        weights = [self.rule_values[name].course.weights[-1] for name in self.regimes]
+        return clusters_by_weight(people.clusters, (people.weights * np.array(weights)).T)
+
+    @property
+    def rule_value(self) -> RuleValue:
+        return self.rule_values[self.subject]
+
+    @property
+    def has_cost(self) -> bool:
+        return any(plan.cost.any() for plan in self.plan.groups.values())
+
+    @cached_property
+    def paths(self) -> list[Path]:
+        return count_paths(self.study.design, self.study.follow_up, self.study.cells)
+
+    def interval(self, estimate: Estimate, *, tested: bool = False) -> dict[str, float]:
+        """An estimate for which larger is better, on the outcome's own scale."""
+        return (estimate * self.study.people.outcome.sign).interval(self.clusters, tested=tested)
+
+    def value_interval(self, value: RuleValue) -> dict[str, float]:
+        return self._within_limits(self.interval(value.gross), value)
+
+    def estimates(self, net: bool) -> pd.DataFrame:
+        rows = {
+            name: self.interval(value.net) if net else self.value_interval(value)
+            for name, value in self.rule_values.items()
+            if name not in self.regimes
+        }
+        return pd.DataFrame.from_dict(rows, "index").rename_axis("rule")
+
+    def contrasts(self, net: bool) -> pd.DataFrame:
+        values = {name: each.net if net else each.gross for name, each in self.rule_values.items()}
+        subject = values.pop(self.subject)
+        rows = {name: self.interval(subject - other, tested=True) for name, other in values.items()}
+        return pd.DataFrame.from_dict(rows, "index").rename_axis("rule")
+
+    def regime_table(self) -> pd.DataFrame:
+        rows = simultaneous(self._regime_estimates(), self.clusters).to_dict("index")
+        rows = {name: self._within_limits(rows[name], self.rule_values[name]) for name in rows}
+        table = pd.DataFrame.from_dict(rows, "index").rename_axis("regime")
+        followers = [int((self.rule_values[n].course.weights[-1] > 0).sum()) for n in self.regimes]
+        return table.assign(followers=followers)
+
+    def regime_differences(self) -> pd.DataFrame:
+        values, pairs = self._regime_estimates(), list(combinations(self.regimes, 2))
+        differences = {f"{a} - {b}": values[a] - values[b] for a, b in pairs}
+        index = pd.MultiIndex.from_tuples(pairs, names=["regime", "minus"])
+        return simultaneous(differences, self.clusters).set_axis(index)
+
+    def followers(self) -> pd.DataFrame:
+        """By stage, how many have followed the rule so far, and their effective number."""
+        course, last_step = self.rule_value.course, {}
+        for step, groups in enumerate(self.study.steps):
+            last_step[groups[0].stage + 1] = step
+        rows = {}
+        for stage, step in last_step.items():
+            weights = course.sampling * course.weights[step]
+            count = int((weights > 0).sum())
+            rows[stage] = {
+                "followers": count,
+                "effective": weights.sum() ** 2 / (np.square(weights).sum() or 1),
+                "floored": course.floored[step].sum() / max(count, 1),
+            }
+        return pd.DataFrame.from_dict(rows, "index").rename_axis("stage")
+
+    def path_table(self) -> pd.DataFrame:
+        stages = [f"stage {number}" for number in range(1, len(self.study.design) + 1)]
+        rows = [
+            {
+                **dict.fromkeys(stages, ""),
+                **{
+                    stage: ": ".join(filter(None, turn[:2]))
+                    for stage, turn in zip(stages, path.turns, strict=False)
+                },
+                "people": path.people,
+                "outcomes": path.outcomes,
+            }
+            for path in self.paths
+        ]
+        return pd.DataFrame(rows)
+
+    def held_out(self) -> pd.DataFrame:
+        study, folds = self.study, self.plan.folds
+        columns = {"fold": pd.Series(folds.labels).to_numpy()[folds.of]}
+        for index, stage in enumerate(study.design):
+            advice = StageAdvice(self.rule_value.arms[index], self.fits.blips[index].T)
+            columns[f"recommended:{stage.treatment}"] = stage.as_labels(advice.arms)
+            if not np.isnan(advice.blips).all():
+                for name, blips in advice.blip_columns(stage, study.people.outcome.sign).items():
+                    columns[name.replace("blip", f"blip:{stage.treatment}", 1)] = blips
+        table = pd.DataFrame(columns, index=np.flatnonzero(study.people.used))
+        return table.reindex(range(len(study.index))).set_axis(study.index)
+
+    def _regime_estimates(self) -> dict[str, Estimate]:
+        sign = self.study.people.outcome.sign
+        return {name: self.rule_values[name].gross * sign for name in self.regimes}
+
+    def _within_limits(self, row: dict[str, float], value: RuleValue) -> dict[str, float]:
+        followed = value.course.outcome[value.course.weights[-1] > 0]
+        return within_limits(row, self.study.people.outcome, followed)

@@ -1,0 +1,1 @@
+"""The SuperLearner run backwards over several stages. Start with `backward.py`."""

@@ -1,0 +1,36 @@
+"""The settings of an analysis with several stages, resolved for each group."""
+
+from collections.abc import Mapping
+
+import attrs
+
+from odtr_core.arrays import Vector
+from odtr_core.data.folds import Folds
+from odtr_core.data.stages.groups import Group
+from odtr_core.learning.nuisances.nuisances import NuisancePlan
+from odtr_core.learning.plan import Plan
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class GroupPlan:
+    """Attributes:
+
+    cost: of each of the group's arms.
+    ensemble: None if the rule can only be constant: there is one arm, no covariate that it may
+        read, or too few people.
+    is_held_to_part: whether the rule may read less than the whole history.
+    """
+
+    nuisances: NuisancePlan
+    cost: Vector
+    ensemble: Plan | None = None
+    is_held_to_part: bool = False
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class SequentialPlan:
+    """People are split into `folds` once, for all stages."""
+
+    groups: Mapping[Group, GroupPlan]
+    folds: Folds
+    seed: int
