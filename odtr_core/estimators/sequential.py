@@ -150,7 +150,7 @@ class SequentialODTR(BaseEstimator):
             return int(stage) - 1
         choices = ", ".join(f'{number} for "{name}"' for number, name in enumerate(names, 1))
         found = "Say which stage to advise at" if stage is None else f"There is no stage {stage!r}"
-        raise ODTRError(f"{found}. Give stage= (--stage) as {choices}.")
+        raise ODTRError(f"{found}. Give stage= as {choices}.")
 
     def _check_fitted(self) -> None:
         if "rule_" not in vars(self):

@@ -36,7 +36,8 @@ class Path:
 
 def count_paths(design: Design, seen: FollowUp, cells: Sequence[Sequence[Cell]]) -> list[Path]:
     """In the order of the design: by the first arm, then by response, and so on."""
-    turns, taken = [], np.full(seen.arms.shape, -1)
+    turns: list[Turn] = []
+    taken = np.full(seen.arms.shape, -1)
     for index, stage in enumerate(design):
         arms, present, eligible = seen.arms[index], seen.present[index], seen.eligible[index]
         condition = in_words(stage.only_if)

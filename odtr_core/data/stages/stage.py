@@ -79,7 +79,8 @@ def _as_stage(number: int, given: Any) -> Stage:
         for key in given:
             if key not in known:
                 raise ODTRError(f'Stage {number} has no setting "{key}". {suggestion(key, known)}')
-        given = Stage(**{"treatment": None, **given})
+        arguments: dict[str, Any] = {"treatment": None, **given}
+        given = Stage(**arguments)
     if not isinstance(given, Stage):
         raise ODTRError(f'Stage {number} is {given!r:.80}. Give a Stage, as in Stage("A{number}").')
     if not isinstance(given.treatment, str):
