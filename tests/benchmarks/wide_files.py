@@ -1,4 +1,4 @@
-"""CPU time of `read_table` per column, on simulated files of 200 rows and growing width.
+"""CPU time of `read_table` per column, on simulated files of 50 rows and growing width.
 
     python tests/benchmarks/wide_files.py
 
@@ -16,7 +16,7 @@ import rdata
 
 from odtr_core import read_table
 
-WIDTHS = [100, 400, 1600]
+WIDTHS = [50, 200, 800]
 
 
 def labelled(write):
@@ -38,7 +38,7 @@ WRITERS = {
 
 
 def milliseconds_per_column(write, width, path):
-    values = np.random.default_rng(0).uniform(1, 9, (200, width)).round(2)
+    values = np.random.default_rng(0).uniform(1, 9, (50, width)).round(2)
     write(pd.DataFrame(values).add_prefix("c"), path)
     start = time.process_time()
     read_table(path)

@@ -1,8 +1,6 @@
 """What a column becomes, given its contents and the part that it plays."""
 
 import re
-from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,7 +9,7 @@ from odtr_core.arrays import Mask
 from odtr_core.data.reading.column import Column, label_key
 from odtr_core.data.reading.numbers import is_number, number
 from odtr_core.data.reading.options import option
-from odtr_core.data.reading.words import CODE, DATE, ISO_DATE, QUANTITY, TRUTH, spelled
+from odtr_core.data.reading.words import CODE, DATE, ISO_DATE, QUANTITY
 from odtr_core.errors import ODTRError, counted, quoted, warn
 
 _IF_CODES = f" If the values are codes, list the column in {option('categorical')}."
@@ -139,28 +137,6 @@ def categorical(column: Column) -> pd.Series:
     return levels.cat.rename_categories(int) if whole else levels
 
 
-def among(column: Column, levels: Sequence[Any]) -> pd.Series:
-    """Labels spelled as in `levels`. One that matches none of them is left as it is."""
-    exact = {spelled(level): level for level in levels}
-    alike: dict[str | float, list[Any]] = {}
-    for level in levels:
-        for key in set(_keys(spelled(level))):
-            alike.setdefault(key, []).append(level)
-
-    def match(word: str, missing: bool) -> Any:
-        label = column.value_labels.get(word, word)
-        for spelling in dict.fromkeys([label, word]):
-            if spelling in exact:
-                return exact[spelling]
-            for key in [] if missing else _keys(spelling):
-                if len(alike.get(key, [])) == 1:
-                    return alike[key][0]
-        return None if missing else label
-
-    by_word = zip(column.words, column.missing, column.declared_missing, strict=True)
-    return column.by_row([None if blank else match(word, gone) for word, gone, blank in by_word])
-
-
 def iso_dates(column: Column) -> pd.Series | None:
     """The column as dates, if that is what all its values are."""
     if not all(map(ISO_DATE.fullmatch, column.present)):
@@ -168,14 +144,6 @@ def iso_dates(column: Column) -> pd.Series | None:
     text = column.text().mask(column.missing[column.codes])
     dates = pd.to_datetime(text, format="ISO8601", errors="coerce")
     return dates if dates.count() == text.count() else None
-
-
-def _keys(word: str) -> list[str | float]:
-    """A word as a label and as a number, which for single precision's 0.10000000149 is also 0.1."""
-    value = TRUTH.get(word.lower(), number(word.replace(",", ".")))
-    if abs(value) < 1e7 and float(single := np.float32(value)) == value:
-        return [label_key(word), value, float(str(single))]
-    return [label_key(word)] if np.isnan(value) or len(word) > 15 else [label_key(word), value]
 
 
 def _is_text_of_numbers(column: Column) -> bool:

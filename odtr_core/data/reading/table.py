@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from odtr_core.data.conditions import Conditions, parse_conditions
-from odtr_core.data.reading import kinds
+from odtr_core.data.reading import kinds, known_levels
 from odtr_core.data.reading.coding import (
     Coding,
     as_coded,
@@ -137,7 +137,7 @@ class Table:
 
     def among(self, name: str, levels: Sequence[Any], coding: Coding | None = None) -> pd.Series:
         """Its labels, spelled as in `levels`."""
-        return self.read(name, partial(kinds.among, levels=levels), coding)
+        return self.read(name, partial(known_levels.among, levels=levels), coding)
 
     def frame(self, names: Iterable[str], kind: Kind) -> pd.DataFrame:
         frame = pd.DataFrame({name: self.column(name, kind) for name in names})
