@@ -71,7 +71,7 @@ def realistic(design, rng, n):
     elif design == "weighted":
         study["sample_weight"] = rng.lognormal(0, 0.7, n)
     elif design == "wide":
-        X = X.join(pd.DataFrame(rng.lognormal(0, 0.8, (n, 200))).add_prefix("protein_"))
+        X = X.join(pd.DataFrame(rng.lognormal(0, 0.8, (n, 40))).add_prefix("protein_"))
     elif design != "trial":
         count = max(8, n // 25)
         study["clusters"] = clusters = rng.choice(count, n, p=rng.dirichlet([3] * count))

@@ -42,10 +42,10 @@ class Assignment:
         total, variance = score @ self.residuals, np.square(score) @ (self.chance - self.chance**2)
         if total**2 <= beyond**2 * variance or not variance:
             return 0.0
-        squared = min(total**2 / variance, self._deviance(score / np.sqrt(variance)))
+        squared: float = min(float(total**2 / variance), self._deviance(score / np.sqrt(variance)))
         if np.ptp(self.weights):
             terms = self.weights * score * self.residuals
-            squared = min(squared, terms.sum() ** 2 / (terms @ terms))
+            squared = min(squared, float(terms.sum() ** 2 / (terms @ terms)))
         found = float(np.sqrt(squared / design_effect(score, self.clusters, self.correlation)))
         return found if found > beyond else 0.0
 
