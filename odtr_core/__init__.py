@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from odtr_core.components.trees import Forest, Tree
     from odtr_core.components.tuning import cluster_folds
     from odtr_core.components.weighing import Combination, HeldOut, Predictions, Search, Value
+    from odtr_core.data.outcomes.survival.columns import Survival
     from odtr_core.data.reading import read_table
     from odtr_core.data.stages.stage import Stage
     from odtr_core.errors import ODTRError, ODTRWarning
@@ -63,6 +64,7 @@ __all__ = [
     "SequentialODTR",
     "Simulation",
     "Stage",
+    "Survival",
     "Tree",
     "Value",
     "as_regression",
@@ -111,6 +113,7 @@ _EXPORTS = {
     "components.trees": ["Forest", "Tree"],
     "components.weighing": ["Combination", "HeldOut", "Predictions", "Search", "Value"],
     "inference.diagnostics": ["Diagnostics", "diagnose"],
+    "data.outcomes.survival.columns": ["Survival"],
     "errors": ["ODTRError", "ODTRWarning"],
     "inference.evaluate": ["evaluate"],
     "inference.result": ["Evaluation"],

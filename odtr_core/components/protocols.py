@@ -78,6 +78,7 @@ class Declarations:
     per_covariate: bool = False
     per_arm: bool = False
     arm: Any = None
+    intercept_only: bool = False
     default_arms: str = "indicator"
     arm_columns: Any = _ABSENT
     linear_form: Callable[[], tuple[float, Vector] | None] | None = None

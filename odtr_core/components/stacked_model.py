@@ -25,3 +25,7 @@ class StackedModel:
     def predict(self, X: Matrix) -> Matrix:
         parts = zip(self.weights, self.models, self.columns, strict=True)
         return np.sum([weight * model.predict(X[:, at]) for weight, model, at in parts], axis=0)
+
+    def among(self, kept: Indices) -> "StackedModel":
+        """The same, for an `X` that has only the `kept` columns, in increasing order."""
+        return attrs.evolve(self, columns=tuple(np.searchsorted(kept, at) for at in self.columns))

@@ -23,6 +23,8 @@ class HeldOut:
         folds: each row's fold.
         clusters: each row's cluster index, or None.
         unbounded_propensity: `propensity` before it was bounded away from 0.
+        limits: the range of any mean outcome, if `outcome` is a transform that may leave it, as
+            for a censored time. Otherwise None.
     """
 
     treatment: Indices
@@ -34,10 +36,11 @@ class HeldOut:
     folds: Indices
     clusters: Indices | None = None
     unbounded_propensity: Matrix = attrs.Factory(lambda self: self.propensity, takes_self=True)
+    limits: tuple[float, float] | None = None
 
     def subset(self, rows: Mask) -> "HeldOut":
-        fields = attrs.asdict(self, recurse=False, filter=lambda _, value: value is not None)
-        return HeldOut(**{name: value[rows] for name, value in fields.items()})
+        fields = attrs.asdict(self, recurse=False, filter=lambda _, v: isinstance(v, np.ndarray))
+        return attrs.evolve(self, **{name: value[rows] for name, value in fields.items()})
 
     def received(self, by_arm: Stack) -> Matrix:
         """From (..., rows, arms), each row's entry for the arm that it received."""

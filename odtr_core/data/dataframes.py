@@ -17,10 +17,11 @@ def as_pandas(values: Any) -> Any:
         return values
     import narwhals as nw
 
-    if arrow := sys.modules.get("pyarrow"):  # narwhals knows Arrow's chunked types alone.
-        if isinstance(values, arrow.Array):
-            values = arrow.chunked_array([values])
-        elif isinstance(values, arrow.RecordBatch):
+    if arrow := sys.modules.get("pyarrow"):  # narwhals takes Arrow's tables, but not its batches.
+        if isinstance(values, arrow.Array | arrow.ChunkedArray):
+            # Only its own conversion tells the name that it had in its table.
+            return as_pandas(arrow.table([values], [""])).iloc[:, 0].rename(values.to_pandas().name)
+        if isinstance(values, arrow.RecordBatch):
             values = arrow.Table.from_batches([values])
     found = nw.from_native(values, allow_series=True, pass_through=True)
     if isinstance(found, nw.LazyFrame):

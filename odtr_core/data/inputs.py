@@ -65,6 +65,7 @@ def as_column(values: Any, role: str) -> pd.Series:
     if array.ndim != 1:
         raise ODTRError(
             f"The {role} must have one value for each row, but its shape is {array.shape}."
+            + " For a censored time, pass Survival(time, status)." * (role == "outcome")
         )
     return pd.Series(array).infer_objects()
 

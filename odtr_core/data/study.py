@@ -20,15 +20,16 @@ from odtr_core.data.inputs import (
     first_where,
 )
 from odtr_core.data.labels import codes_of, in_order_of
-from odtr_core.data.outcomes.interface import Outcome
-from odtr_core.data.outcomes.kinds import read_outcome
+from odtr_core.data.outcomes.interface import Outcome, OutcomeSettings
+from odtr_core.data.outcomes.kinds import outcome_columns, read_outcome
 from odtr_core.errors import Notes, ODTRError, counted, quoted
 
 
 @attrs.frozen(kw_only=True, eq=False)
 class Study:
-    """Arm 0 is control and a larger outcome is better. `X` and `y` are NaN where missing.
+    """Arm 0 is control and a larger outcome is better. `X` is NaN where missing.
 
+    `y` has a row for each person, in the form that `outcome` describes.
     `used` marks the input rows that are in the study; every other array has only those.
     """
 
@@ -78,29 +79,34 @@ def build_study(
     maximize: bool = True,
     control: Any = None,
     event: Any = None,
+    horizon: Any = None,
+    target: Any = "rmst",
     clusters: Any = None,
     sample_weight: Any = None,
     known_propensity: Any = None,
 ) -> Study:
-    if not isinstance(maximize, bool | np.bool_):
-        raise ODTRError(f"maximize must be True or False, not {maximize!r}.")
-    frame = as_frame(X)
+    frame, parts = as_frame(X), outcome_columns(y)
     beside = {
-        "y": y,
+        **{"y" if role == "outcome" else role: values for role, values in parts.items()},
         "treatment": treatment,
         "clusters": clusters,
         "sample_weight": sample_weight,
         "known_propensity": known_propensity,
     }
     check_aligned(X, beside)
-    y, treatment = as_column(y, "outcome"), as_column(treatment, "treatment")
+    treatment = as_column(treatment, "treatment")
+    columns = {role: as_column(values, role) for role, values in parts.items()}
     weights = np.ones(len(frame)) if sample_weight is None else read_weights(sample_weight)
     used = treatment.notna().to_numpy() & (weights > 0)
-    refuse_separate_rows(treatment, y)
+    for column in columns.values():
+        refuse_separate_rows(treatment, column)
     arms = read_arms(treatment[used], control)
-    outcome, values = read_outcome(y[used], event, bool(maximize))
-    refuse_among_covariates(frame, treatment, "treatment")
-    refuse_among_covariates(frame, y, "outcome")
+    received, weights = codes_of(treatment[used], arms.labels), weights[used]
+    weights = weights / weights.mean() if np.ptp(weights) else np.ones(len(weights))
+    settings = OutcomeSettings(maximize=maximize, event=event, horizon=horizon, target=target)
+    outcome, values = read_outcome(y, used, arms.labels, received, weights, settings, notes)
+    for role, column in {"treatment": treatment, **columns}.items():
+        refuse_among_covariates(frame, column, role)
     account_for_rows(treatment.isna().to_numpy(), used, notes)
     for message in outcome.warnings(values):
         notes.add(message)
@@ -113,11 +119,9 @@ def build_study(
         used=used,
         without_treatment=int(treatment.isna().sum()),
         X=encoding.encode(frame, notes, encoding.names),
-        treatment=codes_of(treatment[used], arms.labels),
+        treatment=received,
         y=values,
-        weights=weights[used] / weights[used].mean()
-        if np.ptp(weights[used])
-        else np.ones(len(frame)),
+        weights=weights,
         clusters=None if clusters is None else group_codes(clusters, used, "cluster"),
         known_propensity=(
             None

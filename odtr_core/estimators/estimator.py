@@ -40,6 +40,12 @@ class ODTRSuperLearner(BaseEstimator):
         propensity: "auto" (stacked), "randomized" (the arm shares), the probability of the arm
             that is not control, `{arm: probability}`, or regressions to stack.
         missingness_library: the regressions stacked for the chance that an outcome is recorded.
+        hazard_library, censoring_library: for a censored time, the regressions stacked for the
+            hazards of events and of censoring. "auto" follows the preset; but the first follows
+            `outcome_library`, if that is given.
+        horizon: for a censored time, up to when outcomes count, in the time's own unit.
+        target: for a censored time, "rmst" (restricted mean survival time), "event_free",
+            "incidence" or "time_lost".
         rule_covariates: the columns that the rule may use. All columns still adjust.
         maximize: whether a larger outcome, or the event, is better.
         control: the arm that effects are measured against, and that wins a tie.
@@ -79,6 +85,10 @@ class ODTRSuperLearner(BaseEstimator):
         outcome_library: Any = "auto",
         propensity: Any = "auto",
         missingness_library: Any = "auto",
+        hazard_library: Any = "auto",
+        censoring_library: Any = "auto",
+        horizon: float | None = None,
+        target: str = "rmst",
         rule_covariates: Iterable[Any] | None = None,
         maximize: bool = True,
         control: Any = None,
@@ -98,6 +108,10 @@ class ODTRSuperLearner(BaseEstimator):
         self.outcome_library = outcome_library
         self.propensity = propensity
         self.missingness_library = missingness_library
+        self.hazard_library = hazard_library
+        self.censoring_library = censoring_library
+        self.horizon = horizon
+        self.target = target
         self.rule_covariates = rule_covariates
         self.maximize = maximize
         self.control = control
@@ -132,7 +146,7 @@ class ODTRSuperLearner(BaseEstimator):
 
         Args:
             X: baseline covariates, as a pandas, polars or Arrow table, or an array.
-            y: the outcome; it may have missing values.
+            y: the outcome, which may have missing values; or a `Survival`.
             treatment: the arm that each row received.
             clusters: each row's cluster; a cluster is never split between folds.
             sample_weight: sampling weights.

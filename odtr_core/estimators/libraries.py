@@ -72,6 +72,7 @@ class Assembler:
         queue = list(entries)
         for entry in queue:
             if preset := preset_named(entry):
+                preset = preset.for_kind(self.study.outcome.kind)
                 yield from self._resolve(library, getattr(preset, library), preset)
                 continue
             try:
@@ -117,13 +118,16 @@ class Assembler:
             return "gives only a rule, while a budget needs a blip to rank people by"
         if library == "library" and declared.needs_q and not self._reads_all(learner):
             return "needs Q at prediction, and Q reads covariates that the rule may not"
-        models_arms = library in {"outcome_library", "missingness_library"}
+        nuisance = next((n for n in study.outcome.nuisances(study.y) if n.library == library), None)
+        if nuisance and nuisance.needs_weights and not learner.takes_weights:
+            return f"cannot take the weights that a {nuisance.role} model needs"
+        models_arms = library not in {"library", "propensity_library"}
         readable = self.rule_covariates if library == "library" else study.encoding.names
         # A misspelt covariate has its own message, later.
         columns = len(
             study.encoding.columns(set(learner.covariates or ()) & set(readable) or readable)
         )
-        columns += (study.n_arms - 1) * models_arms
+        columns += (study.n_arms - 1) * models_arms + (nuisance.added_columns if nuisance else 0)
         if (most := declared.most_columns) is not None and columns > most:
             return f"takes at most {most} columns, and this study gives it {columns}"
         if learner.arms != declared.default_arms and not models_arms:

@@ -8,12 +8,15 @@ import numpy as np
 
 from odtr_core.arrays import Matrix, Vector
 from odtr_core.data.labels import position_of
+from odtr_core.data.outcomes.measured import OutcomeRegression
 from odtr_core.data.study import Study
-from odtr_core.errors import ODTRError, quoted
+from odtr_core.errors import Notes, ODTRError, quoted
 from odtr_core.estimators.libraries import Assembler
 from odtr_core.estimators.presets import Preset
 from odtr_core.learning.nuisances.nuisances import NuisancePlan
 from odtr_core.learning.nuisances.propensity import Propensity
+
+_LIBRARIES = ("outcome_library", "missingness_library", "hazard_library", "censoring_library")
 
 
 def is_auto(setting: Any) -> bool:
@@ -39,13 +42,13 @@ def plan_nuisances(
     if isinstance(propensity, str) and propensity.lower() in {"randomised", "random", "rct"}:
         raise ODTRError(f'propensity="{propensity}" is unknown. Did you mean "randomized"?')
     known = known_propensity(study, propensity)
-    needed = [n for n in study.outcome.nuisances(study.y) if known_outcome is None or not n.gives_q]
-    asked = {nuisance.library: settings[nuisance.library] for nuisance in needed}
+    needed = list(study.outcome.nuisances(study.y))
+    if known_outcome is not None and OutcomeRegression() in needed:
+        needed.remove(OutcomeRegression())
+    asked = _library_settings({nuisance.library for nuisance in needed}, settings, assembler.notes)
     if known is None and not is_randomized(propensity):
         needed.insert(1, Propensity())
         asked[Propensity.library] = propensity
-    if not is_auto(settings["missingness_library"]):  # Checked even if no outcome is missing.
-        asked["missingness_library"] = settings["missingness_library"]
     libraries = {
         name: assembler.regressions(name, preset.name if is_auto(setting) else setting)
         for name, setting in asked.items()
@@ -57,6 +60,28 @@ def plan_nuisances(
         cross_fit=bool(cross_fit),
         finds_groups=bool(settings.get("min_propensity")),
     )
+
+
+def _library_settings(
+    needed: set[str], settings: Mapping[str, Any], notes: Notes
+) -> dict[str, Any]:
+    """The setting of each library that is needed, or that must be checked since it was given."""
+    asked = {
+        name: settings[name] for name in _LIBRARIES if name in needed or not is_auto(settings[name])
+    }
+    if "hazard_library" not in needed:
+        if unused := sorted(asked.keys() & {"hazard_library", "censoring_library"}):
+            raise ODTRError(
+                f"{unused[0]} is for a censored time. Give y as Survival(time, status), or name "
+                "the time column with --time; or leave it out."
+            )
+    elif "outcome_library" in asked:  # The hazards are the outcome model of a censored time.
+        given = asked.pop("outcome_library")
+        if is_auto(asked["hazard_library"]):
+            asked["hazard_library"] = given
+        else:
+            notes.add("outcome_library is not used, since hazard_library models a censored time.")
+    return asked
 
 
 def known_propensity(study: Study, setting: Any) -> Matrix | None:

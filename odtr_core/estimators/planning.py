@@ -21,6 +21,8 @@ from odtr_core.estimators.presets import leading_preset
 from odtr_core.estimators.question import check_question
 from odtr_core.learning.plan import Plan
 
+_FOR_CENSORED_TIMES = ("horizon", "target", "hazard_library", "censoring_library")
+
 
 @attrs.frozen(eq=False)
 class Analysis:
@@ -44,9 +46,10 @@ def study_for(
 
     The question is checked here, so that its warnings come before any fit.
     """
-    roles = {name: given[name] for name in ("maximize", "control", "event")}
+    given = with_floats(given)
+    roles = {name: given[name] for name in ("maximize", "control", "event", "horizon", "target")}
     study = build_study(X, y, treatment, notes, **roles, **by_row)
-    check_question(with_floats(given), study, (X, y, treatment), notes, direction_given)
+    check_question(given, study, (X, y, treatment), notes, direction_given)
     return study
 
 
@@ -62,7 +65,10 @@ def plan_analysis(
     given = with_floats(given)
     for problem in plugin_problems():
         notes.add(problem)
-    seed, preset = as_seed(given["random_state"]), leading_preset(given["library"])
+    seed, preset = (
+        as_seed(given["random_state"]),
+        leading_preset(given["library"], study.outcome.kind),
+    )
     policy = plan_policy(
         study, budget=given["budget"], cost=given["cost"], min_propensity=given["min_propensity"]
     )
@@ -119,7 +125,12 @@ def plan_analysis(
         "folds": folds.count if folds.given is None else folds.labels,
         "random_state": seed,
     }
-    return Analysis(plan, as_plain({**given, **resolved}))
+    # Settings for another kind of outcome would only puzzle the reader of a resolved config.
+    foreign = (
+        ("outcome_library", "maximize") if "hazard_library" in libraries else _FOR_CENSORED_TIMES
+    )
+    settings = {name: v for name, v in {**given, **resolved}.items() if name not in foreign}
+    return Analysis(plan, as_plain(settings))
 
 
 def with_floats(setting: Any) -> Any:

@@ -8,6 +8,7 @@ import pandas as pd
 from odtr_core.data.checks.question import Columns, Question, labels_of
 from odtr_core.data.checks.run import question_warnings
 from odtr_core.data.inputs import as_column, as_frame
+from odtr_core.data.outcomes.kinds import outcome_columns
 from odtr_core.data.study import Study
 from odtr_core.errors import Notes
 from odtr_core.estimators.nuisance_settings import is_randomized, known_propensity
@@ -23,8 +24,9 @@ def check_question(
 ) -> None:
     """`given` holds the estimator's arguments, and `columns` the X, y and treatment as passed."""
     X, y, treatment = columns
-    frame, labels = as_frame(X), labels_of(X, y)
-    y, no_arm = as_column(y, "outcome"), as_column(treatment, "treatment").isna().to_numpy()
+    frame, parts = as_frame(X), list(outcome_columns(y).values())
+    labels = labels_of(X, *parts)
+    y, no_arm = as_column(parts[0], "outcome"), as_column(treatment, "treatment").isna().to_numpy()
     if pd.api.types.infer_dtype(y) in ("decimal", "integer", "floating", "mixed-integer-float"):
         y = pd.to_numeric(y)
     propensity = known_propensity(study, given["propensity"])

@@ -33,6 +33,7 @@ class RuleComparison:
     subject: the name of the rule that is evaluated, "learned" or "given".
     worths: the subject first, then every rule that it is compared with.
     untailored: the names of the rules that ignore covariates and keep to the budget.
+        curves: the outcome over time, if it unfolds over time.
     """
 
     X: Any
@@ -44,6 +45,7 @@ class RuleComparison:
     subject: str
     rule_values: Mapping[str, RuleValue]
     untailored: tuple[str, ...]
+    curves: pd.DataFrame | None = None
 
     @cached_property
     def clusters(self) -> Clusters | None:

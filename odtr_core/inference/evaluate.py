@@ -20,6 +20,7 @@ from odtr_core.estimators.policy_settings import plan_policy
 from odtr_core.estimators.presets import presets
 from odtr_core.estimators.record import record_of, versions
 from odtr_core.estimators.sequential import SequentialODTR
+from odtr_core.inference.curves import with_curves
 from odtr_core.inference.given import read_blips, read_rule
 from odtr_core.inference.request import Request, make_request
 from odtr_core.inference.result import Evaluation
@@ -34,6 +35,7 @@ from odtr_core.workers.store import FitCache
 # The estimator's arguments that also mean something for a rule that is given.
 _FOR_A_GIVEN_RULE = (
     *("outcome_library", "propensity", "missingness_library", "maximize", "control", "event"),
+    *("hazard_library", "censoring_library", "horizon", "target"),
     *("budget", "cost", "folds", "random_state", "n_jobs", "progress"),
 )
 
@@ -83,8 +85,9 @@ def evaluate(
             influence curve alone, and is too narrow when effects are weak.
         cross_validate: False gives in-sample estimates, which are optimistic.
         **settings: arguments of `ODTRSuperLearner`. They override an estimator's own. A fixed rule
-            takes outcome_library, propensity, missingness_library, maximize, control, event,
-            budget, cost, folds, random_state, n_jobs and progress.
+            takes outcome_library, propensity, missingness_library, hazard_library,
+            censoring_library, horizon, target, maximize, control, event, budget,
+            cost, folds, random_state, n_jobs and progress.
     """
     if stages is not None or rule is SequentialODTR or isinstance(rule, SequentialODTR):
         refuse_for_stages(rule, treatment, known_propensity, outcome_predictions, cross_validate)
@@ -135,7 +138,7 @@ def _evaluate_procedure(model: ODTRSuperLearner, request: Request, cache: FitCac
     )
     fit = learn_rule(study, analysis.plan, cache, nested)
     record = record_of(fit, analysis.settings, request.X)
-    comparison = value_procedure(fit, request)
+    comparison = with_curves(value_procedure(fit, request), fit.library.nuisances, request)
     found = record.versions | versions([], [request.estimator])
     return Evaluation(comparison, request, found, set_fitted(model, fit.rule, record))
 
@@ -155,7 +158,8 @@ def _evaluate_given(
     )
     assembler.warn_of_absent()
     store = cache.store(study, split_into_folds(study, fold_plan, seed), seed)
-    comparison = value_given(given, fit_nuisances(store, plan, depth=1), policy, request)
+    nuisances = fit_nuisances(store, plan, depth=1)
+    comparison = with_curves(value_given(given, nuisances, policy, request), nuisances, request)
     return Evaluation(comparison, request, versions(plan.learners, [request.estimator]), None)
 
 

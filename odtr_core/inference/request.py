@@ -9,13 +9,12 @@ import numpy as np
 from odtr_core.arrays import Matrix
 from odtr_core.components.protocols import NamedComponent
 from odtr_core.data.study import Study
-from odtr_core.errors import Notes, ODTRError, counted
+from odtr_core.errors import Notes, ODTRError
 from odtr_core.estimators.combining_settings import check_abilities, choose, usual_value_estimator
 from odtr_core.estimators.nuisance_settings import is_auto
 from odtr_core.inference.given import read_rule
 
 _RESERVED = ("learned", "given", "observed", "random", "all")
-_FEW_EVENTS = 5
 _FEW_EFFECTIVE = 10
 
 
@@ -88,7 +87,6 @@ def check_options(compare: Any, interval: Any, cross_validate: Any) -> None:
 def _warn_of_thin_arms(study: Study, notes: Notes) -> None:
     """Where a few rows or clusters carry an arm, large-sample intervals cannot be trusted."""
     unit = "row" if study.clusters is None else "cluster"
-    events = study.outcome.events(study.y)
     for arm, label in enumerate(study.arms.labels):
         rows = np.flatnonzero(study.recorded & (study.treatment == arm))
         totals = np.bincount(
@@ -100,10 +98,5 @@ def _warn_of_thin_arms(study: Study, notes: Notes) -> None:
                 f'The {unit}s of arm "{label}" are so unequal in weight that they count as about '
                 f"{effective:.0f}. Intervals that involve it are unreliable."
             )
-        if events is None:
-            continue
-        if (rarer := int(min(events[rows].sum(), (1 - events[rows]).sum()))) < _FEW_EVENTS:
-            notes.add(
-                f'Arm "{label}" has the rarer outcome in only {counted(rarer, "row")}. Intervals '
-                "that involve it are unreliable."
-            )
+        if scarce := study.outcome.scarcity(study.y[rows]):
+            notes.add(f'Arm "{label}" has {scarce}. Intervals that involve it are unreliable.')

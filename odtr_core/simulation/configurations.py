@@ -93,6 +93,11 @@ def _estimator(given: Any) -> ODTRSuperLearner:
 
 def _arguments(name: str, estimator: ODTRSuperLearner) -> Arguments:
     arguments: Arguments = estimator.get_params(deep=False)
+    if arguments["horizon"] is not None or arguments["target"] != "rmst":
+        raise ODTRError(
+            f'The configuration "{name}" sets horizon or target, but these belong to a scenario, '
+            "whose truth depends on them. Remove them."
+        )
     for key, allowed in _FIXED_BY_SCENARIOS.items():
         if arguments[key] not in allowed:
             raise ODTRError(

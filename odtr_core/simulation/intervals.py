@@ -79,6 +79,6 @@ def _quantities(
         **{f"{a} - {b}": (estimates[a] - estimates[b], truth[a] - truth[b]) for a, b in pairs},
     }
     return [
-        {"quantity": name, "truth": true, **comparison.interval(estimate)}
+        {"quantity": name, "truth": true, **estimate.interval(comparison.clusters)}
         for name, (estimate, true) in quantities.items()
     ]

@@ -84,7 +84,11 @@ class Trial:
         sample = self.sample
         if absent := set(range(sample.mean.shape[1])) - set(sample.treatment.tolist()):
             raise ODTRError(f"Nobody received arm {min(absent)}. Simulate a larger sample.")
-        return build_study(sample.X, sample.y, sample.treatment, self._study_notes)
+        question: dict[str, Any] = {
+            "horizon": self.scenario.horizon,
+            "target": self.scenario.target,
+        }
+        return build_study(sample.X, sample.y, sample.treatment, self._study_notes, **question)
 
     @cached_property
     def measured_on(self) -> dict[str, Draw]:

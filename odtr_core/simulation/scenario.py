@@ -9,6 +9,8 @@ import pandas as pd
 
 from odtr_core.arrays import Indices, Matrix, Vector
 from odtr_core.data.inputs import as_frame
+from odtr_core.data.outcomes.survival.columns import Survival
+from odtr_core.data.outcomes.survival.targets import TARGETS
 from odtr_core.errors import ODTRError, suggestion
 
 Outcome: TypeAlias = Callable[[np.random.Generator, Vector], Vector]
@@ -21,14 +23,15 @@ class Draw:
     Attributes:
         X: the covariates.
         treatment: the index of the arm received; 0 is control.
-        y: the outcome; larger is better.
-        mean: the true mean outcome under each arm (rows, arms).
+        y: the outcome; larger is better. Or a `Survival`.
+        mean: the true mean outcome under each arm (rows, arms); negated for a target that is
+            lowered, so that larger is better.
         propensity: the true probability of each arm (rows, arms).
     """
 
     X: pd.DataFrame
     treatment: Indices
-    y: Vector
+    y: Any
     mean: Matrix
     propensity: Matrix
 
@@ -50,6 +53,9 @@ class Scenario:
             probability for each arm. None gives equal arms.
         outcome: "normal" (the mean plus standard normal noise), "binary", or `(rng, mean)` to
             outcomes with those means.
+        times: for a censored time, in place of `outcome`: `(rng, table, treatment)` to a
+            `Survival` with a bad event. `mean` then gives the true mean of the `target`.
+        horizon, target: for a censored time, as for `ODTRSuperLearner`.
     """
 
     name: str
@@ -58,6 +64,9 @@ class Scenario:
     mean: Callable[[pd.DataFrame], Matrix]
     propensity: Callable[[pd.DataFrame], Matrix] | tuple[float, ...] | None = None
     outcome: Literal["normal", "binary"] | Outcome = attrs.field(default="normal")
+    times: Callable[[np.random.Generator, pd.DataFrame, Indices], Survival] | None = None
+    horizon: float | None = None
+    target: str = "rmst"
 
     @outcome.validator
     def _check_outcome(self, _: object, outcome: object) -> None:
@@ -74,7 +83,15 @@ class Scenario:
         mean = self._mean(X)
         propensity = self._propensity(X, mean.shape[1])
         treatment = (rng.random((n, 1)) >= propensity.cumsum(axis=1)[:, :-1]).sum(axis=1)
-        y = self._outcome(rng, mean[np.arange(n), treatment])
+        if self.times is None:
+            y = self._outcome(rng, mean[np.arange(n), treatment])
+        else:
+            y = self._call("times", rng, X, treatment)
+            if not isinstance(y, Survival) or y.good or self.target not in TARGETS:
+                raise self._error(
+                    "needs times that give a Survival with a bad event, and a target."
+                )
+            mean = mean if TARGETS[self.target].any_cause else -mean
         return Draw(X=X, treatment=treatment, y=y, mean=mean, propensity=propensity)
 
     def _mean(self, X: pd.DataFrame) -> Matrix:

@@ -12,6 +12,7 @@ import numpy as np
 from odtr_core.components.catalogue import FIRST_PARTY
 from odtr_core.components.discovery import CORE
 from odtr_core.components.estimator_parts import attributes, has_method
+from odtr_core.data.outcomes.kinds import outcome_columns
 from odtr_core.errors import Notes, ODTRError, ODTRWarning
 from odtr_core.estimators.estimator import ODTRSuperLearner
 from odtr_core.estimators.planning import Analysis
@@ -78,7 +79,9 @@ def _resolved(design: Design, scenario: str, n: int, configuration: str) -> dict
 
 def _digest(draw: Draw) -> str:
     """A scenario is known by what it draws. Few digits, since machines differ in the last ones."""
-    numbers = np.column_stack([draw.treatment, draw.y, draw.mean, draw.propensity])
+    numbers = np.column_stack(
+        [draw.treatment, *outcome_columns(draw.y).values(), draw.mean, draw.propensity]
+    )
     text = draw.X.to_csv(float_format="%.5g") + " ".join(f"{x:.5g}" for x in numbers.flat)
     return hashlib.sha256(text.encode()).hexdigest()
 

@@ -77,8 +77,7 @@ def _minimal_stack(stack: StackedModel, kept: Indices) -> StackedModel:
         else model
         for model in stack.models
     )
-    columns = tuple(np.searchsorted(kept, each) for each in stack.columns)
-    return attrs.evolve(stack, models=models, columns=columns)
+    return attrs.evolve(stack, models=models).among(kept)
 
 
 def minimal_record(record: Record, rule: FittedRule) -> Record:

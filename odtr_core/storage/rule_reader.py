@@ -22,6 +22,7 @@ from odtr_core.learning.rule.policy import Policy
 from odtr_core.learning.rule.record import Record
 from odtr_core.storage import schema
 from odtr_core.storage.decoder import Decoder
+from odtr_core.storage.survival import q_from_hazards, survival_outcome
 from odtr_core.storage.tables import require
 
 
@@ -97,7 +98,9 @@ def _group(table: schema.GroupTable, n_arms: int, encoding: Encoding) -> Group:
 
 
 def _outcome(table: schema.OutcomeTable, decoder: Decoder) -> Outcome:
-    common = table.arguments("binary", "others", event=decoder.value(table.event))
+    common = table.arguments("binary", "others", "survival", event=decoder.value(table.event))
+    if table.survival:
+        return survival_outcome(table.survival, decoder, **common)
     if table.binary:
         return BinaryOutcome(**common, others=tuple(decoder.value(table.others)))
     return NumericOutcome(**common)
@@ -132,9 +135,11 @@ class _ModelReader:
         require(len({fit.kind for fit in fits}) == 1, "a member's fits")
         count = self.n_arms - 1 if fits[0].kind == "regression" else 1
         require(len(fits) == count, "a member's fits")
-        q = self._stack(table.q) if fits[0].declares("needs_q") else None
+        q = None
+        if fits[0].declared.needs_q:
+            q = q_from_hazards(table.hazards, self) if table.hazards else self._stack(table.q)
         candidate = Candidate(fits=fits, n_arms=self.n_arms)
-        return Member(**table.arguments("fits", candidate=candidate, q=q))
+        return Member(**table.arguments("fits", "hazards", candidate=candidate, q=q))
 
     def propensity(self, table: schema.PropensityTable | None) -> StackedModel | Vector:
         if table is None or table.constant is None:
@@ -146,12 +151,12 @@ class _ModelReader:
         if not tables:
             raise ValueError("its outcome or propensity models are missing")
         return StackedModel(
-            models=tuple(map(self._model, tables)),
+            models=tuple(map(self.model, tables)),
             columns=tuple(table.columns for table in tables),
             weights=np.array([table.weight for table in tables]),
         )
 
-    def _model(self, table: schema.ModelTable) -> OutcomeModel | PropensityModel:
+    def model(self, table: schema.ModelTable) -> OutcomeModel | PropensityModel:
         known = np.isin(table.columns, range(self.n_columns))
         require(len(known) and known.all() and _is_share(table.weight), "a model")
         fits: Any = tuple(self.decoder.learner(fit, ["regression"]) for fit in table.fits)

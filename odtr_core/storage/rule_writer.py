@@ -1,6 +1,7 @@
 """A fitted rule and its record, as the tables of `schema.py`."""
 
 import math
+from functools import partial
 from typing import Any
 
 import attrs
@@ -11,11 +12,13 @@ from odtr_core.components.stacked_model import StackedModel
 from odtr_core.data.checks.overlap_groups import Group
 from odtr_core.data.outcomes.binary import BinaryOutcome
 from odtr_core.data.outcomes.interface import Outcome
+from odtr_core.data.outcomes.survival.outcome import SurvivalOutcome
 from odtr_core.learning.rule.fitted import FittedRule, Member
 from odtr_core.learning.rule.record import Record
 from odtr_core.storage import schema
 from odtr_core.storage.encoder import Encoder
 from odtr_core.storage.self_check import self_check_table
+from odtr_core.storage.survival import hazards_table, survival_table
 
 
 def rule_table(rule: FittedRule, encoder: Encoder) -> schema.RuleTable:
@@ -61,7 +64,8 @@ def record_table(record: Record, encoder: Encoder) -> schema.RecordTable:
 def _outcome(outcome: Outcome, encoder: Encoder) -> schema.OutcomeTable:
     others = encoder.labels(outcome.others) if isinstance(outcome, BinaryOutcome) else []
     event = encoder.label(outcome.event)
-    return schema.OutcomeTable.of(outcome, binary=outcome.binary, event=event, others=others)
+    survival = survival_table(outcome, encoder) if isinstance(outcome, SurvivalOutcome) else None
+    return schema.OutcomeTable.of(outcome, event=event, others=others, survival=survival)
 
 
 def _group(group: Group) -> schema.GroupTable:
@@ -74,7 +78,9 @@ def _group(group: Group) -> schema.GroupTable:
 
 def _member(member: Member, encoder: Encoder) -> schema.MemberTable:
     fits = [encoder.learner(fit) for fit in member.candidate.fits]
-    return schema.MemberTable.of(member, fits=fits, q=member.q and _stack(member.q, encoder))
+    hazards = hazards_table(member.q, partial(_model, encoder=encoder))
+    q = None if member.q is None or hazards else _stack(member.q, encoder)
+    return schema.MemberTable.of(member, fits=fits, q=q, hazards=hazards)
 
 
 def _metalearner(rule: FittedRule, encoder: Encoder) -> schema.ComponentTable:

@@ -57,8 +57,45 @@ class OutcomeModelTable(ModelTable):
 
 
 @frozen(kw_only=True)
+class HazardTable(Table):
+    weight: float
+    columns: Indices
+    baseline: list[Vector]
+    regression: OutcomeModelTable | None
+    periods: Indices
+    period_columns: list[Vector]
+
+
+@frozen(kw_only=True)
+class CauseTable(Table):
+    means: list[Vector]
+    models: list[HazardTable]
+
+
+@frozen(kw_only=True)
+class HazardsTable(Table):
+    columns: Indices
+    causes: list[CauseTable]
+    without_event: float
+
+
+@frozen(kw_only=True)
 class MemberTable(ModelTable):
     q: list[OutcomeModelTable] | None
+    hazards: HazardsTable | None = None
+
+
+@frozen(kw_only=True)
+class SurvivalTable(Table):
+    target: Literal["rmst", "event_free", "incidence", "time_lost"]
+    horizon: float
+    good: bool
+    time_name: str | None
+    time_unit: str | None
+    censored: list[Value]
+    competing: list[Value]
+    counts: tuple[int, int, int]
+    is_death: bool
 
 
 @frozen(kw_only=True)
@@ -76,6 +113,7 @@ class OutcomeTable(Table):
     event: Value
     offset: float
     others: list[Value] = Factory(list)
+    survival: SurvivalTable | None = None
 
 
 @frozen(kw_only=True)
@@ -142,7 +180,7 @@ class RuleTable(Table):
     @property
     def format(self) -> int:
         """The lowest format whose readers all give this rule's advice."""
-        return 2 if self.policy.never_given else 1
+        return 2 if self.policy.never_given or self.outcome.survival else 1
 
 
 @frozen(kw_only=True)

@@ -19,6 +19,8 @@ _MOST_ROWS_PER_TREE = 20_000
 class Mean(RegressorMixin, BaseEstimator):
     """The same prediction for everyone: the mean."""
 
+    intercept_only = True
+
     def fit(self, X: Matrix, y: Vector, sample_weight: Vector | None = None) -> Self:
         self.mean_ = float(np.average(y, weights=sample_weight))
         self.n_features_in_ = X.shape[1]

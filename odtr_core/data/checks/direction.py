@@ -12,6 +12,7 @@ import pandas as pd
 from odtr_core.data.checks.names import phrase, words
 from odtr_core.data.checks.question import Question
 from odtr_core.data.labels import as_list
+from odtr_core.data.outcomes.survival.outcome import SurvivalOutcome
 from odtr_core.errors import quoted
 
 _HARM = re.compile(
@@ -51,6 +52,7 @@ _TIME_TO = re.compile(
     r"^(tt|t|time) |\bage at\b"
 )
 _TIME = re.compile(r"\b(time|days|weeks|months|years)$|^ttdeath|deathtime")
+_OF_SURVIVING = re.compile(r"surviv|alive|living|free\b")
 _YES = {"1", "yes", "y", "true", "ja", "oui", "si", "sim", "tak", "present", "event"}
 _NO = {"0", "no", "n", "false", "nein", "non", "nao", "nie", "nee", "absent", "none"}
 
@@ -76,6 +78,30 @@ def harm_is_raised(question: Question) -> Iterator[str]:
             f"{what} sounds like a harm, but the rule will raise it, which is the default. If "
             "lower is better, give maximize=False (--minimize). If higher is, say so with "
             "--maximize, or with maximize=True in evaluate()."
+        )
+
+
+def good_event_is_lowered(question: Question, outcome: SurvivalOutcome) -> Iterator[str]:
+    events, names = as_list(outcome.event), (outcome.name, outcome.time_name)
+    senses = {_sense(event, True) for event in events} - {0}
+    if not senses:
+        texts = [*names, *(question.labels.get(name or "") for name in names)]
+        # A status called "alive", or a survival time, still has death as its event.
+        senses = {_sense(text, True) for text in texts if not _OF_SURVIVING.search(phrase(text))}
+    if senses - {0} == {-1 if outcome.good else 1}:
+        yield (
+            f'The event {quoted(events)} of "{outcome.name or "the status"}" sounds like a '
+            + (
+                "harm, but the rule will hasten it. "
+                if outcome.good
+                else "benefit, but the rule will delay it. "
+            )
+            + "Give good=True (--good-event) for a good event, and only for one."
+        )
+    if question.direction_given and not outcome.maximize:
+        yield (
+            f"maximize (--maximize) does not apply to a censored time, and {outcome.mean_words} "
+            "will be lowered. The direction follows from the target and from good (--good-event)."
         )
 
 

@@ -8,13 +8,14 @@ from scipy.stats import rankdata
 
 from odtr_core.arrays import Indices, Matrix, Vector
 from odtr_core.data.checks.question import Question, some_rows
-from odtr_core.data.outcomes.measured import MeasuredOutcome
 from odtr_core.data.study import Study
 
 _GIVES_AWAY = 0.9  # The share of variance explained; real baseline covariates stay well below.
 _ID_NAME = re.compile(
     r"(?i:(^|[\W_])(p?id|idn(um|o|r)|pidnum|u?subjid|mrn|seqn)($|[\W_]))|[a-z]I[dD]$"
 )
+# CDISC's names for how and when follow-up ended.
+_OF_FOLLOW_UP = {"ADT", "CNSR", "CNSDTDSC", "EVNTDESC", "TRTDUR", "TRTDURD"}
 _ID = (
     "looks like an id: it has another whole number in nearly every row. Leave it out of the "
     "covariates."
@@ -38,15 +39,16 @@ def _copies(study: Study) -> Iterator[tuple[str, str]]:
     arm_of = study.treatment[rows]
     distinct = np.unique(study.units[rows] * study.n_arms + arm_of, return_index=True)[1]
     arms = [1.0 * (arm_of[distinct] == arm) for arm in range(study.n_arms)]
-    outcomes = []
-    if isinstance(study.outcome, MeasuredOutcome):
-        # In ranks too, since one huge outcome is explained by any level that it has to itself.
-        outcomes = [study.y[rows], rankdata(study.y[rows], nan_policy="omit")]
+    # In ranks too, since one huge outcome is explained by any level that it has to itself.
+    columns = study.y[rows].reshape(len(rows), -1).T
+    outcomes = [(y, rankdata(y, nan_policy="omit")) for y in columns]
     for covariate, span in study.encoding.spans():
         groups = _groups(study.X[rows, span.start : span.stop - covariate.flags_missing])
         if any(_explained(groups[distinct], arm) > _GIVES_AWAY for arm in arms):
             yield covariate.name, _TREATMENT
-        if outcomes and all(_explained(groups, y) > _GIVES_AWAY for y in outcomes):
+        if covariate.name.upper() in _OF_FOLLOW_UP or any(
+            all(_explained(groups, y) > _GIVES_AWAY for y in forms) for forms in outcomes
+        ):
             yield covariate.name, _OUTCOME
 
 

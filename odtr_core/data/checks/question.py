@@ -32,7 +32,8 @@ class Question:
     """A study, and what the user said about it.
 
     Attributes:
-        covariates, y: as they were given, in the rows that the study uses.
+        covariates, y: as they were given, in the rows that the study uses. Of a censored
+            outcome, y is the time.
         labels: the variable labels, by name.
         direction_given: whether `maximize` is known to have been chosen, not left as it was.
         randomized: whether the arms are said to be randomised, or their chances to be known.

@@ -15,13 +15,17 @@ from odtr_core.data.checks import (
     values,
 )
 from odtr_core.data.checks.question import Columns, Question, labels_of
+from odtr_core.data.outcomes.survival.outcome import SurvivalOutcome
 
 
 def question_warnings(question: Question) -> Iterator[str]:
     """From the columns that an analysis uses."""
-    y = question.y
-    yield from direction.harm_is_raised(question)
-    yield from censoring.censored_time(y, question.labels.get(str(y.name)), question.covariates)
+    y, outcome = question.y, question.study.outcome
+    if isinstance(outcome, SurvivalOutcome):
+        yield from direction.good_event_is_lowered(question, outcome)
+    else:
+        yield from direction.harm_is_raised(question)
+        yield from censoring.censored_time(y, question.labels.get(str(y.name)), question.covariates)
     yield from repeats.outcomes_without_arm(question)
     if question.study.clusters is None:
         treatment = pd.Series(question.study.treatment)

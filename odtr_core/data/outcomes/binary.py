@@ -17,8 +17,9 @@ from odtr_core.data.labels import (
     position_named,
     position_of,
 )
+from odtr_core.data.outcomes.interface import FEW_EVENTS
 from odtr_core.data.outcomes.measured import MeasuredOutcome
-from odtr_core.errors import ODTRError, quoted
+from odtr_core.errors import ODTRError, counted, quoted
 
 _SAYS_YES = r"^(\d+ )?(yes|y|true)( \d+)?$"
 _MOST_CODES = 20
@@ -65,6 +66,10 @@ class BinaryOutcome(MeasuredOutcome):
 
     def events(self, y: Vector) -> Vector:
         return y
+
+    def scarcity(self, y: Vector) -> str | None:
+        rarer = int(min(y.sum(), (1 - y).sum()))
+        return f"the rarer outcome in only {counted(rarer, 'row')}" if rarer < FEW_EVENTS else None
 
 
 def _either(values: Sequence[Any]) -> str:

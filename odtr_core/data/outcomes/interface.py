@@ -14,6 +14,8 @@ from odtr_core.components.stacked_model import Model, StackedModel
 if TYPE_CHECKING:
     from odtr_core.data.study import Study
 
+FEW_EVENTS = 5
+
 
 class TrainTest(NamedTuple):
     """The rows that a fit was trained on, and the rows whose predictions come from it."""
@@ -30,11 +32,15 @@ class Nuisance(ABC):
         role: what messages call it.
         library: the setting that lists its learners.
         gives_q: whether Q is made from it. A candidate may then ask for one learner's fit alone.
+        needs_weights: whether its fits are weighted even in a study without sampling weights.
+        added_columns: how many columns its learners get beside the covariates and the arm.
     """
 
     role: ClassVar[str]
     library: ClassVar[str]
     gives_q: ClassVar[bool] = False
+    needs_weights: ClassVar[bool] = False
+    added_columns: ClassVar[int] = 0
 
     @abstractmethod
     def fit(
@@ -70,6 +76,30 @@ class Completed(NamedTuple):
 
 
 @attrs.frozen(kw_only=True)
+class OutcomeSettings:
+    """The estimator's arguments that say how to read `y`."""
+
+    maximize: bool = True
+    event: Any = None
+    horizon: Any = None
+    target: Any = "rmst"
+
+
+class CurvePoint(NamedTuple):
+    """An outcome that unfolds over time, as it stands at one `time`, on the user's scale.
+
+    `q` and `outcome` make scores as they do at the horizon. `rises` is whether the true curve can
+    only rise, or else only fall.
+    """
+
+    time: float
+    q: Matrix
+    outcome: Vector
+    at_risk: Mask
+    rises: bool
+
+
+@attrs.frozen(kw_only=True)
 class Outcome(ABC):
     """Describes an outcome, and holds no patient's value: those are `study.y`.
 
@@ -88,6 +118,10 @@ class Outcome(ABC):
 
     # Whether each row's outcome is 0 or 1, as classifiers and binomial limits need.
     binary: ClassVar[bool] = False
+    # Whether a transform stands for the outcome in the scores. That may leave `limits`.
+    is_transformed: ClassVar[bool] = False
+    # The table of a preset that holds its settings for this kind.
+    kind: ClassVar[str] = "measured"
 
     # Its scale
 
@@ -133,6 +167,16 @@ class Outcome(ABC):
         """Sentences that echo how the column was read."""
         return []
 
+    @property
+    def method_words(self) -> list[str]:
+        """Sentences for a methods paragraph, on what is particular to this kind."""
+        return []
+
+    @property
+    def curve_words(self) -> tuple[str, str]:
+        """The two axes of `curve`."""
+        return "", ""
+
     # Its values
 
     @abstractmethod
@@ -140,8 +184,16 @@ class Outcome(ABC):
         """The rows that have an outcome."""
 
     def events(self, y: Matrix) -> Vector | None:
-        """1 or 0 for each row, NaN where missing, if precision hangs on a count of events."""
+        """1 or 0 for each row, NaN where missing, if the folds are to be even in them."""
         return None
+
+    def scarcity(self, y: Matrix) -> str | None:
+        """What one arm has too few of for large-sample intervals, as in "has only 3 events"."""
+        return None
+
+    def tally(self, y: Matrix) -> dict[str, int]:
+        """How many of these rows ended in each way, if that needs a table of its own."""
+        return {}
 
     def warnings(self, y: Matrix) -> Iterator[str]:
         """What the user should know of these values before the fit."""
@@ -168,6 +220,12 @@ class Outcome(ABC):
         self, study: "Study", predicted: Predicted, splits: Sequence[TrainTest]
     ) -> Completed:
         """Each row's outcome, with what is unseen of it allowed for."""
+
+    def curve(
+        self, study: "Study", predicted: Predicted, splits: Sequence[TrainTest]
+    ) -> Iterator[CurvePoint]:
+        """The outcome at a series of times, if it unfolds over time."""
+        yield from ()
 
     @property
     @abstractmethod

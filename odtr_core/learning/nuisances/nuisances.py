@@ -1,7 +1,7 @@
 """All the nuisances of a study, for each training set and for the rows that it leaves out."""
 
 import hashlib
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from functools import cached_property
 from itertools import chain
 
@@ -15,7 +15,13 @@ from odtr_core.components.weighing import HeldOut
 from odtr_core.data.checks.overlap import find_groups
 from odtr_core.data.checks.overlap_groups import Group, without_groups
 from odtr_core.data.folds import NOTHING, Folds, LeftOut
-from odtr_core.data.outcomes.interface import Nuisance, Predicted, TrainTest, lowest_probability
+from odtr_core.data.outcomes.interface import (
+    CurvePoint,
+    Nuisance,
+    Predicted,
+    TrainTest,
+    lowest_probability,
+)
 from odtr_core.data.study import Study
 from odtr_core.errors import counted
 from odtr_core.learning.nuisances.propensity import (
@@ -96,6 +102,7 @@ class Estimates:
             folds=folds.of[rows],
             clusters=None if study.clusters is None else study.clusters[rows],
             unbounded_propensity=self.unbounded_propensity[rows],
+            limits=study.outcome.limits if study.outcome.is_transformed else None,
         )
 
 
@@ -151,6 +158,17 @@ class Nuisances:
         estimates = self._estimates(predicted, [TrainTest(everyone, everyone)], NOTHING)
         rows = estimates.of_rows(study, self.folds, everyone)
         return attrs.evolve(rows, folds=np.zeros_like(rows.folds))
+
+    def curve(self) -> Iterator[CurvePoint]:
+        """The outcome over time, if it has a curve, from nuisances that never saw the row."""
+        if not any(self.study.outcome.curve_words):
+            return
+        predicted: dict[Nuisance, Matrix] = {}
+        for nuisance, stacker in self.stackers.items():
+            for fold in range(self.folds.count):
+                without, rows = stacker.predict(frozenset([fold])), self.folds.of == fold
+                predicted.setdefault(nuisance, without)[rows] = without[rows]
+        yield from self.study.outcome.curve(self.study, predicted, self.folds.splits(NOTHING))
 
     def q(self, left_out: LeftOut, only: Regression) -> Matrix:
         """Q for every row, from one learner in place of the stack. NaN if that learner failed."""

@@ -22,8 +22,8 @@ def shifted(odds: Floats, factor: Floats) -> Floats:
 def odds_factors(outcome: Floats, odds: Floats, weights: Floats) -> Floats:
     """For each row of `weights`, the factor on the odds that makes the weighted residual zero.
 
-    `outcome`, in [0, 1], and `odds` are (rows,); `weights` is (rules, rows). A rule that nobody
-    followed keeps its odds.
+    `outcome` and `odds` are (rows,); `weights` is (rules, rows). If the mean outcome is outside
+    (0, 1), the factor leads to the nearer limit. A rule that nobody followed keeps its odds.
     """
     events, others = weights @ outcome, weights @ (1 - outcome)
     shift = _LARGEST_SHIFT * (1.0 * (events > 0) - (others > 0))

@@ -48,7 +48,8 @@ class TMLE:
         return np.zeros(len(held_out.folds), dtype=int)
 
     def _targeted(self, rules: Floats, held_out: HeldOut) -> Iterator[_Group]:
-        lowest, span = held_out.outcome.min(), np.ptp(held_out.outcome) or 1.0
+        lowest, highest = held_out.limits or (held_out.outcome.min(), held_out.outcome.max())
+        span = highest - lowest or 1.0
         outcome = (held_out.outcome - lowest) / span
         q = np.clip((held_out.q - lowest) / span, Q_BOUND, 1 - Q_BOUND)
         odds = q / (1 - q)

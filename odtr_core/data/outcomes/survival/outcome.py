@@ -1,0 +1,205 @@
+"""A censored time as a kind of outcome."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import attrs
+import numpy as np
+
+from odtr_core.arrays import Mask, Matrix, Stack, Vector
+from odtr_core.components.stacked_model import StackedModel
+from odtr_core.data.outcomes.interface import (
+    FEW_EVENTS,
+    Completed,
+    CurvePoint,
+    Nuisance,
+    Outcome,
+    Predicted,
+    TrainTest,
+    lowest_probability,
+)
+from odtr_core.data.outcomes.survival.hazards import (
+    CensoringHazard,
+    CompetingHazard,
+    EventHazard,
+    SurvivalModel,
+    follow_up_of,
+)
+from odtr_core.data.outcomes.survival.periods import Periods
+from odtr_core.data.outcomes.survival.targets import (
+    CENSORED,
+    COMPETING,
+    EVENT,
+    TARGETS,
+    Target,
+    curve_point,
+)
+from odtr_core.data.outcomes.survival.transform import expected_outcomes, transformed_outcome
+from odtr_core.data.outcomes.survival.wording import Wording
+from odtr_core.errors import counted
+
+if TYPE_CHECKING:
+    from odtr_core.data.study import Study
+
+_CURVE_POINTS = 50
+
+
+@attrs.frozen(kw_only=True)
+class SurvivalOutcome(Outcome):
+    """`study.y` has two columns: the time, and its cause as `targets.py` codes it.
+
+    Attributes:
+        name, time_name: the names of the status column and of the time column.
+        event, censored, competing: the statuses of each kind.
+        counts: how many rows were censored, had the event and had a competing one, at any time.
+        time_unit: such as "days", if known.
+        is_death: whether the event is death, so that the event-free are alive.
+    """
+
+    target: str
+    horizon: float
+    good: bool
+    time_name: str | None
+    time_unit: str | None
+    censored: tuple[Any, ...]
+    competing: tuple[Any, ...]
+    counts: tuple[int, int, int]
+    is_death: bool
+
+    kind = "survival"
+    is_transformed = True
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        end = self.sign * (self.horizon if self._target.is_time else 1.0)
+        return min(end, 0.0), max(end, 0.0)
+
+    @property
+    def is_rate(self) -> bool:
+        return not self._target.is_time
+
+    @property
+    def mean_words(self) -> str:
+        return Wording(self).mean
+
+    @property
+    def person_words(self) -> str:
+        return Wording(self).person
+
+    @property
+    def unit(self) -> str | None:
+        return super().unit if self.is_rate else self.time_unit or self.time_name
+
+    @property
+    def coding_words(self) -> list[str]:
+        return Wording(self).coding
+
+    @property
+    def method_words(self) -> list[str]:
+        return Wording(self).method
+
+    @property
+    def curve_words(self) -> tuple[str, str]:
+        return Wording(self).axes
+
+    @property
+    def bounded_words(self) -> str:
+        return "of being still uncensored"
+
+    def recorded(self, y: Matrix) -> Mask:
+        return np.ones(len(y), dtype=bool)
+
+    def scarcity(self, y: Matrix) -> str | None:
+        causes = [EVENT, COMPETING] if self._target.any_cause else [EVENT]
+        events = int((np.isin(y[:, 1], causes) & (y[:, 0] <= self.horizon)).sum())
+        return f"only {counted(events, 'event')} by the horizon" if events < FEW_EVENTS else None
+
+    def tally(self, y: Matrix) -> dict[str, int]:
+        time, cause = y.T
+        early = {
+            "events": (cause == EVENT) & (time <= self.horizon),
+            "competing": (cause == COMPETING) & (time <= self.horizon),
+            "censored": (cause == CENSORED) & (time < self.horizon),
+        }
+        counts = {name: int(rows.sum()) for name, rows in early.items()}
+        return counts | {"event_free": len(y) - sum(counts.values())}
+
+    def nuisances(self, y: Matrix) -> tuple[Nuisance, ...]:
+        return *self._hazards, CensoringHazard(self.horizon)
+
+    def q(self, study: "Study", predicted: Predicted, splits: Sequence[TrainTest]) -> Matrix:
+        q = np.empty((len(study.y), study.n_arms))
+        for train, test in splits:
+            m = self._expected(self._target, self._periods(study, train), predicted, test)
+            q[test] = m[..., 0]
+        return self.to_engine(q)
+
+    def q_model(
+        self, study: "Study", models: Mapping[Nuisance, StackedModel], training: Mask
+    ) -> StackedModel:
+        stacks = [models[hazard] for hazard in self._hazards]
+        read = np.unique(np.concatenate([each for stack in stacks for each in stack.columns]))
+        model = SurvivalModel(
+            hazards=tuple(stack.among(read) for stack in stacks),
+            means=self.to_engine(self._means(self._target, self._periods(study, training))),
+            without_event=self.to_engine(self._target.without_event(self.horizon)),
+        )
+        return StackedModel(models=(model,), columns=(read,), weights=np.ones(1))
+
+    def completed(
+        self, study: "Study", predicted: Predicted, splits: Sequence[TrainTest]
+    ) -> Completed:
+        rows = len(study.y)
+        outcome, bounded = np.empty(rows), np.empty(rows, dtype=bool)
+        for train, test in splits:
+            periods = self._periods(study, train)
+            _, outcome[test], bounded[test] = self._parts(
+                self._target, study, periods, predicted, test
+            )
+        return Completed(self.to_engine(outcome), np.ones(rows), bounded)
+
+    def curve(
+        self, study: "Study", predicted: Predicted, splits: Sequence[TrainTest]
+    ) -> Iterator[CurvePoint]:
+        """The chance of being event-free, or else the cumulative incidence, up to the horizon."""
+        fits = [(self._periods(study, train), test) for train, test in splits]
+        for time in self.horizon * np.arange(_CURVE_POINTS + 1) / _CURVE_POINTS:
+            target = curve_point(time, self._target.any_cause)
+            q, outcome = np.empty((len(study.y), study.n_arms)), np.empty(len(study.y))
+            for periods, test in fits:
+                q[test], outcome[test], _ = self._parts(target, study, periods, predicted, test)
+            at_risk = study.y[:, 0] >= time
+            yield CurvePoint(float(time), q, outcome, at_risk, not target.any_cause)
+
+    @property
+    def _target(self) -> Target:
+        return TARGETS[self.target]
+
+    @property
+    def _hazards(self) -> tuple[EventHazard, ...]:
+        if self._target.any_cause:
+            return (EventHazard(self.horizon, (EVENT, COMPETING)),)
+        return EventHazard(self.horizon), *[CompetingHazard(self.horizon)] * bool(self.competing)
+
+    def _periods(self, study: "Study", training: Mask) -> Periods:
+        return Periods.of(follow_up_of(study)[training], study.n_arms, self.horizon)
+
+    def _means(self, target: Target, periods: Periods) -> Stack:
+        return np.array([periods.mean_outcomes(target, each.causes) for each in self._hazards])
+
+    def _expected(
+        self, target: Target, periods: Periods, predicted: Predicted, rows: Mask
+    ) -> Stack:
+        hazards = [predicted[each][rows] for each in self._hazards]
+        means = list(self._means(target, periods))
+        return expected_outcomes(hazards, means, target.without_event(self.horizon))
+
+    def _parts(
+        self, target: Target, study: "Study", periods: Periods, predicted: Predicted, rows: Mask
+    ) -> tuple[Matrix, Vector, Mask]:
+        """Q, Y* and who was bounded, among `rows` and on the user's scale."""
+        people, m = follow_up_of(study)[rows], self._expected(target, periods, predicted, rows)
+        own = np.arange(len(m)), people.arm
+        censoring = predicted[CensoringHazard(self.horizon)][rows][own]
+        lowest = lowest_probability(len(study.y))
+        return m[..., 0], *transformed_outcome(people, periods, target, m[own], censoring, lowest)
