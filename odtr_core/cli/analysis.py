@@ -44,7 +44,7 @@ def analyse(
     result.question_warnings = list(
         dict.fromkeys([*of_file.about_question, *result.question_warnings])
     )
-    result.direction_assumed = config.model.maximize is None
+    result.direction_assumed = config.model.maximize is None and study.time is None
     result.rows |= study.selection
     found = diagnose(result)
     files = result_files(found, study) | files
@@ -85,7 +85,7 @@ def _evaluate(study: StudyColumns) -> Evaluation:
     return evaluate(
         ODTRSuperLearner(**usual | given(study.config.model)),
         study.X,
-        study.y,
+        study.outcome,
         treatment=study.treatment,
         clusters=study.clusters,
         sample_weight=study.weights,

@@ -13,7 +13,9 @@ from odtr_core.errors import ODTRError
 def demo(
     name: Annotated[
         str,
-        typer.Argument(metavar="NAME", help="indomethacin (a real trial) or reentry (simulated)."),
+        typer.Argument(
+            metavar="NAME", help="indomethacin (a real trial) reentry or survival (both simulated)."
+        ),
     ] = "indomethacin",
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Where to write. Default: odtr-demo-NAME.")

@@ -24,7 +24,7 @@ def plan_only(columns: StudyColumns, notes: Notes) -> list[str]:
     study = study_for(
         arguments,
         columns.X,
-        columns.y,
+        columns.outcome,
         columns.treatment,
         notes,
         direction_given=model.maximize is not None,
@@ -37,7 +37,7 @@ def plan_only(columns: StudyColumns, notes: Notes) -> list[str]:
     analysis = plan_analysis(arguments, study, notes, request.not_installed, evaluating=True)
     sentences = [
         *_question(study),
-        *[DIRECTION_ASSUMED] * (model.maximize is None),
+        *[DIRECTION_ASSUMED] * (model.maximize is None and columns.time is None),
         _assignment(study, arguments["propensity"]),
         *_constraints(analysis.settings),
     ]
@@ -95,7 +95,7 @@ def _columns(columns: StudyColumns, study: Study) -> str:
     lines = [("column", "role", "missing", "type")]
     for role, column in _roles(columns, study):
         name, values = str(column.name), column[study.used]
-        is_label = role in ("treatment", "id", "cluster", "rule to compare")
+        is_label = role in ("treatment", "status", "id", "cluster", "rule to compare")
         kind = _type(values, is_label or (role == "outcome" and study.outcome.binary), role)
         label = columns.table.label(name)
         lines.append((name, role, f"{values.isna().sum():,}", kind + f"; {label}" * bool(label)))
@@ -114,7 +114,8 @@ def _columns(columns: StudyColumns, study: Study) -> str:
 def _roles(columns: StudyColumns, study: Study) -> Iterator[tuple[str, pd.Series]]:
     single = {
         "treatment": columns.treatment,
-        "outcome": columns.y,
+        "outcome" if columns.time is None else "status": columns.y,
+        "time": columns.time,
         "id": columns.ids,
         "cluster": columns.clusters,
         "weight": columns.weights,

@@ -11,6 +11,7 @@ from odtr_core.cli import shared_flags as shared
 _column = partial(typer.Option, rich_help_panel="Columns", metavar="COLUMN")
 _columns = partial(_column, metavar="COLUMNS")
 _question = partial(typer.Option, rich_help_panel="The question")
+_survival = partial(typer.Option, rich_help_panel="A censored time")
 _method = partial(typer.Option, rich_help_panel="The method")
 
 Word = str | None
@@ -44,7 +45,7 @@ def fit(
         bool | None, typer.Option("--progress/--no-progress", help="Default: shown.")
     ] = None,
     treatment: Annotated[Word, _column(help="The arm that each row received.")] = None,
-    outcome: Annotated[Word, _column(help="Numbers, or two labels.")] = None,
+    outcome: Annotated[Word, _column(help="Numbers, or labels. With --time, the status.")] = None,
     covariates: Annotated[
         Words, _columns(help="Baseline columns, as in age,sex,'BL.*'. '*' means the rest.")
     ] = None,
@@ -80,6 +81,30 @@ def fit(
     ] = None,
     compare: Annotated[
         Words, _question(metavar="COLUMNS", help="Compare with the arms advised in each column.")
+    ] = None,
+    time: Annotated[
+        Word, _survival(metavar="COLUMN", help="The time to the event, or to the last contact.")
+    ] = None,
+    censored: Annotated[
+        Word, _survival(metavar="LABELS", help="The statuses that mean censored. Default: 0.")
+    ] = None,
+    horizon: Annotated[
+        float | None, _survival(metavar="TIME", help="Outcomes count up to this time.")
+    ] = None,
+    target: Annotated[
+        Word, _survival(metavar="NAME", help="rmst (default), event_free, incidence or time_lost.")
+    ] = None,
+    good_event: Annotated[
+        bool | None, _survival("--good-event/--bad-event", help="As recovery is. Default: bad.")
+    ] = None,
+    time_unit: Annotated[
+        Word, _survival(metavar="WORD", help="Such as days, for the report.")
+    ] = None,
+    hazard_library: Annotated[
+        Word, _survival(metavar="LEARNERS", help="Stacked for the hazard of an event.")
+    ] = None,
+    censoring_library: Annotated[
+        Word, _survival(metavar="LEARNERS", help="Stacked for the hazard of censoring.")
     ] = None,
     library: Annotated[
         Word, _method(metavar="LEARNERS", help="A preset such as fast, or names: glm,earth.")

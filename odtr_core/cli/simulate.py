@@ -94,10 +94,10 @@ def simulate(
 
 
 def _list_scenarios() -> None:
-    from odtr_core.simulation.scenarios import SCENARIOS
+    from odtr_core.simulation.catalogue import BUILT_IN
 
-    width = max(map(len, SCENARIOS))
-    for name, scenario in SCENARIOS.items():
+    width = max(map(len, BUILT_IN))
+    for name, scenario in BUILT_IN.items():
         print(f"{name:{width}}  {scenario.description}")
 
 

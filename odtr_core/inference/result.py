@@ -21,7 +21,7 @@ from odtr_core.inference import wording
 from odtr_core.inference.comparison import RuleComparison
 from odtr_core.inference.given import read_rule
 from odtr_core.inference.request import Request
-from odtr_core.inference.tables import contrasts, effects, estimates, held_out, row_counts
+from odtr_core.inference.tables import contrasts, effects, estimates, events, held_out, row_counts
 
 RESULTS_FORMAT = 1
 
@@ -36,6 +36,10 @@ class Evaluation:
         contrasts: the rule minus each other row of `estimates`, with a two-sided p-value.
         net_estimates, net_contrasts: the same after cost, or None if there is no cost.
         effects: each arm minus control, adjusted and unadjusted.
+        events: for a censored time, by arm: the events, competing events and censorings before
+            the horizon, and the rows that reached it. Otherwise None.
+        curves: for a censored time, by rule and time: the adjusted chance of being event-free,
+            or the cumulative incidence, with the number at risk. Otherwise None.
         held_out: for each input row, its fold, the arm recommended by the rule learned without
             that fold, and that rule's blips. Rows that were dropped hold missing values.
         tailoring_helps: whether the interval of every contrast with an untailored rule, after
@@ -65,6 +69,7 @@ class Evaluation:
         self.net_estimates = estimates(comparison, net=True) if has_cost else None
         self.net_contrasts = contrasts(comparison, net=True) if has_cost else None
         self.effects = effects(comparison)
+        self.events, self.curves = events(comparison.study), comparison.curves
         self.held_out = held_out(comparison)
         self.model = model
         self.share = self._share() if model is None else model.share_
@@ -148,6 +153,8 @@ class Evaluation:
             "net_estimates": table_as_data(self.net_estimates),
             "net_contrasts": table_as_data(self.net_contrasts),
             "effects": table_as_data(self.effects),
+            "events": _as_records(self.events),
+            "curves": _as_records(self.curves),
             "settings": {} if model is None else model.settings_,
             "warnings": self.warnings,
             "question_warnings": self.question_warnings,
@@ -187,7 +194,10 @@ class Evaluation:
             f'Average effect of each arm against "{control}"': self.effects,
         }
         numbers = wording.numbers_for(self.comparison)
-        return {title: numbers.table(t) for title, t in tables.items() if t is not None}
+        shown = {title: numbers.table(t) for title, t in tables.items() if t is not None}
+        if self.events is None:
+            return shown
+        return {"Rows by arm, up to the horizon": self.events.rename_axis(None), **shown}
 
     def _share(self) -> pd.Series:
         comparison = self.comparison
@@ -220,3 +230,7 @@ def table_as_data(table: pd.DataFrame | None) -> dict[str, dict[str, float | Non
         }
         for name, row in table.iterrows()
     }
+
+
+def _as_records(table: pd.DataFrame | None) -> list[dict[str, Any]] | None:
+    return None if table is None else table.reset_index().to_dict("records")

@@ -43,6 +43,11 @@ def effects(comparison: RuleComparison) -> pd.DataFrame:
     )
 
 
+def events(study: Study) -> pd.DataFrame | None:
+    counts = [study.outcome.tally(study.y[study.treatment == arm]) for arm in range(study.n_arms)]
+    return pd.DataFrame(counts, pd.Index(study.arms.labels, name="arm")) if counts[0] else None
+
+
 def blip_names(study: Study) -> list[str]:
     return ["blip"] if study.n_arms == 2 else [f"blip:{arm}" for arm in study.arms.labels[1:]]
 

@@ -11,12 +11,12 @@ import numpy as np
 from odtr_core.components.registry import registrations
 from odtr_core.errors import ODTRError, suggestion
 from odtr_core.estimators.planning import as_seed
+from odtr_core.simulation.catalogue import BUILT_IN
 from odtr_core.simulation.configurations import read_configurations
 from odtr_core.simulation.journal import opened
 from odtr_core.simulation.repetition import Design, Repetition
 from odtr_core.simulation.result import Simulation
 from odtr_core.simulation.scenario import Scenario
-from odtr_core.simulation.scenarios import SCENARIOS
 from odtr_core.simulation.settings import checked_settings
 from odtr_core.workers.pool import Workers
 
@@ -113,6 +113,6 @@ def _scenarios(given: Any) -> dict[str, Scenario]:
 def _standing_for(entry: Any) -> list[Scenario]:
     if isinstance(entry, Scenario):
         return [entry]
-    if not isinstance(entry, str) or entry not in {"paper", *SCENARIOS}:
-        raise ODTRError(f"There is no scenario called {entry!r}. {suggestion(entry, SCENARIOS)}")
-    return [SCENARIOS[name] for name in (_PAPER_SCENARIOS if entry == "paper" else [entry])]
+    if not isinstance(entry, str) or entry not in {"paper", *BUILT_IN}:
+        raise ODTRError(f"There is no scenario called {entry!r}. {suggestion(entry, BUILT_IN)}")
+    return [BUILT_IN[name] for name in (_PAPER_SCENARIOS if entry == "paper" else [entry])]

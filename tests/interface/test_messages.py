@@ -16,7 +16,6 @@ from odtr_core.estimators.config.schema import TABLE_OF
 
 SOURCES = sorted(Path(odtr_core.__file__).parent.rglob("*.py"))
 OF_DASK = {"--memory-limit", "--nthreads", "--nworkers"}
-OF_CENSORED_OUTCOMES = {"--time", "--censored", "--horizon"}
 
 
 def sentences():
@@ -37,7 +36,7 @@ def test_every_flag_in_a_message_exists():
     }
     named = {flag for _, text in sentences() for flag in re.findall(r"--[a-z][a-z-]+", text)}
     assert len(named) > 10
-    assert named - flags - {"--help"} - OF_DASK - OF_CENSORED_OUTCOMES == set()
+    assert named - flags - {"--help"} - OF_DASK == set()
 
 
 def test_every_keyword_in_a_message_exists():

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from importlib.resources import files
 
 from odtr_core.cli.demos.reentry import simulate_reentry
+from odtr_core.cli.demos.survival import simulate_trial
 from odtr_core.components.catalogue import install_command
 from odtr_core.components.registry import listings
 from odtr_core.errors import ODTRError, quoted, suggestion, warn
@@ -27,6 +28,13 @@ def _reentry() -> dict[str, str]:
     }
 
 
+def _survival() -> dict[str, str]:
+    return {
+        "survival-simulated.toml": _shipped("survival-simulated.toml"),
+        "survival-simulated.csv": simulate_trial().to_csv(index=False, lineterminator="\n"),
+    }
+
+
 def _for_what_is_installed(config: str) -> str:
     model = tomllib.loads(config)["model"]
     installed = {listing.name for listing in listings()}
@@ -43,6 +51,7 @@ def _for_what_is_installed(config: str) -> str:
 _DEMOS: dict[str, Callable[[], dict[str, str]]] = {
     "indomethacin": _indomethacin,
     "reentry": _reentry,
+    "survival": _survival,
 }
 
 

@@ -11,6 +11,7 @@ from odtr_core.data.checks.question import Question, some_rows
 from odtr_core.data.study import Study
 
 _GIVES_AWAY = 0.9  # The share of variance explained; real baseline covariates stay well below.
+_SAME_ORDER = 0.98  # The same of ranks, for a long tail that bins cannot follow.
 _ID_NAME = re.compile(
     r"(?i:(^|[\W_])(p?id|idn(um|o|r)|pidnum|u?subjid|mrn|seqn)($|[\W_]))|[a-z]I[dD]$"
 )
@@ -46,9 +47,9 @@ def _copies(study: Study) -> Iterator[tuple[str, str]]:
         groups = _groups(study.X[rows, span.start : span.stop - covariate.flags_missing])
         if any(_explained(groups[distinct], arm) > _GIVES_AWAY for arm in arms):
             yield covariate.name, _TREATMENT
-        if covariate.name.upper() in _OF_FOLLOW_UP or any(
-            all(_explained(groups, y) > _GIVES_AWAY for y in forms) for forms in outcomes
-        ):
+        shares = [[_explained(groups, y) for y in forms] for forms in outcomes]
+        is_copy = any(min(own, ranks) > _GIVES_AWAY or ranks > _SAME_ORDER for own, ranks in shares)
+        if is_copy or covariate.name.upper() in _OF_FOLLOW_UP:
             yield covariate.name, _OUTCOME
 
 

@@ -125,6 +125,16 @@ def quantity(column: Column) -> pd.Series:
     return column.numbers()
 
 
+def time(column: Column) -> pd.Series:
+    """A follow-up time."""
+    if _mostly(column, DATE):
+        raise ODTRError(
+            f'The time "{column.name}" holds dates: {column.where(_matches(column, DATE))}. Give '
+            "a column that counts from the start of treatment, in days or another unit."
+        )
+    return quantity(column)
+
+
 def categorical(column: Column) -> pd.Series:
     """Labels. Plain numbers stay numbers, so that 1 and 1.0 are one level and 2 precedes 10."""
     if column.value_labels or column.is_category or column.is_boolean or _is_code(column):

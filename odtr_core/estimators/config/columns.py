@@ -9,6 +9,7 @@ import pandas as pd
 
 from odtr_core.data.checks.file_columns import columns_of
 from odtr_core.data.checks.run import file_warnings
+from odtr_core.data.outcomes.survival.columns import Survival
 from odtr_core.data.reading import kinds
 from odtr_core.data.reading.formats import expanded
 from odtr_core.data.reading.options import FileOptions, option
@@ -16,7 +17,7 @@ from odtr_core.data.reading.source import Source
 from odtr_core.data.reading.table import Table
 from odtr_core.data.reading.words import spelled
 from odtr_core.errors import Notes, ODTRError, counted, quoted, suggestion, warn
-from odtr_core.estimators.config.levels import as_level, read_outcome_column
+from odtr_core.estimators.config.levels import as_level, as_levels, read_outcome_column
 from odtr_core.estimators.config.schema import Config, DataSection, updated
 
 _NEEDED = {
@@ -39,12 +40,23 @@ class StudyColumns:
     sha256: str
     X: pd.DataFrame
     y: pd.Series
+    time: pd.Series | None
     treatment: pd.Series
     ids: pd.Series | None
     clusters: pd.Series | None
     weights: pd.Series | None
     known_propensity: Any
     compare: dict[str, pd.Series]
+
+    @property
+    def outcome(self) -> pd.Series | Survival:
+        """What an estimator takes as y. Beside a `time`, the column `y` is the status."""
+        if self.time is None:
+            return self.y
+        data, event = self.config.data, self.config.model.event
+        return Survival(
+            self.time, self.y, event, data.censored, bool(data.good_event), data.time_unit
+        )
 
     @property
     def selection(self) -> dict[str, int]:
@@ -80,12 +92,13 @@ def read_study(config: Config, notes: Notes | None = None) -> StudyColumns:
     chosen = _rule_covariates(table.source, config.model.rule_covariates, covariates)
     treatment = table.column(data.treatment or "", kinds.arm)
     arms = treatment.dropna().unique().tolist()
-    y, event = read_outcome_column(table, data.outcome or "", config.model.event)
+    y, event = read_outcome_column(table, data.outcome or "", config.model.event, bool(data.time))
     settled = {
         "covariates": list(covariates),
         "exclude": None,
         "rule_covariates": chosen,
         "event": event,
+        "censored": None if data.censored is None else as_levels(table, y, data.censored),
         "control": as_level(table, treatment, config.model.control),
         "where": list(map(str, table.conditions)) or None,
     }
@@ -95,6 +108,7 @@ def read_study(config: Config, notes: Notes | None = None) -> StudyColumns:
         sha256=_digest(data.path or ""),
         X=table.frame(covariates, kinds.covariate),
         y=y,
+        time=_time(table, data),
         treatment=treatment,
         ids=read_ids(table, data.id) if data.id else None,
         clusters=table.column(data.cluster, kinds.cluster) if data.cluster else None,
@@ -107,6 +121,21 @@ def read_study(config: Config, notes: Notes | None = None) -> StudyColumns:
     for message in file_warnings(treatment, y, others, id=named, clustered=bool(data.cluster)):
         notes.add_about_question(message)
     return study
+
+
+def _time(table: Table, data: DataSection) -> pd.Series | None:
+    if data.time:
+        return table.column(data.time, kinds.time)
+    of_times = {
+        "censored": data.censored,
+        "good_event": data.good_event,
+        "time_unit": data.time_unit,
+    }
+    if stray := [key for key, value in of_times.items() if value is not None]:
+        raise ODTRError(
+            f"{option(stray[0])} is for a censored time. Name its column as {option('time')}."
+        )
+    return None
 
 
 def _digest(path: str) -> str:
@@ -135,7 +164,7 @@ def _roles(source: Source, config: Config) -> dict[int, str]:
     """The part of each column that has one other than covariate, by position."""
     data = config.data
     roles: dict[int, str] = {}
-    for role in ("treatment", "outcome", "id", "cluster", "weight"):
+    for role in ("treatment", "outcome", "time", "id", "cluster", "weight"):
         if name := getattr(data, role):
             other = roles.setdefault(source.position(name), role)
             if other != role and (other, role) != ("id", "cluster"):
@@ -155,7 +184,7 @@ def _covariates(source: Source, config: Config) -> dict[str, int]:
     outright = {source.position(name) for name in patterns if source.has(name)}
     left_out = set(source.matching(config.data.exclude or ())) | (roles.keys() - outright)
     for position in sorted(outright - left_out):
-        if roles.get(position) in ("treatment", "outcome"):
+        if roles.get(position) in ("treatment", "outcome", "time"):
             raise ODTRError(
                 f'The {roles[position]} "{source.columns[position]}" is among the covariates. '
                 f"Take it out of {option('covariates')}."

@@ -7,7 +7,14 @@ from typing import Any
 
 from odtr_core.errors import ODTRError
 
-_LIBRARIES = {"library", "outcome_library", "propensity", "missingness_library"}
+_LIBRARIES = {
+    "library",
+    "outcome_library",
+    "propensity",
+    "missingness_library",
+    "hazard_library",
+    "censoring_library",
+}
 _PARSED = _LIBRARIES | {"metalearner", "risk", "estimator", "cost", "folds"}
 # Whether a comma in these parts two values or belongs to a label depends on the data.
 _UNSPLIT = {"where", "event"}

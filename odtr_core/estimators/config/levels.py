@@ -10,12 +10,14 @@ from odtr_core.data.reading.table import Table
 from odtr_core.estimators.config.flags import split_list
 
 
-def read_outcome_column(table: Table, name: str, event: Any) -> tuple[pd.Series, Any]:
-    """The outcome, and `event` as one of its levels or a list of them."""
-    if event is None:
-        return table.column(name, kinds.outcome), None
-    y = table.column(name, kinds.outcome_with_event)
-    return y, as_levels(table, y, event)
+def read_outcome_column(
+    table: Table, name: str, event: Any, is_status: bool = False
+) -> tuple[pd.Series, Any]:
+    """The outcome, or a censored time's status, and `event` as one of its levels or a list."""
+    y = table.column(
+        name, kinds.outcome if event is None and not is_status else kinds.outcome_with_event
+    )
+    return y, None if event is None else as_levels(table, y, event)
 
 
 def as_levels(table: Table, column: pd.Series, given: Any) -> Any:

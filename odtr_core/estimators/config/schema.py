@@ -18,6 +18,10 @@ class DataSection:
     note: str | None = None
     treatment: str | None = None
     outcome: str | None = None
+    time: str | None = None
+    time_unit: str | None = None
+    censored: Label | list[Label] | None = None
+    good_event: bool | None = None
     where: str | list[str] | dict[str, Any] | None = None
     covariates: list[str] | None = None
     exclude: list[str] | None = None
@@ -47,6 +51,10 @@ class ModelSection:
     outcome_library: Library | None = None
     propensity: Library | float | dict[str, float] | None = None
     missingness_library: Library | None = None
+    hazard_library: Library | None = None
+    censoring_library: Library | None = None
+    horizon: float | None = None
+    target: str | None = None
     rule_covariates: list[str] | None = None
     maximize: bool | None = None
     control: Label | None = None

@@ -84,7 +84,17 @@ def _resolved(config: Config, result: Evaluation, model: ODTRSuperLearner) -> Co
 
 def _provenance(study: StudyColumns) -> dict[str, Any]:
     data = study.config.data
-    keys = ["title", "note", "treatment", "outcome", "covariates", "id", "cluster", "weight"]
+    keys = [
+        "title",
+        "note",
+        "treatment",
+        "outcome",
+        "time",
+        "covariates",
+        "id",
+        "cluster",
+        "weight",
+    ]
     file = {"file": Path(data.path or "").name, "sha256": study.sha256}
     return file | {key: getattr(data, key) for key in [*keys, "where"]}
 

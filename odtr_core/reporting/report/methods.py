@@ -22,6 +22,11 @@ _POOLING = {
     "shrunk_blip": "Their predicted effects were averaged, with shrunk weights chosen",
     "vote": "They voted on each person's arm, with weights chosen",
 }
+_MODELS = {
+    "outcome_library": "Predicted outcomes",
+    "hazard_library": "The hazards of events",
+    "censoring_library": "The hazard of censoring",
+}
 _RISKS = {"mse": "squared error of the doubly robust pseudo-outcome", "r_loss": "R-loss"}
 _CAUSAL = (
     "Unless treatment was randomised, the estimates are causal only if the covariates hold every "
@@ -109,8 +114,10 @@ def _nuisances(result: Evaluation) -> list[str]:
         names = list(dict.fromkeys(map(_name, settings[setting])))
         return "a stack of " * (len(settings[setting]) > 1) + _listed(names)
 
-    if settings:
-        sentences.append(f"Predicted outcomes came from {stack('outcome_library')}.")
+    sentences += comparison.study.outcome.method_words
+    sentences += [
+        f"{what} came from {stack(key)}." for key, what in _MODELS.items() if key in settings
+    ]
     is_known = comparison.study.known_propensity is not None or not np.ptp(propensity, axis=0).any()
     if settings.get("propensity") == "randomized":
         sentences.append("Treatment was randomised, with each arm's share as its probability.")

@@ -8,6 +8,12 @@ from odtr_core.inference.diagnostics.baseline import DIFFERENCE
 from odtr_core.reporting.report.table import Row, Table
 
 _MOST_LEVELS = 10
+_ENDINGS = {
+    "events": "Had the event",
+    "competing": "Had a competing event",
+    "censored": "Censored",
+    "event_free": "Event-free at the horizon",
+}
 
 
 class StudyTables:
@@ -31,6 +37,18 @@ class StudyTables:
             rows += [first, *others]
         any_missing = "missing" in table.index.get_level_values("statistic")
         return Table(["", *map(str, self._arms), "Std. diff.", *["Missing"] * any_missing], rows)
+
+    def events(self, counts: pd.DataFrame) -> Table:
+        rows = [
+            Row(
+                _ENDINGS[name],
+                [f"{n:,} ({n / size:.0%})" for n, size in zip(column, self._sizes, strict=True)],
+            )
+            for name, column in counts.items()
+            if name != "competing" or column.any()
+        ]
+        people = Row("People", [f"{size:,}" for size in self._sizes], "subject")
+        return Table(["", *map(str, self._arms)], [people, *rows])
 
     def assignments(self) -> Table:
         evaluation, shares = self._found.evaluation, self._rows.shares

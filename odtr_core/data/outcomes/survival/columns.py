@@ -134,7 +134,10 @@ def read_coding(status: pd.Series, event: Any, censored: Any) -> Coding:
         )
     censoring = None if censored is None else _among(censored, labels, "censored", what)
     if event is None:
-        events = _usual_event([each for each in labels if each not in (censoring or ())], what)
+        excluded = [0] if censoring is None else censoring
+        events = _usual_event(
+            [each for each in labels if each not in excluded], what, censoring is not None
+        )
     else:
         events = _among(event, labels, "event", what)
     if not events:
@@ -164,12 +167,12 @@ def _is_code(label: Any) -> bool:
     return isinstance(label, Real) or bool(re.fullmatch(r"-?\d+", str(label)))
 
 
-def _usual_event(labels: Sequence[Any], what: str) -> list[Any]:
+def _usual_event(labels: Sequence[Any], what: str, censored_is_named: bool) -> list[Any]:
     if (one := position_of(1, labels)) is not None:
         return [labels[one]]
-    if len(labels) > 1:
+    if len(labels) > censored_is_named:
         raise ODTRError(
-            f"{what} has the values {quoted(labels)}, which do not say which is the event. Name "
+            f"{what} has {quoted(labels)} among its values, which do not say which is the event. Name "
             f"them {_NAME_THEM}."
         )
     return list(labels)
