@@ -172,8 +172,8 @@ def _usual_event(labels: Sequence[Any], what: str, censored_is_named: bool) -> l
         return [labels[one]]
     if len(labels) > censored_is_named:
         raise ODTRError(
-            f"{what} has {quoted(labels)} among its values, which do not say which is the event. Name "
-            f"them {_NAME_THEM}."
+            f"{what} has {quoted(labels)} among its values, which do not say which is the "
+            f"event. Name them {_NAME_THEM}."
         )
     return list(labels)
 
