@@ -11,7 +11,9 @@ from odtr_core.arrays import Indices, Mask
 from odtr_core.data.arms import Arms
 from odtr_core.data.encoding import Encoding
 from odtr_core.data.inputs import as_column, as_frame, check_aligned, has_names
+from odtr_core.data.outcomes.interface import OutcomeSettings
 from odtr_core.data.outcomes.kinds import read_outcome
+from odtr_core.data.outcomes.survival.columns import as_survival
 from odtr_core.data.stages.columns import read_columns
 from odtr_core.data.stages.design import StageDesign, history_names
 from odtr_core.data.stages.follow_up import FollowUp, follow_up
@@ -71,8 +73,12 @@ def build_sequential_study(
     clusters: Any = None,
     sample_weight: Any = None,
 ) -> SequentialStudy:
-    if not isinstance(maximize, bool | np.bool_):
-        raise ODTRError(f"maximize must be True or False, not {maximize!r}.")
+    if as_survival(y) is not None:
+        raise ODTRError(
+            "A censored outcome is not available over several stages. Give a number or an event "
+            "that is known for everyone who stayed, such as being alive at a fixed time, and "
+            "leave it missing for those who were censored before then."
+        )
     whole = as_table(X)
     check_aligned(X, {"y": y, "clusters": clusters, "sample_weight": sample_weight})
     y = as_column(y, "outcome")
@@ -86,7 +92,11 @@ def build_sequential_study(
     table, y, weights = whole[used], y[used], weights[used]
     design = read_columns(stages, table, y)
     seen = follow_up(stages, design, table, y.notna().to_numpy(), notes)
-    outcome, values = read_outcome(y.where(seen.present[-1]), event, bool(maximize))
+    everyone, no_arm = np.ones(len(table), dtype=bool), np.zeros(len(table), dtype=np.intp)
+    settings = OutcomeSettings(maximize=maximize, event=event)
+    outcome, values = read_outcome(
+        y.where(seen.present[-1]), everyone, ["any"], no_arm, weights, settings, notes
+    )
     people = Study(
         encoding=Encoding(()),
         arms=Arms(None, ("any",), control_is_certain=True),
@@ -94,7 +104,7 @@ def build_sequential_study(
         used=used,
         without_treatment=int(never_started.sum()),
         X=np.empty((len(table), 0)),
-        treatment=np.zeros(len(table), dtype=np.intp),
+        treatment=no_arm,
         y=values,
         weights=weights / weights.mean() if np.ptp(weights) else np.ones(len(table)),
         clusters=None if clusters is None else group_codes(clusters, used, "cluster"),
