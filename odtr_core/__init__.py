@@ -33,6 +33,8 @@ if TYPE_CHECKING:
     from odtr_core.inference.evaluate import evaluate
     from odtr_core.inference.result import Evaluation
     from odtr_core.inference.stages.result import SequentialEvaluation
+    from odtr_core.inference.validation.result import Validation
+    from odtr_core.inference.validation.validate import validate
     from odtr_core.reporting.outputs.report_file import write_report
     from odtr_core.reporting.report import render_report
     from odtr_core.simulation.result import Simulation
@@ -66,6 +68,7 @@ __all__ = [
     "Stage",
     "Survival",
     "Tree",
+    "Validation",
     "Value",
     "as_regression",
     "check_number",
@@ -88,6 +91,7 @@ __all__ = [
     "render_report",
     "simulate",
     "unregister",
+    "validate",
     "write_report",
 ]
 
@@ -117,6 +121,8 @@ _EXPORTS = {
     "errors": ["ODTRError", "ODTRWarning"],
     "inference.evaluate": ["evaluate"],
     "inference.result": ["Evaluation"],
+    "inference.validation.result": ["Validation"],
+    "inference.validation.validate": ["validate"],
     "estimators.estimator": ["ODTRSuperLearner", "load"],
     "reporting.outputs.report_file": ["write_report"],
     "estimators.sequential": ["SequentialODTR"],

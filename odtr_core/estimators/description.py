@@ -67,7 +67,28 @@ def constraints(rule: FittedRule) -> list[str]:
         "received it."
         for group in rule.never_given
     ]
+    if policy.softness:
+        sentences.append(
+            "Arms are drawn by lot, with chances in proportion to "
+            f"exp(gain after cost / {policy.softness:g})."
+        )
+    if policy.exploration:
+        sentences.append(
+            f"{policy.exploration * 100:g}% of people get an arm by lot, with equal chances."
+        )
     return sentences
+
+
+def verdict_words(record: Record) -> list[str]:
+    """What the rule's own study showed of it. Advice must not be handed out without this."""
+    learned = f"The rule was learned from {record.rows:,} rows."
+    if record.verdict is None:
+        return [
+            learned,
+            "It holds no evaluation, so it is not known to beat giving everyone the same arm. To "
+            "see what it is worth, use evaluate() (odtr fit), or validate it on another study.",
+        ]
+    return [learned, *record.verdict.sentences]
 
 
 def risk_table(record: Record) -> pd.DataFrame:
@@ -112,13 +133,7 @@ def describe(rule: FittedRule, record: Record) -> Text:
         *question_section(record.question_warnings),
         paragraph([whom(rule.arms.labels, record.shares), *record.profile, *constraints(rule)]),
         *written_section(rule),
-        paragraph(
-            [
-                roles(rule.arms, rule.outcome),
-                f"The rule was learned from {record.rows:,} rows. To see what it is worth, and "
-                "whether it beats giving everyone the same arm, use evaluate().",
-            ]
-        ),
+        paragraph([roles(rule.arms, rule.outcome), *verdict_words(record)]),
         candidates_section(record),
         *warnings_section(record.warnings, record.question_warnings),
     ]

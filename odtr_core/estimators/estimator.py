@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from copy import deepcopy
 from os import PathLike
-from typing import Any, Self, TypeVar
+from typing import Any, ClassVar, Self, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -14,9 +14,12 @@ from sklearn.exceptions import NotFittedError
 from odtr_core.arrays import Matrix
 from odtr_core.data.inputs import as_column, as_frame, check_aligned, has_names
 from odtr_core.errors import Notes, ODTRError, counted, warn
+from odtr_core.estimators import advising
 from odtr_core.estimators.description import Text, describe, risk_table
 from odtr_core.estimators.planning import plan_analysis, study_for
 from odtr_core.estimators.record import record_of
+from odtr_core.estimators.scoring import score
+from odtr_core.learning.advice.fitting import with_advice_models
 from odtr_core.learning.rule.fitted import Advice, FittedRule, draw_arms
 from odtr_core.learning.rule.record import Record
 from odtr_core.learning.rule.written import written_rule
@@ -25,6 +28,7 @@ from odtr_core.workers.pool import Workers, one_thread
 from odtr_core.workers.store import FitCache
 
 _Model = TypeVar("_Model", bound="ODTRSuperLearner")
+_BY_ROW = ("treatment", "clusters", "sample_weight", "known_propensity")
 
 
 class ODTRSuperLearner(BaseEstimator):
@@ -54,6 +58,9 @@ class ODTRSuperLearner(BaseEstimator):
         cost: what an arm must gain to be worth giving, in the outcome's units: one number for
             every arm but control, or `{arm: cost}`.
         min_propensity: never recommend an arm whose propensity is below this.
+        softness: makes the rule stochastic. An arm's probability is then proportional to
+            exp(gain after cost / softness), in the outcome's units.
+        exploration: the share of each person's chances that is spread equally over the arms.
         folds: "auto" (the preset's), a number, a label for each row, or a scikit-learn splitter
             or its (train, test) pairs. A splitter gets the arms as y, and the clusters as groups.
         cross_fit: False forms pseudo-outcomes from in-sample nuisances, as the paper does.
@@ -67,6 +74,7 @@ class ODTRSuperLearner(BaseEstimator):
         weights_: each candidate's weight.
         cv_risks_: the cross-validated risk and weight of each candidate, and of the ensemble.
         share_: the share of the study that the rule gives each arm.
+        verdict_: the rule's value and whether tailoring helped, if it came from `evaluate`.
         settings_: the arguments with presets and "auto" resolved, as plain data.
         warnings_: every warning of the fit.
         versions_: the version of every distribution that contributed.
@@ -75,6 +83,10 @@ class ODTRSuperLearner(BaseEstimator):
     # For the rest of odtr: what advises, and how it was learned. They may change between releases.
     rule_: FittedRule
     record_: Record
+
+    # With scikit-learn's metadata routing, searches pass these on without being asked to.
+    __metadata_request__fit: ClassVar = dict.fromkeys(_BY_ROW, True)
+    __metadata_request__score: ClassVar = dict.fromkeys(_BY_ROW, True)
 
     def __init__(
         self,
@@ -96,6 +108,8 @@ class ODTRSuperLearner(BaseEstimator):
         budget: float | None = None,
         cost: Any = None,
         min_propensity: float | None = None,
+        softness: float | None = None,
+        exploration: float | None = None,
         folds: Any = "auto",
         cross_fit: bool = True,
         random_state: Any = 0,
@@ -119,6 +133,8 @@ class ODTRSuperLearner(BaseEstimator):
         self.budget = budget
         self.cost = cost
         self.min_propensity = min_propensity
+        self.softness = softness
+        self.exploration = exploration
         self.folds = folds
         self.cross_fit = cross_fit
         self.random_state = random_state
@@ -164,29 +180,30 @@ class ODTRSuperLearner(BaseEstimator):
             study = study_for(given, X, y, treatment, notes, **by_row)
             analysis = plan_analysis(given, study, notes)
             fit = learn_rule(study, analysis.plan, FitCache(workers, notes))
-            return set_fitted(self, fit.rule, record_of(fit, analysis.settings, X))
+            rule = with_advice_models(fit)
+            return set_fitted(self, rule, record_of(fit, analysis.settings, X))
 
     def predict(self, X: Any, *, ids: Any = None) -> NDArray[Any]:
         """The arm recommended for each row, labelled as the treatment was.
 
-        Under a budget, people tied at the threshold get an arm by a hash of the seed and their
-        entry in `ids`, else their index.
+        Where that is left to chance, by a stochastic rule or a tie under a budget, a hash of the
+        seed and the row's entry in `ids`, else its index, decides.
         """
-        frame = self._matched(X)
+        frame = matched_columns(self, X)
         check_aligned(X, {"ids": ids})
         ids = frame.index if ids is None else as_column(ids, "ids")
         return self.arms_[draw_arms(self._advise(frame).probabilities, ids, self.rule_.seed)]
 
     def predict_proba(self, X: Any) -> Matrix:
         """The probability that the rule gives each row each arm, in the order of `arms_`."""
-        return self._advise(self._matched(X)).probabilities
+        return self._advise(matched_columns(self, X)).probabilities
 
     def predict_blip(self, X: Any) -> Matrix:
         """Each arm's effect against control, on the outcome's own scale and before cost.
 
         The shape is (rows,) for two arms, else (rows, arms - 1).
         """
-        blips = self._advise(self._matched(X)).blips
+        blips = self._advise(matched_columns(self, X)).blips
         if blips is None:
             raise ODTRError(
                 "This rule has no blip: it is a vote, or a candidate that gives only a rule. Use "
@@ -194,6 +211,58 @@ class ODTRSuperLearner(BaseEstimator):
             )
         blips = self.rule_.outcome.sign * blips + 0.0
         return blips[:, 0] if blips.shape[1] == 1 else blips
+
+    def predict_outcomes(self, X: Any) -> Matrix:
+        """The mean outcome under each arm (rows, arms). Their differences are the blips."""
+        frame = matched_columns(self, X)
+        return advising.outcomes(self.rule_, frame)
+
+    def predict_blip_interval(self, X: Any, level: float = 0.95) -> tuple[Matrix, Matrix]:
+        """The lower and the upper limits, each shaped like `predict_blip`.
+
+        They are for the average effect among people with these covariates, not one person's own.
+        """
+        frame = matched_columns(self, X)
+        return advising.blip_interval(self.rule_, frame, level)
+
+    def advise(
+        self, X: Any, level: float = 0.95, *, ids: Any = None, strict: bool = False
+    ) -> pd.DataFrame:
+        """A table: recommended, outcome:<arm>, blip, blip_lower, blip_upper, clear and flags.
+
+        The interval is for the average effect among people with these covariates. `clear` says
+        whether it lies on one side of the decision's threshold, and `flags` what needs a look in
+        that row. `strict` leaves flagged rows without advice; `ids` are as for `predict`.
+        """
+        frame = matched_columns(self, X)
+        check_aligned(X, {"ids": ids})
+        return advising.advice_table(self.rule_, frame, ids, level, strict)
+
+    def explain(self, X: Any, arm: Any = None) -> pd.DataFrame:
+        """A table: "baseline", and each covariate's Shapley value. A row sums to its blip.
+
+        With several arms each person has a row for each but control, unless `arm` names one.
+        """
+        frame = matched_columns(self, X)
+        return advising.explanation(self.rule_, frame, arm)
+
+    def score(
+        self,
+        X: Any,
+        y: Any,
+        *,
+        treatment: Any = None,
+        clusters: Any = None,
+        sample_weight: Any = None,
+        known_propensity: Any = None,
+    ) -> float:
+        """The rule's value after cost on these rows, negated if the outcome is minimised.
+
+        The arguments are those of `fit`, for rows of the same study that the rule never saw.
+        """
+        frame, defaults = matched_columns(self, X), ODTRSuperLearner().get_params(deep=False)
+        by_row = dict(zip(_BY_ROW[1:], (clusters, sample_weight, known_propensity), strict=True))
+        return score(self.rule_, self.record_, defaults, frame, (X, y, treatment), **by_row)
 
     def written_rule(self) -> str | None:
         """The rule as a score or a small chart, or None if it is neither linear nor a tree."""
@@ -224,26 +293,27 @@ class ODTRSuperLearner(BaseEstimator):
         with one_thread():
             return self.rule_.advise(frame, Notes())
 
-    def _matched(self, X: Any) -> pd.DataFrame:
-        """Columns are matched by name, or by position if either side has no names."""
-        self._check_fitted()
-        if isinstance(X, pd.Series) and X.index.isin(self.record_.columns).any():
-            raise ODTRError("X is a Series for one person. Pass a table of one row: X.to_frame().T")
-        frame, columns = as_frame(X), self.record_.columns
-        named = has_names(X)
-        if named and (self.record_.named or set(columns) <= set(frame)):
-            return frame
-        if frame.shape[1] != len(columns):
-            raise ODTRError(
-                f"X has {counted(frame.shape[1], 'column')}, but the rule was learned from "
-                f"{len(columns):,}. Give the same columns in the same order, one row a person."
-            )
-        if named != self.record_.named:
-            warn(
-                "Columns are matched by position, since either X or the data that the rule was "
-                "learned from has no column names. Check that their order is the same."
-            )
-        return frame.set_axis(columns, axis=1)
+
+def matched_columns(model: ODTRSuperLearner, X: Any) -> pd.DataFrame:
+    """Columns are matched by name, or by position if either side has no names."""
+    model._check_fitted()
+    if isinstance(X, pd.Series) and X.index.isin(model.record_.columns).any():
+        raise ODTRError("X is a Series for one person. Pass a table of one row: X.to_frame().T")
+    frame, columns = as_frame(X), model.record_.columns
+    named = has_names(X)
+    if named and (model.record_.named or set(columns) <= set(frame)):
+        return frame
+    if frame.shape[1] != len(columns):
+        raise ODTRError(
+            f"X has {counted(frame.shape[1], 'column')}, but the rule was learned from "
+            f"{len(columns):,}. Give the same columns in the same order, one row a person."
+        )
+    if named != model.record_.named:
+        warn(
+            "Columns are matched by position, since either X or the data that the rule was "
+            "learned from has no column names. Check that their order is the same."
+        )
+    return frame.set_axis(columns, axis=1)
 
 
 def set_fitted(model: _Model, rule: FittedRule, record: Record) -> _Model:
@@ -254,6 +324,7 @@ def set_fitted(model: _Model, rule: FittedRule, record: Record) -> _Model:
     model.weights_ = pd.Series(record.weights, name="weight").rename_axis("candidate")
     model.cv_risks_ = risk_table(record)
     model.share_ = pd.Series(record.shares, pd.Index(model.arms_, name="arm"), name="share")
+    model.verdict_ = record.verdict
     model.settings_ = deepcopy(record.settings)
     model.warnings_ = list(record.warnings)
     model.versions_ = dict(record.versions)

@@ -16,11 +16,12 @@ from odtr_core.errors import Notes, ODTRError, suggestion
 from odtr_core.estimators.combining_settings import check_abilities, plan_combining
 from odtr_core.estimators.libraries import Assembler, as_plain
 from odtr_core.estimators.nuisance_settings import plan_nuisances
-from odtr_core.estimators.policy_settings import plan_policy
+from odtr_core.estimators.policy_settings import check_softness, plan_policy
 from odtr_core.estimators.presets import leading_preset
 from odtr_core.estimators.question import check_question
 from odtr_core.learning.plan import Plan
 
+_OF_THE_POLICY = ("budget", "cost", "min_propensity", "softness", "exploration")
 _FOR_CENSORED_TIMES = ("horizon", "target", "hazard_library", "censoring_library")
 
 
@@ -69,9 +70,7 @@ def plan_analysis(
         as_seed(given["random_state"]),
         leading_preset(given["library"], study.outcome.kind),
     )
-    policy = plan_policy(
-        study, budget=given["budget"], cost=given["cost"], min_propensity=given["min_propensity"]
-    )
+    policy = plan_policy(study, **{name: given.get(name) for name in _OF_THE_POLICY})
     covariates = _rule_covariates(given["rule_covariates"], study)
     assembler = Assembler(study, notes, list(not_installed), covariates, policy.budget is not None)
     candidates = assembler.candidates(given["library"])
@@ -86,6 +85,7 @@ def plan_analysis(
         has_budget=policy.budget is not None,
         overlap_misleads=overlap_misleads,
     )
+    check_softness(policy, candidates, metalearner)
     check_abilities(metalearner, study)
     check_abilities(risk, study)
     if overlap_misleads and (
@@ -130,6 +130,10 @@ def plan_analysis(
         ("outcome_library", "maximize") if "hazard_library" in libraries else _FOR_CENSORED_TIMES
     )
     settings = {name: v for name, v in {**given, **resolved}.items() if name not in foreign}
+    # Unused, they would only keep an older odtr from opening the saved rule.
+    for name in ("softness", "exploration"):
+        if not settings.get(name):
+            settings.pop(name, None)
     return Analysis(plan, as_plain(settings))
 
 

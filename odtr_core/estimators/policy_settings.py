@@ -1,6 +1,6 @@
 """Budget, cost and realistic arms, checked against the study."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from numbers import Real
 from typing import Any
 
@@ -8,12 +8,23 @@ import numpy as np
 import pandas as pd
 
 from odtr_core.arrays import Vector
+from odtr_core.components.learner import Learner
+from odtr_core.components.protocols import NamedComponent
 from odtr_core.data.study import Study
 from odtr_core.errors import ODTRError, quoted
 from odtr_core.learning.rule.policy import Policy
 
 
-def plan_policy(study: Study, *, budget: Any, cost: Any, min_propensity: Any = None) -> Policy:
+def plan_policy(
+    study: Study,
+    *,
+    budget: Any,
+    cost: Any,
+    min_propensity: Any = None,
+    softness: Any = None,
+    exploration: Any = None,
+) -> Policy:
+    _check_chances(softness, exploration, budget)
     if budget is not None and not (_is_number(budget) and 0 <= budget <= 1):
         raise ODTRError(
             f"budget is the largest share to treat, from 0 to 1, not {budget!r}. For 30%, give 0.3."
@@ -42,7 +53,36 @@ def plan_policy(study: Study, *, budget: Any, cost: Any, min_propensity: Any = N
         cost=_costs(study, cost),
         budget=None if budget is None else float(budget),
         min_propensity=None if min_propensity is None else float(min_propensity),
+        softness=float(softness or 0),
+        exploration=float(exploration or 0),
     )
+
+
+def _check_chances(softness: Any, exploration: Any, budget: Any) -> None:
+    if softness is not None and not (_is_number(softness) and softness >= 0):
+        raise ODTRError(
+            f"softness must be a number of 0 or more, in the outcome's units, not {softness!r}. "
+            "An arm that gains that much more is given about 2.7 times as often."
+        )
+    if exploration is not None and not (_is_number(exploration) and 0 <= exploration <= 1):
+        raise ODTRError(
+            f"exploration is a share from 0 to 1, not {exploration!r}. For 10%, give 0.1."
+        )
+    if budget is not None and (softness or exploration):
+        raise ODTRError(
+            f"{'softness' if softness else 'exploration'} gives every arm some chance, so it "
+            "cannot keep to a budget. Leave one of them out; a cost also holds treatment back."
+        )
+
+
+def check_softness(policy: Policy, candidates: Sequence[Learner], pooling: NamedComponent) -> None:
+    """Votes are not in the outcome's units."""
+    rule_only = [each.label for each in candidates if not each.gives_blip]
+    if policy.softness and (rule_only or not pooling.declared.gives_blip):
+        raise ODTRError(
+            f"softness needs blips, but {quoted(rule_only or [pooling.name])} can give only a "
+            'rule. Use blip learners with metalearner="blip", or use exploration.'
+        )
 
 
 def _is_number(value: Any) -> bool:

@@ -21,6 +21,8 @@ from odtr_core.inference.value_estimator import RuleValue, ValueEstimator
 from odtr_core.learning.risk import on_own_scale
 from odtr_core.learning.rule.policy import Policy
 
+SAME_SHARES = "same_shares"  # The rule that gives each arm as often as the subject, but at random.
+
 
 @attrs.frozen(kw_only=True, eq=False, slots=False)
 class RuleComparison:

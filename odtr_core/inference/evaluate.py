@@ -4,30 +4,29 @@ import copy
 from collections.abc import Iterator, Mapping
 from typing import Any, Literal, overload
 
+import attrs
 import numpy as np
 from sklearn.base import clone
 
 from odtr_core.arrays import Matrix
-from odtr_core.data.folds import plan_folds, split_into_folds
 from odtr_core.data.inputs import check_aligned
 from odtr_core.data.study import Study, by_arm
 from odtr_core.errors import Notes, ODTRError, quoted
 from odtr_core.estimators.estimator import ODTRSuperLearner, set_fitted
-from odtr_core.estimators.libraries import Assembler
-from odtr_core.estimators.nuisance_settings import plan_nuisances
-from odtr_core.estimators.planning import as_seed, plan_analysis, study_for, with_floats
+from odtr_core.estimators.fixed_rule import nuisances_for_fixed_rule
+from odtr_core.estimators.planning import plan_analysis, study_for, with_floats
 from odtr_core.estimators.policy_settings import plan_policy
-from odtr_core.estimators.presets import presets
 from odtr_core.estimators.record import record_of, versions
 from odtr_core.estimators.sequential import SequentialODTR
 from odtr_core.inference.curves import with_curves
-from odtr_core.inference.given import read_blips, read_rule
+from odtr_core.inference.given import misuses_of_a_fitted_rule, read_blips, read_rule
 from odtr_core.inference.request import Request, make_request
 from odtr_core.inference.result import Evaluation
 from odtr_core.inference.stages.evaluate import evaluate_stages, refuse_for_stages
 from odtr_core.inference.stages.result import SequentialEvaluation
 from odtr_core.inference.valuation import value_given, value_procedure
-from odtr_core.learning.nuisances.nuisances import fit_nuisances
+from odtr_core.inference.verdict import verdict_of
+from odtr_core.learning.advice.fitting import with_advice_models
 from odtr_core.learning.superlearner import learn_rule
 from odtr_core.workers.pool import Workers, one_thread
 from odtr_core.workers.store import FitCache
@@ -116,6 +115,8 @@ def evaluate(
     model.set_params(**settings)
     notes, workers = Notes(), Workers(model.n_jobs, model.progress)
     given = with_floats(model.get_params(deep=False))
+    for message in misuses_of_a_fitted_rule(rule, settings):
+        notes.add(message)
     by_row = {
         "clusters": clusters,
         "sample_weight": sample_weight,
@@ -140,27 +141,25 @@ def _evaluate_procedure(model: ODTRSuperLearner, request: Request, cache: FitCac
     record = record_of(fit, analysis.settings, request.X)
     comparison = with_curves(value_procedure(fit, request), fit.library.nuisances, request)
     found = record.versions | versions([], [request.estimator])
-    return Evaluation(comparison, request, found, set_fitted(model, fit.rule, record))
+    record = attrs.evolve(record, verdict=verdict_of(comparison, optimistic=not nested))
+    return Evaluation(
+        comparison, request, found, set_fitted(model, with_advice_models(fit), record)
+    )
 
 
 def _evaluate_given(
     rule: Any, settings: Mapping[str, Any], request: Request, cache: FitCache, predictions: Any
 ) -> Evaluation:
-    X, study, notes = request.X, request.study, request.notes
+    X, study = request.X, request.study
     policy = plan_policy(study, budget=settings["budget"], cost=settings["cost"])
     given = read_rule(rule, X, study) if policy.budget is None else read_blips(rule, X, study)
-    assembler, preset = Assembler(study, notes, request.not_installed), presets()["default"]
-    known_outcome = None if predictions is None else _read_q(predictions, X, study)
-    plan = plan_nuisances(assembler, preset, settings, known_outcome)
-    seed, fewest = as_seed(settings["random_state"]), 3 if plan.learners else 2
-    fold_plan = plan_folds(
-        study, settings["folds"], usual=preset.folds, fewest=fewest, seed=seed, notes=notes
+    known = None if predictions is None else _read_q(predictions, X, study)
+    nuisances = nuisances_for_fixed_rule(
+        study, settings, cache, request.not_installed, known_outcome=known
     )
-    assembler.warn_of_absent()
-    store = cache.store(study, split_into_folds(study, fold_plan, seed), seed)
-    nuisances = fit_nuisances(store, plan, depth=1)
     comparison = with_curves(value_given(given, nuisances, policy, request), nuisances, request)
-    return Evaluation(comparison, request, versions(plan.learners, [request.estimator]), None)
+    found = versions(nuisances.plan.learners, [request.estimator])
+    return Evaluation(comparison, request, found, None)
 
 
 def _read_q(predictions: Any, X: Any, study: Study) -> Matrix:

@@ -1,6 +1,7 @@
 """Read a fixed rule: arms, their probabilities, or a function that gives either."""
 
 import copy
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -13,8 +14,29 @@ from odtr_core.data.inputs import as_column, as_numbers, check_aligned, first_wh
 from odtr_core.data.labels import codes_of, in_order_of
 from odtr_core.data.study import Study, by_arm
 from odtr_core.errors import Notes, ODTRError, quoted
+from odtr_core.estimators.estimator import ODTRSuperLearner
 from odtr_core.learning.rule.budget import solve_threshold
 from odtr_core.learning.rule.policy import Policy, gains_over_control
+
+
+def misuses_of_a_fitted_rule(rule: Any, settings: Mapping[str, Any]) -> Iterator[str]:
+    """Two ways to call `evaluate` that look like a validation, and are not."""
+    if isinstance(rule, ODTRSuperLearner) and "rule_" in vars(rule):
+        yield (
+            "This estimator is already fitted, but evaluate() learns a new rule from these data "
+            "with its settings. To judge the fitted rule itself on another study, use validate()."
+        )
+    owner = getattr(rule, "__self__", None)
+    if isinstance(owner, ODTRSuperLearner) and "rule_" in vars(owner):
+        fitted = owner.rule_
+        ours = {**fitted.outcome.settings, "cost": fitted.policy.cost.any() or None}
+        usual = {"maximize": True, "event": 1, "target": "rmst"}
+        lost = [k for k, v in ours.items() if v not in (None, usual.get(k)) and k not in settings]
+        forgotten = f" Here that loses its {quoted(lost)}, so the answer may be wrong." * bool(lost)
+        yield (
+            "evaluate() sees only what this method returns, and not the direction, event, control "
+            f"or cost that the rule was learned for.{forgotten} Use validate(rule, ...)."
+        )
 
 
 def _applied(rule: Any, X: Any, what: str) -> Any:

@@ -9,7 +9,7 @@ import pandas as pd
 from odtr_core.errors import counted
 from odtr_core.estimators.description import constraints, roles, whom
 from odtr_core.estimators.estimator import ODTRSuperLearner
-from odtr_core.inference.comparison import RuleComparison
+from odtr_core.inference.comparison import SAME_SHARES, RuleComparison
 
 
 @attrs.frozen
@@ -81,17 +81,19 @@ def answer(
     who = [whom(comparison.study.arms.labels, share.tolist())]
     if model is not None:
         who += [*model.record_.profile, *constraints(model.rule_)]
-    verdict = [*_verdict(comparison, optimistic), *_average_effects(comparison)]
-    return [" ".join(sentences) for sentences in (who, _value(comparison, optimistic), verdict)]
+    verdict = [*verdict_sentences(comparison, optimistic), *_average_effects(comparison)]
+    return [
+        " ".join(sentences) for sentences in (who, value_sentences(comparison, optimistic), verdict)
+    ]
 
 
-def _value(comparison: RuleComparison, optimistic: bool) -> list[str]:
+def value_sentences(comparison: RuleComparison, optimistic: bool) -> list[str]:
     numbers, outcome = numbers_for(comparison), comparison.study.outcome
     rule_value = comparison.rule_value
     value = numbers.with_interval(comparison.value_interval(rule_value))
     others = [
         f"{numbers.value(outcome.sign * comparison.rule_values[name].gross.value)} with "
-        + _untailored_words(comparison, name)
+        + untailored_words(comparison, name)
         for name in comparison.untailored
     ]
     rule = "a rule learned this way" if comparison.subject == "learned" else "this rule"
@@ -106,7 +108,7 @@ def _value(comparison: RuleComparison, optimistic: bool) -> list[str]:
     return sentences + ["These figures are in-sample, and so optimistic."] * optimistic
 
 
-def _verdict(comparison: RuleComparison, optimistic: bool) -> list[str]:
+def verdict_sentences(comparison: RuleComparison, optimistic: bool) -> list[str]:
     by_rival, numbers = gains(comparison), numbers_for(comparison)
     best = min(by_rival, key=lambda name: by_rival[name]["estimate"])
     if optimistic or np.isnan(by_rival[best]["se"]):
@@ -115,7 +117,7 @@ def _verdict(comparison: RuleComparison, optimistic: bool) -> list[str]:
     after_cost = " after cost" if comparison.value_estimator.policy.cost.any() else ""
     rivals = unbeaten(comparison)
     rival = best if best in rivals or not rivals else rivals[0]
-    gain, words = by_rival[rival], _untailored_words(comparison, rival)
+    gain, words = by_rival[rival], untailored_words(comparison, rival)
     difference = comparison.interval(comparison.rule_value.net - comparison.rule_values[rival].net)
     size = numbers.with_interval(difference, difference=True)
     if not rivals:
@@ -150,7 +152,9 @@ def _average_effects(comparison: RuleComparison) -> list[str]:
     return sentences
 
 
-def _untailored_words(comparison: RuleComparison, name: str) -> str:
+def untailored_words(comparison: RuleComparison, name: str) -> str:
+    if name == SAME_SHARES:
+        return "the rule's shares of each arm at random"
     kind, _, label = name.partition(":")
     if kind == "all":
         return f'"{label}" for everyone'

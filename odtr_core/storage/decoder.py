@@ -13,6 +13,7 @@ from odtr_core.components.learner import Learner, Regression
 from odtr_core.components.registry import LEARNER_KINDS, build, find, listings, plugin_problems
 from odtr_core.components.trees import Forest, Tree
 from odtr_core.errors import ODTRError
+from odtr_core.learning.rule.leaves import Leaves
 from odtr_core.storage import foreign
 from odtr_core.storage.component_state import restore
 from odtr_core.storage.scalars import SCALARS
@@ -84,6 +85,9 @@ class Decoder:
         )
 
     def component(self, table: ComponentTable, kind: str) -> Any:
+        if table.tree is not None:
+            require(isinstance(tree := self.value(table.tree), Tree), "a simple tree")
+            return Leaves(tree)
         if table.object is not None:
             return foreign.loads(self._part(table.object), self._trust)
         if (name := table.component) is None or table.parameters is None:

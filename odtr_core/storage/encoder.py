@@ -14,6 +14,7 @@ from odtr_core.components.learner import Learner
 from odtr_core.components.registry import listings
 from odtr_core.components.trees import Forest, Tree
 from odtr_core.errors import ODTRError
+from odtr_core.learning.rule.leaves import Leaves
 from odtr_core.storage import foreign
 from odtr_core.storage.component_state import state_of
 from odtr_core.storage.patient_rows import PatientRows
@@ -102,6 +103,8 @@ class Encoder:
         self, component: Any, kind: str, name: str | None, parameters: Mapping[str, Any]
     ) -> ComponentTable:
         """By its registered name if it has one, even if it was given as an object."""
+        if isinstance(component, Leaves):
+            return ComponentTable(tree=self.value(component.tree))
         if name is None and has_method(component, "get_params"):
             name, parameters = _registered_name(component, kind), component.get_params(deep=False)
         if name is None:

@@ -19,8 +19,9 @@ from odtr_core.learning.candidates.candidate import Candidate
 from odtr_core.learning.nuisances.propensity import PropensityModel
 from odtr_core.learning.rule.fitted import FittedRule, Member
 from odtr_core.learning.rule.policy import Policy
-from odtr_core.learning.rule.record import Record
+from odtr_core.learning.rule.record import Record, Verdict
 from odtr_core.storage import schema
+from odtr_core.storage.advice_models import with_advice_from
 from odtr_core.storage.decoder import Decoder
 from odtr_core.storage.survival import q_from_hazards, survival_outcome
 from odtr_core.storage.tables import require
@@ -36,11 +37,12 @@ def rule_from(table: schema.RuleTable, decoder: Decoder) -> FittedRule:
     for at, member in enumerate(table.members):  # Other covariates' columns are never filled in.
         readable = np.isin(member.columns, encoding.columns(covariates))
         require(len(readable) and readable.all(), f"rule.members[{at}].columns")
-    shares = policy.budget, policy.min_propensity, policy.chance_at_threshold
+    shares = policy.budget, policy.min_propensity, policy.chance_at_threshold, policy.exploration
+    require(policy.softness >= 0, "rule.policy.softness")
     require(len(policy.cost) == len(labels) and all(map(_is_share, shares)), "rule.policy")
     models = _ModelReader(decoder, len(labels), len(encoding.feature_names))
     metalearner = decoder.component(pooling, "metalearner")
-    return FittedRule(
+    rule = FittedRule(
         encoding=encoding,
         fill=np.concatenate([each.fill for each in table.covariates]),
         arms=Arms(**table.treatment.arguments("arms", labels=labels)),
@@ -62,6 +64,7 @@ def rule_from(table: schema.RuleTable, decoder: Decoder) -> FittedRule:
         threshold=policy.threshold,
         chance_at_threshold=policy.chance_at_threshold,
     )
+    return rule if table.advice is None else with_advice_from(table.advice, rule, decoder)
 
 
 def record_from(table: schema.RecordTable, decoder: Decoder, n_arms: int) -> Record:
@@ -77,6 +80,7 @@ def record_from(table: schema.RecordTable, decoder: Decoder, n_arms: int) -> Rec
             *("patient_rows", "columns_are_named", "candidates", "ensemble_risk"),
             settings=settings,
             named=table.columns_are_named,
+            verdict=table.verdict and Verdict(**table.verdict.arguments()),
             weights={each.label: each.weight for each in table.candidates},
             risks={label: float(decoder.value(risk)) for label, risk in risks.items()},
         )

@@ -16,6 +16,7 @@ from odtr_core.data.outcomes.survival.outcome import SurvivalOutcome
 from odtr_core.learning.rule.fitted import FittedRule, Member
 from odtr_core.learning.rule.record import Record
 from odtr_core.storage import schema
+from odtr_core.storage.advice_models import advice_table
 from odtr_core.storage.encoder import Encoder
 from odtr_core.storage.self_check import self_check_table
 from odtr_core.storage.survival import hazards_table, survival_table
@@ -43,6 +44,7 @@ def rule_table(rule: FittedRule, encoder: Encoder) -> schema.RuleTable:
             never_given=[_group(group) for group in rule.never_given],
         ),
         rehearsal=self_check_table(rule, encoder),
+        advice=rule.advice_models and advice_table(rule.advice_models, encoder),
     )
 
 
@@ -57,6 +59,7 @@ def record_table(record: Record, encoder: Encoder) -> schema.RecordTable:
             schema.CandidateTable(label=name, weight=weight, risk=encoder.value(record.risks[name]))
             for name, weight in record.weights.items()
         ],
+        verdict=record.verdict and schema.VerdictTable.of(record.verdict),
         ensemble_risk=encoder.value(record.risks["ensemble"]),
     )
 

@@ -9,6 +9,7 @@ from typing import Any, Literal, TypeAlias
 from attrs import Factory, frozen
 
 from odtr_core.arrays import Indices, Vector
+from odtr_core.storage.advice_schema import AdviceTable
 from odtr_core.storage.tables import Table
 
 Value: TypeAlias = Any  # What `Encoder.value` gives and `Decoder.value` takes.
@@ -18,12 +19,13 @@ UNFITTED: Value = ...  # Stands for an absent state, since null is a state too.
 
 @frozen(kw_only=True)
 class ComponentTable(Table):
-    """Either a registered `component` with its parameters and state, or a skops `object`."""
+    """A registered `component` with its parameters and state, a skops `object`, or a `tree`."""
 
     component: str | None = None
     parameters: dict[str, Value] | None = None
     state: Value = UNFITTED
     object: str | None = None
+    tree: Value = None
     supplier: str = ""
     supplier_version: str | None = None
 
@@ -156,6 +158,8 @@ class PolicyTable(Table):
     propensity: PropensityTable | None
     seed: int
     never_given: list[GroupTable] = Factory(list)
+    softness: float = 0.0
+    exploration: float = 0.0
 
 
 @frozen(kw_only=True)
@@ -176,10 +180,13 @@ class RuleTable(Table):
     metalearner: ComponentTable
     policy: PolicyTable
     rehearsal: SelfCheckTable | None
+    advice: AdviceTable | None = None
 
     @property
     def format(self) -> int:
         """The lowest format whose readers all give this rule's advice."""
+        if self.policy.softness or self.policy.exploration or self.members[0].fits[0].tree:
+            return 2
         return 2 if self.policy.never_given or self.outcome.survival else 1
 
 
@@ -188,6 +195,14 @@ class CandidateTable(Table):
     label: str
     weight: float
     risk: Value
+
+
+@frozen(kw_only=True)
+class VerdictTable(Table):
+    tailoring_helps: bool
+    value: dict[str, float]
+    supported: str | None
+    sentences: list[str]
 
 
 @frozen(kw_only=True)
@@ -207,6 +222,7 @@ class RecordTable(Table):
     versions: dict[str, str]
     reading: dict[str, Any]
     question_warnings: list[str] = Factory(list)
+    verdict: VerdictTable | None = None
 
 
 @frozen(kw_only=True)

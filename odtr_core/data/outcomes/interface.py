@@ -140,6 +140,17 @@ class Outcome(ABC):
         """The range that any mean must lie in, on the engine's scale, if that is known."""
         return None
 
+    # Its question, for another study
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The estimator's arguments that ask for this outcome."""
+        return {"maximize": self.maximize, "event": self.event}
+
+    def coded_alike(self, y: Any) -> Any:
+        """Another study's `y`, with this one's coding wherever it states none."""
+        return y
+
     # Its words
 
     @property

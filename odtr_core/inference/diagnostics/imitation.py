@@ -6,30 +6,17 @@ from sklearn.tree import DecisionTreeRegressor
 
 from odtr_core.arrays import Indices, Mask, Matrix, Vector
 from odtr_core.components.builtin.metalearners import Blip
-from odtr_core.components.learner import Regression
 from odtr_core.components.trees import Tree
 from odtr_core.data.encoding import filled
 from odtr_core.inference.comparison import RuleComparison
 from odtr_core.learning.candidates.candidate import Candidate
 from odtr_core.learning.rule.fitted import FittedRule, Member
+from odtr_core.learning.rule.leaves import tree_as_regression
 
 _MOST_CELLS = 500_000
 _FEWEST_ROWS = 2_000
 _SMALLEST_LEAF = 0.03
 _INDIFFERENT_WEIGHT = 0.1  # Of the mean stake. People tied at a budget's threshold have none.
-
-
-@attrs.frozen
-class _Leaves:
-    """A tree in the shape of a fitted regression."""
-
-    tree: Tree
-
-    def predict(self, X: Matrix) -> Vector:
-        return self.tree.predict(X)
-
-    def tree_form(self) -> Tree:
-        return self.tree
 
 
 def imitate(
@@ -65,16 +52,7 @@ def imitate(
     leaf, nodes = tree.predict(X).astype(int), len(tree.value)
     sizes = np.bincount(leaf, rows.weights, nodes)
     means = (np.bincount(leaf, rows.weights * g, nodes) / (sizes + (sizes == 0)) for g in gains.T)
-    fits = tuple(
-        Regression(
-            kind="regression",
-            name="simple tree",
-            label="simple tree",
-            parameters=None,
-            estimator=_Leaves(attrs.evolve(tree, value=mean)),
-        )
-        for mean in means
-    )
+    fits = tuple(tree_as_regression(attrs.evolve(tree, value=mean)) for mean in means)
     candidate = Candidate(fits=fits, n_arms=study.n_arms)
     return FittedRule(
         encoding=study.encoding,

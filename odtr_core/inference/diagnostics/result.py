@@ -138,7 +138,7 @@ class Diagnostics:
         tree = self.simple_tree
         return {
             "heterogeneous": self.heterogeneous,
-            **{name: _records(getattr(self, name)) for name in _TABLES},
+            **{name: records(getattr(self, name)) for name in _TABLES},
             "importance_method": None if self.importance is None else importance.METHOD,
             "simple_tree": tree
             and {
@@ -147,7 +147,7 @@ class Diagnostics:
                 "value": _plain(tree.value.to_dict()),
                 "contrast": _plain(tree.contrast.to_dict()),
             },
-            "subgroups": _records(self.subgroups),
+            "subgroups": records(self.subgroups),
         }
 
     def __repr__(self) -> str:
@@ -204,7 +204,7 @@ class Diagnostics:
         return pd.DataFrame(list(rows.values()), index=keys)
 
 
-def _records(table: pd.DataFrame | None) -> list[dict[str, Any]] | None:
+def records(table: pd.DataFrame | None) -> list[dict[str, Any]] | None:
     return None if table is None else list(map(_plain, table.reset_index().to_dict("records")))
 
 

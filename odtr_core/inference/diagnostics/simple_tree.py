@@ -1,5 +1,7 @@
 """A shallow tree that imitates a rule, and what is lost by following it instead."""
 
+from functools import cached_property
+from os import PathLike
 from typing import Any
 
 import attrs
@@ -9,15 +11,13 @@ from numpy.typing import NDArray
 
 from odtr_core.arrays import Matrix
 from odtr_core.components.weighing import Combination
-from odtr_core.data.inputs import as_frame, has_names
 from odtr_core.estimators.description import Text
-from odtr_core.estimators.estimator import ODTRSuperLearner, set_fitted
+from odtr_core.estimators.estimator import ODTRSuperLearner
 from odtr_core.inference.comparison import RuleComparison
 from odtr_core.inference.diagnostics.budgets import value_after_cost
 from odtr_core.inference.diagnostics.imitation import imitate
+from odtr_core.inference.diagnostics.tree_model import tree_model
 from odtr_core.inference.value_estimator import RuleValue
-from odtr_core.learning.rule.fitted import FittedRule
-from odtr_core.learning.rule.record import Record
 from odtr_core.learning.rule.written import written_rule
 
 
@@ -40,7 +40,9 @@ class SimpleTree:
         covariates = tuple(study.encoding.names) if model is None else model.rule_.covariates
         rule = imitate(comparison, utility, everyone, depth, 0 * comparison.folds.of, covariates)
         if model is not None:
-            rule = attrs.evolve(rule, propensity=model.rule_.propensity)
+            rule = attrs.evolve(
+                rule, propensity=model.rule_.propensity, never_given=model.rule_.never_given
+            )
         rule = rule.with_threshold(study.X, study.weights)
         shared = np.minimum(rule.advise_encoded(study.X).probabilities, advice).sum(axis=1)
         rule_value = _held_out_worth(comparison, utility, depth, covariates)
@@ -50,15 +52,24 @@ class SimpleTree:
         self.contrast = pd.Series(
             comparison.interval(rule_value.net - comparison.rule_value.net, tested=True)
         )
-        self._advisor = _advisor(rule, comparison.X)
+        self._parts = rule, rule_value, comparison, model
+
+    @cached_property
+    def model(self) -> ODTRSuperLearner:
+        """The tree as a fitted rule with its own verdict, which reads only what it asks about."""
+        return tree_model(*self._parts)
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write the tree to a file that `load`, `odtr predict` and `odtr validate` open."""
+        self.model.save(path)
 
     def predict(self, X: Any, *, ids: Any = None) -> NDArray[Any]:
         """The arm that the tree gives each row, as `ODTRSuperLearner.predict` does."""
-        return self._advisor.predict(X, ids=ids)
+        return self.model.predict(X, ids=ids)
 
     def predict_proba(self, X: Any) -> Matrix:
         """The probability that the tree gives each row each arm, control first."""
-        return self._advisor.predict_proba(X)
+        return self.model.predict_proba(X)
 
     def __repr__(self) -> str:
         return str(self.text)
@@ -103,20 +114,3 @@ def _held_out_worth(
         for tree, teacher in ((ours.gross, theirs.gross), (ours.net, theirs.net))
     )
     return attrs.evolve(ours, gross=gross, net=net)
-
-
-def _advisor(rule: FittedRule, X: Any) -> ODTRSuperLearner:
-    """An estimator around the tree, so that new data are matched and checked in the same way."""
-    record = Record(
-        settings={},
-        columns=list(as_frame(X).columns),
-        named=has_names(X),
-        rows=0,
-        weights={},
-        risks={},
-        shares=[np.nan] * len(rule.arms.labels),
-        profile=[],
-        warnings=[],
-        versions={},
-    )
-    return set_fitted(ODTRSuperLearner(), rule, record)

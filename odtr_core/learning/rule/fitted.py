@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import attrs
 import numpy as np
@@ -19,7 +19,10 @@ from odtr_core.data.outcomes.interface import Outcome
 from odtr_core.errors import Notes, ODTRError, quoted, suggestion
 from odtr_core.learning.candidates.candidate import Candidate
 from odtr_core.learning.rule.budget import chance_of_treatment, freeze_threshold
-from odtr_core.learning.rule.policy import Policy, best_arm, best_treatment, gains_over_control
+from odtr_core.learning.rule.policy import Policy, best_treatment, gains_over_control
+
+if TYPE_CHECKING:
+    from odtr_core.learning.advice.models import AdviceModels
 
 _CHUNK_CELLS = 1_000_000
 
@@ -62,6 +65,7 @@ class FittedRule:
     propensity: for `min_propensity` only; a model, or the same probabilities for everyone.
     never_given: for `min_propensity` only; the groups that never received some arm.
     threshold, chance_at_threshold: for a budget only; frozen on the study's own rows.
+    advice_models: for outcomes, intervals, reasons and flags. They play no part in the decision.
     """
 
     encoding: Encoding
@@ -78,60 +82,81 @@ class FittedRule:
     never_given: tuple[Group, ...] = ()
     threshold: float = 0.0
     chance_at_threshold: float = 0.0
+    advice_models: "AdviceModels | None" = None
 
     @property
     def needed_covariates(self) -> Sequence[str]:
         return self.covariates if self.propensity is None else self.encoding.names
 
-    def advise(self, frame: pd.DataFrame, notes: Notes) -> Advice:
+    @property
+    def propensity_covariates(self) -> list[str]:
+        """Those that are read to tell which arms are realistic."""
+        if not isinstance(self.propensity, StackedModel):
+            return []
+        read = set(np.concatenate(self.propensity.columns).tolist())
+        return [each.name for each, span in self.encoding.spans() if span.start in read]
+
+    def check_columns(self, frame: pd.DataFrame) -> None:
         if absent := [name for name in self.needed_covariates if name not in frame]:
             why = "" if absent[0] in self.covariates else " (min_propensity needs every covariate)"
             raise ODTRError(
                 f"The rule needs the column {quoted(absent)}, which the data lack{why}. "
                 + suggestion(absent[0], frame.columns)
             )
-        return self._advise(
-            self.encoding.encode(frame.iloc[rows], notes, self.needed_covariates)
-            for rows in self._chunks(len(frame))
-        )
+
+    def encoded(self, frame: pd.DataFrame, notes: Notes) -> Iterator[Matrix]:
+        """The rows of `frame`, a part at a time, with NaN where a value is not known."""
+        self.check_columns(frame)
+        for rows in self._chunks(len(frame)):
+            yield self.encoding.encode(frame.iloc[rows], notes, self.needed_covariates)
+
+    def advise(self, frame: pd.DataFrame, notes: Notes) -> Advice:
+        return self._advise(self.encoded(frame, notes))
 
     def advise_encoded(self, X: Matrix) -> Advice:
         """As `advise`, for rows that are already encoded."""
-        return self._advise(X[rows].copy() for rows in self._chunks(len(X)))
+        return self._advise(X[rows] for rows in self._chunks(len(X)))
 
     def with_threshold(self, X: Matrix, weights: Vector) -> "FittedRule":
         """This rule, with the threshold that meets the budget among these encoded rows."""
         if self.policy.budget is None:
             return self
-        utility = np.vstack([self._utility(X[rows].copy())[0] for rows in self._chunks(len(X))])
+        chunks = (X[rows] for rows in self._chunks(len(X)))
+        utility = np.vstack([self._utility(self._outputs(each), each)[0] for each in chunks])
         threshold, chance = freeze_threshold(
             gains_over_control(utility), weights, self.policy.budget
         )
         return attrs.evolve(self, threshold=threshold, chance_at_threshold=chance)
 
+    def advice_from(self, outputs: Sequence[Matrix | Indices], X: Matrix) -> Advice:
+        """From each member's predictions for `X`, which still has its gaps."""
+        utility, blips = self._utility(outputs, X)
+        if self.policy.budget is None:
+            return Advice(self.policy.chances(utility), blips)
+        gains = gains_over_control(utility)
+        chance = chance_of_treatment(gains, self.threshold, self.chance_at_threshold)
+        return Advice(best_treatment(utility, chance), blips)
+
     def _advise(self, chunks: Iterator[Matrix]) -> Advice:
-        parts = [self._utility(X) for X in chunks]
+        parts = [self.advice_from(self._outputs(X), X) for X in chunks]
         if not parts:
             return Advice(*(np.empty((0, len(self.policy.cost) - fewer)) for fewer in (0, 1)))
-        utility = np.vstack([utility for utility, _ in parts])
-        blips = [blips for _, blips in parts if blips is not None]
-        if self.policy.budget is None:
-            probabilities = best_arm(utility)
-        else:
-            gains = gains_over_control(utility)
-            chance = chance_of_treatment(gains, self.threshold, self.chance_at_threshold)
-            probabilities = best_treatment(utility, chance)
+        blips = [part.blips for part in parts if part.blips is not None]
+        probabilities = np.vstack([part.probabilities for part in parts])
         return Advice(probabilities, np.vstack(blips) if blips else None)
 
-    def _utility(self, X: Matrix) -> tuple[Matrix, Matrix | None]:
-        allowed = self._allowed(X)
-        filled(X, self.fill)
-        predictions = self.policy.predictions([m.predict(X) for m in self.members], allowed)
-        weights = np.array([[member.weight for member in self.members]])
+    def _outputs(self, X: Matrix) -> list[Matrix | Indices]:
+        complete = filled(X.copy(), self.fill)
+        return [member.predict(complete) for member in self.members]
+
+    def _utility(
+        self, outputs: Sequence[Matrix | Indices], X: Matrix
+    ) -> tuple[Matrix, Matrix | None]:
+        allowed, weights = self._allowed(X), np.array([[each.weight for each in self.members]])
+        predictions = self.policy.predictions(outputs, allowed)
         pooled: Combination = self.metalearner.combine(weights, predictions)
-        return self.policy.utility(pooled, allowed)[
-            0
-        ], None if pooled.blips is None else pooled.blips[0]
+        blips = None if pooled.blips is None else pooled.blips[0]
+        return self.policy.utility(pooled, allowed)[0], blips
 
     def _allowed(self, X: Matrix) -> Mask | None:
         """`X` still has its gaps, since a missing value puts nobody in a group."""

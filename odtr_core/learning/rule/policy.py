@@ -5,6 +5,7 @@ from functools import reduce
 
 import attrs
 import numpy as np
+from scipy.special import softmax
 
 from odtr_core.arrays import Indices, Mask, Matrix, Stack, Vector
 from odtr_core.components.weighing import Combination, HeldOut, Predictions
@@ -21,11 +22,31 @@ class Decisions:
 
 @attrs.frozen(kw_only=True, eq=False)
 class Policy:
-    """`cost` has one entry for each arm, in the outcome's units."""
+    """`cost` has one entry for each arm. It and `softness` are in the outcome's units."""
 
     cost: Vector
     budget: float | None = None
     min_propensity: float | None = None
+    softness: float = 0.0
+    exploration: float = 0.0
+
+    @property
+    def is_stochastic(self) -> bool:
+        return bool(self.softness or self.exploration)
+
+    def chances(self, utility: Stack) -> Stack:
+        """The probability of each arm, without a budget. An arm that is barred has none."""
+        if self.softness:
+            with np.errstate(over="ignore"):  # A tiny softness leaves only the best arm.
+                behind = (utility - utility.max(axis=-1, keepdims=True)) / self.softness
+            chances = softmax(behind, axis=-1)
+        else:
+            chances = best_arm(utility)
+        if not self.exploration:
+            return chances
+        allowed = np.isfinite(utility)
+        equal = allowed / allowed.sum(axis=-1, keepdims=True)
+        return (1 - self.exploration) * chances + self.exploration * equal
 
     def allowed(self, propensity: Matrix) -> Mask | None:
         """The realistic arms. A row's most likely arm always is."""
@@ -60,7 +81,7 @@ class Policy:
         """A budget is met within each fold, since each fold's blips have their own scale."""
         thresholds = np.zeros(utility.shape[:2])
         if self.budget is None:
-            return Decisions(best_arm(utility), thresholds)
+            return Decisions(self.chances(utility), thresholds)
         gains, chance = gains_over_control(utility), np.empty(utility.shape[:2])
         for fold in np.unique(rows.folds):
             at = rows.folds == fold

@@ -6,6 +6,23 @@ import attrs
 
 
 @attrs.frozen(kw_only=True)
+class Verdict:
+    """What the rule's evaluation found.
+
+    Attributes:
+        value: the estimate of its mean outcome and, if there are any, the se, lower and upper.
+        supported: if tailoring was not shown to help, the untailored choice that beat every other,
+            named as in the evaluation's estimates ("all:placebo"); None if none did.
+        sentences: all of that in plain words.
+    """
+
+    tailoring_helps: bool
+    value: dict[str, float]
+    supported: str | None
+    sentences: list[str]
+
+
+@attrs.frozen(kw_only=True)
 class Record:
     """Attributes:
 
@@ -19,6 +36,7 @@ class Record:
     question_warnings: those among `warnings` that doubt the question itself.
     holds_values: the learners that were found to keep some of the study's values.
     reading: how the command line read the study's file, so that it reads new people's alike.
+    verdict: None unless the rule came from an evaluation.
     """
 
     settings: dict[str, Any]
@@ -34,3 +52,4 @@ class Record:
     question_warnings: list[str] = attrs.Factory(list)
     holds_values: list[str] = attrs.Factory(list)
     reading: dict[str, Any] = attrs.Factory(dict)
+    verdict: Verdict | None = None

@@ -24,11 +24,12 @@ def written_rule(rule: FittedRule) -> str | None:
     forms = [forms_of(member, len(rule.fill)) for member in rule.members]
     if not all(forms):
         return None
-    words = Vocabulary(rule.encoding, rule.fill)
+    words, lot = Vocabulary(rule.encoding, rule.fill), _exploration(rule.policy)
+    rule = attrs.evolve(rule, policy=attrs.evolve(rule.policy, exploration=0.0))
     lines = _as_chart(rule, forms, words) or _as_scores(rule, forms, words)
     if lines is None:
         return None
-    return "\n".join([*lines, *words.stand_ins(), *_exception(rule), *_spared(rule)])
+    return "\n".join([*lines, *words.stand_ins(), *lot, *_exception(rule), *_spared(rule)])
 
 
 def _as_chart(
@@ -51,10 +52,11 @@ def _as_chart(
 
 
 def _giving(rule: FittedRule, chances: Vector) -> str:
-    arm, labels = int(np.flatnonzero(chances)[-1]), rule.arms.labels
-    if chances[arm] == 1:
-        return f'give "{labels[arm]}".'
-    return f'give "{labels[arm]}" by lot to {_share(chances[arm])}, and "{labels[0]}" to the rest.'
+    (rest, *others), labels = np.flatnonzero(chances), rule.arms.labels
+    if not others:
+        return f'give "{labels[rest]}".'
+    lots = ", ".join(f'"{labels[arm]}" by lot to {_share(chances[arm])}' for arm in others)
+    return f'give {lots}, and "{labels[rest]}" to the rest.'
 
 
 def _as_scores(
@@ -96,6 +98,9 @@ def _score(
 
 def _decision(rule: FittedRule, arms: list[int], control_is_allowed: bool) -> list[str]:
     labels = rule.arms.labels
+    if softness := rule.policy.softness:
+        lot = f"Draw the arm by lot, with chances in proportion to exp(score / {softness:g})."
+        return [lot, *[f'The score for "{labels[0]}" is 0.'] * int(control_is_allowed)]
     best, score = "the arm with the highest score", "that score"
     if len(arms) == 1:
         best, score = f'"{labels[arms[0]]}"', "its score"
@@ -122,6 +127,13 @@ def _meaning(rule: FittedRule) -> str:
 def _allowed_for_all(policy: Policy, propensity: StackedModel | Vector | None) -> Mask:
     allowed = policy.allowed(propensity[None]) if isinstance(propensity, np.ndarray) else None
     return np.ones(len(policy.cost), dtype=bool) if allowed is None else allowed[0]
+
+
+def _exploration(policy: Policy) -> list[str]:
+    if not policy.exploration:
+        return []
+    arm = "an arm" if policy.min_propensity is None else "a realistic arm"
+    return [f"But give {_share(policy.exploration)} of people, by lot, {arm} with equal chances."]
 
 
 def _exception(rule: FittedRule) -> list[str]:

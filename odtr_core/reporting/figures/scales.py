@@ -3,7 +3,7 @@
 from typing import TypeAlias, TypeVar
 
 from odtr_core.errors import ODTRError
-from odtr_core.inference.comparison import RuleComparison
+from odtr_core.inference.comparison import SAME_SHARES, RuleComparison
 from odtr_core.inference.diagnostics import Diagnostics
 from odtr_core.inference.result import Evaluation
 
@@ -47,4 +47,4 @@ def rule_words(comparison: RuleComparison, name: str) -> str:
         share = 100 * (comparison.value_estimator.policy.budget or 0.0)
         return f'"{arm or comparison.study.arms.labels[1]}" for {share:g}% at random'
     usual = {"learned": "Learned rule", "given": "Given rule", "observed": "As observed"}
-    return usual.get(name, name)
+    return {**usual, SAME_SHARES: "The same shares at random"}.get(name, name)

@@ -18,6 +18,7 @@ from odtr_core.data.outcomes.interface import (
     TrainTest,
     lowest_probability,
 )
+from odtr_core.data.outcomes.survival.columns import as_survival
 from odtr_core.data.outcomes.survival.hazards import (
     CensoringHazard,
     CompetingHazard,
@@ -73,6 +74,17 @@ class SurvivalOutcome(Outcome):
     def limits(self) -> tuple[float, float]:
         end = self.sign * (self.horizon if self._target.is_time else 1.0)
         return min(end, 0.0), max(end, 0.0)
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        return {"horizon": self.horizon, "target": self.target}
+
+    def coded_alike(self, y: Any) -> Any:
+        if (given := as_survival(y)) is None:
+            return y
+        if given.event is None and given.censored is None:
+            given = attrs.evolve(given, event=self.event, censored=self.censored or None)
+        return attrs.evolve(given, good=given.good or self.good, unit=given.unit or self.time_unit)
 
     @property
     def is_rate(self) -> bool:

@@ -1,0 +1,100 @@
+"""Reading the file of another study, with the roles and the codes of a rule's own."""
+
+from typing import Any
+
+import attrs
+import pandas as pd
+
+from odtr_core.data.labels import as_list
+from odtr_core.data.reading import kinds
+from odtr_core.data.reading.options import option
+from odtr_core.data.reading.source import Source
+from odtr_core.data.reading.words import folded
+from odtr_core.errors import Notes, ODTRError, quoted, suggestion, warn
+from odtr_core.estimators.config.columns import StudyColumns, open_table, read_study
+from odtr_core.estimators.config.new_people import (
+    covariates_of_rule,
+    remembered_coding,
+    with_missing_values_of,
+)
+from odtr_core.estimators.config.schema import Config, updated
+from odtr_core.learning.rule.fitted import FittedRule
+from odtr_core.learning.rule.record import Record
+
+_WITHOUT = {
+    "cluster": "rows are taken as independent",
+    "weight": "rows are not weighted",
+    "known_propensity": "the propensity is estimated",
+}
+
+
+def read_another_study(
+    config: Config, rule: FittedRule, record: Record, notes: Notes
+) -> StudyColumns:
+    """A role that `config` does not give is that of the rule's study."""
+    reading, data = record.reading, config.data
+    source = open_table(data).source
+    named = {"treatment": rule.arms.name, "outcome": rule.outcome.name, **reading.get("roles", {})}
+    roles = _roles(config, source, named | {"id": reading.get("id")})
+    renamed = {named[role]: roles[role] for role in ("treatment", "outcome") if named[role]}
+    adjusting = data.covariates or _adjusting(record, rule, source)
+    present = [name for name in rule.needed_covariates if source.has(name)]
+    columns = [*present, *filter(source.has, adjusting), *filter(None, renamed)]
+    data = with_missing_values_of(
+        reading, data, [name for name in columns if source.has(name)], renamed
+    )
+    covariates = covariates_of_rule(open_table(data), reading, rule)
+
+    event = None if rule.outcome.event is None else as_list(rule.outcome.event)
+    settled = roles | {"covariates": [*adjusting, *present], "event": event}
+    study = read_study(updated(attrs.evolve(config, data=data), settled), notes)
+    table, y = study.table, study.y
+    if isinstance(y, pd.Series) and event and reading.get("codings", {}).get(named["outcome"]):
+        coding = remembered_coding(reading, named["outcome"])
+        y = table.read(roles["outcome"], kinds.outcome_with_event, coding)
+    # The rule's columns go by the names that it knows, however this file spells them.
+    own = set(map(folded, covariates))
+    others = study.X[[name for name in study.X if folded(name) not in own]]
+    return attrs.evolve(
+        study,
+        X=pd.concat([covariates, others], axis=1),
+        y=y,
+        treatment=table.among(
+            roles["treatment"], rule.arms.labels, remembered_coding(reading, named["treatment"])
+        ),
+    )
+
+
+def _roles(config: Config, source: Source, of_study: dict[str, Any]) -> dict[str, Any]:
+    roles = {}
+    for role, usual in of_study.items():
+        if given := getattr(config.data, role, None):
+            roles[role] = given
+        elif usual and all(map(source.has, as_list(usual))):
+            roles[role] = usual
+        elif role in _WITHOUT:
+            warn(
+                f"The rule's study had {quoted(as_list(usual))} as its {role.replace('_', ' ')}, "
+                f"which this file lacks, so {_WITHOUT[role]}. If it has another name here, give "
+                f"it as {option(role)}."
+            )
+        elif role != "id":
+            lacking = f'"{source.name}" has no column "{usual}", the {role} of the rule\'s study.'
+            raise ODTRError(
+                f"{lacking if usual else f'The rule does not know the name of its {role}.'} Name "
+                f"that column with --{role}. {suggestion(usual or role, source.columns)}"
+            )
+    if config.model.propensity is not None and not config.data.known_propensity:
+        roles.pop("known_propensity", None)
+    return roles
+
+
+def _adjusting(record: Record, rule: FittedRule, source: Source) -> list[str]:
+    """The study's covariates, as far as this file has them."""
+    others = [name for name in record.columns if name not in rule.needed_covariates]
+    if absent := [name for name in others if not source.has(name)]:
+        warn(
+            f"The rule's study also adjusted for {quoted(absent)}, which this file lacks. Unless "
+            f"treatment was randomised here, name what confounds it as {option('covariates')}."
+        )
+    return [name for name in others if name not in absent]

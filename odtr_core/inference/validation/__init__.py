@@ -1,0 +1,1 @@
+"""Judge a fitted rule on another study."""

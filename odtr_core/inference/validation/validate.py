@@ -1,0 +1,158 @@
+"""Value a fitted rule on another study, without fitting it again."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+import pandas as pd
+
+from odtr_core.arrays import Matrix
+from odtr_core.components.weighing import Combination
+from odtr_core.data.study import Study
+from odtr_core.errors import Notes, ODTRError, counted, quoted
+from odtr_core.estimators.estimator import ODTRSuperLearner, matched_columns
+from odtr_core.estimators.fixed_rule import QUESTION, nuisances_for_fixed_rule, study_for_rule
+from odtr_core.estimators.record import versions
+from odtr_core.inference.comparison import SAME_SHARES, RuleComparison
+from odtr_core.inference.curves import with_curves
+from odtr_core.inference.diagnostics.simple_tree import SimpleTree
+from odtr_core.inference.held_out_rules import HeldOutRules
+from odtr_core.inference.request import make_request
+from odtr_core.inference.validation.result import Validation
+from odtr_core.inference.valuation import value_rule
+from odtr_core.learning.advice.fingerprint import row_hashes, shared_rows
+from odtr_core.learning.advice.flags import column_flags
+from odtr_core.learning.rule.fitted import FittedRule
+from odtr_core.learning.rule.policy import Policy
+from odtr_core.workers.pool import Workers, one_thread
+from odtr_core.workers.store import FitCache
+
+# The estimator's arguments that say how the new study's nuisances are fitted.
+_OF_THE_STUDY = (
+    *("outcome_library", "propensity", "missingness_library", "hazard_library"),
+    *("censoring_library", "folds", "random_state", "n_jobs", "progress"),
+)
+_OVERSPENT = 0.01  # The share of people by which a budget may be passed without a word.
+
+
+def validate(
+    model: Any,
+    X: Any,
+    y: Any,
+    *,
+    treatment: Any,
+    estimator: Any = "auto",
+    clusters: Any = None,
+    sample_weight: Any = None,
+    known_propensity: Any = None,
+    compare: Mapping[str, Any] | None = None,
+    **settings: Any,
+) -> Validation:
+    """Judge a fitted rule on a study that it was not learned from. The rule is never refitted.
+
+    The direction, event, control, cost, budget, horizon and target are the rule's own.
+
+    Args:
+        model: a fitted or loaded `ODTRSuperLearner`, or a `simple_tree`.
+        X: the covariates that the rule reads, and any others that should adjust the estimates.
+        y, treatment, clusters, sample_weight, known_propensity, estimator, compare: as for
+            `evaluate`.
+        **settings: how this study's nuisances are fitted: outcome_library, propensity,
+            missingness_library, hazard_library, censoring_library, folds, random_state, n_jobs
+            and progress. None is taken from the rule, whose study may have had another design.
+    """
+    model = _fitted(model)
+    _check_settings(settings)
+    given, rule = ODTRSuperLearner(**settings).get_params(deep=False), model.rule_
+    notes, frame = Notes(), matched_columns(model, X)
+    rule.check_columns(frame)
+    by_row = {
+        "clusters": clusters,
+        "sample_weight": sample_weight,
+        "known_propensity": known_propensity,
+    }
+    with one_thread():
+        study = study_for_rule(rule, given, (X, y, treatment), notes, **by_row)
+        request = make_request(X, study, notes, estimator, compare, "plain", True)
+        encoded = np.vstack(list(rule.encoded(frame[study.used], notes)))
+        _check_population(model, frame[study.used], encoded, study, notes)
+        advice = rule.advise_encoded(encoded)
+        cache = FitCache(Workers(given["n_jobs"], given["progress"]), notes)
+        nuisances = nuisances_for_fixed_rule(study, given, cache, request.not_installed)
+        # The rule's threshold and barred arms are in its advice, and are not worked out again.
+        policy = Policy(cost=rule.policy.cost, budget=rule.policy.budget)
+        rows, split = nuisances.held_out(), nuisances.store.split
+        comparison = value_rule(advice.probabilities, "given", rows, split, policy, request)
+        if advice.blips is not None:
+            utility = policy.utility(Combination(blips=advice.blips[None]), None)
+            ranked = HeldOutRules(utility=utility, blips=advice.blips[None])
+            comparison = attrs.evolve(comparison, held_out_rules=ranked)
+        comparison = with_curves(_with_equal_spending(comparison, notes), nuisances, request)
+        found = versions(nuisances.plan.learners, [request.estimator])
+        return Validation(comparison, request, found, model, encoded)
+
+
+def _fitted(model: Any) -> ODTRSuperLearner:
+    if isinstance(model, SimpleTree):
+        return model.model
+    if not isinstance(model, ODTRSuperLearner) or "rule_" not in vars(model):
+        raise ODTRError(
+            "validate() judges a fitted rule: an ODTRSuperLearner after fit(), result.model, or "
+            "what load() returns. For a procedure, or for arms that are given, use evaluate()."
+        )
+    return model
+
+
+def _check_settings(settings: Mapping[str, Any]) -> None:
+    if fixed := [name for name in settings if name in QUESTION]:
+        raise ODTRError(f"validate() takes {quoted(fixed)} from the rule. Leave that out.")
+    if unknown := [name for name in settings if name not in _OF_THE_STUDY]:
+        raise ODTRError(
+            f"validate() has no argument {quoted(unknown)}. Beside its own, it takes "
+            f"{quoted(_OF_THE_STUDY, 30)}."
+        )
+
+
+def _check_population(
+    model: ODTRSuperLearner, frame: pd.DataFrame, encoded: Matrix, study: Study, notes: Notes
+) -> None:
+    rule: FittedRule = model.rule_
+    if (models := rule.advice_models) is None:
+        notes.add(
+            "This rule keeps nothing of its own study, so it was not checked that these people are "
+            "new, and there is no calibration of outcomes or comparison of populations. For those, "
+            "refit the rule."
+        )
+        return
+    column_flags(models, frame, notes)
+    hashes = row_hashes(
+        encoded[:, rule.encoding.columns(models.covariates)], study.treatment, study.y
+    )
+    if shared := shared_rows(models.fingerprint, model.record_.rows, hashes):
+        some = (
+            f"About {round(shared, 2 - len(str(shared))):,} of these {counted(len(hashes), 'row')}"
+        )
+        notes.add_about_question(
+            f"{'These rows' if shared == len(hashes) else some} are the rule's own training data, "
+            "so this is no validation, and its figures are optimistic. Use people whom the rule "
+            "never saw, or use evaluate() (odtr fit), which values a rule on held-out rows."
+        )
+
+
+def _with_equal_spending(comparison: RuleComparison, notes: Notes) -> RuleComparison:
+    """A rule that passes its budget here could beat a lottery merely by treating more people."""
+    estimator = comparison.value_estimator
+    shares, budget = estimator.rows.shares @ comparison.rule_value.rule, estimator.policy.budget
+    if budget is None or 1 - shares[0] <= budget + _OVERSPENT:
+        return comparison
+    notes.add(
+        f"The rule treats {1 - shares[0]:.1%} of these people, against a budget of "
+        f"{budget * 100:g}%: its threshold was set in its own study. So it must also beat the same "
+        "shares given at random."
+    )
+    return attrs.evolve(
+        comparison,
+        rule_values={**comparison.rule_values, SAME_SHARES: estimator.of_everyone(shares)},
+        untailored=(*comparison.untailored, SAME_SHARES),
+    )
