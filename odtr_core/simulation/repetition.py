@@ -18,6 +18,8 @@ from odtr_core.learning.superlearner import learn_rule
 from odtr_core.simulation.configurations import Arguments
 from odtr_core.simulation.intervals import intervals_with_truth
 from odtr_core.simulation.scenario import Draw, Scenario
+from odtr_core.simulation.stages.scenario import SequentialScenario
+from odtr_core.simulation.stages.trial import SequentialTrial
 from odtr_core.simulation.truth import measures
 from odtr_core.workers.pool import Workers
 from odtr_core.workers.store import FitCache
@@ -34,7 +36,7 @@ POPULATION_FACTOR = 25
 class Design:
     """What every repetition shares. `plugins` are those that were registered without packaging."""
 
-    scenarios: Mapping[str, Scenario]
+    scenarios: Mapping[str, Scenario | SequentialScenario]
     configurations: Mapping[str, Arguments]
     fresh: int
     evaluate: bool
@@ -56,11 +58,21 @@ class Repetition:
 
     def __call__(self, design: Design) -> dict[Key, Outcome]:
         adopt(design.plugins)
-        trial = Trial(design, self.scenario, self.n, self.number)
         with warnings.catch_warnings():
             # They are kept with each outcome, and raised once for the whole simulation.
             warnings.simplefilter("ignore", ODTRWarning)
-            return {self.key(name): trial.outcome(name) for name in self.configurations}
+            return {self.key(name): outcome for name, outcome in self._outcomes(design)}
+
+    def _outcomes(self, design: Design) -> list[tuple[str, Outcome]]:
+        scenario = design.scenarios[self.scenario]
+        if isinstance(scenario, Scenario):
+            trial = Trial(design, scenario, self.n, self.number)
+            return [(name, trial.outcome(name)) for name in self.configurations]
+        staged = SequentialTrial(scenario, self.n, self.number, design.seed)
+        return [
+            (name, staged.outcome(design.configurations[name], design.fresh, design.evaluate))
+            for name in self.configurations
+        ]
 
 
 class Trial:
@@ -70,9 +82,9 @@ class Trial:
     rest of the simulation changes no result.
     """
 
-    def __init__(self, design: Design, scenario: str, n: int, number: int) -> None:
-        self.design, self.scenario = design, design.scenarios[scenario]
-        entropy = [design.seed, zlib.crc32(scenario.encode()), n, number]
+    def __init__(self, design: Design, scenario: Scenario, n: int, number: int) -> None:
+        self.design, self.scenario = design, scenario
+        entropy = [design.seed, zlib.crc32(scenario.name.encode()), n, number]
         seeds = np.random.SeedSequence(entropy).generate_state(4).tolist()
         self.data_seed, self.fit_seed, self._fresh_seed, self._population_seed = seeds
         self.sample = self.scenario.draw(n, self.data_seed)

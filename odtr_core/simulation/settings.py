@@ -5,7 +5,7 @@ import inspect
 import warnings
 from collections.abc import Mapping, Sequence
 from itertools import product
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -15,11 +15,16 @@ from odtr_core.components.estimator_parts import attributes, has_method
 from odtr_core.data.outcomes.kinds import outcome_columns
 from odtr_core.errors import Notes, ODTRError, ODTRWarning
 from odtr_core.estimators.estimator import ODTRSuperLearner
-from odtr_core.estimators.planning import Analysis
 from odtr_core.estimators.record import versions
+from odtr_core.estimators.stages.fitting import versions_of
+from odtr_core.estimators.stages.planning import plan_stages
 from odtr_core.simulation.journal import Settings
 from odtr_core.simulation.repetition import Design, Trial
-from odtr_core.simulation.scenario import Draw
+from odtr_core.simulation.scenario import Draw, Scenario
+from odtr_core.simulation.stages.scenario import SequentialDraw
+from odtr_core.simulation.stages.trial import SequentialTrial, sequential_model
+
+_Planned: TypeAlias = tuple[dict[str, Any], dict[str, str]]  # Resolved settings, and versions.
 
 _PROBE_ROWS = 500
 _TRIES = 5
@@ -48,14 +53,26 @@ def checked_settings(design: Design, sizes: Sequence[int]) -> dict[str, Any]:
     return settings
 
 
-def _planned(design: Design, scenario: str, n: int, configuration: str) -> Analysis:
+def _planned(design: Design, name: str, n: int, configuration: str, number: int) -> _Planned:
+    scenario = design.scenarios[name]
+    if isinstance(scenario, Scenario):
+        analysis = Trial(design, scenario, n, number).plan(configuration, Notes())
+        plan = analysis.plan
+        return analysis.settings, versions(plan.learners, [plan.metalearner, plan.risk])
+    sample = SequentialTrial(scenario, n, number, design.seed).sample
+    given = sequential_model(scenario, design.configurations[configuration]).get_params(deep=False)
+    staged = plan_stages(given, sample.X, sample.y, Notes(), evaluating=design.evaluate)
+    return staged.settings, versions_of(staged)
+
+
+def _first_planned(design: Design, scenario: str, n: int, configuration: str) -> _Planned:
     """The plan for the first sample that allows one, since a single sample may be unlucky."""
     causes = []
     for number in range(_TRIES):
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", ODTRWarning)  # The repetitions give them again.
-                return Trial(design, scenario, n, number).plan(configuration, Notes())
+                return _planned(design, scenario, n, configuration, number)
         except ODTRError as error:
             causes.append(str(error))
     raise ODTRError(
@@ -64,12 +81,10 @@ def _planned(design: Design, scenario: str, n: int, configuration: str) -> Analy
 
 
 def _resolved(design: Design, scenario: str, n: int, configuration: str) -> dict[str, Any]:
-    analysis = _planned(design, scenario, n, configuration)
-    plan = analysis.plan
-    found = versions(plan.learners, [plan.metalearner, plan.risk])
+    settings, found = _first_planned(design, scenario, n, configuration)
     given = _arguments(ODTRSuperLearner, design.configurations[configuration])
     # `given` shows whether a new argument is at its default, so what it resolves to may be new too.
-    resolved = Settings(analysis.settings, at_default=analysis.settings, preset_of=configuration)
+    resolved = Settings(settings, at_default=settings, preset_of=configuration)
     return {
         f'the configuration "{configuration}"': given,
         f'what "{configuration}" stands for in "{scenario}" with n = {n}': resolved,
@@ -77,11 +92,14 @@ def _resolved(design: Design, scenario: str, n: int, configuration: str) -> dict
     }
 
 
-def _digest(draw: Draw) -> str:
+def _digest(draw: Draw | SequentialDraw) -> str:
     """A scenario is known by what it draws. Few digits, since machines differ in the last ones."""
-    numbers = np.column_stack(
-        [draw.treatment, *outcome_columns(draw.y).values(), draw.mean, draw.propensity]
-    )
+    if isinstance(draw, Draw):
+        numbers = np.column_stack(
+            [draw.treatment, *outcome_columns(draw.y).values(), draw.mean, draw.propensity]
+        )
+    else:
+        numbers = np.column_stack([draw.y, draw.mean, draw.lost])
     text = draw.X.to_csv(float_format="%.5g") + " ".join(f"{x:.5g}" for x in numbers.flat)
     return hashlib.sha256(text.encode()).hexdigest()
 

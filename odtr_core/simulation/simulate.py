@@ -18,6 +18,7 @@ from odtr_core.simulation.repetition import Design, Repetition
 from odtr_core.simulation.result import Simulation
 from odtr_core.simulation.scenario import Scenario
 from odtr_core.simulation.settings import checked_settings
+from odtr_core.simulation.stages.scenario import SequentialScenario
 from odtr_core.workers.pool import Workers
 
 _PAPER_SCENARIOS = ("complex", "simple", "dependent")
@@ -99,8 +100,8 @@ def _sizes(n: Any) -> list[int]:
     return list(dict.fromkeys(sizes))
 
 
-def _scenarios(given: Any) -> dict[str, Scenario]:
-    found: dict[str, Scenario] = {}
+def _scenarios(given: Any) -> dict[str, Scenario | SequentialScenario]:
+    found: dict[str, Scenario | SequentialScenario] = {}
     for entry in _listed(given):
         for scenario in _standing_for(entry):
             if found.setdefault(scenario.name, scenario) is not scenario:
@@ -110,8 +111,8 @@ def _scenarios(given: Any) -> dict[str, Scenario]:
     return found
 
 
-def _standing_for(entry: Any) -> list[Scenario]:
-    if isinstance(entry, Scenario):
+def _standing_for(entry: Any) -> list[Scenario | SequentialScenario]:
+    if isinstance(entry, Scenario | SequentialScenario):
         return [entry]
     if not isinstance(entry, str) or entry not in {"paper", *BUILT_IN}:
         raise ODTRError(f"There is no scenario called {entry!r}. {suggestion(entry, BUILT_IN)}")

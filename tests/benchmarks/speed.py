@@ -18,7 +18,8 @@ from pathlib import Path
 import numpy as np
 from unit import add_unit_options, announced_unit, complex_trial, print_row
 
-from odtr_core import ODTRSuperLearner, ODTRWarning, evaluate
+from odtr_core import ODTRSuperLearner, ODTRWarning, SequentialODTR, evaluate
+from odtr_core.simulation.stages.scenarios import SEQUENTIAL_SCENARIOS
 
 PAPER = {"library": "paper-blip", "metalearner": "blip", "folds": 10}
 # The job, its settings, its target in units, and the R package's time in units.
@@ -116,7 +117,21 @@ def parallel(options, unit, _folder):
     print_row("The numbers of the two", "equal" if same else "unequal", None, "equal", same)
 
 
-PARTS = {part.__name__: part for part in (fits, command, start, parallel)}
+def stages(options, unit, _folder):
+    scenario = SEQUENTIAL_SCENARIOS["smart"]
+    draw, model = scenario.draw(options.rows, 0), SequentialODTR(list(scenario.stages), n_jobs=1)
+    warm_up()
+    for job, run, target in (("learning", SequentialODTR.fit, 1.5), ("`evaluate`", evaluate, 8)):
+        start = time.process_time()
+        seconds = median_seconds(options.repeats, run, model, draw.X, draw.y)
+        measured = (
+            f"{seconds:.1f} s ({(time.process_time() - start) / options.repeats:.1f} s of CPU)"
+        )
+        job, units = f"Two stages, `default`, {job}, one core", seconds / unit
+        print_row(job, measured, units, f"{target} units", units <= target)
+
+
+PARTS = {part.__name__: part for part in (fits, command, start, parallel, stages)}
 
 
 def main():

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from itertools import islice
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -39,14 +40,15 @@ def evaluate_stages(
     X: Any,
     y: Any,
     *,
-    stages: Any,
-    estimator: Any,
-    compare: Mapping[str, Any] | None,
-    interval: str,
-    settings: Mapping[str, Any],
+    stages: Any = None,
+    estimator: Any = "auto",
+    compare: Mapping[str, Any] | None = None,
+    interval: str = "corrected",
+    settings: Mapping[str, Any] = MappingProxyType({}),
+    keeps_rules: bool = False,
     **by_row: Any,
 ) -> SequentialEvaluation:
-    """The arguments are those of `evaluate`."""
+    """The arguments are those of `evaluate`, and `keeps_rules` that of `Task`."""
     check_options(compare, interval, cross_validate=True)
     learns, estimator = isinstance(rule, SequentialODTR), _estimator_name(estimator)
     model = _configured(rule, stages, settings)
@@ -76,6 +78,7 @@ def evaluate_stages(
             learns=learns,
             layered=learns and interval == "corrected",
             regresses=estimator not in ("ipw", "iptw"),
+            keeps_rules=keeps_rules,
         )
         training = on_all_rows(analysis, workers, notes)
         if learns:

@@ -11,12 +11,13 @@ import attrs
 import numpy as np
 
 from odtr_core.arrays import Indices, Mask, Matrix, Stack
+from odtr_core.data.stages.groups import Group
 from odtr_core.data.stages.messages import SilentNotes, add_unless_alike
 from odtr_core.data.stages.study import SequentialStudy
 from odtr_core.errors import Notes
-from odtr_core.learning.stages.backward import learn_backwards
+from odtr_core.learning.stages.backward import GroupFit, combine_stages, learn_backwards
 from odtr_core.learning.stages.plan import SequentialPlan
-from odtr_core.learning.stages.rule import StageAdvice
+from odtr_core.learning.stages.rule import SequentialRule, StageAdvice
 from odtr_core.learning.stages.training import TrainingSet
 from odtr_core.learning.stages.unsettled import advice_without_each_fold
 from odtr_core.workers.pool import Workers
@@ -33,6 +34,7 @@ class Task:
         learns: whether the learned rule is to be valued too.
         layered: whether its advice is wanted without each further fold as well.
         regresses: whether the estimator needs the outcome's regressions.
+        keeps_rules: whether each fold's rules are wanted, as a simulation needs them.
     """
 
     study: SequentialStudy
@@ -41,6 +43,7 @@ class Task:
     learns: bool
     layered: bool
     regresses: bool
+    keeps_rules: bool = False
 
 
 @attrs.define(kw_only=True, eq=False)
@@ -53,6 +56,7 @@ class HeldOutFits:
         known, fitted: the probability of the arm received, as two factors (steps, rows).
         staying: the probability of being seen again (steps, rows).
         q: by rule, the mean outcome under each arm now and that rule later (steps, arms, rows).
+        rules: those learned without each fold, if the task keeps them.
     """
 
     arms: Indices
@@ -61,6 +65,7 @@ class HeldOutFits:
     fitted: Matrix
     staying: Matrix
     q: dict[str, Stack]
+    rules: list[SequentialRule] = attrs.Factory(list)
 
     @classmethod
     def blank(cls, task: Task) -> Self:
@@ -85,9 +90,10 @@ def cross_validate(task: Task, workers: Workers, notes: Notes) -> HeldOutFits:
     folds, whole = task.plan.folds, HeldOutFits.blank(task)
     jobs = [_FoldJob(fold) for fold in range(folds.count)]
     done = workers.map(jobs, task, "Repeating without each fold", notes=notes)
-    for job, (parts, warnings) in zip(jobs, done, strict=True):
+    for job, (parts, rules, warnings) in zip(jobs, done, strict=True):
         for array, part in zip(whole.arrays(), parts, strict=True):
             array[..., folds.of == job.fold] = part
+        whole.rules += rules
         for message in warnings:
             add_unless_alike(notes, message)
     return whole
@@ -97,8 +103,8 @@ def cross_validate(task: Task, workers: Workers, notes: Notes) -> HeldOutFits:
 class _FoldJob:
     fold: int
 
-    def __call__(self, task: Task) -> tuple[list[np.ndarray], list[str]]:
-        """The fold's part of each array, and the warnings."""
+    def __call__(self, task: Task) -> tuple[list[np.ndarray], list[SequentialRule], list[str]]:
+        """The fold's part of each array, its rules if they are kept, and the warnings."""
         study, held_out, fits = task.study, task.plan.folds.of == self.fold, HeldOutFits.blank(task)
         training = TrainingSet(
             study=study,
@@ -110,18 +116,23 @@ class _FoldJob:
         )
         rules = {OBSERVED: study.follow_up.arms, **task.fixed}
         if task.learns:
-            _learn(training, fits, held_out)
+            learned = learn_backwards(training)
+            _apply(training, learned, fits, held_out)
+            fits.rules = [combine_stages(training, learned, {})] if task.keeps_rules else []
             rules[LEARNED] = fits.arms[0]
-        fit_chances(training, fits)
+        _fit_chances(training, fits)
         for name, arms in rules.items():
             _regress_backwards(training, arms, fits.q[name], name == OBSERVED, task.regresses)
-        return [array[..., held_out] for array in fits.arrays()], list(training.notes)
+        return [array[..., held_out] for array in fits.arrays()], fits.rules, list(training.notes)
 
 
-def _learn(training: TrainingSet, fits: HeldOutFits, held_out: Mask) -> None:
+def _apply(
+    training: TrainingSet, learned: Mapping[Group, GroupFit], fits: HeldOutFits, held_out: Mask
+) -> None:
+    """Enter the advice for every row; and for the held-out rows, its further layers."""
     design = training.study.design
     advice = [StageAdvice.blank(len(held_out), stage) for stage in design]
-    deciding = {g: fit for g, fit in learn_backwards(training).items() if g.stratum is not None}
+    deciding = {group: fit for group, fit in learned.items() if group.stratum is not None}
     for group, fit in deciding.items():
         advice[group.stage].fill(group.rows, group.codes, fit.advice)
     for stage, each in enumerate(advice):
@@ -133,7 +144,7 @@ def _learn(training: TrainingSet, fits: HeldOutFits, held_out: Mask) -> None:
                 fits.arms[1 + fold, group.stage, rows] = group.codes[other.probabilities.argmax(1)]
 
 
-def fit_chances(training: TrainingSet, fits: HeldOutFits) -> None:
+def _fit_chances(training: TrainingSet, fits: HeldOutFits) -> None:
     for step, groups in enumerate(training.study.steps):
         for group in groups:
             factor = fits.fitted if training.fits_propensity(group) else fits.known

@@ -1,12 +1,15 @@
 """Learn a rule for each stage, last stage first (Luedtke and van der Laan, 2016)."""
 
+from collections.abc import Mapping
+
 import attrs
 import numpy as np
 
 from odtr_core.arrays import Matrix, Vector
 from odtr_core.data.stages.groups import Group
 from odtr_core.learning.rule.fitted import Advice, FittedRule
-from odtr_core.learning.stages.rule import ConstantRule
+from odtr_core.learning.rule.record import Record
+from odtr_core.learning.stages.rule import ConstantRule, SequentialRule, StratumRule
 from odtr_core.learning.stages.training import TrainingSet
 from odtr_core.learning.superlearner import SuperLearnerFit
 
@@ -43,6 +46,27 @@ def learn_backwards(training: TrainingSet) -> dict[Group, GroupFit]:
         carried[group.rows] = completed + regret - advised @ cost
         carried[~training.rows] = np.nan
     return fits
+
+
+def combine_stages(
+    training: TrainingSet, fits: Mapping[Group, GroupFit], records: Mapping[Group, Record]
+) -> SequentialRule:
+    """The groups' rules as one that advises new people."""
+    study = training.study
+    rules: list[list[StratumRule]] = [[] for _ in study.design]
+    for group in study.groups:
+        if group.stratum is not None:
+            fit, weights = fits[group], group.study.weights
+            found = StratumRule(
+                rule=fit.rule,
+                record=records.get(group),
+                cost=training.plan.groups[group].cost,
+                rows=int(group.rows.sum()),
+                shares=np.average(fit.advice.probabilities, axis=0, weights=weights).tolist(),
+            )
+            rules[group.stage].append(found)
+    outcome = study.people.outcome
+    return SequentialRule(design=study.design, rules=tuple(map(tuple, rules)), outcome=outcome)
 
 
 def _fit(training: TrainingSet, group: Group, outcome: Vector) -> GroupFit:

@@ -1,0 +1,1 @@
+"""Simulated studies with several stages, and what rules learned on them are truly worth."""
