@@ -7,6 +7,7 @@ knows nothing of. One that does not apply to the result raises `ODTRError`.
 from odtr_core.reporting.figures import (
     blips,
     budget_curve,
+    calibration,
     curves,
     effects,
     importance,
@@ -21,6 +22,7 @@ from odtr_core.reporting.figures import (
 __all__ = [
     "blips",
     "budget_curve",
+    "calibration",
     "curves",
     "effects",
     "importance",

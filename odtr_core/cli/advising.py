@@ -4,6 +4,8 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from odtr_core.cli.messages import printable, tell
 from odtr_core.data.reading.formats import expanded
 from odtr_core.errors import ODTRError, counted, warn
@@ -11,7 +13,10 @@ from odtr_core.estimators.config.flags import split_list
 from odtr_core.estimators.config.loading import with_flags
 from odtr_core.estimators.config.new_people import read_new_people
 from odtr_core.estimators.config.schema import KEYS, Config
-from odtr_core.reporting.outputs.assignments import CHANCE, assignments
+from odtr_core.estimators.description import paragraph, verdict_words
+from odtr_core.learning.advice.tables import CHANCE, INTERVAL_MEANING
+from odtr_core.learning.rule.fitted import FittedRule
+from odtr_core.reporting.outputs.assignments import assignments
 from odtr_core.reporting.outputs.atomic import check_destination, write_files
 from odtr_core.reporting.outputs.spreadsheet import csv_text
 from odtr_core.storage import read_rule
@@ -35,10 +40,16 @@ def advise(
     if note := record.reading.get("note"):
         tell(f"About this rule: {note}")
     X, ids = read_new_people(data, record.reading, rule)
-    table = assignments(rule, X, ids)
+    table = assignments(rule, X, ids, strict=flags["strict"], explain=flags["explain"])
+    for sentences in (verdict_words(record), _about_columns(rule, table, flags["strict"])):
+        if sentences:
+            tell(paragraph(sentences))
     if ids is None and CHANCE in table and table[CHANCE].between(0, 1, "neither").any():
+        who = (
+            "Arms are" if rule.policy.is_stochastic else "People tied at the budget's threshold are"
+        )
         warn(
-            "People tied at the budget's threshold are drawn by their place in the file. Give "
+            f"{who} drawn by their place in the file. Give "
             "--id, so that a person's advice does not depend on who else is in it."
         )
     if out is None:
@@ -47,4 +58,16 @@ def advise(
     write_files(out.parent, {out.name: csv_text(table)})
     counts = table["recommended"].value_counts()
     given = ", ".join(f'"{arm}" for {count:,}' for arm, count in counts.items())
-    tell(f"Wrote {counted(len(table), 'row')} to {out}: {given}.")
+    tell(f"Wrote {counted(len(table), 'row')} to {out}: {given or 'no advice'}.")
+
+
+def _about_columns(rule: FittedRule, table: pd.DataFrame, strict: bool) -> list[str]:
+    if rule.advice_models is None:
+        return ["It was saved by an earlier odtr. For outcomes, intervals and flags, refit it."]
+    sentences = [INTERVAL_MEANING] if rule.advice_models.errors else []
+    if not strict and (flagged := int((table["flags"] != "").sum())):
+        sentences.append(
+            f'Flagged: {flagged:,} of {counted(len(table), "row")}. Read the column "flags" '
+            "before following their advice, or use --strict."
+        )
+    return sentences

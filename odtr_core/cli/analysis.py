@@ -19,7 +19,7 @@ from odtr_core.inference.diagnostics import Diagnostics, diagnose
 from odtr_core.inference.evaluate import evaluate
 from odtr_core.inference.result import Evaluation
 from odtr_core.reporting.outputs.atomic import write_files
-from odtr_core.reporting.outputs.run import check_folder, result_files, rule_files
+from odtr_core.reporting.outputs.run import Files, check_folder, result_files, rule_files, tree_file
 from odtr_core.workers import connect
 
 
@@ -40,16 +40,31 @@ def analyse(
         with nullcontext() if scheduler is None else connect(scheduler):
             result = _evaluate(study)
         files = rule_files(result, study, folder)
+    result.direction_assumed = config.model.maximize is None and study.time is None
+    found = diagnose(result)
+    with kept_warnings(warnings):
+        files |= tree_file(found, study, wanted=bool(flags.get("save_tree")))
+    finish(found, study, files, folder, warnings, of_file)
+
+
+def finish(
+    found: Diagnostics,
+    study: StudyColumns,
+    files: Files,
+    folder: Path,
+    warnings: Sequence[str],
+    of_file: Notes,
+) -> None:
+    """Write `files` with the report and the results, and print the answer."""
+    result = found.evaluation
     result.warnings = list(dict.fromkeys([*warnings, *result.warnings]))
     result.question_warnings = list(
         dict.fromkeys([*of_file.about_question, *result.question_warnings])
     )
-    result.direction_assumed = config.model.maximize is None and study.time is None
     result.rows |= study.selection
-    found = diagnose(result)
     files = result_files(found, study) | files
     write_files(folder, files)
-    print(printable(_summary(found, config.data)))
+    print(printable(_summary(found, study.config.data)))
     names = [name for name, content in files.items() if content is not None]
     kept = f" They include {counted(len(result.warnings), 'warning')}." if result.warnings else ""
     tell(f"\nWrote {', '.join(names)} to {folder}.{kept}")

@@ -20,6 +20,7 @@ from odtr_core.cli.new_plugin import new_plugin
 from odtr_core.cli.plugins import plugins
 from odtr_core.cli.predict import predict
 from odtr_core.cli.simulate import simulate
+from odtr_core.cli.validate import validate
 from odtr_core.errors import ODTRError, quoted
 
 _ENDINGS = ("SIGTERM", "SIGHUP")
@@ -49,7 +50,7 @@ class _Command(GroupedHelp):
         return super().invoke(ctx)
 
 
-_COMMANDS: list[Callable[..., None]] = [demo, fit, predict, simulate, plugins, new_plugin]
+_COMMANDS: list[Callable[..., None]] = [demo, fit, predict, validate, simulate, plugins, new_plugin]
 for command in _COMMANDS:
     app.command(cls=_Command)(command)
 

@@ -36,6 +36,9 @@ def fit(
         Word, typer.Option(metavar="TEXT", help="Heads the summary and report.")
     ] = None,
     note: Annotated[Word, typer.Option(metavar="TEXT", help="Stands under the title.")] = None,
+    save_tree: Annotated[
+        bool, typer.Option("--save-tree", help="Also write the simple tree, as simple-tree.odtr.")
+    ] = False,
     n_jobs: shared.Jobs = None,
     scheduler: Annotated[
         Word, typer.Option(metavar="ADDRESS", help="Run the fits on this Dask scheduler.")
@@ -78,6 +81,13 @@ def fit(
     min_propensity: Annotated[
         float | None,
         _question(metavar="P", help="Never advise an arm that such people got less often."),
+    ] = None,
+    softness: Annotated[
+        float | None,
+        _question(metavar="GAIN", help="Draw arms by lot, with odds of exp(gain / this)."),
+    ] = None,
+    exploration: Annotated[
+        float | None, _question(metavar="SHARE", help="Give this share an arm at random.")
     ] = None,
     compare: Annotated[
         Words, _question(metavar="COLUMNS", help="Compare with the arms advised in each column.")

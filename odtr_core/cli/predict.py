@@ -18,6 +18,12 @@ def predict(
     id: Annotated[
         str | None, typer.Option(metavar="COLUMN", help="Names each row. Default: as in the fit.")
     ] = None,
+    explain: Annotated[
+        bool, typer.Option("--explain", help="Add each covariate's contribution to the blip.")
+    ] = False,
+    strict: Annotated[
+        bool, typer.Option("--strict", help="Leave rows that are flagged without advice.")
+    ] = False,
     trust: Annotated[
         list[str] | None,
         typer.Option(metavar="TYPES", help="Further types that the rule's file may build."),

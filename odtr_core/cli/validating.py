@@ -13,6 +13,7 @@ from odtr_core.estimators.config.flags import split_list
 from odtr_core.estimators.config.loading import with_flags
 from odtr_core.estimators.config.schema import TABLE_OF, Config, given
 from odtr_core.estimators.estimator import load
+from odtr_core.inference.diagnostics import diagnose
 from odtr_core.inference.validation.validate import validate
 from odtr_core.reporting.outputs.assignments import assignments
 from odtr_core.reporting.outputs.atomic import check_destination
@@ -38,7 +39,7 @@ def run_validation(
         result = validate(
             model,
             study.X,
-            study.y,
+            study.outcome,
             treatment=study.treatment,
             clusters=study.clusters,
             sample_weight=study.weights,
@@ -46,7 +47,7 @@ def run_validation(
             **usual | given(config.model) | given(config.evaluate) | {"compare": study.compare},
         )
         files: Files = {"assignments.csv": csv_text(assignments(model.rule_, study.X, study.ids))}
-    finish(result, study, files, folder, warnings, of_file)
+    finish(diagnose(result), study, files, folder, warnings, of_file)
 
 
 def _check_folder(folder: Path, inputs: Sequence[Path]) -> None:

@@ -50,7 +50,6 @@ class LevelTable(Table):
 class ErrorTable(Table):
     mean_blip: float
     mean_information: float
-    mean_variance: float
     bias: Vector
     covariance: Array
     beyond_basis: float

@@ -29,7 +29,8 @@ def test_one_person_is_read_as_the_study_was(odtr, fit, trial):
     ran = odtr(f"predict {RULE} one.csv")
     person = pd.DataFrame({"age": [70], "weight": [float("nan")], "site": ["02"]})
     assert table(ran)["blip"].tolist() == pytest.approx(load(RULE).predict_blip(person))
-    assert ran.err == "About this rule: Made up.\n"
+    assert ran.err.startswith("About this rule: Made up.\n")
+    assert "Warning" not in ran.err
 
 
 def test_ties_under_a_budget_follow_the_id_and_not_the_order(odtr, fit, trial):
@@ -54,9 +55,9 @@ def test_three_arms_have_a_blip_each_and_a_vote_has_none(odtr, fit, trial):
         "trial.csv", index=False
     )
     fit()
-    assert list(table(odtr(f"predict {RULE} trial.csv")))[2:] == ["blip:diet", "blip:drug"]
+    assert list(table(odtr(f"predict {RULE} trial.csv")))[2:4] == ["blip:diet", "blip:drug"]
     fit("--metalearner vote --risk aipw")
-    assert list(table(odtr(f"predict {RULE} trial.csv"))) == ["row", "recommended"]
+    assert list(table(odtr(f"predict {RULE} trial.csv"))) == ["row", "recommended", "flags"]
 
 
 def test_doubtful_people_get_a_warning_and_mistakes_exit_2(odtr, fit):

@@ -1,11 +1,13 @@
 """Reading the file of another study, with the roles and the codes of a rule's own."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import attrs
 import pandas as pd
 
 from odtr_core.data.labels import as_list
+from odtr_core.data.outcomes.survival.outcome import SurvivalOutcome
 from odtr_core.data.reading import kinds
 from odtr_core.data.reading.options import option
 from odtr_core.data.reading.source import Source
@@ -13,6 +15,7 @@ from odtr_core.data.reading.words import folded
 from odtr_core.errors import Notes, ODTRError, quoted, suggestion, warn
 from odtr_core.estimators.config.columns import StudyColumns, open_table, read_study
 from odtr_core.estimators.config.new_people import (
+    ROLES,
     covariates_of_rule,
     remembered_coding,
     with_missing_values_of,
@@ -34,35 +37,48 @@ def read_another_study(
     """A role that `config` does not give is that of the rule's study."""
     reading, data = record.reading, config.data
     source = open_table(data).source
-    named = {"treatment": rule.arms.name, "outcome": rule.outcome.name, **reading.get("roles", {})}
-    roles = _roles(config, source, named | {"id": reading.get("id")})
-    renamed = {named[role]: roles[role] for role in ("treatment", "outcome") if named[role]}
+    named = _named_in_study(rule, reading)
+    roles = _roles(config, source, named)
+    renamed = {
+        named[role]: roles[role] for role in ("treatment", "outcome", "time") if named.get(role)
+    }
     adjusting = data.covariates or _adjusting(record, rule, source)
     present = [name for name in rule.needed_covariates if source.has(name)]
-    columns = [*present, *filter(source.has, adjusting), *filter(None, renamed)]
-    data = with_missing_values_of(
-        reading, data, [name for name in columns if source.has(name)], renamed
-    )
+    data = with_missing_values_of(reading, data, present, renamed)
     covariates = covariates_of_rule(open_table(data), reading, rule)
 
     event = None if rule.outcome.event is None else as_list(rule.outcome.event)
     settled = roles | {"covariates": [*adjusting, *present], "event": event}
+    if isinstance(rule.outcome, SurvivalOutcome):
+        settled["censored"] = list(rule.outcome.censored) or None
     study = read_study(updated(attrs.evolve(config, data=data), settled), notes)
-    table, y = study.table, study.y
-    if isinstance(y, pd.Series) and event and reading.get("codings", {}).get(named["outcome"]):
+    table = study.table
+    if event and reading.get("codings", {}).get(named["outcome"]):
         coding = remembered_coding(reading, named["outcome"])
         y = table.read(roles["outcome"], kinds.outcome_with_event, coding)
+        study = attrs.evolve(
+            study,
+            y=y,
+            config=updated(study.config, {"censored": settled.get("censored"), "event": event}),
+        )
     # The rule's columns go by the names that it knows, however this file spells them.
     own = set(map(folded, covariates))
     others = study.X[[name for name in study.X if folded(name) not in own]]
     return attrs.evolve(
         study,
         X=pd.concat([covariates, others], axis=1),
-        y=y,
         treatment=table.among(
             roles["treatment"], rule.arms.labels, remembered_coding(reading, named["treatment"])
         ),
     )
+
+
+def _named_in_study(rule: FittedRule, reading: Mapping[str, Any]) -> dict[str, Any]:
+    """The column of each role. A rule that was fitted in Python may lack some names."""
+    named = {"treatment": rule.arms.name, "outcome": rule.outcome.name, "id": reading.get("id")}
+    if isinstance(rule.outcome, SurvivalOutcome):
+        named["time"] = rule.outcome.time_name
+    return named | {role: name for role, name in reading.get("roles", {}).items() if role in ROLES}
 
 
 def _roles(config: Config, source: Source, of_study: dict[str, Any]) -> dict[str, Any]:

@@ -10,12 +10,15 @@ import pandas as pd
 from odtr_core.data.reading import kinds
 from odtr_core.data.reading.coding import Coding
 from odtr_core.data.reading.numbers import is_number
+from odtr_core.data.reading.table import Table
 from odtr_core.data.reading.words import folded, spelled, tidy
 from odtr_core.errors import ODTRError, quoted, suggestion
 from odtr_core.estimators.config.columns import StudyColumns, open_table, read_ids
 from odtr_core.estimators.config.schema import DataSection
 from odtr_core.learning.rule.fitted import FittedRule
 from odtr_core.storage.minimal import minimal_rule
+
+ROLES = ("treatment", "outcome", "time", "cluster", "weight", "known_propensity")
 
 
 def remembered(study: StudyColumns, rule: FittedRule) -> dict[str, Any]:
@@ -24,11 +27,15 @@ def remembered(study: StudyColumns, rule: FittedRule) -> dict[str, Any]:
     It keeps that only for the columns that it reads, the treatment and the outcome.
     """
     data, table = study.config.data, study.table
-    names = [*minimal_rule(rule).needed_covariates, *filter(None, [data.treatment, data.outcome])]
+    names = [
+        *minimal_rule(rule).needed_covariates,
+        *filter(None, [data.treatment, data.outcome, data.time]),
+    ]
     others = set(map(folded, table.source.columns)) - set(map(folded, names))
     entries = [spelled(value) for value in data.missing_values or ()]
     return {
         "id": data.id,
+        "roles": {role: getattr(data, role) for role in ROLES if getattr(data, role)},
         "missing_values": [entry for entry in entries if _column_in(entry) not in others],
         "note": data.note,
         "labels": {name: label for name in names if (label := table.label(name))},
@@ -50,11 +57,34 @@ def read_new_people(
     data: DataSection, of_study: Mapping[str, Any], rule: FittedRule
 ) -> tuple[pd.DataFrame, pd.Series | None]:
     """The covariates that `rule` needs, and the ids if any. `of_study` is from `remembered`."""
+    table = open_table(with_missing_values_of(of_study, data, rule.needed_covariates))
+    X, usual = covariates_of_rule(table, of_study, rule), of_study.get("id")
+    id_name = data.id or (usual if usual and table.source.has(usual) else None)
+    return X, read_ids(table, id_name) if id_name else None
+
+
+def with_missing_values_of(
+    of_study: Mapping[str, Any],
+    data: DataSection,
+    columns: Collection[str],
+    renamed: Mapping[str, str] | None = None,
+) -> DataSection:
+    """With the study's codes for missing in these `columns`, and in those `renamed` here."""
+    names = {folded(name): name for name in columns}
+    names |= {folded(old): new for old, new in (renamed or {}).items()}
+    kept = [
+        f"{names[column]}={entry.partition('=')[2]}"
+        if (column := _column_in(entry)) in names
+        else entry
+        for entry in of_study.get("missing_values", [])
+        if _concerns(entry, names)
+    ]
+    return attrs.evolve(data, missing_values=[*kept, *(data.missing_values or ())])
+
+
+def covariates_of_rule(table: Table, of_study: Mapping[str, Any], rule: FittedRule) -> pd.DataFrame:
     wanted = set(rule.needed_covariates)
     needed = [each for each in rule.encoding.covariates if each.name in wanted]
-    names = set(map(folded, wanted))
-    kept = [entry for entry in of_study.get("missing_values", []) if _concerns(entry, names)]
-    table = open_table(attrs.evolve(data, missing_values=[*kept, *(data.missing_values or ())]))
     source = table.source
     if absent := [covariate.name for covariate in needed if not source.has(covariate.name)]:
         why = "" if absent[0] in rule.covariates else " (min_propensity needs every covariate)"
@@ -69,9 +99,7 @@ def read_new_people(
             columns[name] = table.read(name, kinds.quantity, coding)
         else:
             columns[name] = table.among(name, covariate.levels, coding)
-    usual = of_study.get("id")
-    id_name = data.id or (usual if usual and source.has(usual) else None)
-    return pd.DataFrame(columns), read_ids(table, id_name) if id_name else None
+    return pd.DataFrame(columns)
 
 
 def _column_in(entry: str) -> str | None:

@@ -62,6 +62,8 @@ class ModelSection:
     budget: float | None = None
     cost: float | list[float] | dict[str, float] | None = None
     min_propensity: float | None = None
+    softness: float | None = None
+    exploration: float | None = None
     folds: int | str | None = None
     cross_fit: bool | None = None
     random_state: int | None = None

@@ -33,6 +33,11 @@ def with_advice_models(fit: SuperLearnerFit) -> FittedRule:
     many, some = People(rule, study.X[chosen]), People(rule, study.X[fewest])
     if pooled is None or some.advice.blips is None:
         return rule
+    try:
+        parts = [some.blip_parts(arm) for arm in range(1, study.n_arms)]
+    except ODTRError as error:  # That must not cost the user the rule itself.
+        fit.library.nuisances.store.notes.add(f"The rule has no outcomes or intervals. {error}")
+        return rule
 
     rows, folds = held_out.rows.subset(chosen), fit.library.nuisances.folds.count
     level = fit_outcome_level(
@@ -43,20 +48,15 @@ def with_advice_models(fit: SuperLearnerFit) -> FittedRule:
     )
     # Q speaks of the same people as the blip only if the rule may use every covariate.
     asks_q = len(plan.rule_covariates) == len(study.encoding.names)
-    errors = tuple(
-        fit_blip_error(
-            rows, arm, blips[chosen], information(many.chances, arm), many.basis, asks_q=asks_q
+    errors, lines = [], len(many.models.basis.columns)
+    for arm, blips in enumerate(pooled[0].T, start=1):
+        weights = information(many.chances, arm)
+        error, variance = fit_blip_error(
+            rows, arm, blips[chosen], weights, many.basis, asks_q=asks_q
         )
-        for arm, blips in enumerate(pooled[0].T, start=1)
-    )
-    try:
-        errors = tuple(
-            error.with_jackknife(some.blip_parts(arm), pooled[0, fewest, arm - 1], folds)
-            for arm, error in enumerate(errors, start=1)
-        )
-    except ODTRError as error:  # It costs the intervals, which raise it again, but not the rule.
-        fit.library.nuisances.store.notes.add(f"The rule has no intervals. {error}")
-    return attrs.evolve(rule, advice_models=attrs.evolve(many.models, level=level, errors=errors))
+        errors.append(error.with_spread(parts[arm - 1], blips[fewest], folds, lines, variance))
+    models = attrs.evolve(many.models, level=level, errors=tuple(errors))
+    return attrs.evolve(rule, advice_models=models)
 
 
 def with_flag_models(

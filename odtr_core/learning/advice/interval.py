@@ -19,11 +19,10 @@ from odtr_core.learning.advice.regression import design, posterior, precisions
 
 _SLOPE_SPREAD = 0.25  # How far from 1 the blip's calibration slope is expected to lie.
 _TRUST_IN_REPORTED = 0.5  # A posterior is too narrow where its model is wrong; the folds are noisy.
-_POOLED = 0.3  # Each person's variance is itself noisy, so it moves this far to the study's mean.
-_FINE_DETAIL = 0.1  # Of the variance between blips: what shrinkage is taken to have smoothed away.
-_HIDDEN_AT_MOST = (
-    4.0  # Variances of the average effect. A larger bias begins to show in the scores.
+_FINE_DETAIL = (
+    0.5  # Where a fit finds curves, shrinkage has smoothed away about half as much again.
 )
+_HIDDEN_AT_MOST = 16.0  # In variances of the average effect. More would show in the scores.
 
 
 @attrs.frozen(kw_only=True, eq=False)
@@ -49,7 +48,7 @@ class BlipError:
     """The error of one arm's blip.
 
     Attributes:
-        mean_blip, mean_information, mean_variance: over the study.
+        mean_blip, mean_information: over the study.
         bias, covariance: the posterior of the regression of the held-out errors on the blip and
             the basis.
         beyond_basis: the mean square of the bias that the basis cannot show.
@@ -59,7 +58,6 @@ class BlipError:
 
     mean_blip: float
     mean_information: float
-    mean_variance: float
     bias: Vector
     covariance: Matrix
     beyond_basis: float
@@ -68,15 +66,12 @@ class BlipError:
 
     def mean_square(self, parts: BlipParts) -> Vector:
         """The expected squared distance of each blip from the truth."""
-        variance = (1 - _POOLED) * self._variance(parts) + _POOLED * self.mean_variance
-        # Models carry what they saw to where an arm was rare, and all may be wrong there alike.
-        return (variance + self.beyond_basis) * np.sqrt(self.mean_information / parts.information)
-
-    def _variance(self, parts: BlipParts) -> Vector:
         (bias, unseen), trust = self._bias(parts), _TRUST_IN_REPORTED * parts.reporting
         jackknife = self._spread_terms(parts, unseen) @ self.jackknife
         noise = trust * self.design_effect * parts.reported + (1 - trust) * jackknife
-        return noise + parts.between + bias**2 + unseen
+        square = noise + parts.between + bias**2 + unseen + self.beyond_basis
+        # Models carry what they saw to where an arm was rare, and all may be wrong there alike.
+        return square * np.sqrt(self.mean_information / parts.information)
 
     def _bias(self, parts: BlipParts) -> tuple[Vector, Vector]:
         X = design([parts.blip - self.mean_blip], parts.basis)
@@ -86,28 +81,43 @@ class BlipError:
         departure = (parts.blip - self.mean_blip) ** 2
         return design([unseen, departure, parts.reported], parts.between)
 
-    def with_jackknife(self, parts: BlipParts, held_out: Vector, folds: int) -> "BlipError":
-        """`parts` come from the fit on all rows, and `held_out` from that without each row's fold.
+    def with_spread(
+        self, parts: BlipParts, held_out: Vector, folds: int, lines: int, average_variance: float
+    ) -> "BlipError":
+        """Add what the fit on all rows shows, in `parts`, of its own noise and its own curves.
 
-        The two differ with 1 / (folds - 1) of the fit's variance. One row gives one such
-        difference, so they are smoothed by a gamma regression with coefficients of at least 0.
+        It and `held_out`, the fit without each row's fold, differ with 1 / (folds - 1) of its
+        variance. The first `lines` functions of the basis are straight.
         """
+        bias, unseen = self._bias(parts)
         squares = (folds - 1) * (held_out - parts.blip) ** 2
-        usual = squares.mean() or 1.0
-        terms = self._spread_terms(parts, self._bias(parts)[1])
-        sizes = np.where(terms.any(axis=0), terms.mean(axis=0), 1)
-        terms, squares, expected = terms / sizes, squares / usual, np.ones(len(squares))
-        for _ in range(3):
-            weights = nnls(terms / expected[:, None], squares / expected, maxiter=1000)[0]
-            expected = terms @ weights + 0.1
-        error = attrs.evolve(self, jackknife=usual * weights / sizes)
-        return attrs.evolve(error, mean_variance=float(error._variance(parts).mean()))
+        straight, shape = design([], parts.basis[:, :lines]), parts.blip + bias
+        curves = shape - straight @ np.linalg.lstsq(straight, shape)[0]
+        detail, hidden = _FINE_DETAIL * curves.var(), _HIDDEN_AT_MOST * average_variance
+        return attrs.evolve(
+            self,
+            jackknife=_gamma_regression(self._spread_terms(parts, unseen), squares),
+            beyond_basis=self.beyond_basis + float(detail * hidden / (detail + hidden)),
+        )
+
+
+def _gamma_regression(terms: Matrix, squares: Vector) -> Vector:
+    """Coefficients of at least 0. One row gives one square, which alone says little."""
+    usual, sizes = squares.mean() or 1.0, np.where(terms.any(axis=0), terms.mean(axis=0), 1)
+    terms, squares, expected = terms / sizes, squares / usual, np.ones(len(squares))
+    for _ in range(3):
+        weights = nnls(terms / expected[:, None], squares / expected, maxiter=1000)[0]
+        expected = terms @ weights + 0.1
+    return usual * weights / sizes
 
 
 def fit_blip_error(
     rows: HeldOut, arm: int, held_out: Vector, information: Vector, basis: Matrix, *, asks_q: bool
-) -> BlipError:
-    """`held_out` are the blips of fits that never saw the row, so that its score can judge them."""
+) -> tuple[BlipError, float]:
+    """The bias, still without `with_spread`; and the variance of the average effect.
+
+    `held_out` are the blips of fits that never saw the row, so that its score can judge them.
+    """
     errors = rows.scores[:, arm] - rows.scores[:, 0] - held_out
     precision = precisions(errors, rows.weights * information)
     design_effect = _design_effect(errors, precision, rows.clusters)
@@ -115,19 +125,17 @@ def fit_blip_error(
     fold_means = np.bincount(rows.folds, held_out) / np.bincount(rows.folds).clip(1)
     departures, precision = held_out - fold_means[rows.folds], precision / design_effect
     bias, covariance = posterior(design([departures], basis), [_SLOPE_SPREAD], errors, precision)
-    detail, hidden = _FINE_DETAIL * departures.var(), _HIDDEN_AT_MOST / precision.sum()
     q_beyond = rows.q[:, arm] - rows.q[:, 0] - held_out
-    missed = _confirmed_square(q_beyond, errors, precision) if asks_q else 0.0
-    return BlipError(
+    error = BlipError(
         mean_blip=float(np.average(held_out, weights=precision)),
         mean_information=float(rows.shares @ information),
-        mean_variance=0.0,
         bias=bias,
         covariance=covariance,
-        beyond_basis=float(detail * hidden / (detail + hidden) + missed),
-        jackknife=np.zeros(5),
+        beyond_basis=_confirmed_square(q_beyond, errors, precision) if asks_q else 0.0,
+        jackknife=np.zeros(0),
         design_effect=design_effect,
     )
+    return error, float(1 / precision.sum())
 
 
 def _confirmed_square(suspected: Vector, errors: Vector, precision: Vector) -> float:

@@ -31,9 +31,9 @@ def advice_models(rule: FittedRule, wanted: str) -> AdviceModels:
 def require_blip(rule: FittedRule, wanted: str) -> None:
     if not advice_models(rule, wanted).errors:
         raise ODTRError(
-            f"A blip is needed for {wanted}, and this rule has none of its own: it is a vote, a "
-            "simple tree, or a candidate that gives only a rule. Fit blip learners with "
-            'metalearner="blip".'
+            f"This rule cannot give {wanted}, for want of a cross-validated blip: it is a vote, a "
+            "simple tree or a candidate that gives only a rule, unless its fit warned of another "
+            'cause. Fit blip learners with metalearner="blip".'
         )
 
 

@@ -52,7 +52,7 @@ def advice_table(
         rows = slice(start, start := start + len(people.X))
         part = recommendations(rule, people.advice.probabilities, [0] if nobody else ids[rows])
         chances = {name: part.pop(name) for name in list(part)[1:]}
-        part |= _blip_columns(people, level) if models.errors else {}
+        part |= {} if people.advice.blips is None else _blip_columns(people, level)
         part["flags"] = "" if nobody else row_flags(people, frame.iloc[rows], of_all)
         parts.append(pd.DataFrame(part | chances))
     table = pd.concat(parts, ignore_index=True).iloc[: len(frame)]
@@ -70,12 +70,16 @@ def recommendations(rule: FittedRule, probabilities: Matrix, ids: Any) -> dict[s
 
 
 def _blip_columns(people: People, level: float) -> dict[str, Any]:
-    rule, interval = people.rule, people.interval(level)
+    rule = people.rule
+    blips = _named(by_treatment(rule, "blip"), rule.outcome.sign * people.blips)
+    if not people.models.errors:
+        return blips
+    interval = people.interval(level)
     lower, upper = _on_own_scale(rule, *interval)
     names = [f"outcome:{arm}" for arm in rule.arms.labels]
     return {
         **_named(names, rule.outcome.to_user(people.outcomes())),
-        **_named(by_treatment(rule, "blip"), rule.outcome.sign * people.blips),
+        **blips,
         **_named(by_treatment(rule, "blip_lower"), lower),
         **_named(by_treatment(rule, "blip_upper"), upper),
         "clear": people.is_clear(*interval),

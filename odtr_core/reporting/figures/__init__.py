@@ -4,10 +4,12 @@ from odtr_core.reporting.figures.distributions import blips, importance, overlap
 from odtr_core.reporting.figures.forests import effects, subgroups, values
 from odtr_core.reporting.figures.over_time import curves
 from odtr_core.reporting.figures.rankings import budget_curve, quantile_effects, toc
+from odtr_core.reporting.figures.validation import calibration
 
 __all__ = [
     "blips",
     "budget_curve",
+    "calibration",
     "curves",
     "effects",
     "importance",

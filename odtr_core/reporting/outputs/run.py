@@ -25,11 +25,12 @@ from odtr_core.storage import rule_bytes
 Files: TypeAlias = dict[str, str | bytes | None]
 
 NAMES = ("report.html", "results.json", "assignments.csv", "rule.odtr", "config.toml")
+TREE = "simple-tree.odtr"
 
 
 def check_folder(folder: Path, inputs: Sequence[Path]) -> None:
     """Called before the fit, so that no work is lost to a folder that will not do."""
-    check_destination(folder, NAMES, inputs)
+    check_destination(folder, [*NAMES, TREE], inputs)
     config = folder / "config.toml"
     if config.exists() and HEADING.encode() not in config.read_bytes()[:100]:
         raise ODTRError(
@@ -49,6 +50,12 @@ def rule_files(result: Evaluation, study: StudyColumns, folder: Path) -> Files:
     }
 
 
+def tree_file(found: Diagnostics, study: StudyColumns, wanted: bool) -> Files:
+    """One from an earlier run is removed, since it would pass for this rule's."""
+    tree = found.simple_tree if wanted else None
+    return {TREE: tree and _saved(tree.model, study, TREE)}
+
+
 def result_files(found: Diagnostics, study: StudyColumns) -> Files:
     data = study.config.data
     added = {"diagnostics": found.to_dict(), "data": _provenance(study)}
@@ -59,13 +66,13 @@ def result_files(found: Diagnostics, study: StudyColumns) -> Files:
     }
 
 
-def _saved(model: ODTRSuperLearner, study: StudyColumns) -> bytes | None:
+def _saved(model: ODTRSuperLearner, study: StudyColumns, name: str = "rule.odtr") -> bytes | None:
     """A learner that cannot be saved does not cost the user the other results."""
     record = attrs.evolve(model.record_, reading=remembered(study, model.rule_))
     try:
         return rule_bytes(model.rule_, record)
     except ODTRError as error:
-        warn(f"There is no rule.odtr among the results. {error}")
+        warn(f"There is no {name} among the results. {error}")
         return None
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from odtr_core.errors import counted
 from odtr_core.inference.result import Evaluation
+from odtr_core.inference.validation.result import Validation
 from odtr_core.reporting.report.table import Row, Table
 
 _ESTIMATORS = {
@@ -76,7 +77,13 @@ def _rule(result: Evaluation) -> list[str]:
         result.model,
         result.comparison.study,
     )
-    if model is None:
+    if isinstance(result, Validation):
+        sentences = [
+            f"The rule had been learned from {result.rule.record_.rows:,} rows of another study, "
+            "and was applied as it stood. Only the regressions that adjust the estimates were "
+            "fitted here."
+        ]
+    elif model is None:
         sentences = ["The rule was given, and is assumed not to have been learned from these data."]
     else:
         metalearner, risk = (_name(model.settings_[key]) for key in ("metalearner", "risk"))
@@ -101,6 +108,10 @@ def _rule(result: Evaluation) -> list[str]:
         )
     if policy.cost.any():
         sentences.append("Each arm's cost, in the outcome's units, was set against its effect.")
+    if policy.softness:
+        sentences.append(f"Arms' chances were proportional to exp(gain / {policy.softness:g}).")
+    if policy.exploration:
+        sentences.append(f"A share of {policy.exploration:g} was spread equally over the arms.")
     if policy.min_propensity is not None:
         sentences.append(f"An arm with a propensity below {policy.min_propensity:g} was ruled out.")
     return sentences

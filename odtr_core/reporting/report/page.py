@@ -15,12 +15,15 @@ from odtr_core.inference.diagnostics import Diagnostics, importance, wording
 from odtr_core.inference.diagnostics.result import as_diagnostics
 from odtr_core.inference.diagnostics.subgroups import FEWEST
 from odtr_core.inference.result import Evaluation
+from odtr_core.inference.validation.result import Validation
 from odtr_core.reporting import figures
 from odtr_core.reporting.report.methods import methods, settings_table
 from odtr_core.reporting.report.result_tables import ResultTables
 from odtr_core.reporting.report.study_tables import StudyTables
+from odtr_core.reporting.report.validation_tables import ValidationTables
 
 _MOST_SUBGROUP_FIGURES = 3
+_TITLES = "Who should get which treatment?", "Does the rule hold in another study?"
 
 
 def render_report(
@@ -37,6 +40,8 @@ def render_report(
     evaluation, comparison, model = found.evaluation, found.comparison, found.evaluation.model
     tree = found._tree_if_simpler()
 
+    validation = ValidationTables(evaluation) if isinstance(evaluation, Validation) else None
+
     def figure(plot: Callable[..., Figure], **options: Any) -> str | None:
         try:
             return _as_address(plot(found, **options))
@@ -44,7 +49,8 @@ def render_report(
             return None
 
     return _template().render(
-        title=title or "Who should get which treatment?",
+        title=title or _TITLES[validation is not None],
+        validation=validation,
         note=note,
         result=evaluation,
         found=found,
@@ -52,7 +58,7 @@ def render_report(
         policy=comparison.value_estimator.policy,
         arms=comparison.study.arms.labels,
         setting=evaluation.setting(),
-        written=None if model is None else model.written_rule(),
+        written=model.written_rule() if model else validation and validation.written,
         tree=tree,
         price=None if tree is None else wording.price_of_simplicity(comparison, tree),
         heterogeneity=wording.heterogeneity(

@@ -167,7 +167,7 @@ def test_a_learners_own_variance_counts_and_is_checked(clinic, linear):
     with pytest.warns(UserWarning, match="could not give its variance"):
         broken = linear([Sure(-1.0)]).fit(X, y, treatment=treatment)
     assert broken.predict(X).tolist() == sure.predict(X).tolist()
-    with pytest.raises(ODTRError, match="could not give its variance"):
+    with pytest.raises(ODTRError, match="cannot give an interval"):
         broken.predict_blip_interval(X)
 
 
@@ -227,7 +227,7 @@ def test_a_vote_gives_flags_and_refuses_what_needs_a_blip(clinic, linear):
     model = linear(metalearner="vote", risk="aipw").fit(X, y, treatment=treatment)
     assert list(model.advise(X)) == ["recommended", "flags"]
     for method in (model.predict_outcomes, model.predict_blip_interval, model.explain):
-        with pytest.raises(ODTRError, match="A blip is needed"):
+        with pytest.raises(ODTRError, match="it is a vote"):
             method(X)
 
 

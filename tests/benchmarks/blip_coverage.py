@@ -1,0 +1,75 @@
+"""How often a person's 95% interval holds their true blip, in the built-in scenarios.
+
+    python tests/benchmarks/blip_coverage.py coverage.csv --libraries default fast --repetitions 10
+
+Each fit adds a line to the file, so a run can be resumed. With --repetitions 0 it only prints the
+tables. Coverage is among 1,000 new people; the tails are the tenth whose true blip is farthest
+from the median. The interval score is the width, plus 40 times any distance by which it misses.
+"""
+
+import argparse
+import warnings
+import zlib
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from odtr_core import ODTRSuperLearner, ODTRWarning
+from odtr_core.simulation.scenarios import SCENARIOS
+
+KEYS = ["library", "n", "scenario", "repetition"]
+
+
+def measure(library, n, scenario, repetition):
+    random = np.random.default_rng([2026, n, zlib.crc32(scenario.encode()), repetition])
+    study, new = (SCENARIOS[scenario].draw(rows, random) for rows in (n, 1000))
+    model = ODTRSuperLearner(library, random_state=repetition)
+    if library not in ("default", "fast"):
+        model.set_params(library=library.split(","), folds=5)
+    model.fit(study.X, study.y, treatment=study.treatment)
+    truth = (new.mean[:, 1:] - new.mean[:, :1]).squeeze()
+    lower, upper = model.predict_blip_interval(new.X)
+    missed = np.maximum(np.maximum(lower - truth, truth - upper), 0)
+    distance = np.abs(truth - np.median(truth, axis=0)).round(9)
+    return {
+        "coverage": np.mean(missed == 0),
+        "tails": np.mean(missed[distance >= np.quantile(distance, 0.9, axis=0)] == 0),
+        "width": np.mean(upper - lower),
+        "score": np.mean(upper - lower + 40 * missed),
+        "square_error": np.mean((model.predict_blip(new.X) - truth) ** 2),
+    }
+
+
+def report(results):
+    for (library, n), runs in results.groupby(["library", "n"]):
+        by_scenario = runs.groupby("scenario", sort=False)
+        table = by_scenario[["coverage", "tails", "width", "score"]].mean()
+        table.insert(1, "se", by_scenario["coverage"].sem())
+        table["rmse"], table["fits"] = by_scenario["square_error"].mean() ** 0.5, by_scenario.size()
+        table.loc["mean"] = table.mean()
+        print(f"\n{library}, n = {n}\n{table.round(3).to_string()}")
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("file", type=Path)
+    parser.add_argument("--libraries", nargs="+", default=["default", "fast"])
+    parser.add_argument("--sizes", nargs="+", type=int, default=[1000])
+    parser.add_argument("--scenarios", nargs="+", default=list(SCENARIOS))
+    parser.add_argument("--repetitions", type=int, default=10)
+    asked = parser.parse_args()
+    warnings.simplefilter("ignore", ODTRWarning)
+    earlier = pd.read_csv(asked.file)[KEYS].to_numpy() if asked.file.exists() else []
+    done = set(map(tuple, earlier))
+    for repetition in range(asked.repetitions):
+        for library in asked.libraries:
+            for key in [(library, n, s, repetition) for n in asked.sizes for s in asked.scenarios]:
+                if key not in done:
+                    line = pd.DataFrame([dict(zip(KEYS, key, strict=True)) | measure(*key)])
+                    line.to_csv(asked.file, mode="a", header=not asked.file.exists(), index=False)
+    report(pd.read_csv(asked.file))
+
+
+if __name__ == "__main__":
+    main()
