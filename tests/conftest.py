@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from odtr_core import ODTRSuperLearner
+from odtr_core import ODTRSuperLearner, SequentialODTR
+from odtr_core.simulation.stages.scenarios import SEQUENTIAL_SCENARIOS
 
 
 class Trial(NamedTuple):
@@ -40,5 +41,32 @@ def make_model():
             "folds": 4,
         }
         return ODTRSuperLearner(library, **quick | settings)
+
+    return make
+
+
+@pytest.fixture(scope="session")
+def make_smart():
+    """A simulated two-stage trial, as its table with the outcome "Y", and its stages."""
+
+    def make(n=300, seed=0, scenario="smart"):
+        chosen = SEQUENTIAL_SCENARIOS[scenario]
+        draw = chosen.draw(n, seed)
+        return draw.X.assign(Y=draw.y), list(chosen.stages)
+
+    return make
+
+
+@pytest.fixture(scope="session")
+def make_sequential():
+    """As `make_model`, for several stages."""
+
+    def make(stages, library=("glm",), **settings):
+        quick = {
+            "outcome_library": [{"name": "glm", "arms": "interact"}],
+            "missingness_library": "glm",
+            "folds": 4,
+        }
+        return SequentialODTR(stages, library, **quick | settings)
 
     return make

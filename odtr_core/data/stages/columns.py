@@ -1,8 +1,7 @@
 """Check which column each stage names, so that nothing is used before it was known."""
 
 import re
-from collections.abc import Sequence
-from numbers import Real
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import attrs
@@ -53,16 +52,11 @@ def resolved(conditions: Any, table: pd.DataFrame) -> AllOf:
     )
 
 
-def whole(label: Any) -> Any:
-    """A blank in a column of whole numbers makes them floats, but the arm is still 1, not 1.0."""
-    return int(label) if isinstance(label, float) and label.is_integer() else label
-
-
 def _labels(column: pd.Series) -> tuple[Any, ...]:
+    """A blank in a column of whole numbers makes them floats, but the arm is still 1, not 1.0."""
     read_arms(column, None)  # Refuses one arm, too many, and two spellings of one.
-    has_gaps = column.isna().any()
     return tuple(
-        whole(label) if has_gaps and isinstance(label, Real) else label
+        int(label) if isinstance(label, float) and label.is_integer() else label
         for label in levels_of(column)
     )
 
@@ -76,11 +70,13 @@ def _check_treatment(stages: Sequence[Stage], index: int, table: pd.DataFrame) -
             + ONE_ROW_EACH
         )
     if name not in table:
-        has_visits = any(_VISIT.fullmatch(column) for column in table)
-        raise ODTRError(
-            f'There is no column "{name}". '
-            + (ONE_ROW_EACH if has_visits else suggestion(name, table.columns))
-        )
+        raise ODTRError(no_such_column(name, table.columns))
+
+
+def no_such_column(name: str, columns: Collection[str]) -> str:
+    has_visits = any(_VISIT.fullmatch(column) for column in columns)
+    hint = f" {ONE_ROW_EACH}" * has_visits
+    return f'There is no column "{name}". {suggestion(name, columns)}{hint}'
 
 
 def _check_covariate(name: str, stages: Sequence[Stage], index: int, table: pd.DataFrame) -> None:
@@ -90,7 +86,7 @@ def _check_covariate(name: str, stages: Sequence[Stage], index: int, table: pd.D
             "could take in later measurements, which would hide the effect of this stage's arm."
         )
     if name not in table:
-        raise ODTRError(f'There is no column "{name}". {suggestion(name, table.columns)}')
+        raise ODTRError(no_such_column(name, table.columns))
     for other, stage in enumerate(stages):
         if name == stage.treatment:
             why = "is in its history already" if other < index else "is not known by then"

@@ -82,6 +82,11 @@ class StageDesign:
         """The rows in which all that is new at this stage is blank."""
         return np.asarray(table[list(self.covariates)].isna().all(axis=1).to_numpy())
 
+    def column_name(self, what: str) -> str:
+        """In a table of all stages, "blip:drug" is called "blip:A2:drug"."""
+        first, *rest = what.split(":", 1)
+        return ":".join([first, self.treatment, *rest])
+
     def as_labels(self, codes: Indices) -> np.ndarray[Any, np.dtype[Any]]:
         """Arms as the study labels them. No arm is NaN among numbers, and None among text."""
         labels = Arms(self.treatment, self.labels, True).as_array()

@@ -6,6 +6,7 @@ received was not on offer there. Cells with the same arms form a stratum, which 
 
 import re
 from collections.abc import Iterator, Sequence
+from itertools import permutations
 from typing import Any
 
 import attrs
@@ -173,11 +174,10 @@ def _parts_by_offer(
 def _cuts(values: Any, arms: Indices) -> Iterator[float]:
     """The roundest number between the end of one arm's range and the start of another's."""
     ranges = [(values[arms == arm].min(), values[arms == arm].max()) for arm in np.unique(arms)]
-    for start in sorted({low for low, _ in ranges}):
-        below = values[values < start].max(initial=-np.inf)
-        if any(high == below for _, high in ranges):
-            rounded = (round(float(below + start) / 2, digits) for digits in range(-6, 16))
-            yield next((cut for cut in rounded if below < cut <= start), float(start))
+    for (_, end), (start, _) in permutations(ranges, 2):
+        if end < start:
+            rounded = (round(float(end + start) / 2, digits) for digits in range(-6, 16))
+            yield next((cut for cut in rounded if end < cut <= start), float(start))
 
 
 def chance_of_gap(rows: Mask, among: Mask, arms: Indices, units: Indices) -> float:

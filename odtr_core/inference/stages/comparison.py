@@ -128,10 +128,10 @@ class SequentialComparison:
         columns = {"fold": pd.Series(folds.labels).to_numpy()[folds.of]}
         for index, stage in enumerate(study.design):
             advice = StageAdvice(self.rule_value.arms[index], self.fits.blips[index].T)
-            columns[f"recommended:{stage.treatment}"] = stage.as_labels(advice.arms)
+            columns[stage.column_name("recommended")] = stage.as_labels(advice.arms)
             if not np.isnan(advice.blips).all():
                 for name, blips in advice.blip_columns(stage, study.people.outcome.sign).items():
-                    columns[name.replace("blip", f"blip:{stage.treatment}", 1)] = blips
+                    columns[stage.column_name(name)] = blips
         table = pd.DataFrame(columns, index=np.flatnonzero(study.people.used))
         return table.reindex(range(len(study.index))).set_axis(study.index)
 

@@ -8,7 +8,13 @@ import numpy as np
 import pandas as pd
 
 from odtr_core.errors import Notes
-from odtr_core.estimators.description import Text, paragraph, question_section, warnings_section
+from odtr_core.estimators.description import (
+    DIRECTION_ASSUMED,
+    Text,
+    paragraph,
+    question_section,
+    warnings_section,
+)
 from odtr_core.estimators.sequential import SequentialODTR, share_table
 from odtr_core.estimators.stages.description import detail_sections, strata_of, who, written
 from odtr_core.inference.result import RESULTS_FORMAT, table_as_data
@@ -41,6 +47,7 @@ class SequentialEvaluation:
     """
 
     optimistic = False
+    direction_assumed = False  # The command line knows whether a direction was given.
 
     def __init__(
         self,
@@ -75,12 +82,17 @@ class SequentialEvaluation:
         """Three paragraphs: whom the rules treat, their value, and whether tailoring helps."""
         return wording.answer(self.comparison, self.model)
 
+    def setting(self) -> list[str]:
+        """The aim, the rows and the estimator, in sentences."""
+        *aim, rest = wording.setting(self.comparison, self.rows, self.estimator)
+        return [*aim, *[DIRECTION_ASSUMED] * self.direction_assumed, rest]
+
     def summary(self) -> str:
         """The answer in plain words, then the figures behind it."""
         sections = [
             *question_section(self.question_warnings),
             *(paragraph([text]) for text in self.answer()),
-            paragraph(wording.setting(self.comparison, self.rows, self.estimator)),
+            paragraph(self.setting()),
             *(f"{title}\n{table.to_string()}" for title, table in self._shown_tables().items()),
             *([] if self.model is None else detail_sections(self.model.rule_)),
             *warnings_section(self.warnings, self.question_warnings),
@@ -115,7 +127,7 @@ class SequentialEvaluation:
         return str(self.summary())
 
     def _repr_html_(self) -> str:
-        setting = " ".join(wording.setting(self.comparison, self.rows, self.estimator))
+        setting = " ".join(self.setting())
         parts = [
             *(f"<p>{html.escape(text)}</p>" for text in [*self.answer(), setting]),
             *(
