@@ -6,6 +6,7 @@ import attrs
 import numpy as np
 import pandas as pd
 
+from odtr_core.data.outcomes.interface import Outcome
 from odtr_core.errors import counted
 from odtr_core.estimators.description import constraints, roles, whom
 from odtr_core.estimators.estimator import ODTRSuperLearner
@@ -18,12 +19,18 @@ class Numbers:
 
     is_rate: bool
     digits: int
+    unit: str | None = None
 
     @classmethod
-    def for_precision(cls, is_rate: bool, se: float) -> "Numbers":
+    def for_precision(cls, outcome: Outcome, se: float) -> "Numbers":
         """For figures whose standard error is about `se`."""
+        is_rate = outcome.is_rate
         shown = se * (100 if is_rate else 1)
-        return cls(is_rate, int(np.clip(1 - np.floor(np.log10(1.5 * shown or 1)), is_rate, 15)))
+        return cls(
+            is_rate,
+            int(np.clip(1 - np.floor(np.log10(1.5 * shown or 1)), is_rate, 15)),
+            outcome.unit,
+        )
 
     def number(self, value: float) -> str:
         return f"{value * (100 if self.is_rate else 1):z,.{self.digits}f}"
@@ -33,7 +40,7 @@ class Numbers:
 
     def with_interval(self, row: Mapping[str, float], difference: bool = False) -> str:
         if difference:
-            show, unit = self.number, " percentage points" * self.is_rate
+            show, unit = self.number, f" {self.unit}" if self.unit else ""
         else:
             show, unit = self.value, ""
         if np.isnan(row["se"]):
@@ -58,7 +65,7 @@ def p_value(p: float) -> str:
 
 def numbers_for(comparison: RuleComparison) -> Numbers:
     se = comparison.interval(comparison.rule_values["observed"].gross)["se"]
-    return Numbers.for_precision(comparison.study.outcome.is_rate, se)
+    return Numbers.for_precision(comparison.study.outcome, se)
 
 
 def gains(comparison: RuleComparison) -> dict[str, dict[str, float]]:

@@ -1,7 +1,7 @@
 """Rules and intervals for censored outcomes, beside a Cox model and grf. It can be resumed.
 
     python tests/benchmarks/survival.py rules --methods default,cox,grf --rscript path/to/Rscript
-    python tests/benchmarks/survival.py coverage --library fast
+    python tests/benchmarks/survival.py coverage --library fast --repetitions 200
 
 `rules` gives the root mean squared error of the blip and the regret, on fresh rows. grf is
 optional, and has no competing risks. `coverage` tries 95% intervals where Kaplan-Meier is biased.
@@ -23,7 +23,7 @@ from odtr_core import ODTRSuperLearner, ODTRWarning, simulate
 from odtr_core.data.outcomes.survival.targets import TARGETS
 from odtr_core.simulation.survival_scenarios import SURVIVAL_SCENARIOS
 
-ROWS, FRESH = 1000, 2000
+ROWS, FRESH, COVERAGE_ROWS = 1000, 2000, 500
 GRF = """
 a <- commandArgs(TRUE); d <- read.csv(a[1]); new <- as.matrix(read.csv(a[2]))
 fit <- grf::causal_survival_forest(as.matrix(d[colnames(new)]), d$time, d$arm, d$status,
@@ -130,7 +130,7 @@ def rules(options):
 
 def kaplan_meier_covers(scenario, seed, arm, truth):
     """The restricted mean and its usual standard error, for times without ties."""
-    draw = scenario.draw(ROWS, seed)
+    draw = scenario.draw(COVERAGE_ROWS, seed)
     order = np.argsort(draw.y.time[draw.treatment == arm])
     times, events = (each[draw.treatment == arm][order] for each in (draw.y.time, draw.y.status))
     at_risk = np.arange(len(times), 0, -1)
@@ -144,7 +144,7 @@ def coverage(options):
     scenario = SURVIVAL_SCENARIOS["survival_dropout"]
     result = simulate(
         scenario,
-        n=ROWS,
+        n=COVERAGE_ROWS,
         configurations={
             options.library: ODTRSuperLearner(options.library, propensity="randomized")
         },

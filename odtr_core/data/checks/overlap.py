@@ -75,20 +75,20 @@ class _Search:
         sample = rows[some_rows(len(rows))]
         tries = 2 * len(self.columns) * self.study.n_arms
         limit = float(np.log(_LEVEL / tries))
-        found: list[_Found] = [(*self._gap(column, sample), None) for column in self.columns]
+        found: list[_Found] = [(*self._gap(column, sample, limit), None) for column in self.columns]
         if min(each[0] for each in found) >= limit:
             limit *= 2  # Squared, as pairs are many, and two smooth trends meet in a thin corner.
-            found = list(self._pairs(sample))
+            found = list(self._pairs(sample, limit))
         chance, gap, within = min(found, key=lambda each: each[0], default=(0.0, None, None))
         if gap is None or chance >= limit:
             return None
-        chance, gap = self._gap(gap.column, self._within(within, rows))
+        chance, gap = self._gap(gap.column, self._within(within, rows), limit)
         if gap is None or chance >= limit:
             return None
         ranges = (gap,) if within is None else (self._widened(within, gap, rows), gap)
         return Group(self.arm, ranges)
 
-    def _pairs(self, rows: Indices) -> Iterator[_Found]:
+    def _pairs(self, rows: Indices, limit: float) -> Iterator[_Found]:
         """Both covariates of such a group are related to the arm, so only those are paired."""
         received, strength = self.study.treatment[rows] == self.arm, {}
         for column in self.columns:
@@ -104,7 +104,7 @@ class _Search:
             values = self.study.X[rows, first]
             for cut in np.unique(np.nanquantile(values, [0, *_DECILES, 1])):
                 for within in (Range(first, -np.inf, cut), Range(first, cut, np.inf)):
-                    yield *self._gap(second, self._within(within, rows)), within
+                    yield *self._gap(second, self._within(within, rows), limit), within
 
     def _within(self, within: Range | None, rows: Indices) -> Indices:
         return rows if within is None else rows[within.holds(self.study.X[rows, within.column])]
@@ -117,8 +117,8 @@ class _Search:
         below = values[values >= within.below].min(initial=np.inf)
         return Range(within.column, float(above), float(below))
 
-    def _gap(self, column: int, rows: Indices) -> tuple[float, Range | None]:
-        """The least likely range without the arm, and the log of its chance.
+    def _gap(self, column: int, rows: Indices, limit: float) -> tuple[float, Range | None]:
+        """The least likely range without the arm, and the log of its chance if below `limit`.
 
         It is unlikely if the arm is common just outside it, or if it holds so many rows that the
         arm must be rare there. The thin end of a smooth trend is neither.
@@ -129,10 +129,10 @@ class _Search:
         if not received.any():
             return 0.0, None
         everyone, given = np.sort(values), np.sort(values[received])
-        edges = np.r_[-np.inf, np.unique(given), np.inf]
+        edges = np.concatenate([[-np.inf], np.unique(given), [np.inf]])
         starts = np.searchsorted(everyone, edges[:-1], "right")
         stops = np.searchsorted(everyone, edges[1:], "left")
-        sizes = stops - starts
+        sizes, rare = stops - starts, min(_RARE, len(given) / len(values) / 3)
         best: tuple[float, Range | None] = 0.0, None
         for at in {0, len(sizes) - 1, int(sizes.argmax())}:
             if (size := int(sizes[at])) < _FEWEST:
@@ -142,8 +142,10 @@ class _Search:
             highest = everyone[min(stops[at] + reach, len(everyone)) - 1]
             near, treated = (_count(each, lowest, highest) for each in (everyone, given))
             sharp = _log_choose(near - size, treated) - _log_choose(near, treated)
+            if min(sharp, size * np.log1p(-rare)) >= limit:  # What follows only raises the chance.
+                continue
             gap = Range(column, float(edges[at]), float(edges[at + 1]))
-            inside, rare = gap.holds(values), min(_RARE, received.mean() / 3)
+            inside = gap.holds(values)
             if sharp < np.log(_LEVEL):
                 sharp = max(sharp, _chance_under_trend(values, received, inside))
             chance = min(sharp, size * np.log1p(-rare)) / self._design_effect(

@@ -170,8 +170,8 @@ class Outcome(ABC):
 
     @property
     def unit(self) -> str | None:
-        """What a difference is measured in."""
-        return "percentage points" if self.is_rate else self.name
+        """What a difference is measured in, if that is known."""
+        return "percentage points" if self.is_rate else None
 
     @property
     def coding_words(self) -> list[str]:

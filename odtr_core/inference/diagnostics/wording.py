@@ -41,7 +41,7 @@ def heterogeneity(
         sentences.append(
             f'The effect of "{arm}" differs between people (AUTOC, '
             f"{_p(autoc.loc[arm, 'p_value'])}): it is {most}"
-            f"{' percentage points' * numbers.is_rate} in the {1 / len(effects):.0%} "
+            f"{f' {numbers.unit}' * bool(numbers.unit)} in the {1 / len(effects):.0%} "
             f"predicted to benefit most, and {least} in those predicted to benefit least."
         )
     if len(others := autoc.drop(found)):

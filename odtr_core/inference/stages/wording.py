@@ -14,7 +14,7 @@ from odtr_core.inference.wording import Numbers
 
 def numbers_for(comparison: SequentialComparison) -> Numbers:
     se = comparison.interval(comparison.rule_values[OBSERVED].gross)["se"]
-    return Numbers.for_precision(comparison.study.people.outcome.is_rate, se)
+    return Numbers.for_precision(comparison.study.people.outcome, se)
 
 
 def gains(comparison: SequentialComparison) -> dict[str, dict[str, float]]:

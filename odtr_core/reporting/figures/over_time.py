@@ -7,7 +7,7 @@ from odtr_core.inference.diagnostics.result import as_diagnostics
 from odtr_core.reporting.figures.canvas import INK, WIDTH, Canvas, colour_of, label, styled
 from odtr_core.reporting.figures.scales import Result, needed, rule_words
 
-_COUNTS = 5  # Numbers at risk are shown at each fifth of the horizon.
+_EVERY = 10  # Every tenth time of a curve is a round one, and shows the numbers at risk.
 _LINE = 0.2  # Inches.
 
 
@@ -32,7 +32,7 @@ def curves(result: Result) -> Figure:
             axes.fill_between(
                 curve.index, curve["lower"], curve["upper"], color=INK, alpha=0.1, lw=0
             )
-        shown = curve["at_risk"].iloc[:: (len(curve) - 1) // _COUNTS]
+        shown = curve["at_risk"].iloc[[*range(0, len(curve) - 1 - _EVERY // 2, _EVERY), -1]]
         for time, count in shown.items():
             counts.text(time, place, f"{count:,}", ha="center", va="center", fontsize=8.5)
     across, up = comparison.study.outcome.curve_words
@@ -40,10 +40,14 @@ def curves(result: Result) -> Figure:
     axes.set(xlabel=label(across, 80), ylabel=label(up, 36), xticks=shown.index, ylim=(0, None))
     axes.set_xlim(-0.05 * horizon, 1.04 * horizon)
     axes.yaxis.set_major_formatter(PercentFormatter(1))
+    axes.xaxis.set_major_formatter("{x:,.6g}")
     axes.tick_params(labelbottom=True)
     axes.grid(axis="y")
     figure.legend(loc="outside upper center", ncols=min(len(names), 3))
-    counts.set_yticks(range(len(names)), [label(rule_words(comparison, n), 26, 1) for n in names])
+    counts.set_yticks(
+        range(len(names)),
+        [label(rule_words(comparison, n).removesuffix(" for everyone"), 26, 1) for n in names],
+    )
     counts.set_ylim(len(names) - 0.5, -0.5)
     counts.set_title("Number at risk", loc="left")
     counts.tick_params(length=0, labelbottom=False, labelsize=8.5)

@@ -30,7 +30,7 @@ def value_words(comparison: RuleComparison) -> str:
 
 
 def effect_words(comparison: RuleComparison, what: str = "Effect") -> str:
-    unit = comparison.study.outcome.unit
+    unit = comparison.study.outcome.unit or comparison.study.outcome.name
     return what if unit is None else f"{what} ({unit})"
 
 

@@ -22,7 +22,7 @@ class ResultTables:
         self._numbers = numbers_for(self.comparison)
         self._arms = self.comparison.study.arms.labels[1:]
         self.value_words = value_words(self.comparison)
-        self.unit = " (percentage points)" * self._numbers.is_rate
+        self.unit = f" ({self._numbers.unit})" if self._numbers.unit else ""
 
     def values(self, estimates: pd.DataFrame, contrasts: pd.DataFrame) -> Table:
         rows = []

@@ -24,7 +24,7 @@ def trial():
 def make_survival_model():
     def make(library=("q_learning", "ridge"), **settings):
         quick = {
-            "hazard_library": ["mean", {"name": "ridge", "arms": "interact"}],
+            "hazard_library": ["mean", {"name": "glm", "arms": "interact"}],
             "censoring_library": ["mean", "ridge"],
             "propensity": "randomized",
             "horizon": 150,

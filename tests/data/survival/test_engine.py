@@ -200,8 +200,9 @@ def test_dependent_censoring_is_allowed_for_in_a_simulation(make_survival_model)
     configurations = {"quick": make_survival_model(horizon=None)}
     scenarios = ["survival_dropout", "survival_competing"]
     result = simulate(
-        scenarios, n=1500, configurations=configurations, repetitions=1, evaluate=True
+        scenarios, n=1000, configurations=configurations, repetitions=1, evaluate=True
     )
     rows = result.intervals.query("interval == 'corrected'")
     assert (abs(rows["estimate"] - rows["truth"]) < 3 * rows["se"]).all()
-    assert (result.performance["percent_match"] > 75).all()
+    found = result.repetitions
+    assert (found["value"] > found[["all:0", "all:1"]].max(axis=1)).all()

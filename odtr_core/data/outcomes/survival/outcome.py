@@ -42,8 +42,6 @@ from odtr_core.errors import counted
 if TYPE_CHECKING:
     from odtr_core.data.study import Study
 
-_CURVE_POINTS = 50
-
 
 @attrs.frozen(kw_only=True)
 class SurvivalOutcome(Outcome):
@@ -100,7 +98,7 @@ class SurvivalOutcome(Outcome):
 
     @property
     def unit(self) -> str | None:
-        return super().unit if self.is_rate else self.time_unit or self.time_name
+        return super().unit or self.time_unit or f"units of {self.time_name or 'time'}"
 
     @property
     def coding_words(self) -> list[str]:
@@ -175,7 +173,7 @@ class SurvivalOutcome(Outcome):
     ) -> Iterator[CurvePoint]:
         """The chance of being event-free, or else the cumulative incidence, up to the horizon."""
         fits = [(self._periods(study, train), test) for train, test in splits]
-        for time in self.horizon * np.arange(_CURVE_POINTS + 1) / _CURVE_POINTS:
+        for time in _curve_times(self.horizon):
             target = curve_point(time, self._target.any_cause)
             q, outcome = np.empty((len(study.y), study.n_arms)), np.empty(len(study.y))
             for periods, test in fits:
@@ -215,3 +213,10 @@ class SurvivalOutcome(Outcome):
         censoring = predicted[CensoringHazard(self.horizon)][rows][own]
         lowest = lowest_probability(len(study.y))
         return m[..., 0], *transformed_outcome(people, periods, target, m[own], censoring, lowest)
+
+
+def _curve_times(horizon: float) -> Vector:
+    """From 0 to the horizon in up to 70 steps, so that every tenth time is a round one."""
+    steps = np.array([1, 2, 2.5, 5, 10]) * 10 ** np.floor(np.log10(horizon / 70))
+    step = steps[steps >= horizon / 70][0]
+    return np.append(step * np.arange(np.ceil(horizon / step - 1e-9)), horizon)
