@@ -21,7 +21,7 @@ def compiled(**options: Any) -> Callable[[_Function], _Function]:
     def compile_function(function: _Function) -> _Function:
         dispatcher = numba.njit(**options)(function)
         with suppress(RuntimeError, OSError):  # No folder can be written.
-            dispatcher._cache = OptionalCache(function)
+            dispatcher._cache = OptionalCache(function)  # noqa: SLF001  # numba has no setting.
         return dispatcher
 
     return compile_function

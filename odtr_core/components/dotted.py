@@ -62,7 +62,7 @@ def check_parameters(path: str, estimator: BaseEstimator) -> None:
     """Refuse now what scikit-learn would refuse in every fit. It has no public way to ask."""
     if hasattr(estimator, "_parameter_constraints"):
         try:
-            estimator._validate_params()
+            estimator._validate_params()  # noqa: SLF001
         except ValueError as error:
             raise ODTRError(f'"{path}" could not be set up: {error}') from error
 

@@ -19,9 +19,9 @@ import pandas as pd
 import psutil
 from unit import add_unit_options, announced_unit, print_row
 
-from odtr_core import ODTRSuperLearner, ODTRWarning
+from odtr_core import ODTRSuperLearner, ODTRWarning, Survival
 
-PARTS = ["long", "wide"]
+PARTS = ["long", "wide", "censored"]
 
 
 def simulated(rows, columns):
@@ -39,8 +39,12 @@ def fit_here(rows, columns, options):
     X, y, treatment = simulated(200, 5)
     ODTRSuperLearner(options.library, folds=3).fit(X, y, treatment=treatment)  # To compile.
     X, y, treatment = simulated(rows, columns)
+    model = ODTRSuperLearner(options.library, n_jobs=options.jobs)
+    if options.censored:
+        event, censoring = np.exp(y / 2), np.random.default_rng(1).uniform(0, 5, rows)
+        y, model.horizon = Survival(np.minimum(event, censoring), event <= censoring), 2
     start = time.perf_counter()
-    ODTRSuperLearner(options.library, n_jobs=options.jobs).fit(X, y, treatment=treatment)
+    model.fit(X, y, treatment=treatment)
     print(time.perf_counter() - start)
 
 
@@ -56,6 +60,7 @@ def gigabytes_held(process):
 def measured(rows, columns, options):
     """Seconds, and the most gigabytes seen, looking five times a second."""
     settings = ["--library", options.library, "--jobs", str(options.jobs)]
+    settings += ["--censored"] * options.censored
     command = [sys.executable, __file__, "--only", str(rows), str(columns), *settings]
     with psutil.Popen(command, stdout=subprocess.PIPE) as process:
         peak = 0.0
@@ -70,7 +75,8 @@ def measured(rows, columns, options):
 def shown(rows, columns, options, unit, limits=None):
     seconds, memory = measured(rows, columns, options)
     print_row(
-        f"`{options.library}`, {rows:,} rows by {columns}, `n_jobs={options.jobs}`",
+        f"`{options.library}`, {rows:,} rows by {columns}, `n_jobs={options.jobs}`"
+        + ", a censored time" * options.censored,
         f"{seconds:.1f} s, {memory:.2f} GB",
         seconds / unit,
         "{} s, {} GB".format(*limits) if limits else "",
@@ -83,12 +89,13 @@ def main():
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    parser.add_argument("parts", nargs="*", help="long, wide (default: both)")
+    parser.add_argument("parts", nargs="*", help="long, wide, censored (default: all)")
     parser.add_argument("--rows", type=int, default=1_000_000, help="of the long table")
     parser.add_argument("--columns", type=int, default=500, help="of the wide table")
     parser.add_argument("--library", default="default")
     parser.add_argument("--jobs", type=int, default=2)
     parser.add_argument("--only", type=int, nargs=2, help=argparse.SUPPRESS)
+    parser.add_argument("--censored", action="store_true", help=argparse.SUPPRESS)
     add_unit_options(parser)
     options = parser.parse_args()
     if unknown := set(options.parts) - set(PARTS):
@@ -104,6 +111,9 @@ def main():
         print_row("Ten times the rows", grown, None, "12-fold", growth.max() <= 12)
     if "wide" in parts:
         shown(1000, options.columns, options, unit)
+    if "censored" in parts:
+        options.censored = True
+        shown(options.rows // 10, 20, options, unit, limits=(600, 4))
 
 
 if __name__ == "__main__":

@@ -69,6 +69,17 @@ def fits(options, unit, _folder):
         print_row(f"{job}, one core", measured, units, f"{target} units", units <= target)
 
 
+def censored(options, unit, _folder):
+    for name in ("survival_weibull", "survival_dropout", "survival_competing"):
+        scenario = SURVIVAL_SCENARIOS[name]
+        question = {"horizon": scenario.horizon, "target": scenario.target}
+        fit(scenario.draw(100, 0), folds=3, **question)
+        draw = scenario.draw(options.rows, 0)
+        seconds = median_seconds(options.repeats, fit, draw, n_jobs=1, **question)
+        job = f"`default`, `{name}`, one core"
+        print_row(job, f"{seconds:.1f} s", seconds / unit, "1 unit", seconds <= unit)
+
+
 def command(options, unit, folder):
     draw, data = complex_trial(options.rows), folder / "trial.csv"
     draw.X.assign(arm=draw.treatment, outcome=draw.y).to_csv(data, index=False)
@@ -131,7 +142,7 @@ def stages(options, unit, _folder):
         print_row(job, measured, units, f"{target} units", units <= target)
 
 
-PARTS = {part.__name__: part for part in (fits, command, start, parallel, stages)}
+PARTS = {part.__name__: part for part in (fits, censored, command, start, parallel, stages)}
 
 
 def main():

@@ -104,7 +104,7 @@ def _wild_values(values: Vector, level: float) -> list[float]:
     with mean proportional to 1 / k. So a skewed column is allowed far more than a normal one.
     """
     distances = np.abs(values - np.median(values))
-    size = min(_TAIL + 5, np.count_nonzero(distances) // 2)
+    size = min(_TAIL + 5, int(np.count_nonzero(distances)) // 2)
     if size < 5:
         return []
     furthest = np.argpartition(-distances, size)[: size + 1]

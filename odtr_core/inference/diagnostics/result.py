@@ -168,21 +168,13 @@ class Diagnostics:
         return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
 
     def _prose(self) -> tuple[list[list[str]], list[str]]:
-        comparison, tree = self.comparison, self._tree_if_simpler()
+        comparison, tree = self.comparison, tree_if_simpler(self)
         paragraphs = [
             wording.heterogeneity(comparison, self.heterogeneity, self.quantile_effects),
             wording.drivers(comparison, self.importance, self.heterogeneous),
             [] if tree is None else wording.price_of_simplicity(comparison, tree),
         ]
         return list(filter(None, paragraphs)), [] if tree is None else [str(tree.text)]
-
-    def _tree_if_simpler(self) -> SimpleTree | None:
-        """The simple tree, unless the rule needs no simplifying."""
-        model, tree = self.evaluation.model, self.simple_tree
-        written = None if model is None else model.written_rule()
-        if tree is None or (tree.agreement > 1 - 1e-9 and (written or tree.text.count("\n") == 0)):
-            return None
-        return tree
 
     @cached_property
     def _arms(self) -> dict[Any, Heterogeneity]:

@@ -23,5 +23,5 @@ class _OptionalCache(FunctionCache):
 def compiled(function: _Function) -> _Function:
     dispatcher = numba.njit(**_OPTIONS)(function)
     with suppress(RuntimeError, OSError):  # No folder can be written.
-        dispatcher._cache = _OptionalCache(function)
+        dispatcher._cache = _OptionalCache(function)  # noqa: SLF001  # numba has no setting.
     return dispatcher
