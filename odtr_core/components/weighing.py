@@ -64,7 +64,10 @@ class HeldOut:
 
     @cached_property
     def scores(self) -> Matrix:
-        """Each row's outcome under each arm, unbiased if either `q` or `propensity` is right."""
+        """The doubly robust (AIPW) outcome under each arm. Two arms' difference is the paper's D.
+
+        It is unbiased if either `q` or `propensity` is right.
+        """
         residual = self.inverse_probability * (self.outcome - self.received(self.q))
         return self.q + np.eye(self.q.shape[1])[self.treatment] * residual[:, None]
 

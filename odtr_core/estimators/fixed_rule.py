@@ -71,7 +71,7 @@ def nuisances_for_fixed_rule(
     known_outcome: Matrix | None = None,
 ) -> Nuisances:
     """Cross-fitted on this study alone. `settings` holds every argument of the estimator."""
-    notes, preset = cache.notes, presets()[preset_name].for_kind(study.outcome.kind)
+    notes, preset = cache.notes, presets()[preset_name].for_kind(study.outcome.preset_section)
     assembler = Assembler(study, notes, not_installed)
     plan = plan_nuisances(assembler, preset, settings, known_outcome)
     seed, fewest = as_seed(settings["random_state"]), 3 if plan.learners else 2

@@ -72,7 +72,7 @@ class Assembler:
         queue = list(entries)
         for entry in queue:
             if preset := preset_named(entry):
-                preset = preset.for_kind(self.study.outcome.kind)
+                preset = preset.for_kind(self.study.outcome.preset_section)
                 yield from self._resolve(library, getattr(preset, library), preset)
                 continue
             try:

@@ -68,7 +68,7 @@ def plan_analysis(
         notes.add(problem)
     seed, preset = (
         as_seed(given["random_state"]),
-        leading_preset(given["library"], study.outcome.kind),
+        leading_preset(given["library"], study.outcome.preset_section),
     )
     policy = plan_policy(study, **{name: given.get(name) for name in _OF_THE_POLICY})
     covariates = _rule_covariates(given["rule_covariates"], study)

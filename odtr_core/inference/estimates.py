@@ -14,12 +14,15 @@ _ROUNDING = 1e-11
 
 @attrs.frozen(eq=False)
 class Estimate:
-    """Attributes:
+    """An estimate with what its standard error is made of.
+
+    Attributes:
 
     value: the estimate.
     errors: each row's share times its influence curve; NaN if there is no valid one.
     strata: groups of rows that were estimated apart, or None.
-    shifts, unseen, clearly_tailors: for a learned rule; see `instability`.
+    shifts, unseen, clearly_tailors: for a learned rule, the `fold_shifts`, the
+        `unseen_variance` and the argument of `missed_variance` in `instability.py`.
     """
 
     value: float

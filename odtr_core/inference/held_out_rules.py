@@ -24,7 +24,7 @@ class HeldOutRules:
         utility: how good each arm looks, net of cost (layers, rows, arms).
         blips: effects against control before cost (layers, rows, arms - 1), if all folds have them.
         within: the utility that the rule learned without fold k gives its own training rows, each
-            cross-fitted (folds, rows, arms). Layer k never saw an outcome of fold k.
+            cross-fitted (folds, rows, arms). `within[k]` never saw an outcome of fold k.
     """
 
     utility: Stack

@@ -29,8 +29,8 @@ def value_rule(
 ) -> RuleComparison:
     """Estimate the mean outcome under `rule` and under each comparator, all on the same `rows`.
 
-    `rule` is each arm's utility for each row, or else its probability. `subject` names it:
-    "learned" or "given".
+    `rule` is `HeldOutRules`, or a matrix of the probability that each row is given each arm.
+    `subject` names it: "learned" or "given".
     """
     estimator = value_estimator_for(split.study, rows, request.estimator, policy)
     if isinstance(rule, HeldOutRules):

@@ -36,7 +36,10 @@ class RuleValue:
 
 @attrs.frozen(kw_only=True, eq=False, slots=False)
 class ValueEstimator:
-    """The outcome in `rows` is the user's own, negated if it is minimised."""
+    """Estimates rules' values and influence curves on one set of held-out `rows`.
+
+    Their outcome is the user's own, negated if it is minimised.
+    """
 
     rows: HeldOut
     estimator: NamedComponent

@@ -43,7 +43,9 @@ def combine_on_fold(
     """The ensemble's blips or votes for the rows of `fold`, fitted without it and `left_out`."""
     nuisances, policy = library.nuisances, library.plan.policy
     outputs = [library.predictions(learner, left_out, fold) for learner in weights.learners]
-    propensity = nuisances.at[left_out | {fold}].unbounded_propensity[nuisances.folds.of == fold]
+    propensity = nuisances.estimates_without[left_out | {fold}].unbounded_propensity[
+        nuisances.folds.of == fold
+    ]
     predictions = policy.predictions(outputs, policy.allowed(propensity))
     return combine(library.plan, weights.values[None], predictions)
 

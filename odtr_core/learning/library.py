@@ -105,19 +105,23 @@ def fit_candidates(plan: Plan, nuisances: Nuisances) -> Library:
             estimates=_estimates_for(learner, nuisances, left_out),
             cost=plan.policy.cost,
         )
-        for left_out in nuisances.at
+        for left_out in nuisances.estimates_without
         for learner in plan.candidates
     ]
     store.run(jobs, "Fitting candidates")
     for learner in plan.candidates:
-        store.report("candidate", learner, (library.fit(learner, each) for each in nuisances.at))
+        store.report(
+            "candidate",
+            learner,
+            (library.fit(learner, each) for each in nuisances.estimates_without),
+        )
     return library
 
 
 def _estimates_for(learner: Learner, nuisances: Nuisances, left_out: LeftOut) -> Estimates:
     if only := learner.declared.outcome_learner:
-        return attrs.evolve(nuisances.at[left_out], q=nuisances.q(left_out, only))
-    return nuisances.at[left_out]
+        return attrs.evolve(nuisances.estimates_without[left_out], q=nuisances.q(left_out, only))
+    return nuisances.estimates_without[left_out]
 
 
 @attrs.frozen(eq=False)

@@ -62,7 +62,10 @@ class CrossValidatedRisk:
         return CrossValidatedRisk(self.plan, part)
 
     def _of_batch(self, weightings: Matrix) -> Vector:
-        """A risk estimator scores each row in its own fold (6), and averages over all rows (7)."""
+        """A risk estimator scores each row in its own fold (6), and averages over all rows (7).
+
+        That is the paper's mean of the folds' risks, when the folds are of equal size.
+        """
         risk, policy, rows = self.plan.risk, self.plan.policy, self._rows
         pooled = combine(self.plan, weightings, self.held_out.predictions)  # 5
         with blamed_on(risk):
@@ -75,10 +78,9 @@ class CrossValidatedRisk:
 
 
 def on_own_scale(rows: HeldOut, outcome: Outcome) -> HeldOut:
-    """With the outcome's own zero: the user's outcome, negated if it is minimised.
+    """Add the outcome's offset back, because inverse weighting is not shift-invariant.
 
-    Every estimator of a value is given these, since inverse weighting is not indifferent to a
-    shift.
+    The outcome is then the user's own, negated if it is minimised.
     """
     shift = outcome.sign * outcome.offset
     return attrs.evolve(rows, outcome=rows.outcome + shift, q=rows.q + shift) if shift else rows

@@ -30,13 +30,17 @@ def learn_rule(study: Study, plan: Plan, cache: FitCache, nested: bool = False) 
     The user's choices are in `plan`: the candidates (step 1), and the metalearner and the risk
     (step 5). With `nested`, every fit is also made without one more fold, so that the whole
     procedure can be repeated without each fold, and valued on it.
+
+    Unlike in the paper, Q and g are cross-fitted within each training set, unless the plan says
+    otherwise. Step 3 makes every fit at once, so that workers can share them: it also keeps the
+    predictions that step 4 gathers, and makes the fits on all rows that step 9 combines.
     """
     folds = split_into_folds(study, plan.folds, plan.seed)  # 2
     store, depth = cache.store(study, folds, plan.seed), 2 if nested else 1
     nuisances = fit_nuisances(store, plan.nuisances, depth, plan.outcome_learners)  # 3: Q and g
     library = fit_candidates(plan, nuisances)  # 3: on each training set, and on all rows
     predictions = predict_held_out(library)  # 4
-    risk = CrossValidatedRisk(plan, predictions)  # 5, 6 and 7: of any weights
+    risk = CrossValidatedRisk(plan, predictions)  # 5, 6 and 7: as a function of the weights
     weights = minimise_risk(risk)  # 8
     rule = combine_full_fits(library, weights)  # 9
     return SuperLearnerFit(library, risk, weights, rule)

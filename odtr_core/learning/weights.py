@@ -39,9 +39,9 @@ class Weights:
 
 
 def minimise_risk(
-    risk: CrossValidatedRisk, quicker: Callable[[Matrix], Vector] | None = None
+    risk: CrossValidatedRisk, approximate_risk: Callable[[Matrix], Vector] | None = None
 ) -> Weights:
-    """The metalearner's choice. `quicker` may stand in for the risk during its search."""
+    """The metalearner's choice. `approximate_risk` may stand in during its search."""
     plan, held_out = risk.plan, risk.held_out
     least_squares, solve = None, plan.risk.declared.least_squares
     if plan.risk.declared.needs_blip and solve:
@@ -49,7 +49,7 @@ def minimise_risk(
             least_squares = solve(held_out.predictions.blips, held_out.rows)
     search = Search(
         names=held_out.names,
-        risk=quicker or risk,
+        risk=approximate_risk or risk,
         least_squares=least_squares,
         seed=derive_seed(plan.seed, "weights", held_out.left_out),
     )

@@ -20,6 +20,7 @@ from unit import add_unit_options, announced_unit, complex_trial, print_row
 
 from odtr_core import ODTRSuperLearner, ODTRWarning, SequentialODTR, evaluate
 from odtr_core.simulation.stages.scenarios import SEQUENTIAL_SCENARIOS
+from odtr_core.simulation.survival_scenarios import SURVIVAL_SCENARIOS
 
 PAPER = {"library": "paper-blip", "metalearner": "blip", "folds": 10}
 # The job, its settings, its target in units, and the R package's time in units.

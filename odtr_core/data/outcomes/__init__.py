@@ -1,5 +1,4 @@
-"""The kinds of outcome. Nothing after the doubly robust scores asks which kind it has.
+"""The kinds of outcome. Learning and valuing use them only through `Outcome` (`interface.py`).
 
-A new kind is a subclass of `Outcome` (`interface.py`) in a module of its own. `kinds.py` then
-recognises it in the user's `y`, and `storage` gives its description a place in the saved rule.
+docs/architecture.md lists the steps to add one.
 """

@@ -118,10 +118,10 @@ class Outcome(ABC):
 
     # Whether each row's outcome is 0 or 1, as classifiers and binomial limits need.
     binary: ClassVar[bool] = False
-    # Whether a transform stands for the outcome in the scores. That may leave `limits`.
+    # Whether the scores use a transformed outcome, whose values can fall outside `limits`.
     is_transformed: ClassVar[bool] = False
     # The table of a preset that holds its settings for this kind.
-    kind: ClassVar[str] = "measured"
+    preset_section: ClassVar[str] = "measured"
 
     # Its scale
 
@@ -230,7 +230,7 @@ class Outcome(ABC):
     def completed(
         self, study: "Study", predicted: Predicted, splits: Sequence[TrainTest]
     ) -> Completed:
-        """Each row's outcome, with what is unseen of it allowed for."""
+        """Each row's outcome, adjusted for censoring, with inverse weights for missingness."""
 
     def curve(
         self, study: "Study", predicted: Predicted, splits: Sequence[TrainTest]

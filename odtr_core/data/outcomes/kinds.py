@@ -1,4 +1,4 @@
-"""Tell which kind of outcome the user gave. This is the one place that asks."""
+"""Tell which kind of outcome the user gave."""
 
 from collections.abc import Sequence
 from typing import Any

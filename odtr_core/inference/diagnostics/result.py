@@ -176,6 +176,9 @@ class Diagnostics:
         ]
         return list(filter(None, paragraphs)), [] if tree is None else [str(tree.text)]
 
+    def _tree_if_simpler(self) -> SimpleTree | None:
+        return tree_if_simpler(self)
+
     @cached_property
     def _arms(self) -> dict[Any, Heterogeneity]:
         labels = self.comparison.study.arms.labels
@@ -202,3 +205,12 @@ def records(table: pd.DataFrame | None) -> list[dict[str, Any]] | None:
 
 def _plain(row: Mapping[str, Any]) -> dict[str, Any]:
     return {k: None if isinstance(v, float) and np.isnan(v) else v for k, v in row.items()}
+
+
+def tree_if_simpler(found: Diagnostics) -> SimpleTree | None:
+    """The simple tree, unless the rule needs no simplifying."""
+    model, tree = found.evaluation.model, found.simple_tree
+    written = None if model is None else model.written_rule()
+    if tree is None or (tree.agreement > 1 - 1e-9 and (written or tree.text.count("\n") == 0)):
+        return None
+    return tree

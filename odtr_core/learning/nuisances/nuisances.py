@@ -124,7 +124,7 @@ class Nuisances:
         return self.store.split.folds
 
     @cached_property
-    def at(self) -> dict[LeftOut, Estimates]:
+    def estimates_without(self) -> dict[LeftOut, Estimates]:
         """By the folds left out: estimates for every row that use no outcome from those folds."""
         return {
             left_out: self._estimates(
@@ -137,11 +137,13 @@ class Nuisances:
 
     def held_out_estimates(self, left_out: LeftOut) -> Estimates:
         """For each training row, the estimates made without its fold as well as `left_out`."""
-        fields = attrs.asdict(self.at[left_out], recurse=False)
+        fields = attrs.asdict(self.estimates_without[left_out], recurse=False)
         merged = {name: np.empty_like(part) for name, part in fields.items()}
         for fold in range(self.folds.count):
             rows = self.folds.of == fold
-            for name, part in attrs.asdict(self.at[left_out | {fold}], recurse=False).items():
+            for name, part in attrs.asdict(
+                self.estimates_without[left_out | {fold}], recurse=False
+            ).items():
                 merged[name][rows] = part[rows]
         return Estimates(**merged)
 
@@ -173,7 +175,7 @@ class Nuisances:
     def q(self, left_out: LeftOut, only: Regression) -> Matrix:
         """Q for every row, from one learner in place of the stack. NaN if that learner failed."""
         if any(each.failure(only, left_out) for each in self._of_q()):
-            return np.full_like(self.at[left_out].q, np.nan)
+            return np.full_like(self.estimates_without[left_out].q, np.nan)
         predicted = {each.nuisance: each.predict(left_out, only) for each in self._of_q()}
         return self.study.outcome.q(self.study, predicted, self._splits(left_out))
 
@@ -225,15 +227,15 @@ class Nuisances:
 
 
 def fit_nuisances(
-    store: FitStore, plan: NuisancePlan, depth: int, apart: Sequence[Regression] = ()
+    store: FitStore, plan: NuisancePlan, depth: int, unstacked: Sequence[Regression] = ()
 ) -> Nuisances:
     """Fit them on every training set that leaves out at most `depth` folds.
 
-    `apart` are further learners of Q, which some candidate wants in place of the stack.
+    `unstacked` are further learners of Q, which some candidate wants in place of the stack.
     """
     stackers = {
         nuisance: Stacker(
-            store, nuisance, library, depth, plan.cross_fit, apart if nuisance.gives_q else ()
+            store, nuisance, library, depth, plan.cross_fit, unstacked if nuisance.gives_q else ()
         )
         for nuisance, library in plan.libraries.items()
     }

@@ -38,7 +38,7 @@ class Stacker:
 
     Attributes:
         library: the learners that are stacked.
-        apart: further learners, that are fitted alike but only ever asked for alone.
+        unstacked: further learners, that are fitted alike but only ever asked for alone.
         depth: the most folds that a training set leaves out. Stacking leaves out one more.
         cross_fit: whether a training row's prediction comes from a fit without its fold.
     """
@@ -48,18 +48,18 @@ class Stacker:
     library: Sequence[Regression]
     depth: int
     cross_fit: bool
-    apart: Sequence[Regression] = ()
+    unstacked: Sequence[Regression] = ()
 
     def jobs(self) -> list[NuisanceJob]:
         return [
             NuisanceJob(learner=learner, left_out=left_out, target=self._target(left_out))
             for left_out in self.store.split.folds.subsets(self.depth + 1)
-            for learner in (*self.library, *self.apart)
+            for learner in (*self.library, *self.unstacked)
         ]
 
     def report(self) -> None:
         subsets = self.store.split.folds.subsets(self.depth + 1)
-        for learner in {r.identity: r for r in (*self.apart, *self.library)}.values():
+        for learner in {r.identity: r for r in (*self.unstacked, *self.library)}.values():
             fits = (self._fit(learner, left_out) for left_out in subsets)
             self.store.report(f"{self.nuisance.role} learner", learner, fits)
 

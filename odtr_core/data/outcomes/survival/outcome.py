@@ -65,7 +65,7 @@ class SurvivalOutcome(Outcome):
     counts: tuple[int, int, int]
     is_death: bool
 
-    kind = "survival"
+    preset_section = "survival"
     is_transformed = True
 
     @property
