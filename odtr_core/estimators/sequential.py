@@ -17,6 +17,7 @@ from odtr_core.estimators.description import Text
 from odtr_core.estimators.stages.description import describe, heading, strata_of, written
 from odtr_core.estimators.stages.fitting import fit_stages, on_all_rows
 from odtr_core.estimators.stages.planning import plan_stages
+from odtr_core.learning.advice import stages as stage_advice
 from odtr_core.learning.stages.rule import SequentialRecord, SequentialRule, StageAdvice
 from odtr_core.workers.pool import Workers, one_thread
 
@@ -118,6 +119,46 @@ class SequentialODTR(BaseEstimator):
         advice = self._advise(X, index)
         columns = advice.blip_columns(self.rule_.design[index], self.rule_.outcome.sign)
         return columns["blip"] if "blip" in columns else np.column_stack(list(columns.values()))
+
+    def advise(
+        self, X: Any, stage: int | None = None, level: float = 0.95, *, strict: bool = False
+    ) -> pd.DataFrame:
+        """The table of `ODTRSuperLearner.advise` at `stage`, blank where there is no decision.
+
+        Only the last stage has intervals. A rule that gives one arm to a whole stratum has only
+        its blip.
+        """
+        index, table = self.stage_index(stage), as_table(X)
+        with one_thread():
+            advice = stage_advice.advice_table(self.rule_, table, index, Notes(), level, strict)
+        return advice.set_axis(table.index)
+
+    def predict_outcomes(self, X: Any, stage: int | None = None) -> Matrix:
+        """The mean outcome under each arm of `stage`, if the later advice is then taken.
+
+        It is after later costs, and NaN for an arm that is not on offer.
+        """
+        return self.advise(X, stage).filter(regex="^outcome:").to_numpy(float)
+
+    def predict_blip_interval(
+        self, X: Any, stage: int | None = None, level: float = 0.95
+    ) -> tuple[Matrix, Matrix]:
+        """At the last stage: limits for the average effect among people with this history."""
+        index = self.stage_index(stage)
+        stage_advice.require_last_stage(self.rule_, index)
+        table = self.advise(X, stage, level)
+        lower, upper = (
+            table.filter(regex=f"^blip_{e}").to_numpy(float) for e in ("lower", "upper")
+        )
+        return (lower[:, 0], upper[:, 0]) if "blip" in table else (lower, upper)
+
+    def explain(self, X: Any, stage: int | None = None, arm: Any = None) -> pd.DataFrame:
+        """A table: "baseline", and the Shapley value of each part of the history, for one blip."""
+        index, table = self.stage_index(stage), as_table(X)
+        with one_thread():
+            return stage_advice.explanations(self.rule_, table, index, Notes(), arm).set_axis(
+                table.index
+            )
 
     def written_rule(self, stage: int | None = None) -> str | None:
         """The rule of `stage` as a score or a small chart, or None if it cannot be written out."""

@@ -1,6 +1,6 @@
 """What an evaluation found, in the form that travels with its rule."""
 
-import math
+import numpy as np
 
 from odtr_core.inference import wording
 from odtr_core.inference.comparison import RuleComparison
@@ -10,16 +10,16 @@ from odtr_core.learning.rule.record import Verdict
 def verdict_of(comparison: RuleComparison, optimistic: bool) -> Verdict:
     helps = not optimistic and not wording.unbeaten(comparison)
     value = comparison.value_interval(comparison.rule_value)
-    has_intervals = not optimistic and math.isfinite(value["se"])
-    best = _clearly_best(comparison) if has_intervals and not helps else None
-    sentences = wording.verdict_sentences(comparison, optimistic)
-    if has_intervals and not helps:
-        sentences.append(_untailored_advice(comparison, best))
+    advice = [] if optimistic else untailored_advice(comparison)
     return Verdict(
         tailoring_helps=helps,
-        value={name: float(figure) for name, figure in value.items() if math.isfinite(figure)},
-        supported=best,
-        sentences=[*sentences, *wording.value_sentences(comparison, optimistic)],
+        value={name: float(figure) for name, figure in value.items() if np.isfinite(figure)},
+        supported=_clearly_best(comparison) if advice else None,
+        sentences=[
+            *wording.verdict_sentences(comparison, optimistic),
+            *advice,
+            *wording.value_sentences(comparison, optimistic),
+        ],
     )
 
 
@@ -31,11 +31,14 @@ def _clearly_best(comparison: RuleComparison) -> str | None:
     return name if all(gain["lower"] > 0 for gain in gains) else None
 
 
-def _untailored_advice(comparison: RuleComparison, best: str | None) -> str:
-    if best is not None:
-        return f"The evidence supports {wording.untailored_words(comparison, best)}."
+def untailored_advice(comparison: RuleComparison) -> list[str]:
+    """A sentence on what to give, unless tailoring helps or there are no intervals to go by."""
+    if not wording.unbeaten(comparison) or np.isnan(comparison.rule_value.net.errors).any():
+        return []
+    if (best := _clearly_best(comparison)) is not None:
+        return [f"The evidence supports {wording.untailored_words(comparison, best)}."]
     leader = max(comparison.untailored, key=lambda name: comparison.rule_values[name].net.value)
-    return (
+    return [
         f"Among the untailored choices, {wording.untailored_words(comparison, leader)} did best, "
         "but the data do not single it out."
-    )
+    ]

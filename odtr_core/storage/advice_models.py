@@ -57,7 +57,7 @@ def with_advice_from(table: schema.AdviceTable, rule: FittedRule, decoder: Decod
                 coefficients=None if overlap is None else decoder.array(overlap)
             )
         ),
-        level=table.level and OutcomeLevel(**table.level.arguments()),
+        level=OutcomeLevel(**table.level.arguments()) if table.level else None,
         errors=tuple(
             BlipError(**each.arguments(covariance=decoder.array(each.covariance)))
             for each in table.errors

@@ -44,7 +44,7 @@ def rule_table(rule: FittedRule, encoder: Encoder) -> schema.RuleTable:
             never_given=[_group(group) for group in rule.never_given],
         ),
         rehearsal=self_check_table(rule, encoder),
-        advice=rule.advice_models and advice_table(rule.advice_models, encoder),
+        advice=advice_table(rule.advice_models, encoder) if rule.advice_models else None,
     )
 
 

@@ -9,6 +9,7 @@ import pandas as pd
 from odtr_core.errors import Notes
 from odtr_core.estimators.record import record_of, versions
 from odtr_core.estimators.stages.planning import SequentialAnalysis
+from odtr_core.learning.advice.stages import with_advice
 from odtr_core.learning.rule.record import Record
 from odtr_core.learning.stages.backward import combine_stages, learn_backwards
 from odtr_core.learning.stages.rule import SequentialRecord, SequentialRule
@@ -40,7 +41,7 @@ def fit_stages(
         question_warnings=list(training.notes.about_question),
         versions=versions_of(analysis),
     )
-    return combine_stages(training, fits, records), record
+    return with_advice(combine_stages(training, fits, records), fits), record
 
 
 def versions_of(analysis: SequentialAnalysis) -> dict[str, str]:

@@ -15,6 +15,7 @@ from odtr_core.inference.diagnostics.result import records
 from odtr_core.inference.request import Request
 from odtr_core.inference.result import Evaluation
 from odtr_core.inference.validation import tables, wording
+from odtr_core.inference.verdict import untailored_advice
 from odtr_core.learning.advice.people import MOST_ROWS, People
 
 _TABLES = ("autoc", "blip_calibration", "outcome_calibration", "outcome_groups", "populations")
@@ -62,11 +63,16 @@ class Validation(Evaluation):
             self.outcome_calibration = tables.outcome_calibration(comparison, predicted)
             self.outcome_groups = tables.outcome_groups(comparison, predicted)
 
+    def answer(self) -> list[str]:
+        """As an evaluation's, with the untailored choice that this study supports."""
+        *others, verdict = super().answer()
+        return [*others, " ".join([verdict, *untailored_advice(self.comparison)])]
+
     def findings(self) -> dict[str, str]:
         """A paragraph on each of "origin", "blips", "outcomes" and "populations", or ""."""
         comparison, record = self.comparison, self.rule.record_
         paragraphs = {
-            "origin": wording.origin(record),
+            "origin": wording.origin(comparison, record),
             "blips": wording.blips(comparison, self.blip_calibration),
             "outcomes": wording.outcomes(comparison, self.outcome_calibration),
             "populations": wording.populations(self.populations, record, self.share),

@@ -14,12 +14,16 @@ from odtr_core.errors import Notes, ODTRError, counted, quoted
 from odtr_core.estimators.estimator import ODTRSuperLearner, matched_columns
 from odtr_core.estimators.fixed_rule import QUESTION, nuisances_for_fixed_rule, study_for_rule
 from odtr_core.estimators.record import versions
+from odtr_core.estimators.sequential import SequentialODTR
 from odtr_core.inference.comparison import SAME_SHARES, RuleComparison
 from odtr_core.inference.curves import with_curves
 from odtr_core.inference.diagnostics.simple_tree import SimpleTree
 from odtr_core.inference.held_out_rules import HeldOutRules
 from odtr_core.inference.request import make_request
+from odtr_core.inference.stages.evaluate import refuse_for_stages
 from odtr_core.inference.validation.result import Validation
+from odtr_core.inference.validation.stages import validate_stages
+from odtr_core.inference.validation.wording import own_training_data
 from odtr_core.inference.valuation import value_rule
 from odtr_core.learning.advice.fingerprint import row_hashes, shared_rows
 from odtr_core.learning.advice.flags import column_flags
@@ -41,20 +45,21 @@ def validate(
     X: Any,
     y: Any,
     *,
-    treatment: Any,
+    treatment: Any = None,
     estimator: Any = "auto",
     clusters: Any = None,
     sample_weight: Any = None,
     known_propensity: Any = None,
     compare: Mapping[str, Any] | None = None,
     **settings: Any,
-) -> Validation:
+) -> Any:
     """Judge a fitted rule on a study that it was not learned from. The rule is never refitted.
 
     The direction, event, control, cost, budget, horizon and target are the rule's own.
 
     Args:
-        model: a fitted or loaded `ODTRSuperLearner`, or a `simple_tree`.
+        model: a fitted or loaded `ODTRSuperLearner`, or a `simple_tree`; the result is a
+            `Validation`. For a `SequentialODTR` it is a `SequentialEvaluation`.
         X: the covariates that the rule reads, and any others that should adjust the estimates.
         y, treatment, clusters, sample_weight, known_propensity, estimator, compare: as for
             `evaluate`.
@@ -64,6 +69,14 @@ def validate(
     """
     model = _fitted(model)
     _check_settings(settings)
+    if isinstance(model, SequentialODTR):
+        refuse_for_stages(model, treatment, known_propensity, None, cross_validate=True)
+        weighing = {"clusters": clusters, "sample_weight": sample_weight}
+        return validate_stages(
+            model, X, y, settings, estimator=estimator, compare=compare, **weighing
+        )
+    if treatment is None:
+        raise ODTRError("validate() needs treatment=, the arm that each row received.")
     given, rule = ODTRSuperLearner(**settings).get_params(deep=False), model.rule_
     notes, frame = Notes(), matched_columns(model, X)
     rule.check_columns(frame)
@@ -93,10 +106,10 @@ def validate(
         return Validation(comparison, request, found, model, encoded)
 
 
-def _fitted(model: Any) -> ODTRSuperLearner:
+def _fitted(model: Any) -> ODTRSuperLearner | SequentialODTR:
     if isinstance(model, SimpleTree):
         return model.model
-    if not isinstance(model, ODTRSuperLearner) or "rule_" not in vars(model):
+    if not isinstance(model, ODTRSuperLearner | SequentialODTR) or "rule_" not in vars(model):
         raise ODTRError(
             "validate() judges a fitted rule: an ODTRSuperLearner after fit(), result.model, or "
             "what load() returns. For a procedure, or for arms that are given, use evaluate()."
@@ -133,11 +146,7 @@ def _check_population(
         some = (
             f"About {round(shared, 2 - len(str(shared))):,} of these {counted(len(hashes), 'row')}"
         )
-        notes.add_about_question(
-            f"{'These rows' if shared == len(hashes) else some} are the rule's own training data, "
-            "so this is no validation, and its figures are optimistic. Use people whom the rule "
-            "never saw, or use evaluate() (odtr fit), which values a rule on held-out rows."
-        )
+        notes.add_about_question(own_training_data("These rows" if shared == len(hashes) else some))
 
 
 def _with_equal_spending(comparison: RuleComparison, notes: Notes) -> RuleComparison:

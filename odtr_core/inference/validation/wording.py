@@ -13,11 +13,24 @@ _NOTABLE = 0.2  # A standardised difference.
 _MOST_NAMED = 5
 
 
-def origin(record: Record) -> list[str]:
+def own_training_data(rows: str) -> str:
+    return (
+        f"{rows} are the rule's own training data, so this is no validation, and its figures are "
+        "optimistic. Use people whom the rule never saw, or use evaluate() (odtr fit), which "
+        "values a rule on held-out rows."
+    )
+
+
+def origin(comparison: RuleComparison, record: Record) -> list[str]:
     learned = f"The rule was learned from {record.rows:,} rows, and was not refitted here."
-    if record.verdict is None:
+    if (verdict := record.verdict) is None:
         return [learned]
-    return [learned, "Its own study found this.", *record.verdict.sentences]
+    value = numbers_for(comparison).with_interval({"se": np.nan, **verdict.value})
+    shown = "shown" if verdict.tailoring_helps else "not shown"
+    return [
+        learned,
+        f"In its own study it was valued at {value}, and tailoring was {shown} to help.",
+    ]
 
 
 def outcomes(comparison: RuleComparison, table: pd.DataFrame | None) -> list[str]:
@@ -36,7 +49,10 @@ def outcomes(comparison: RuleComparison, table: pd.DataFrame | None) -> list[str
         if not np.isnan(slope["estimate"]):
             sentence += f"; the calibration slope is {_RATIO.with_interval(slope)}"
         sentences.append(sentence + ".")
-    return [*sentences, "A slope of 1 is right; below 1, the predictions are too far apart."]
+    return [
+        *sentences,
+        "A slope of 1 is right; above 1, people's outcomes differ more than predicted.",
+    ]
 
 
 def blips(comparison: RuleComparison, table: pd.DataFrame | None) -> list[str]:
@@ -46,8 +62,8 @@ def blips(comparison: RuleComparison, table: pd.DataFrame | None) -> list[str]:
     for label in comparison.study.arms.labels[1:]:
         mean, slope = (table.loc[label, name] for name in ("mean", "slope"))
         sentences.append(
-            f'The effect of "{label}" is predicted to average {numbers.number(mean["predicted"])}, '
-            f"and is observed at {numbers.with_interval(mean, difference=True)}."
+            f'The effect of "{label}" is predicted to average {numbers.number(mean["predicted"])}'
+            f"{' percentage points' * numbers.is_rate}, against {numbers.with_interval(mean, difference=True)} observed."
         )
         if not np.isnan(slope["estimate"]):
             sentences.append(
@@ -73,10 +89,10 @@ def _excludes(row: pd.Series, value: float) -> bool:
 
 
 def populations(table: pd.DataFrame | None, record: Record, share: pd.Series) -> list[str]:
-    before, now = 1 - record.shares[0], 1 - share.iloc[0]
-    treated = (
-        f'The rule takes {percent(now)} of them off "{share.index[0]}", against {percent(before)} '
-        "in its own study."
+    treated = " ".join(
+        f'The rule gives "{arm}" to {percent(share[arm])} of people here, against '
+        f"{percent(before)} in its own study."
+        for arm, before in zip(share.index[1:], record.shares[1:], strict=True)
     )
     if table is None:
         return [treated]

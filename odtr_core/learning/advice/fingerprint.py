@@ -14,7 +14,7 @@ _MOSTLY_DISTINCT = 0.99
 
 def row_hashes(*blocks: Matrix | Indices) -> Indices:
     """One for each row of the blocks, side by side. Single precision outlasts a text file."""
-    hashes = np.zeros(len(blocks[0]), dtype=np.uint64)
+    hashes: Indices = np.zeros(len(blocks[0]), dtype=np.uint64)
     for block in blocks:
         for column in block.reshape(len(block), -1).T:
             with np.errstate(over="ignore"):

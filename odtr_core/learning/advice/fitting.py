@@ -35,8 +35,8 @@ def with_advice_models(fit: SuperLearnerFit) -> FittedRule:
         return rule
     try:
         parts = [some.blip_parts(arm) for arm in range(1, study.n_arms)]
-    except ODTRError as error:  # That must not cost the user the rule itself.
-        fit.library.nuisances.store.notes.add(f"The rule has no outcomes or intervals. {error}")
+    except ODTRError as failure:  # That must not cost the user the rule itself.
+        fit.library.nuisances.store.notes.add(f"The rule has no outcomes or intervals. {failure}")
         return rule
 
     rows, folds = held_out.rows.subset(chosen), fit.library.nuisances.folds.count

@@ -33,7 +33,9 @@ class Distribution:
     def choices(self, covariate: Covariate) -> Matrix:
         """The features of each level or of each of `values`, as of someone who has a value."""
         if self.values is None:
-            features = np.eye(len(covariate.levels or ()))[:, -len(covariate.coded_levels) :]
+            features: Matrix = np.eye(len(covariate.levels or ()))[
+                :, -len(covariate.coded_levels) :
+            ]
         else:
             features = self.values[:, None]
         return np.pad(features, [(0, 0), (0, covariate.flags_missing)])

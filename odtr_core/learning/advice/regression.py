@@ -68,7 +68,7 @@ def logistic_coefficients(
     X: Matrix, spreads: Sequence[float], y: Vector, weights: Vector, offset: Vector | float = 0.0
 ) -> Vector:
     """For `y` whose mean is expit(offset + X @ coefficients), though it may leave 0 to 1 itself."""
-    coefficients = np.zeros(X.shape[1])
+    coefficients: Vector = np.zeros(X.shape[1])
     for _ in range(_LOGISTIC_STEPS):
         fit = np.clip(offset + X @ coefficients, -MOST_LOG_ODDS, MOST_LOG_ODDS)
         chance = expit(fit)

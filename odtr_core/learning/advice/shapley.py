@@ -5,7 +5,7 @@ from math import comb
 import attrs
 import numpy as np
 
-from odtr_core.arrays import Mask, Matrix, Stack
+from odtr_core.arrays import Indices, Mask, Matrix, Stack
 from odtr_core.learning.advice.models import AdviceModels
 from odtr_core.learning.advice.population import TENTHS
 from odtr_core.learning.rule.fitted import FittedRule
@@ -44,7 +44,7 @@ def every_coalition(count: int) -> Coalitions:
     return Coalitions(own, np.where(own, 1, -1) * shares[others])
 
 
-def coalitions_along(order: Matrix) -> Coalitions:
+def coalitions_along(order: Indices) -> Coalitions:
     """The covariates join in `order`, and then leave in it, which is to join in reverse.
 
     That is exact unless three or more covariates interact, and always adds up to the blip.
@@ -62,7 +62,6 @@ def contributions(rule: FittedRule, models: AdviceModels, X: Matrix) -> Stack:
     of_column = np.zeros((len(names), len(rule.fill)), dtype=bool)
     for position, name in enumerate(names):
         of_column[position, rule.encoding.columns([name])] = True
-    # Those that only min_propensity reads change no blip, so the background's values serve.
     parts = np.zeros((len(X), len(names), len(rule.arms.labels) - 1))
     for person in people:
         if len(names) <= MOST_EXACT:

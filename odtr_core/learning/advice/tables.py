@@ -56,7 +56,7 @@ def advice_table(
         part["flags"] = "" if nobody else row_flags(people, frame.iloc[rows], of_all)
         parts.append(pd.DataFrame(part | chances))
     table = pd.concat(parts, ignore_index=True).iloc[: len(frame)]
-    return _without_flagged(table, notes) if strict else table
+    return without_flagged(table, notes) if strict else table
 
 
 def recommendations(rule: FittedRule, probabilities: Matrix, ids: Any) -> dict[str, Any]:
@@ -86,7 +86,7 @@ def _blip_columns(people: People, level: float) -> dict[str, Any]:
     }
 
 
-def _without_flagged(table: pd.DataFrame, notes: Notes) -> pd.DataFrame:
+def without_flagged(table: pd.DataFrame, notes: Notes) -> pd.DataFrame:
     flagged = table["flags"] != ""
     if not flagged.any():
         return table

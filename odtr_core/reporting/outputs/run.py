@@ -53,7 +53,7 @@ def rule_files(result: Evaluation, study: StudyColumns, folder: Path) -> Files:
 def tree_file(found: Diagnostics, study: StudyColumns, wanted: bool) -> Files:
     """One from an earlier run is removed, since it would pass for this rule's."""
     tree = found.simple_tree if wanted else None
-    return {TREE: tree and _saved(tree.model, study, TREE)}
+    return {TREE: _saved(tree.model, study, TREE) if tree else None}
 
 
 def result_files(found: Diagnostics, study: StudyColumns) -> Files:

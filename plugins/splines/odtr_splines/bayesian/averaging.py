@@ -101,10 +101,13 @@ def refitted(
     kept = np.argsort(-variances)[: MOST_REFITTED_TERMS + is_constant.sum()]
     used, terms = np.unique(np.append(model.terms[kept], -1), return_inverse=True)
     model = Average(
-        model.factors[used[1:]],
-        terms[:-1].reshape(-1, MOST_FACTORS) - 1,
-        *(part[kept] for part in model[2:-1]),
-        model.drawn[:, kept],
+        factors=model.factors[used[1:]],
+        terms=terms[:-1].reshape(-1, MOST_FACTORS) - 1,
+        codes=model.codes[kept],
+        centres=model.centres[kept],
+        coefficients=model.coefficients[kept],
+        squares=model.squares[kept],
+        drawn=model.drawn[:, kept],
     )
     for _ in range(1 if log_odds is None else 2):
         gram, moment, unexplained = np.zeros((len(kept), len(kept))), np.zeros(len(kept)), 0.0
