@@ -33,7 +33,7 @@ def test_the_page_lists_every_command():
     assert set(re.findall(r"(?m)^\| `odtr ([a-z-]+)", PAGE)) == set(COMMANDS)
 
 
-@pytest.mark.parametrize("command", ["fit", "predict", "demo", "plugins", "new-plugin"])
+@pytest.mark.parametrize("command", ["fit", "predict", "validate", "demo", "plugins", "new-plugin"])
 def test_the_page_has_exactly_the_flags_of_a_command(command):
     assert flags_in(section(f"## odtr {command}")) == flags_of(*COMMANDS[command].params)
 

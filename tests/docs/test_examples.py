@@ -38,6 +38,13 @@ def test_the_worked_analysis_finds_what_it_says():
     assert Path("report.html").exists()
 
 
+def test_the_advice_examples_find_what_was_planted():
+    found = run_examples("docs/advice.md")
+    assert found["advice"]["clear"].tolist() == [True, False, True]
+    assert found["found"].tailoring_helps
+    assert found["search"].best_params_ == {"library": ["ridge"]}
+
+
 def test_the_decision_examples_run():
     found = run_examples("docs/decisions.md")
     assert found["result"].compare(found["simple"])["lower"] > 0

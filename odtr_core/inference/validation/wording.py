@@ -61,9 +61,10 @@ def blips(comparison: RuleComparison, table: pd.DataFrame | None) -> list[str]:
     numbers, sentences = numbers_for(comparison), []
     for label in comparison.study.arms.labels[1:]:
         mean, slope = (table.loc[label, name] for name in ("mean", "slope"))
+        predicted = numbers.with_interval({"estimate": mean["predicted"], "se": np.nan}, True)
         sentences.append(
-            f'The effect of "{label}" is predicted to average {numbers.number(mean["predicted"])}'
-            f"{' percentage points' * numbers.is_rate}, against {numbers.with_interval(mean, difference=True)} observed."
+            f'The effect of "{label}" is predicted to average {predicted}, against '
+            f"{numbers.with_interval(mean, difference=True)} observed."
         )
         if not np.isnan(slope["estimate"]):
             sentences.append(

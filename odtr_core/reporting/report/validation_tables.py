@@ -52,7 +52,7 @@ def _covariate_rows(name: str, block: pd.DataFrame) -> list[Row]:
                 f"{m:z,.{digits}f} ({sd:,.{digits}f})" for m, sd in zip(figures, sds, strict=True)
             ]
         else:
-            shown = [f"{share:.1%}" for share in figures]
+            shown = ["<0.1%" if 0 < share < 0.0005 else f"{share:.1%}" for share in figures]
         return ["" if "nan" in cell else cell for cell in [*shown, f"{difference:z.2f}"]]
 
     levels = [statistic for statistic in block.index if statistic.startswith("share: ")]
