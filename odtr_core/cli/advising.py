@@ -8,18 +8,21 @@ import pandas as pd
 
 from odtr_core.cli.messages import printable, tell
 from odtr_core.data.reading.formats import expanded
-from odtr_core.errors import ODTRError, counted, warn
+from odtr_core.errors import Notes, ODTRError, counted, warn
 from odtr_core.estimators.config.flags import split_list
 from odtr_core.estimators.config.loading import with_flags
 from odtr_core.estimators.config.new_people import read_new_people
-from odtr_core.estimators.config.schema import KEYS, Config
+from odtr_core.estimators.config.new_people_at_stage import read_people_at_stage
+from odtr_core.estimators.config.schema import KEYS, Config, DataSection
 from odtr_core.estimators.description import paragraph, verdict_words
 from odtr_core.learning.advice.tables import CHANCE, INTERVAL_MEANING
 from odtr_core.learning.rule.fitted import FittedRule
-from odtr_core.reporting.outputs.assignments import assignments
+from odtr_core.learning.rule.record import Record
+from odtr_core.learning.stages.rule import SequentialRecord, SequentialRule
+from odtr_core.reporting.outputs.assignments import advice_at, assignments, with_ids
 from odtr_core.reporting.outputs.atomic import check_destination, write_files
 from odtr_core.reporting.outputs.spreadsheet import csv_text
-from odtr_core.storage import read_rule
+from odtr_core.storage.stages import read_any_rule
 
 _NOT_TEXT = {".xlsx", ".xls", ".ods", ".dta", ".sav", ".sas7bdat", ".xpt", ".parquet", ".gz"}
 
@@ -36,9 +39,29 @@ def advise(
             raise ODTRError(
                 f'The advice is written as CSV. Give --out "{out.with_suffix(".csv")}".'
             )
-    rule, record = read_rule(rule_path, [name for text in trust for name in split_list(text)])
+    saved: tuple[Any, Any] = read_any_rule(
+        rule_path, [name for text in trust for name in split_list(text)]
+    )
+    rule, record = saved
     if note := record.reading.get("note"):
         tell(f"About this rule: {note}")
+    table = (_at_stage if isinstance(rule, SequentialRule) else _at_once)(rule, record, data, flags)
+    if out is None:
+        print(printable(csv_text(table)), end="")
+        return
+    write_files(out.parent, {out.name: csv_text(table)})
+    counts = table["recommended"].value_counts()
+    parts = [f'"{arm}" for {count:,}' for arm, count in counts.items()]
+    if without := int(table["recommended"].isna().sum()):
+        parts.append(f"no advice for {without:,}")
+    tell(f"Wrote {counted(len(table), 'row')} to {out}: {', '.join(parts) or 'no advice'}.")
+
+
+def _at_once(
+    rule: FittedRule, record: Record, data: DataSection, flags: Mapping[str, Any]
+) -> pd.DataFrame:
+    if flags.get("stage") not in (None, "1"):
+        raise ODTRError("This rule has only one stage. Leave --stage out.")
     X, ids = read_new_people(data, record.reading, rule)
     table = assignments(rule, X, ids, strict=flags["strict"], explain=flags["explain"])
     for sentences in (verdict_words(record), _about_columns(rule, table, flags["strict"])):
@@ -52,13 +75,17 @@ def advise(
             f"{who} drawn by their place in the file. Give "
             "--id, so that a person's advice does not depend on who else is in it."
         )
-    if out is None:
-        print(printable(csv_text(table)), end="")
-        return
-    write_files(out.parent, {out.name: csv_text(table)})
-    counts = table["recommended"].value_counts()
-    given = ", ".join(f'"{arm}" for {count:,}' for arm, count in counts.items())
-    tell(f"Wrote {counted(len(table), 'row')} to {out}: {given or 'no advice'}.")
+    return table
+
+
+def _at_stage(
+    rule: SequentialRule, record: SequentialRecord, data: DataSection, flags: Mapping[str, Any]
+) -> pd.DataFrame:
+    if flags["strict"] or flags["explain"]:
+        raise ODTRError("--strict and --explain need a rule with one stage. Leave them out.")
+    stage = rule.position(flags.get("stage"))
+    X, ids = read_people_at_stage(data, record.reading, rule, stage)
+    return with_ids(advice_at(rule, X, stage, Notes()), ids)
 
 
 def _about_columns(rule: FittedRule, table: pd.DataFrame, strict: bool) -> list[str]:

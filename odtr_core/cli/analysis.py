@@ -4,23 +4,29 @@ import copy
 from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
+from odtr_core.cli import stages
 from odtr_core.cli.dry_run import plan_only
 from odtr_core.cli.messages import kept_warnings, printable, tell
 from odtr_core.data.reading.formats import expanded
-from odtr_core.errors import Notes, counted
+from odtr_core.errors import Notes, ODTRError, counted
 from odtr_core.estimators.config.columns import StudyColumns, read_study
 from odtr_core.estimators.config.loading import load_config, with_flags
 from odtr_core.estimators.config.schema import TABLE_OF, Config, DataSection, given
+from odtr_core.estimators.config.stages import read_stages
 from odtr_core.estimators.description import paragraph, question_section, warnings_section
 from odtr_core.estimators.estimator import ODTRSuperLearner
 from odtr_core.inference.diagnostics import Diagnostics, diagnose
 from odtr_core.inference.evaluate import evaluate
 from odtr_core.inference.result import Evaluation
+from odtr_core.inference.stages.result import SequentialEvaluation
+from odtr_core.reporting.outputs import stages as stage_files
 from odtr_core.reporting.outputs.atomic import write_files
 from odtr_core.reporting.outputs.run import Files, check_folder, result_files, rule_files, tree_file
 from odtr_core.workers import connect
+
+_Result: TypeAlias = Evaluation | SequentialEvaluation
 
 
 def analyse(
@@ -36,6 +42,12 @@ def analyse(
         config = _config(config_path, flags)
         inputs = [expanded(path) for path in (config_path, config.data.path) if path]
         check_folder(folder, inputs)
+    if config.stages:
+        if flags.get("save_tree"):
+            raise ODTRError("There is no simple tree over several stages. Leave --save-tree out.")
+        _analyse_stages(config, folder, scheduler, warnings)
+        return
+    with kept_warnings(warnings):
         study = read_study(config, of_file)
         with nullcontext() if scheduler is None else connect(scheduler):
             result = _evaluate(study)
@@ -47,6 +59,20 @@ def analyse(
     finish(found, study, files, folder, warnings, of_file)
 
 
+def _analyse_stages(
+    config: Config, folder: Path, scheduler: str | None, warnings: list[str]
+) -> None:
+    of_file = Notes()
+    with kept_warnings(warnings):
+        study = read_stages(config, of_file)
+        with nullcontext() if scheduler is None else connect(scheduler):
+            result = stages.evaluated(study)
+        files = stage_files.rule_files(result, study, folder)
+    result.direction_assumed = config.model.maximize is None
+    _add_to(result, warnings, of_file, study.selection)
+    _deliver(result, stage_files.result_files(result, study) | files, folder, config.data)
+
+
 def finish(
     found: Diagnostics,
     study: StudyColumns,
@@ -56,15 +82,28 @@ def finish(
     of_file: Notes,
 ) -> None:
     """Write `files` with the report and the results, and print the answer."""
-    result = found.evaluation
+    _add_to(found.evaluation, warnings, of_file, study.selection)
+    files = result_files(found, study) | files
+    _deliver(found.evaluation, files, folder, study.config.data, found.summary())
+
+
+def _add_to(result: _Result, warnings: Sequence[str], of_file: Notes, rows: dict[str, int]) -> None:
+    """What was found in reading the file, of which the evaluation knows nothing."""
     result.warnings = list(dict.fromkeys([*warnings, *result.warnings]))
     result.question_warnings = list(
         dict.fromkeys([*of_file.about_question, *result.question_warnings])
     )
-    result.rows |= study.selection
-    files = result_files(found, study) | files
+    result.rows |= rows
+
+
+def _deliver(
+    result: _Result, files: Files, folder: Path, data: DataSection, more: str = ""
+) -> None:
     write_files(folder, files)
-    print(printable(_summary(found, study.config.data)))
+    # Every warning went to standard error as it arose; only those on the question recur.
+    quiet = copy.copy(result)
+    quiet.warnings = []
+    print(printable("\n\n".join(filter(None, [*_heading(data), quiet.summary(), more]))))
     names = [name for name, content in files.items() if content is not None]
     kept = f" They include {counted(len(result.warnings), 'warning')}." if result.warnings else ""
     tell(f"\nWrote {', '.join(names)} to {folder}.{kept}")
@@ -76,7 +115,10 @@ def preview(config_path: Path | None, flags: Mapping[str, Any]) -> None:
     notes = Notes()
     with kept_warnings(warnings):
         config = _config(config_path, flags)
-        sections = plan_only(read_study(config, notes), notes)
+        if config.stages:
+            sections = stages.plan_only(config, notes)
+        else:
+            sections = plan_only(read_study(config, notes), notes)
     sections = [
         *_heading(config.data),
         *question_section(notes.about_question),
@@ -107,13 +149,6 @@ def _evaluate(study: StudyColumns) -> Evaluation:
         known_propensity=study.known_propensity,
         **asked,
     )
-
-
-def _summary(found: Diagnostics, data: DataSection) -> str:
-    """Every warning went to standard error as it arose; only those on the question recur."""
-    quiet = copy.copy(found.evaluation)
-    quiet.warnings = []
-    return "\n\n".join(filter(None, [*_heading(data), quiet.summary(), found.summary()]))
 
 
 def _heading(data: DataSection) -> list[str]:

@@ -14,7 +14,8 @@ def demo(
     name: Annotated[
         str,
         typer.Argument(
-            metavar="NAME", help="indomethacin (a real trial) reentry or survival (both simulated)."
+            metavar="NAME",
+            help="indomethacin or smart (real trials); reentry or survival (simulated).",
         ),
     ] = "indomethacin",
     out: Annotated[

@@ -15,6 +15,9 @@ def predict(
     out: Annotated[
         Path | None, typer.Option(metavar="FILE", help="A CSV file. Default: standard output.")
     ] = None,
+    stage: Annotated[
+        str | None, typer.Option(metavar="N", help="For rules over several stages: which, from 1.")
+    ] = None,
     id: Annotated[
         str | None, typer.Option(metavar="COLUMN", help="Names each row. Default: as in the fit.")
     ] = None,

@@ -335,9 +335,16 @@ def set_fitted(model: _Model, rule: FittedRule, record: Record) -> _Model:
     return model
 
 
-def load(path: str | PathLike[str], *, trust: Iterable[str] = ()) -> ODTRSuperLearner:
-    """Open a saved rule. `trust` names further types that may be built, like "mypackage.Model"."""
-    from odtr_core.storage import read_rule
+def load(path: str | PathLike[str], *, trust: Iterable[str] = ()) -> Any:
+    """Open a saved rule, as an `ODTRSuperLearner` or a `SequentialODTR`.
 
-    rule, record = read_rule(path, trust)
-    return set_fitted(ODTRSuperLearner(**record.settings), rule, record)
+    `trust` names further types that may be built, like "mypackage.Model".
+    """
+    from odtr_core.estimators.sequential import restored
+    from odtr_core.storage.stages import read_any_rule
+
+    match read_any_rule(path, trust):
+        case FittedRule() as rule, Record() as record:
+            return set_fitted(ODTRSuperLearner(**record.settings), rule, record)
+        case several:
+            return restored(*several)

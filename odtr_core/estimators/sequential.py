@@ -1,7 +1,7 @@
 """The estimator for a study in which the treatment is decided more than once."""
 
 from copy import deepcopy
-from numbers import Integral
+from os import PathLike
 from typing import Any, Self, TypeVar
 
 import numpy as np
@@ -11,8 +11,9 @@ from sklearn.base import BaseEstimator
 from sklearn.exceptions import NotFittedError
 
 from odtr_core.arrays import Matrix
+from odtr_core.data.stages.stage import as_stages
 from odtr_core.data.stages.study import as_table
-from odtr_core.errors import Notes, ODTRError
+from odtr_core.errors import Notes
 from odtr_core.estimators.description import Text
 from odtr_core.estimators.stages.description import describe, heading, strata_of, written
 from odtr_core.estimators.stages.fitting import fit_stages, on_all_rows
@@ -83,6 +84,14 @@ class SequentialODTR(BaseEstimator):
         self.random_state = random_state
         self.n_jobs = n_jobs
         self.progress = progress
+
+    @classmethod
+    def from_config(cls, path: str | PathLike[str]) -> Self:
+        """The estimator that the `[[stage]]` and `[model]` tables of a TOML file describe."""
+        from odtr_core.estimators.config.loading import load_config
+        from odtr_core.estimators.config.stages import sequential_arguments
+
+        return cls(**sequential_arguments(load_config(path)))
 
     def fit(self, X: Any, y: Any, *, clusters: Any = None, sample_weight: Any = None) -> Self:
         """Learn the rules.
@@ -175,23 +184,18 @@ class SequentialODTR(BaseEstimator):
         self._check_fitted()
         return describe(self.rule_, self.record_)
 
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write the rules to a file that `load` opens. It holds no pickle."""
+        from odtr_core.storage.rule_file import write_file
+        from odtr_core.storage.stages import stages_bytes
+
+        self._check_fitted()
+        write_file(path, stages_bytes(self.rule_, self.record_))
+
     def stage_index(self, stage: Any) -> int:
         """The position, from 0, of a stage given by its number or by its treatment's name."""
         self._check_fitted()
-        names = [each.treatment for each in self.rule_.design]
-        if stage is None and len(names) == 1:
-            return 0
-        if isinstance(stage, str) and stage in names:
-            return names.index(stage)
-        if (
-            isinstance(stage, Integral)
-            and not isinstance(stage, bool)
-            and 0 < int(stage) <= len(names)
-        ):
-            return int(stage) - 1
-        choices = ", ".join(f'{number} for "{name}"' for number, name in enumerate(names, 1))
-        found = "Say which stage to advise at" if stage is None else f"There is no stage {stage!r}"
-        raise ODTRError(f"{found}. Give stage= as {choices}.")
+        return self.rule_.position(stage)
 
     def _check_fitted(self) -> None:
         if "rule_" not in vars(self):
@@ -203,6 +207,12 @@ class SequentialODTR(BaseEstimator):
     def _advise(self, X: Any, index: int) -> StageAdvice:
         with one_thread():
             return self.rule_.advise(as_table(X), index, Notes())
+
+
+def restored(rule: SequentialRule, record: SequentialRecord) -> SequentialODTR:
+    """The estimator that a saved file describes."""
+    stages = list(as_stages(record.settings["stages"]))
+    return set_fitted(SequentialODTR(**record.settings | {"stages": stages}), rule, record)
 
 
 def set_fitted(model: _Model, rule: SequentialRule, record: SequentialRecord) -> _Model:

@@ -82,9 +82,6 @@ def _minimal_stack(stack: StackedModel, kept: Indices) -> StackedModel:
 
 def minimal_record(record: Record, rule: FittedRule) -> Record:
     """The record without patients' values. `rule` comes from `minimal_rule`."""
-    settings = {name: value for name, value in record.settings.items() if name not in NOT_STORED}
-    if isinstance(settings["folds"], list):  # A label for each patient.
-        settings["folds"] = len(set(map(str, settings["folds"])))
     levels = (level for each in rule.encoding.covariates for level in each.levels or ())
     names = rule.arms.name, rule.outcome.name, *record.columns, *record.weights
     components = (listing.name for listing in listings())
@@ -96,11 +93,18 @@ def minimal_record(record: Record, rule: FittedRule) -> Record:
     unread = [f" {name} {after}" for name in others for after in ("(mean ", '= "')]
     return attrs.evolve(
         record,
-        settings=_without_arrays(settings),
+        settings=minimal_settings(record.settings),
         profile=[each for each in record.profile if not any(words in each for words in unread)],
         warnings=[without_values(message, public) for message in record.warnings],
         question_warnings=[without_values(each, public) for each in record.question_warnings],
     )
+
+
+def minimal_settings(given: dict[str, Any]) -> dict[str, Any]:
+    settings = {name: value for name, value in given.items() if name not in NOT_STORED}
+    if isinstance(settings["folds"], list):  # A label for each patient.
+        settings["folds"] = len(set(map(str, settings["folds"])))
+    return _without_arrays(settings)
 
 
 def _without_arrays(setting: Any) -> Any:

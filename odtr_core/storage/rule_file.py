@@ -4,10 +4,11 @@ import io
 import json
 import os
 import secrets
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from os import PathLike
 from pathlib import Path
+from typing import TypeVar
 
 import attrs
 
@@ -26,10 +27,14 @@ from odtr_core.storage.schema import LearnerTable, RecordTable, RuleTable
 from odtr_core.storage.self_check import ChangedError, run_self_check
 from odtr_core.workers.threads import one_thread
 
+STAGES = "stages.json"  # The part that marks a file with several stages; see `stages.py`.
+
+_Content = TypeVar("_Content")
+
 
 def write_rule(path: str | PathLike[str], rule: FittedRule, record: Record) -> None:
     """Replace the file at `path`, but only with one that opens and predicts as `rule` does."""
-    _replace(Path(path).expanduser(), rule_bytes(rule, record))
+    write_file(path, rule_bytes(rule, record))
 
 
 def rule_bytes(rule: FittedRule, record: Record) -> bytes:
@@ -52,6 +57,15 @@ def rule_bytes(rule: FittedRule, record: Record) -> bytes:
 
 def read_rule(path: str | PathLike[str], trust: Iterable[str] = ()) -> tuple[FittedRule, Record]:
     """`trust` names further types that may be built, like "mypackage.Model"."""
+    return read_file(path, trust, rule_in)
+
+
+def read_file(
+    path: str | PathLike[str],
+    trust: Iterable[str],
+    build: Callable[[Mapping[str, bytes], Collection[str]], _Content],
+) -> _Content:
+    """What `build` makes of the file's parts. Whatever goes wrong is explained."""
     names = _type_names(trust)
     try:
         stream = Path(path).expanduser().open("rb")
@@ -59,9 +73,14 @@ def read_rule(path: str | PathLike[str], trust: Iterable[str] = ()) -> tuple[Fit
         remedy = "Name the file itself, like rule.odtr" if Path(path).is_dir() else "Check the path"
         raise ODTRError(f'"{path}" cannot be opened: {error.strerror}. {remedy}.') from None
     with stream, _explained_as_unreadable(path):
-        parts = unpack(stream)
-        foreign.require_trust(foreign.unknown_types(parts), names)
-        return _unpacked(parts, names)
+        return build(unpack(stream), names)
+
+
+def rule_in(parts: Mapping[str, bytes], trust: Collection[str]) -> tuple[FittedRule, Record]:
+    if STAGES in parts:
+        raise ODTRError("It holds rules for several stages, and this needs the rule of one stage.")
+    foreign.require_trust(foreign.unknown_types(parts), trust)
+    return _unpacked(parts, trust)
 
 
 def reopened(learner: Learner) -> Learner:
@@ -150,7 +169,8 @@ def _explained_as_unreadable(path: str | PathLike[str]) -> Iterator[None]:
         ) from error
 
 
-def _replace(path: Path, content: bytes) -> None:
+def write_file(where: str | PathLike[str], content: bytes) -> None:
+    path = Path(where).expanduser()
     try:
         target = path.resolve()
         if target.exists() and not target.is_file():

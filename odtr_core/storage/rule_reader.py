@@ -46,7 +46,7 @@ def rule_from(table: schema.RuleTable, decoder: Decoder) -> FittedRule:
         encoding=encoding,
         fill=np.concatenate([each.fill for each in table.covariates]),
         arms=Arms(**table.treatment.arguments("arms", labels=labels)),
-        outcome=_outcome(table.outcome, decoder),
+        outcome=outcome_from(table.outcome, decoder),
         covariates=tuple(covariates),
         members=tuple(map(models.member, table.members)),
         metalearner=metalearner,
@@ -101,7 +101,7 @@ def _group(table: schema.GroupTable, n_arms: int, encoding: Encoding) -> Group:
     return Group(table.arm, ranges)
 
 
-def _outcome(table: schema.OutcomeTable, decoder: Decoder) -> Outcome:
+def outcome_from(table: schema.OutcomeTable, decoder: Decoder) -> Outcome:
     common = table.arguments("binary", "others", "survival", event=decoder.value(table.event))
     if table.survival:
         return survival_outcome(table.survival, decoder, **common)

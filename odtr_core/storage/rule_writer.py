@@ -25,7 +25,7 @@ from odtr_core.storage.survival import hazards_table, survival_table
 def rule_table(rule: FittedRule, encoder: Encoder) -> schema.RuleTable:
     return schema.RuleTable(
         treatment=schema.TreatmentTable.of(rule.arms, arms=encoder.labels(rule.arms.labels)),
-        outcome=_outcome(rule.outcome, encoder),
+        outcome=outcome_table(rule.outcome, encoder),
         covariates=[
             schema.CovariateTable.of(
                 each, levels=each.levels and encoder.labels(each.levels), fill=rule.fill[span]
@@ -64,7 +64,7 @@ def record_table(record: Record, encoder: Encoder) -> schema.RecordTable:
     )
 
 
-def _outcome(outcome: Outcome, encoder: Encoder) -> schema.OutcomeTable:
+def outcome_table(outcome: Outcome, encoder: Encoder) -> schema.OutcomeTable:
     others = encoder.labels(outcome.others) if isinstance(outcome, BinaryOutcome) else []
     event = encoder.label(outcome.event)
     survival = survival_table(outcome, encoder) if isinstance(outcome, SurvivalOutcome) else None

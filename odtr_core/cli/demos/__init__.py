@@ -21,6 +21,10 @@ def _indomethacin() -> dict[str, str]:
     return {name: _shipped(name) for name in names}
 
 
+def _smart() -> dict[str, str]:
+    return {name: _shipped(name) for name in ["poats.toml", "poats.csv", "poats-credit.txt"]}
+
+
 def _reentry() -> dict[str, str]:
     return {
         "reentry-simulated.toml": _for_what_is_installed(_shipped("reentry-simulated.toml")),
@@ -51,6 +55,7 @@ def _for_what_is_installed(config: str) -> str:
 _DEMOS: dict[str, Callable[[], dict[str, str]]] = {
     "indomethacin": _indomethacin,
     "reentry": _reentry,
+    "smart": _smart,
     "survival": _survival,
 }
 

@@ -2,13 +2,16 @@
 
 from collections.abc import Mapping
 from types import NoneType, UnionType
-from typing import Any, get_args, get_origin
+from typing import Any, TypeVar, get_args, get_origin
 
+import attrs
 import cattrs
 
 from odtr_core.errors import ODTRError, suggestion
 from odtr_core.estimators.config.flags import split_list
-from odtr_core.estimators.config.schema import KEYS, TABLE_OF, Config
+from odtr_core.estimators.config.schema import KEYS, STAGE_KEYS, TABLE_OF, Config, StageSection
+
+_Kind = TypeVar("_Kind")
 
 _ONE = {str: "text in quotes", bool: "true or false", int: "a whole number", float: "a number"}
 _MANY = {
@@ -63,10 +66,24 @@ def structure(document: Mapping[str, Any], name: str) -> Config:
     for table, content in document.items():
         if table in KEYS and not isinstance(content, dict):
             raise ODTRError(f'In {name}, "{table}" must be a table. Begin it with [{table}].')
+    stages = document.get("stage", [])
+    if "stages" in document or not _fits(stages, list[dict[str, Any]]):
+        raise ODTRError(f"In {name}, begin each stage with [[stage]], in double brackets.")
+    tables = {table: content for table, content in document.items() if table != "stage"}
+    return attrs.evolve(
+        _structured(tables, Config, name, []),
+        stages=tuple(
+            _structured(stage, StageSection, name, [f"[[stage]] number {number}"])
+            for number, stage in enumerate(stages, 1)
+        ),
+    )
+
+
+def _structured(content: Mapping[str, Any], kind: type[_Kind], name: str, path: list[str]) -> _Kind:
     try:
-        return _converter.structure(document, Config)
+        return _converter.structure(content, kind)
     except cattrs.ClassValidationError as errors:
-        raise ODTRError(f"In {name}, {_first_fault(errors, [])}") from None
+        raise ODTRError(f"In {name}, {_first_fault(errors, path)}") from None
 
 
 def _first_fault(error: Exception, path: list[str]) -> str:
@@ -77,13 +94,22 @@ def _first_fault(error: Exception, path: list[str]) -> str:
         return _first_fault(of_values[0][0], [*path, of_values[0][1].name])
     if isinstance(error, cattrs.ForbiddenExtraKeysError):
         return _unknown_key(min(error.extra_fields), path)
-    return f"{path[1]} of [{path[0]}] {error}."
+    return f"{path[1]} of {_place(path)} {error}."
+
+
+def _place(path: list[str]) -> str:
+    if not path:
+        return "the top level"
+    return f"[{path[0]}]" if path[0] in KEYS else path[0]
 
 
 def _unknown_key(key: str, path: list[str]) -> str:
-    place = f"[{path[0]}]" if path else "the top level"
+    place = _place(path)
     if key in TABLE_OF:
         return f'{place} has no key "{key}". Move it to the table [{TABLE_OF[key]}].'
     if meant := _FLAG_NAMES.get(key):
         return f'{place} has no key "{key}". Use "{meant}", in the table [{TABLE_OF[meant]}].'
-    return f'{place} has no key "{key}". {suggestion(key, KEYS[path[0]] if path else KEYS)}'
+    if key in STAGE_KEYS:
+        return f'{place} has no key "{key}". Move it to a [[stage]] table.'
+    known = KEYS.get(path[0], STAGE_KEYS) if path else [*KEYS, "stage"]
+    return f'{place} has no key "{key}". {suggestion(key, known)}'

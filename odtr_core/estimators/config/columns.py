@@ -1,7 +1,7 @@
 """Reading the columns that a config names, each in the way that its part calls for."""
 
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import attrs
@@ -60,9 +60,13 @@ class StudyColumns:
 
     @property
     def selection(self) -> dict[str, int]:
-        """If there are conditions: the file's rows, and how many of them were left out."""
-        rows = self.table.rows_in_file
-        return {"input": rows, "not_selected": rows - len(self.X)} if self.table.conditions else {}
+        return selection(self.table, len(self.X))
+
+
+def selection(table: Table, kept: int) -> dict[str, int]:
+    """If there are conditions: the file's rows, and how many of them were left out."""
+    rows = table.rows_in_file
+    return {"input": rows, "not_selected": rows - kept} if table.conditions else {}
 
 
 def open_table(data: DataSection) -> Table:
@@ -79,14 +83,18 @@ def open_table(data: DataSection) -> Table:
     return Table(data.path or "", options, *declared, where=data.where)
 
 
+def require_keys(data: DataSection, keys: Iterable[str]) -> None:
+    if (data.path or "").lower().endswith(".toml"):
+        raise ODTRError(f'"{data.path}" is a config, not data. Give it after --config.')
+    for key in keys:
+        if not getattr(data, key):
+            raise ODTRError(_NEEDED[key])
+
+
 def read_study(config: Config, notes: Notes | None = None) -> StudyColumns:
     """`notes` gathers what the checks find in the file's columns, used or not."""
     data, notes = config.data, Notes() if notes is None else notes
-    if (data.path or "").lower().endswith(".toml"):
-        raise ODTRError(f'"{data.path}" is a config, not data. Give it after --config.')
-    for key, message in _NEEDED.items():
-        if not getattr(data, key):
-            raise ODTRError(message)
+    require_keys(data, _NEEDED)
     table = open_table(data)
     covariates = _covariates(table.source, config)
     chosen = _rule_covariates(table.source, config.model.rule_covariates, covariates)
@@ -105,7 +113,7 @@ def read_study(config: Config, notes: Notes | None = None) -> StudyColumns:
     study = StudyColumns(
         config=updated(config, settled),
         table=table,
-        sha256=_digest(data.path or ""),
+        sha256=digest(data.path or ""),
         X=table.frame(covariates, kinds.covariate),
         y=y,
         time=_time(table, data),
@@ -138,7 +146,7 @@ def _time(table: Table, data: DataSection) -> pd.Series | None:
     return None
 
 
-def _digest(path: str) -> str:
+def digest(path: str) -> str:
     with expanded(path).open("rb") as stream:
         return hashlib.file_digest(stream, "sha256").hexdigest()
 

@@ -7,6 +7,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+import attrs
+
 from odtr_core.data.reading.decoding import find_encoding
 from odtr_core.data.reading.formats import expanded, not_a_file
 from odtr_core.errors import ODTRError
@@ -28,7 +30,10 @@ def load_config(path: str | os.PathLike[str]) -> Config:
 
 def model_arguments(path: str | os.PathLike[str]) -> dict[str, Any]:
     """The estimator's arguments, from the [model] table of a config file."""
-    return given(load_config(path).model)
+    config = load_config(path)
+    if config.stages:
+        raise ODTRError(f'"{path}" has [[stage]] tables. Open it with SequentialODTR.from_config.')
+    return given(config.model)
 
 
 def with_flags(config: Config, flags: Mapping[str, Any]) -> Config:
@@ -36,7 +41,7 @@ def with_flags(config: Config, flags: Mapping[str, Any]) -> Config:
     document = {table: given(getattr(config, table)) for table in KEYS}
     for key, value in parse_flags(flags).items():
         document[TABLE_OF[key]][key] = value
-    return structure(document, "the flags")
+    return attrs.evolve(structure(document, "the flags"), stages=config.stages)
 
 
 def _document(path: Path) -> dict[str, Any]:

@@ -26,11 +26,15 @@ def remembered(study: StudyColumns, rule: FittedRule) -> dict[str, Any]:
 
     It keeps that only for the columns that it reads, the treatment and the outcome.
     """
-    data, table = study.config.data, study.table
+    data = study.config.data
     names = [
         *minimal_rule(rule).needed_covariates,
         *filter(None, [data.treatment, data.outcome, data.time]),
     ]
+    return remembered_columns(data, study.table, names)
+
+
+def remembered_columns(data: DataSection, table: Table, names: Collection[str]) -> dict[str, Any]:
     others = set(map(folded, table.source.columns)) - set(map(folded, names))
     entries = [spelled(value) for value in data.missing_values or ()]
     return {
@@ -58,9 +62,13 @@ def read_new_people(
 ) -> tuple[pd.DataFrame, pd.Series | None]:
     """The covariates that `rule` needs, and the ids if any. `of_study` is from `remembered`."""
     table = open_table(with_missing_values_of(of_study, data, rule.needed_covariates))
-    X, usual = covariates_of_rule(table, of_study, rule), of_study.get("id")
-    id_name = data.id or (usual if usual and table.source.has(usual) else None)
-    return X, read_ids(table, id_name) if id_name else None
+    return covariates_of_rule(table, of_study, rule), read_new_ids(table, data, of_study)
+
+
+def read_new_ids(table: Table, data: DataSection, of_study: Mapping[str, Any]) -> pd.Series | None:
+    usual = of_study.get("id")
+    name = data.id or (usual if usual and table.source.has(usual) else None)
+    return read_ids(table, name) if name else None
 
 
 def with_missing_values_of(

@@ -81,15 +81,34 @@ class EvaluateSection:
 
 
 @attrs.frozen(kw_only=True)
+class StageSection:
+    """The arguments of Stage. A config has a [[stage]] table for each decision, or none."""
+
+    treatment: str | None = None
+    covariates: list[str] | None = None
+    only_if: str | list[str] | dict[str, Any] | None = None
+    propensity: Library | float | dict[str, float] | None = None
+    known_propensity: str | list[str] | dict[str, str] | None = None
+    rule_covariates: list[str] | None = None
+    control: Label | list[Label] | None = None
+    cost: float | list[float] | dict[str, float] | None = None
+    dropped_out: bool | str | list[str] | dict[str, Any] | None = None
+    strata: list[str] | None = None
+    library: Library | None = None
+
+
+@attrs.frozen(kw_only=True)
 class Config:
     data: DataSection = DataSection()
     model: ModelSection = ModelSection()
     evaluate: EvaluateSection = EvaluateSection()
+    stages: tuple[StageSection, ...] = ()
 
 
-Section: TypeAlias = DataSection | ModelSection | EvaluateSection
+Section: TypeAlias = DataSection | ModelSection | EvaluateSection | StageSection
 
-KEYS = {table: list(section) for table, section in attrs.asdict(Config()).items()}
+KEYS = {table: list(section) for table, section in attrs.asdict(Config()).items() if section}
+STAGE_KEYS = list(attrs.fields_dict(StageSection))
 TABLE_OF = {key: table for table, keys in KEYS.items() for key in keys}
 
 
@@ -106,4 +125,4 @@ def updated(config: Config, settings: dict[str, Any]) -> Config:
         )
         for table, keys in KEYS.items()
     }
-    return Config(**tables)
+    return Config(**tables, stages=config.stages)

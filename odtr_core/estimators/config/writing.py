@@ -7,7 +7,7 @@ import tomli_w
 
 from odtr_core import __version__
 from odtr_core.data.reading.formats import expanded
-from odtr_core.estimators.config.schema import KEYS, Config, given, updated
+from odtr_core.estimators.config.schema import KEYS, Config, StageSection, given, updated
 
 HEADING = "# Resolved by odtr"
 
@@ -15,9 +15,15 @@ HEADING = "# Resolved by odtr"
 def config_text(config: Config, folder: Path) -> str:
     """`config` as TOML, for a file in `folder`."""
     moved = updated(config, {"path": _path_from(folder, config.data.path or "")})
-    tables = {table: given(getattr(moved, table)) for table in KEYS}
+    tables = [tomli_w.dumps({table: given(getattr(moved, table))}) for table in KEYS]
+    tables += [_stage_text(stage) for stage in config.stages]
     heading = f"{HEADING} {__version__}. To repeat the run: odtr fit --config config.toml --out DIR"
-    return f"{heading}\n\n{tomli_w.dumps(tables)}"
+    return "\n".join([f"{heading}\n", *tables])
+
+
+def _stage_text(stage: StageSection) -> str:
+    """tomli_w would write a short list of tables on one line, at the top of the file."""
+    return tomli_w.dumps({"stage": given(stage)}).replace("[stage]", "[[stage]]", 1)
 
 
 def _path_from(folder: Path, data: str) -> str:

@@ -106,6 +106,19 @@ class SequentialRule:
     rules: tuple[tuple[StratumRule, ...], ...]
     outcome: Outcome
 
+    def position(self, stage: Any) -> int:
+        """Counted from 0, for a stage that a user gave by its number or its treatment's name."""
+        names = [each.treatment for each in self.design]
+        known = {name: at for at, name in enumerate(names)}
+        known |= {str(at + 1): at for at in range(len(names))}
+        if stage is None and len(names) == 1:
+            return 0
+        if stage is not None and str(stage) in known:
+            return known[str(stage)]
+        choices = ", ".join(f'{number} for "{name}"' for number, name in enumerate(names, 1))
+        found = "Say which stage to advise at" if stage is None else f"There is no stage {stage}"
+        raise ODTRError(f"{found}. Give stage= (--stage) as {choices}.")
+
     def title(self, stage: int) -> str:
         return stage_title(stage, self.design[stage].treatment)
 

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from odtr_core.errors import ODTRError, suggestion
 from odtr_core.inference.diagnostics import Diagnostics
 from odtr_core.inference.diagnostics.result import as_diagnostics
-from odtr_core.inference.wording import numbers_for
+from odtr_core.inference.wording import Numbers, numbers_for
 from odtr_core.reporting.figures.canvas import BLUE, GREY, INK, canvas, label, styled
 from odtr_core.reporting.figures.scales import (
     Result,
@@ -31,7 +31,7 @@ def values(result: Result) -> Figure:
     found = as_diagnostics(result)
     comparison, table = found.comparison, found.evaluation.estimates
     names = [rule_words(comparison, name) for name in table.index]
-    figure, axes = _forest(found, table, names, [BLUE] + [INK] * (len(names) - 1))
+    figure, axes = forest(numbers_for(comparison), table, names, [BLUE] + [INK] * (len(names) - 1))
     axes.set_xlabel(label(f"{value_words(comparison)}; {direction(comparison)}", 50))
     return figure
 
@@ -46,7 +46,9 @@ def effects(result: Result) -> Figure:
     names = [name.replace("minus As observed", "minus observed") for name in names]
     colours = [BLUE] * len(names) + [INK] * len(arms)
     names += [f'Average effect: "{arm}" minus "{control}"' for arm in arms]
-    figure, axes = _forest(found, pd.concat([contrasts, found.evaluation.effects]), names, colours)
+    figure, axes = forest(
+        numbers_for(comparison), pd.concat([contrasts, found.evaluation.effects]), names, colours
+    )
     axes.axvline(0, color=GREY, linewidth=1)
     axes.set_xlabel(label(f"{effect_words(comparison, 'Difference')}; {direction(comparison)}", 50))
     return figure
@@ -78,7 +80,9 @@ def subgroups(result: Result, covariates: Sequence[str] | None = None, arm: Any 
             *(f"{label(group, 25, 1)} (n = {n:,})" for group, n in groups["n"].items()),
         ]
         blocks += [groups.iloc[:0].reindex([""]), groups]
-    figure, axes = _forest(found, pd.concat(blocks), names, [BLUE] * len(names), compact=True)
+    figure, axes = forest(
+        numbers_for(comparison), pd.concat(blocks), names, [BLUE] * len(names), compact=True
+    )
     for place in headings:
         axes.get_yticklabels()[place].set_fontweight("bold")
     average = factor(comparison) * found.evaluation.effects.loc[arm, "estimate"]
@@ -109,19 +113,19 @@ def _chosen(found: Diagnostics, table: pd.DataFrame, wanted: Sequence[str] | Non
     return list(counts.index[(counts["size"] + 1).cumsum() <= _MOST_SUBGROUP_LINES])
 
 
-def _forest(
-    found: Diagnostics,
+def forest(
+    numbers: Numbers,
     table: pd.DataFrame,
     names: list[str],
     colours: list[str],
     compact: bool = False,
 ) -> tuple[Figure, Axes]:
-    numbers, lines = numbers_for(found.comparison), np.arange(len(table))
+    lines = np.arange(len(table))
     shown = [label(name, 42, 1) if compact else label(name, 32) for name in names]
     line_height = 0.22 if compact else 0.4 if any("\n" in name for name in shown) else 0.3
     figure, axes = canvas(0.75 + 0.3 * compact + line_height * len(table))
     estimate, lower, upper = table[["estimate", "lower", "upper"]].to_numpy(dtype=float).T
-    scale = factor(found.comparison)
+    scale = 100.0 if numbers.is_rate else 1.0
     axes.hlines(lines, scale * lower, scale * upper, colours, linewidth=1.6)
     axes.scatter(scale * estimate, lines, 26, colours, zorder=3)
     axes.set_yticks(lines, shown)

@@ -14,6 +14,7 @@ from odtr_core.learning.advice.tables import (
     recommendations,
 )
 from odtr_core.learning.rule.fitted import FittedRule
+from odtr_core.learning.stages.rule import SequentialRule
 from odtr_core.workers.pool import one_thread
 
 
@@ -41,8 +42,22 @@ def assignments(
         table = table[[*first, *table.columns.drop(first)]]
         if explain:
             table = table.join(_reasons(rule, X).where(table["recommended"].notna(), axis=0))
+    return with_ids(table, ids)
+
+
+def advice_at(rule: SequentialRule, X: pd.DataFrame, stage: int, notes: Notes) -> pd.DataFrame:
+    """One row for each of `X`, in order. It is blank where there is no decision."""
+    with one_thread():
+        advice = rule.advise(X, stage, notes)
+    each = rule.design[stage]
+    recommended = np.array([*each.labels, None], dtype=object)[advice.arms]
+    table = pd.DataFrame({"recommended": pd.Series(recommended, dtype=object)})
+    return table.assign(**advice.blip_columns(each, rule.outcome.sign))
+
+
+def with_ids(table: pd.DataFrame, ids: pd.Series | None) -> pd.DataFrame:
     if ids is None:
-        table.insert(0, "row", positions + 1)
+        table.insert(0, "row", np.arange(len(table)) + 1)
     else:
         table.insert(0, "id" if ids.name in table else ids.name, ids.to_numpy())
     return table

@@ -5,12 +5,13 @@ from pathlib import Path
 
 from odtr_core.inference.diagnostics import Diagnostics
 from odtr_core.inference.result import Evaluation
+from odtr_core.inference.stages.result import SequentialEvaluation
 from odtr_core.reporting.outputs.atomic import write_files
 from odtr_core.reporting.report import render_report
 
 
 def write_report(
-    result: Evaluation | Diagnostics,
+    result: Evaluation | Diagnostics | SequentialEvaluation,
     path: str | PathLike[str],
     *,
     title: str | None = None,

@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -43,10 +43,11 @@ def rule_files(result: Evaluation, study: StudyColumns, folder: Path) -> Files:
     """The files that do not list the run's warnings, and may add to them."""
     model = result.model
     assert model is not None
+    resolved = resolved_config(study.config, model.settings_, result.estimator, result.interval)
     return {
         "assignments.csv": csv_text(assignments(model.rule_, study.X, study.ids)),
         "rule.odtr": _saved(model, study),
-        "config.toml": config_text(_resolved(study.config, result, model), folder),
+        "config.toml": config_text(resolved, folder),
     }
 
 
@@ -59,34 +60,43 @@ def tree_file(found: Diagnostics, study: StudyColumns, wanted: bool) -> Files:
 def result_files(found: Diagnostics, study: StudyColumns) -> Files:
     data = study.config.data
     added = {"diagnostics": found.to_dict(), "data": _provenance(study)}
-    results = _finite(found.evaluation.to_dict() | added)
     return {
         "report.html": render_report(found, title=data.title, note=data.note),
-        "results.json": json.dumps(results, indent=2, allow_nan=False) + "\n",
+        "results.json": json_text(found.evaluation.to_dict() | added),
     }
 
 
+def json_text(results: dict[str, Any]) -> str:
+    return json.dumps(_finite(results), indent=2, allow_nan=False) + "\n"
+
+
 def _saved(model: ODTRSuperLearner, study: StudyColumns, name: str = "rule.odtr") -> bytes | None:
-    """A learner that cannot be saved does not cost the user the other results."""
     record = attrs.evolve(model.record_, reading=remembered(study, model.rule_))
+    return saved_if_possible(lambda: rule_bytes(model.rule_, record), name)
+
+
+def saved_if_possible(content: Callable[[], bytes], name: str = "rule.odtr") -> bytes | None:
+    """A learner that cannot be saved does not cost the user the other results."""
     try:
-        return rule_bytes(model.rule_, record)
+        return content()
     except ODTRError as error:
         warn(f"There is no {name} among the results. {error}")
         return None
 
 
-def _resolved(config: Config, result: Evaluation, model: ODTRSuperLearner) -> Config:
+def resolved_config(
+    config: Config, settings: dict[str, Any], estimator: str, interval: str
+) -> Config:
     """With no preset and no default left, so that a later release gives the same numbers."""
-    estimator = config.evaluate.estimator
+    asked = config.evaluate.estimator
     of_evaluation = {
-        "estimator": estimator if isinstance(estimator, dict) else result.estimator,
-        "interval": result.interval,
+        "estimator": asked if isinstance(asked, dict) else estimator,
+        "interval": interval,
     }
     of_the_machine = {"n_jobs": None, "progress": None}
     # A direction that was only assumed must not pass for a given one in the next run.
     as_given = {"maximize": config.model.maximize}
-    return updated(config, model.settings_ | of_evaluation | of_the_machine | as_given)
+    return updated(config, settings | of_evaluation | of_the_machine | as_given)
 
 
 def _provenance(study: StudyColumns) -> dict[str, Any]:

@@ -7,6 +7,7 @@ import numpy as np
 
 from odtr_core.errors import counted
 from odtr_core.inference.result import Evaluation
+from odtr_core.inference.stages.result import SequentialEvaluation
 from odtr_core.inference.validation.result import Validation
 from odtr_core.reporting.report.table import Row, Table
 
@@ -42,7 +43,7 @@ def methods(result: Evaluation) -> list[str]:
     return [" ".join(sentences) for sentences in paragraphs]
 
 
-def settings_table(result: Evaluation) -> Table:
+def settings_table(result: Evaluation | SequentialEvaluation) -> Table:
     settings = {} if result.model is None else result.model.settings_
     settings = {**settings, "estimator": result.estimator, "interval": result.interval}
     texts = {name: json.dumps(v, ensure_ascii=False, default=str) for name, v in settings.items()}

@@ -1,13 +1,8 @@
 """Fill the report's template."""
 
-import base64
-import io
 from collections.abc import Callable
-from functools import cache
 from typing import Any
 
-import matplotlib as mpl
-from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 from matplotlib.figure import Figure
 
 from odtr_core.errors import ODTRError
@@ -15,10 +10,13 @@ from odtr_core.inference.diagnostics import Diagnostics, importance, wording
 from odtr_core.inference.diagnostics.result import as_diagnostics
 from odtr_core.inference.diagnostics.subgroups import FEWEST
 from odtr_core.inference.result import Evaluation
+from odtr_core.inference.stages.result import SequentialEvaluation
 from odtr_core.inference.validation.result import Validation
 from odtr_core.reporting import figures
 from odtr_core.reporting.report.methods import methods, settings_table
+from odtr_core.reporting.report.rendering import as_address, template
 from odtr_core.reporting.report.result_tables import ResultTables
+from odtr_core.reporting.report.stages_page import render_stages
 from odtr_core.reporting.report.study_tables import StudyTables
 from odtr_core.reporting.report.validation_tables import ValidationTables
 
@@ -27,7 +25,9 @@ _TITLES = "Who should get which treatment?", "Does the rule hold in another stud
 
 
 def render_report(
-    result: Evaluation | Diagnostics, title: str | None = None, note: str | None = None
+    result: Evaluation | Diagnostics | SequentialEvaluation,
+    title: str | None = None,
+    note: str | None = None,
 ) -> str:
     """The report of an evaluation, as HTML that holds its own figures and loads nothing.
 
@@ -36,6 +36,8 @@ def render_report(
         title: the heading.
         note: a line under it, such as where the data come from or that they are simulated.
     """
+    if isinstance(result, SequentialEvaluation):
+        return render_stages(result, title, note)
     found = as_diagnostics(result)
     evaluation, comparison, model = found.evaluation, found.comparison, found.evaluation.model
     tree = found._tree_if_simpler()
@@ -44,11 +46,11 @@ def render_report(
 
     def figure(plot: Callable[..., Figure], **options: Any) -> str | None:
         try:
-            return _as_address(plot(found, **options))
+            return as_address(plot(found, **options))
         except ODTRError:  # It does not apply to this result.
             return None
 
-    return _template().render(
+    return template("report.html").render(
         title=title or _TITLES[validation is not None],
         validation=validation,
         note=note,
@@ -57,7 +59,6 @@ def render_report(
         comparison=comparison,
         policy=comparison.value_estimator.policy,
         arms=comparison.study.arms.labels,
-        setting=evaluation.setting(),
         written=model.written_rule() if model else validation and validation.written,
         tree=tree,
         price=None if tree is None else wording.price_of_simplicity(comparison, tree),
@@ -72,26 +73,7 @@ def render_report(
         study=StudyTables(found),
         methods=methods(evaluation),
         settings=settings_table(evaluation),
+        seed=comparison.seed,
         plots=figures,
         figure=figure,
     )
-
-
-@cache
-def _template() -> Template:
-    environment = Environment(
-        loader=PackageLoader(__package__),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    return environment.get_template("report.html")
-
-
-def _as_address(figure: Figure) -> str:
-    """An SVG whose text the browser draws, in any script. As an image it can run nothing."""
-    image = io.BytesIO()
-    with mpl.rc_context({"svg.fonttype": "none", "svg.hashsalt": "odtr"}):
-        figure.savefig(image, format="svg", metadata={"Date": None})
-    return f"data:image/svg+xml;base64,{base64.b64encode(image.getvalue()).decode()}"

@@ -107,7 +107,8 @@ class ResultTables:
         change = effect_words(self.comparison, "Change in effect")
         return Table(["", change, "Advice changes", "Correlation with the effect"], rows)
 
-    def candidates(self, risks: pd.DataFrame) -> Table:
+    @staticmethod
+    def candidates(risks: pd.DataFrame) -> Table:
         rows = [
             Row(name, [f"{weight:.3f}", f"{risk:.5g}"], "subject" * (name == "ensemble"))
             for name, risk, weight in risks[["risk", "weight"]].itertuples()

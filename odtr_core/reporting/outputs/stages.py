@@ -1,0 +1,65 @@
+"""The five files of `odtr fit` over several stages."""
+
+from pathlib import Path
+from typing import Any
+
+import attrs
+import pandas as pd
+
+from odtr_core.data.stages.design import history_names
+from odtr_core.data.stages.messages import SilentNotes
+from odtr_core.estimators.config.new_people import remembered_columns
+from odtr_core.estimators.config.schema import Config, StageSection
+from odtr_core.estimators.config.stages import StagedColumns
+from odtr_core.estimators.config.writing import config_text
+from odtr_core.inference.stages.result import SequentialEvaluation
+from odtr_core.reporting.outputs.assignments import advice_at, with_ids
+from odtr_core.reporting.outputs.run import (
+    TREE,
+    Files,
+    json_text,
+    resolved_config,
+    saved_if_possible,
+)
+from odtr_core.reporting.outputs.spreadsheet import csv_text
+from odtr_core.reporting.report import render_report
+from odtr_core.storage.stages import stages_bytes
+
+
+def rule_files(result: SequentialEvaluation, study: StagedColumns, folder: Path) -> Files:
+    """The files that do not list the run's warnings, and may add to them."""
+    model = result.model
+    assert model is not None
+    rule, data = model.rule_, study.config.data
+    # The fit has told of the people who dropped out, and so have no advice.
+    tables = [advice_at(rule, study.X, stage, SilentNotes()) for stage in range(len(rule.design))]
+    named = [
+        table.rename(columns=stage.column_name)
+        for stage, table in zip(rule.design, tables, strict=True)
+    ]
+    read = [*history_names(rule.design, len(rule.design) - 1), rule.design[-1].treatment]
+    reading = remembered_columns(data, study.table, [*read, data.outcome or ""])
+    record = attrs.evolve(model.record_, reading=reading)
+    return {
+        "assignments.csv": csv_text(with_ids(pd.concat(named, axis=1), study.ids)),
+        "rule.odtr": saved_if_possible(lambda: stages_bytes(rule, record)),
+        TREE: None,  # One from an earlier run would pass for this run's.
+        "config.toml": config_text(_resolved(study.config, result, model.settings_), folder),
+    }
+
+
+def result_files(result: SequentialEvaluation, study: StagedColumns) -> Files:
+    data = study.config.data
+    keys = ["title", "note", "outcome", "id", "cluster", "weight", "where"]
+    file = {"file": Path(data.path or "").name, "sha256": study.sha256}
+    provenance = file | {key: getattr(data, key) for key in keys}
+    return {
+        "report.html": render_report(result, title=data.title, note=data.note),
+        "results.json": json_text(result.to_dict() | {"data": provenance}),
+    }
+
+
+def _resolved(config: Config, result: SequentialEvaluation, settings: dict[str, Any]) -> Config:
+    stages = tuple(StageSection(**stage) for stage in settings["stages"])
+    resolved = resolved_config(config, settings, result.estimator, result.interval)
+    return attrs.evolve(resolved, stages=stages)
