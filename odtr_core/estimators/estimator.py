@@ -266,37 +266,38 @@ class ODTRSuperLearner(BaseEstimator):
 
     def written_rule(self) -> str | None:
         """The rule as a score or a small chart, or None if it is neither linear nor a tree."""
-        self._check_fitted()
+        _check_fitted(self)
         text = written_rule(self.rule_)
         return None if text is None else Text(text)
 
     def summary(self) -> str:
         """Whom the rule treats and how it was put together, as text."""
-        self._check_fitted()
+        _check_fitted(self)
         return describe(self.rule_, self.record_)
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the rule to a file that `load` opens. It holds no pickle."""
         from odtr_core.storage import write_rule
 
-        self._check_fitted()
+        _check_fitted(self)
         write_rule(path, self.rule_, self.record_)
-
-    def _check_fitted(self) -> None:
-        if "rule_" not in vars(self):
-            raise NotFittedError(
-                "This rule is not fitted yet. Call fit(X, y, treatment=...). After evaluate(), the "
-                "fitted rule is result.model."
-            )
 
     def _advise(self, frame: pd.DataFrame) -> Advice:
         with one_thread():
             return self.rule_.advise(frame, Notes())
 
 
+def _check_fitted(model: ODTRSuperLearner) -> None:
+    if "rule_" not in vars(model):
+        raise NotFittedError(
+            "This rule is not fitted yet. Call fit(X, y, treatment=...). After evaluate(), the "
+            "fitted rule is result.model."
+        )
+
+
 def matched_columns(model: ODTRSuperLearner, X: Any) -> pd.DataFrame:
     """Columns are matched by name, or by position if either side has no names."""
-    model._check_fitted()
+    _check_fitted(model)
     if isinstance(X, pd.Series) and X.index.isin(model.record_.columns).any():
         raise ODTRError("X is a Series for one person. Pass a table of one row: X.to_frame().T")
     frame, columns = as_frame(X), model.record_.columns

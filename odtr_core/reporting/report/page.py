@@ -1,5 +1,6 @@
 """Fill the report's template."""
 
+from odtr_core.inference.diagnostics.result import tree_if_simpler
 from collections.abc import Callable
 from typing import Any
 
@@ -40,7 +41,7 @@ def render_report(
         return render_stages(result, title, note)
     found = as_diagnostics(result)
     evaluation, comparison, model = found.evaluation, found.comparison, found.evaluation.model
-    tree = found._tree_if_simpler()
+    tree = tree_if_simpler(found)
 
     validation = ValidationTables(evaluation) if isinstance(evaluation, Validation) else None
 
