@@ -46,7 +46,10 @@ def report(results):
         by_scenario = runs.groupby("scenario", sort=False)
         table = by_scenario[["coverage", "tails", "width", "score"]].mean()
         table.insert(1, "se", by_scenario["coverage"].sem())
-        table["rmse"], table["fits"] = by_scenario["square_error"].mean() ** 0.5, 1.0 * by_scenario.size()
+        table["rmse"], table["fits"] = (
+            by_scenario["square_error"].mean() ** 0.5,
+            1.0 * by_scenario.size(),
+        )
         table.loc["mean"] = table.mean()
         print(f"\n{library}, n = {n}\n{table.round(3).to_string()}")
 

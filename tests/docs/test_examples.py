@@ -1,6 +1,7 @@
 import re
 from pathlib import Path
 
+import attrs
 import pytest
 
 from odtr_core.cli.demos import demo_files
@@ -43,6 +44,14 @@ def test_the_advice_examples_find_what_was_planted():
     assert found["advice"]["clear"].tolist() == [True, False, True]
     assert found["found"].tailoring_helps
     assert found["search"].best_params_ == {"library": ["ridge"]}
+
+
+def test_the_example_of_several_stages_runs(monkeypatch):
+    quick = attrs.evolve(presets()["fast"], library=["ridge"], outcome_library=["ridge"])
+    monkeypatch.setitem(presets(), "fast", quick)
+    Path("odtr-demo-smart").mkdir()
+    Path("odtr-demo-smart/poats.csv").write_text(demo_files("smart")["poats.csv"], "utf-8")
+    assert len(run_examples("docs/stages.md")["fixed"].regimes) == 4
 
 
 def test_the_decision_examples_run():

@@ -54,9 +54,9 @@ def follow_up(
             _explain_blanks(each, table, undecided & ~left, seen_later, about)
             left |= undecided
             _explain_leavers(left & has_outcome, in_doubt & ~left & ~by_design, each, about)
-        # Those of whom nothing new is known were lost after the stage before. The others were
-        # seen, and their leaving may depend on what was seen.
-        lost = left & ~has_arm & each.unseen(table) & (index > 0)
+        # Those of whom nothing new is known, or not whether they were eligible, were lost after
+        # the stage before. The others were seen, and their leaving may depend on what was seen.
+        lost = left & ~has_arm & (each.unseen(table) | in_doubt) & (index > 0)
         present[index] = remaining & ~lost
         eligible[index] = present[index] & meets
         remaining = remaining & ~left

@@ -73,13 +73,14 @@ def aim(outcome: Outcome) -> list[str]:
 
 
 def detail_sections(rule: SequentialRule) -> list[str]:
-    """For each rule that tailors: its control, its formula if it has one, and its candidates."""
+    """For each rule that tailors: its control, whom it treats, its formula and its candidates."""
     sections = []
     for number, stage, stratum, found in strata_of(rule):
         if found.record:
             text = written(stratum, found)
             title = f'At {heading(number, stage, stratum)}, control is "{stratum.arms.labels[0]}"'
-            body = "\n".join(filter(None, [text, candidates_section(found.record)]))
+            words = paragraph(stratum_words(number, stage, stratum, found)[1:])
+            body = "\n".join(filter(None, [words, text, candidates_section(found.record)]))
             sections.append(f"{title}\n{textwrap.indent(body, '  ')}")
     return sections
 
@@ -91,7 +92,7 @@ def describe(rule: SequentialRule, record: SequentialRecord) -> Text:
     )
     sections = [
         *question_section(record.question_warnings),
-        *(paragraph(stratum_words(*each)) for each in strata_of(rule)),
+        paragraph([stratum_words(*each)[0] for each in strata_of(rule)]),
         paragraph([*aim(rule.outcome), learned]),
         *detail_sections(rule),
         *warnings_section(record.warnings, record.question_warnings),

@@ -19,6 +19,7 @@ from odtr_core.inference.diagnostics.indexing import nested_index
 from odtr_core.inference.diagnostics.simple_tree import SimpleTree
 from odtr_core.inference.diagnostics.subgroups import subgroup_effects
 from odtr_core.inference.result import Evaluation
+from odtr_core.inference.stages.result import SequentialEvaluation
 from odtr_core.inference.wording import numbers_for
 from odtr_core.workers.pool import one_thread
 
@@ -34,6 +35,11 @@ def diagnose(result: Evaluation, *, quantiles: int = 4, tree_depth: int = 2) -> 
         quantiles: the number of groups in `quantile_effects`.
         tree_depth: the most questions that `simple_tree` asks of one person.
     """
+    if isinstance(result, SequentialEvaluation):
+        raise ODTRError(
+            "Diagnostics and their plots are for one stage. For several, read result.regimes, "
+            "result.paths and result.followers, or call write_report(result, path)."
+        )
     if not isinstance(result, Evaluation):
         raise ODTRError(
             f"This needs the result of evaluate(), not {type(result).__name__}. Call "

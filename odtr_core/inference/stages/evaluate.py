@@ -183,6 +183,15 @@ def _check_followers(comparison: SequentialComparison, notes: Notes) -> None:
             f"probability of doing so was bounded at {comparison.rule_value.course.floor:.2g}. For "
             "them, estimates lean on the outcome models."
         )
+    floor, study = comparison.rule_value.course.floor, comparison.study
+    for step, staying in zip(study.steps, comparison.fits.staying, strict=True):
+        for group in step:
+            if count := int((staying[group.rows] < floor).sum()):
+                notes.add(
+                    f"{group.title}: In {counted(count, 'row')} the fitted probability of staying "
+                    f"is below {floor:.2g}. Hardly anyone like them stayed, so estimates lean on "
+                    "the outcome models. Check that no covariate records the leaving itself."
+                )
     if np.isnan(comparison.rule_value.gross.errors).any():
         notes.add(
             "This estimator has no valid standard error, so there are no intervals. Use "

@@ -6,7 +6,7 @@ import numpy as np
 
 from odtr_core.errors import counted
 from odtr_core.estimators.sequential import SequentialODTR
-from odtr_core.estimators.stages.description import aim, share_words, strata_of, stratum_words
+from odtr_core.estimators.stages.description import aim, share_words, strata_of
 from odtr_core.inference.stages.comparison import SequentialComparison
 from odtr_core.inference.stages.held_out import LEARNED, OBSERVED
 from odtr_core.inference.wording import Numbers
@@ -39,7 +39,10 @@ def answer(comparison: SequentialComparison, model: SequentialODTR | None) -> li
     if model is None:
         who = _given_words(comparison)
     else:
-        who = [words for each in strata_of(model.rule_) for words in stratum_words(*each)]
+        who = [
+            share_words(number, stage, stratum, found.shares)
+            for number, stage, stratum, found in strata_of(model.rule_)
+        ]
     return [" ".join(each) for each in (who, _value(comparison), _verdict(comparison))]
 
 

@@ -1,6 +1,5 @@
 """Fill the report's template."""
 
-from odtr_core.inference.diagnostics.result import tree_if_simpler
 from collections.abc import Callable
 from typing import Any
 
@@ -8,7 +7,7 @@ from matplotlib.figure import Figure
 
 from odtr_core.errors import ODTRError
 from odtr_core.inference.diagnostics import Diagnostics, importance, wording
-from odtr_core.inference.diagnostics.result import as_diagnostics
+from odtr_core.inference.diagnostics.result import as_diagnostics, tree_if_simpler
 from odtr_core.inference.diagnostics.subgroups import FEWEST
 from odtr_core.inference.result import Evaluation
 from odtr_core.inference.stages.result import SequentialEvaluation

@@ -67,12 +67,14 @@ class _Page:
         return as_address(self._forest(table, self.value_words, is_contrast=False))
 
     def contrasts_figure(self) -> str:
-        words = f"The rules minus each other choice{self.unit}"
+        words = f"Difference{self.unit}"
         return as_address(self._forest(self._result.contrasts, words, is_contrast=True))
 
     @styled
     def _forest(self, table: pd.DataFrame, words: str, is_contrast: bool) -> Figure:
         names = [_NAMES.get(name, name) for name in table.index]
+        if is_contrast:
+            names = [f"Rules minus {name}".replace("As observed", "observed") for name in names]
         colours = [BLUE if is_contrast or not place else INK for place in range(len(names))]
         figure, axes = forest(self._numbers, table, names, colours)
         axes.set_xlabel(label(f"{words}; {self._direction}", 50))

@@ -88,6 +88,13 @@ def test_drop_out_can_be_declared_in_several_ways(make_smart, dropped_out):
     assert any('Stage 2 ("A2"): Column "A2" is blank' in note for note in read(table)[1])
 
 
+def test_a_leaver_whose_response_is_blank_is_not_taken_for_a_responder(make_smart):
+    table, _ = make_smart()
+    table.loc[:29, ["R", "A2", "Y"]] = np.nan
+    study, _ = read(table)
+    assert [group.loses_people for group in study.groups] == [True, False]
+
+
 def eligible(table):
     return table.index == table.index[table.R == 0][0]
 
