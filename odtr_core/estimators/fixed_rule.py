@@ -50,9 +50,8 @@ def study_for_rule(
         given, X, ours.coded_alike(y), treatment, notes, direction_given=True, **by_row
     )
     theirs = study.outcome
-    if any(
-        getattr(ours, part) != getattr(theirs, part)
-        for part in ("kind", "limits", "sign", "offset")
+    if (type(ours), ours.limits, ours.sign, ours.offset) != (
+        (type(theirs), theirs.limits, theirs.sign, theirs.offset)
     ):
         raise ODTRError(
             f"The rule was learned to {'raise' if ours.maximize else 'lower'} {ours.mean_words}, "

@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from odtr_core.arrays import Vector
+from odtr_core.arrays import Matrix
 from odtr_core.components.protocols import NamedComponent
 from odtr_core.components.weighing import HeldOut
 from odtr_core.data.folds import Folds
@@ -64,7 +64,7 @@ class RuleComparison:
     def value_interval(self, rule_value: RuleValue) -> dict[str, float]:
         """A rule's mean outcome. The interval stays within the outcome's range, if it has one."""
         rows = self.value_estimator.rows
-        followed = rows.outcome[rows.received(rule_value.rule) * rows.outcome_weights > 0]
+        followed = self.study.y[rows.received(rule_value.rule) * rows.outcome_weights > 0]
         return within_limits(self.interval(rule_value.gross), self.study.outcome, followed)
 
     def differences(self, estimates: Mapping[Any, Estimate], index: str) -> pd.DataFrame:
@@ -72,14 +72,14 @@ class RuleComparison:
         return pd.DataFrame(rows, index=pd.Index(list(estimates), name=index))
 
 
-def within_limits(row: dict[str, float], outcome: Outcome, followed: Vector) -> dict[str, float]:
-    """A mean's interval, kept to the outcome's range. `followed` are its followers' outcomes."""
+def within_limits(row: dict[str, float], outcome: Outcome, followed: Matrix) -> dict[str, float]:
+    """A mean's interval, kept to the outcome's range. `followed` is its followers' `y`."""
     if outcome.limits is None or np.isnan(row["se"]):
         return row
     lowest, highest = sorted(map(outcome.to_user, outcome.limits))
-    if len(followed) and np.ptp(followed) == 0:
+    if alike := outcome.rows_alike(followed):
         # With no events the standard error is 0, so the exact binomial limit stands in.
-        margin = (highest - lowest) * (1 - ((1 - LEVEL) / 2) ** (1 / len(followed)))
+        margin = (highest - lowest) * (1 - ((1 - LEVEL) / 2) ** (1 / alike))
         row["lower"] = min(row["lower"], row["estimate"] - margin)
         row["upper"] = max(row["upper"], row["estimate"] + margin)
     row["lower"] = max(row["lower"], min(lowest, row["estimate"]))

@@ -5,20 +5,20 @@ from collections.abc import Iterator
 import numpy as np
 
 from odtr_core.data.checks.question import Question
-from odtr_core.data.outcomes.measured import MeasuredOutcome
 
 
 def cost_off_scale(question: Question) -> Iterator[str]:
     study, y = question.study, question.y
-    if not isinstance(study.outcome, MeasuredOutcome):
-        return
-    span, extra = float(np.ptp(study.y[study.recorded])), question.cost - question.cost.min()
+    known = study.outcome.limits or study.y[study.recorded]
+    span, extra = float(np.ptp(known)), question.cost - question.cost.min()
     arm = int(extra.argmax())
     if extra[arm] < span:
         return
     outcome = "the outcome" if y.name is None else f'the outcome "{y.name}"'
     remedy = f"{outcome} spans only {span:g}. Give the cost in the outcome's units."
-    if study.outcome.binary:
+    if study.outcome.is_transformed:
+        remedy = f"{study.outcome.mean_words} spans only {span:g}. Give the cost on that scale."
+    elif study.outcome.binary:
         remedy = f"{outcome} counts as 0 or 1. Give the cost as a rate: 0.05 is 5 points."
         is_amount = y.dtype.kind in "iuf" and y.nunique() == 2
         if is_amount and (worth := float(y.max() - y.min())) != 1:

@@ -83,7 +83,7 @@ def harm_is_raised(question: Question) -> Iterator[str]:
 
 def good_event_is_lowered(question: Question, outcome: SurvivalOutcome) -> Iterator[str]:
     events, names = as_list(outcome.event), (outcome.name, outcome.time_name)
-    senses = {_sense(event, True) for event in events} - {0}
+    senses = {_sense(e, True) for e in events if not _OF_SURVIVING.search(phrase(e))} - {0}
     if not senses:
         texts = [*names, *(question.labels.get(name or "") for name in names)]
         # A status called "alive", or a survival time, still has death as its event.

@@ -202,6 +202,10 @@ class Outcome(ABC):
         """What one arm has too few of for large-sample intervals, as in "has only 3 events"."""
         return None
 
+    def rows_alike(self, y: Matrix) -> int:
+        """How many of these rows have a known outcome, if that is the same in all; else 0."""
+        return len(y) if len(y) and np.ptp(y) == 0 else 0
+
     def tally(self, y: Matrix) -> dict[str, int]:
         """How many of these rows ended in each way, if that needs a table of its own."""
         return {}

@@ -39,7 +39,12 @@ def recoded(trial, statuses, name="status"):
         ([1, 0, 0], "CNSR", {"censored": [1, 2]}, [0, 1, 1]),
         ([0, 1, 1], "cens", {"event": "1", "censored": "0"}, [0, 1, 1]),
         (["Alive", "Dead", "Dead"], "status", {"event": "dead"}, [0, 1, 1]),
-        (["Alive", "Dead", "Transplant"], "status", {"event": "Dead"}, [0, 1, 2]),
+        (
+            ["Alive", "Dead", "Transplant"],
+            "status",
+            {"event": "Dead", "censored": "Alive"},
+            [0, 1, 2],
+        ),
         (["lost", "relapse", "ended"], "why", {"censored": ["lost", "ended"]}, [0, 1, 0]),
     ],
 )
@@ -57,6 +62,12 @@ def test_each_coding_is_read_without_a_warning(statuses, name, given, causes, tr
         ([1, 0, 0], "censored", {}, "may mean censored"),
         ([1, 0, 2], "CNSR", {"event": 0, "censored": 1}, "In CDISC"),
         ([1, 0, 0], "CNSR", {"event": 1}, "In CDISC"),
+        ([1, 0, 0], "alive", {}, "may mean censored"),
+        ([1, 0, 0], "censored", {"event": 1}, "may mean censored"),
+        (["Dead", "Alive", "Alive"], "status", {"event": "Alive"}, "may mean censored"),
+        (["Alive", "Dead", "NED"], "status", {"event": "Dead"}, "list it as censored"),
+        (["Alive", "Dead", "Lost"], "status", {"event": "Dead", "censored": "Alive"}, "list it as"),
+        ([0, 1, -99], "status", {"event": 1}, "list it as censored"),
         ([0, 1, 1], "discharged", {}, "good=True"),
         ([0, 1, 1], "death", {"good": True}, "sounds like a harm"),
     ],
@@ -92,12 +103,13 @@ def test_an_unclear_coding_is_refused(statuses, name, given, error, trial):
         (lambda days: days.mask(days.index == 7, -1), 'negative: "-1.0" in row 7'),
         (lambda days: days.mask(days.index == 7), "missing in 1 row, first in row 7"),
         (lambda days: pd.Timestamp("2020-01-01") + pd.to_timedelta(days, "D"), "holds dates"),
+        (lambda days: days.map(lambda _: "2020-03-04"), "holds dates"),
         (lambda days: pd.to_timedelta(days, "D"), "holds durations"),
         (lambda days: days + 21_000, "holds no dates"),
         (lambda days: days.mask(days.index == 7, np.inf), "infinite"),
         (lambda days: days[1:], "length of time"),
     ],
-    ids=range(7),
+    ids=range(8),
 )
 def test_bad_times_are_refused(change, error, trial):
     with pytest.raises(ODTRError, match=error):
@@ -163,3 +175,24 @@ def test_scikit_survivals_arrays_and_polars_columns_are_read(trial):
         study, said = read(trial, y)
         assert study.y.tolist() == np.column_stack([trial["days"], trial["status"] > 0]).tolist()
         assert said == ""
+
+
+def test_one_last_event_does_not_carry_a_curve_past_the_follow_up(trial):
+    last = trial.groupby("arm")["days"].idxmax()
+    status = 1 * (trial.index.isin(last) | (trial.index % 10 == 0))
+    with pytest.raises(ODTRError, match="past the follow-up"):
+        read(trial, Survival(trial["days"], status), horizon=50_000)
+
+
+def test_a_cost_in_percentage_points_gets_a_warning(trial):
+    y = Survival(trial["days"], trial["status"], event=1)
+    assert "No effect can repay" in read(trial, y, target="incidence", cost=5)[1]
+    assert read(trial, y, cost=5)[1] == ""
+
+
+@pytest.mark.parametrize(
+    ("name", "unit"), [("os_months", "months"), ("survdays", "days"), ("os_5year", None)]
+)
+def test_the_unit_comes_from_the_times_name(name, unit, trial):
+    y = Survival(trial["days"].rename(name), trial["status"], event=1)
+    assert read(trial, y)[0].outcome.time_unit == unit

@@ -206,3 +206,29 @@ def test_dependent_censoring_is_allowed_for_in_a_simulation(make_survival_model)
     assert (abs(rows["estimate"] - rows["truth"]) < 3 * rows["se"]).all()
     found = result.repetitions
     assert (found["value"] > found[["all:0", "all:1"]].max(axis=1)).all()
+
+
+def test_an_arm_without_events_gets_the_exact_limit_of_those_seen_through(
+    trial, make_survival_model
+):
+    spared = trial.assign(
+        status=trial["status"].mask((trial["arm"] == 1) & (trial["status"] == 1), 0)
+    )
+    row = evaluated(make_survival_model(target="incidence"), spared).estimates.loc["all:1"]
+    seen = ((spared["arm"] == 1) & ((spared["days"] >= 150) | (spared["status"] == 2))).sum()
+    assert row["upper"] == pytest.approx(row["estimate"] + 1 - 0.025 ** (1 / seen))
+
+
+def test_another_study_takes_the_rules_coding_only_where_that_is_safe(trial, make_survival_model):
+    X, days, arm = trial[COVARIATES], trial["days"], trial["arm"]
+    died, flag = (
+        (1 * (trial["status"] > 0)).rename("died"),
+        (1 * (trial["status"] == 0)).rename("CNSR"),
+    )
+    model = make_survival_model().fit(X, Survival(days, flag, event=0), treatment=arm)
+    score = model.score(X, Survival(days, flag), treatment=arm)
+    assert model.score(X, Survival(days, died, event=1), treatment=arm) == score
+    with pytest.raises(ODTRError, match="may be coded otherwise"):
+        model.score(X, Survival(days, died), treatment=arm)
+    with pytest.raises(ODTRError, match="is in weeks"):
+        model.score(X, Survival(days.rename("weeks") / 7, flag), treatment=arm)

@@ -1,7 +1,7 @@
 """The user's columns of time and status. Codings differ, and a wrong guess reverses the advice."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -16,10 +16,9 @@ from odtr_core.data.outcomes.survival.targets import CENSORED, COMPETING, EVENT
 from odtr_core.errors import ODTRError, counted, quoted, suggestion
 
 _MOST_STATUSES = 20
-_SAYS_CENSORED = r"^(\d+ )?(censored|censor|censoring|alive|living|no event|event free)\b"
-_CDISC_NAME = re.compile(r"(?i)^cnsr$")
-_CENSORING_NAME = re.compile(r"(?i)cens|cnsr")
-_NAME_THEM = "as event and censored (--event, --censored)"
+SAYS_CENSORED = r"^(\d+ )?(censored|censor|censoring|alive|living|no event|event free)\b"
+CDISC_NAME = re.compile(r"(?i)^cnsr$")
+NAME_THEM = "as event and censored (--event, --censored)"
 
 
 @attrs.frozen(eq=False)
@@ -76,6 +75,11 @@ def as_survival(y: Any) -> Survival | None:
     return Survival(time[0], status, event=1, censored=0)
 
 
+def names_of(column: pd.Series) -> list[Any]:
+    """Its name, and its variable label."""
+    return [column.name, column.attrs.get("labels", {}).get(column.name)]
+
+
 def read_times(column: pd.Series) -> Vector:
     what, kind = described(column, "time"), pd.api.types.infer_dtype(column, skipna=True)
     if kind.startswith("timedelta"):
@@ -83,7 +87,8 @@ def read_times(column: pd.Series) -> Vector:
             f"{what} holds durations. Give numbers in the horizon's unit, as from "
             "time / pandas.Timedelta(days=1)."
         )
-    if kind.startswith(("date", "time", "period")):
+    is_written = kind == "string" and column.str.match(r"\d+[-/.]\w+[-/.]\d+").any()
+    if is_written or kind.startswith(("date", "time", "period")):
         raise ODTRError(
             f"{what} holds dates. Give the time from the start of treatment: subtract that date, "
             "and count in days or another unit."
@@ -127,10 +132,10 @@ def read_coding(status: pd.Series, event: Any, censored: Any) -> Coding:
             f"{what} has {len(labels):,} different values. It should say what ended each time: "
             "check that the time and the status are not exchanged."
         )
-    if event is None and censored is None and _CDISC_NAME.match(str(status.name)):
+    if event is None and censored is None and CDISC_NAME.match(str(status.name)):
         raise ODTRError(
             f"{what} is 0 for an event and 1 or more for censored, if it follows CDISC. That is "
-            f"the reverse of the default, so name the statuses {_NAME_THEM}: probably 0 and 1."
+            f"the reverse of the default, so name the statuses {NAME_THEM}: probably 0 and 1."
         )
     censoring = None if censored is None else _among(censored, labels, "censored", what)
     if event is None:
@@ -142,7 +147,7 @@ def read_coding(status: pd.Series, event: Any, censored: Any) -> Coding:
         events = _among(event, labels, "event", what)
     if not events:
         raise ODTRError(
-            f"{what} has no event: its values are {quoted(labels)}. Name the statuses {_NAME_THEM}."
+            f"{what} has no event: its values are {quoted(labels)}. Name the statuses {NAME_THEM}."
         )
     if both := [each for each in events if each in (censoring or ())]:
         raise ODTRError(f"{what} has {quoted(both)} named as both event and censored. Keep one.")
@@ -156,14 +161,14 @@ def _among(given: Any, labels: Sequence[Any], setting: str, what: str) -> list[A
     """A code that nobody has is no mistake, but a word that nobody has is likely misspelt."""
     positions = [(each, position_of(each, labels)) for each in as_list(given)]
     for each, position in positions:
-        if position is None and not (_is_code(each) and all(map(_is_code, labels))):
+        if position is None and not (is_code(each) and all(map(is_code, labels))):
             raise ODTRError(
                 f'{what} has no value "{each}" for {setting}. {suggestion(each, labels)}'
             )
     return [labels[at] for at in sorted({at for _, at in positions if at is not None})]
 
 
-def _is_code(label: Any) -> bool:
+def is_code(label: Any) -> bool:
     return isinstance(label, Real) or bool(re.fullmatch(r"-?\d+", str(label)))
 
 
@@ -173,7 +178,7 @@ def _usual_event(labels: Sequence[Any], what: str, censored_is_named: bool) -> l
     if len(labels) > censored_is_named:
         raise ODTRError(
             f"{what} has {quoted(labels)} among its values, which do not say which is the "
-            f"event. Name them {_NAME_THEM}."
+            f"event. Name them {NAME_THEM}."
         )
     return list(labels)
 
@@ -181,10 +186,10 @@ def _usual_event(labels: Sequence[Any], what: str, censored_is_named: bool) -> l
 def _usual_censored(rest: list[Any], events: list[Any], what: str, is_named: bool) -> list[Any]:
     if position_of(0, events) is not None:  # As in CDISC, where each code is a reason for it.
         return rest
-    for position in (position_of(0, rest), only_match(_SAYS_CENSORED, rest)):
+    for position in (position_of(0, rest), only_match(SAYS_CENSORED, rest)):
         if position is not None:
             return [rest[position]]
-    are_codes = all(map(_is_code, [*rest, *events]))
+    are_codes = all(map(is_code, [*rest, *events]))
     if len(rest) == 1 and is_named and (not are_codes or float(rest[0]) < float(events[0])):
         return rest
     if rest and not are_codes:
@@ -193,29 +198,3 @@ def _usual_censored(rest: list[Any], events: list[Any], what: str, is_named: boo
             "censored (--censored). Any other is a competing event."
         )
     return []
-
-
-def doubts(y: Survival, status: pd.Series, coding: Coding) -> Iterator[str]:
-    """Readings that are possible, but more often a slip."""
-    what, name = described(status, "status"), str(status.name)
-    read = f"{what} is read with {quoted(coding.event)} as the event"
-    if coding.competing and not coding.censored:
-        yield (
-            f"{read} and {quoted(coding.competing)} as a competing event, so no row is censored. "
-            f"In R, 1 often means censored and 2 the event. Name the statuses {_NAME_THEM}."
-        )
-    elif _CDISC_NAME.match(name) and (coding.competing or position_of(0, coding.event) is None):
-        yield (
-            f"{read} and {quoted(coding.censored)} as censored. In CDISC, 0 is the event and "
-            f"every other code is a reason for censoring. Check the statuses given {_NAME_THEM}."
-        )
-    elif y.event is None and coding.competing:
-        yield (
-            f"{read}, by default, and {quoted(coding.competing)} as competing. Confirm that by "
-            "naming the status of interest, as event (--event)."
-        )
-    elif y.event is None and y.censored is None and _CENSORING_NAME.search(name):
-        yield (
-            f"{read}, by default. Its name suggests that this may mean censored instead. Name the "
-            f"statuses {_NAME_THEM}."
-        )

@@ -28,9 +28,11 @@ def checked_horizon(horizon: Any, people: FollowUp, arms: Sequence[Any]) -> floa
             f"horizon must be a positive number, not {horizon!r}. {_suggestion(people, arms)}"
         )
     at, curves = np.array(float(horizon)), curves_by_arm(people, len(arms))
+    ends = [_last_time(curve, _TOO_FEW_UNCENSORED) for curve in curves]
+    # The curve must be low while people are still followed: one last event takes any curve to 0.
     reach = [
-        np.inf if curve.event_free(at) <= _NEAR_ZERO else _last_time(curve, _TOO_FEW_UNCENSORED)
-        for curve in curves
+        np.inf if curve.event_free(np.array(end)) <= _NEAR_ZERO else end
+        for curve, end in zip(curves, ends, strict=True)
     ]
     if at > min(reach):
         raise ODTRError(

@@ -18,6 +18,7 @@ from odtr_core.data.outcomes.interface import (
     TrainTest,
     lowest_probability,
 )
+from odtr_core.data.outcomes.survival.another_study import coded_like
 from odtr_core.data.outcomes.survival.columns import as_survival
 from odtr_core.data.outcomes.survival.hazards import (
     CensoringHazard,
@@ -78,11 +79,8 @@ class SurvivalOutcome(Outcome):
         return {"horizon": self.horizon, "target": self.target}
 
     def coded_alike(self, y: Any) -> Any:
-        if (given := as_survival(y)) is None:
-            return y
-        if given.event is None and given.censored is None:
-            given = attrs.evolve(given, event=self.event, censored=self.censored or None)
-        return attrs.evolve(given, good=given.good or self.good, unit=given.unit or self.time_unit)
+        given = as_survival(y)
+        return y if given is None else coded_like(self, given)
 
     @property
     def is_rate(self) -> bool:
@@ -120,9 +118,11 @@ class SurvivalOutcome(Outcome):
         return np.ones(len(y), dtype=bool)
 
     def scarcity(self, y: Matrix) -> str | None:
-        causes = [EVENT, COMPETING] if self._target.any_cause else [EVENT]
-        events = int((np.isin(y[:, 1], causes) & (y[:, 0] <= self.horizon)).sum())
+        events = self._events(y)
         return f"only {counted(events, 'event')} by the horizon" if events < FEW_EVENTS else None
+
+    def rows_alike(self, y: Matrix) -> int:
+        return 0 if self._events(y) else max(1, len(y) - self.tally(y)["censored"])
 
     def tally(self, y: Matrix) -> dict[str, int]:
         time, cause = y.T
@@ -190,6 +190,10 @@ class SurvivalOutcome(Outcome):
         if self._target.any_cause:
             return (EventHazard(self.horizon, (EVENT, COMPETING)),)
         return EventHazard(self.horizon), *[CompetingHazard(self.horizon)] * bool(self.competing)
+
+    def _events(self, y: Matrix) -> int:
+        causes = [EVENT, COMPETING] if self._target.any_cause else [EVENT]
+        return int((np.isin(y[:, 1], causes) & (y[:, 0] <= self.horizon)).sum())
 
     def _periods(self, study: "Study", training: Mask) -> Periods:
         return Periods.of(follow_up_of(study)[training], study.n_arms, self.horizon)

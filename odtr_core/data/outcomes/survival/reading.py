@@ -9,7 +9,8 @@ import pandas as pd
 from odtr_core.arrays import Indices, Matrix, Vector
 from odtr_core.data.labels import as_list, position_of
 from odtr_core.data.outcomes.interface import OutcomeSettings
-from odtr_core.data.outcomes.survival.columns import Survival, doubts, read_coding, read_times
+from odtr_core.data.outcomes.survival.columns import Survival, names_of, read_coding, read_times
+from odtr_core.data.outcomes.survival.doubts import doubts
 from odtr_core.data.outcomes.survival.follow_up import FollowUp
 from odtr_core.data.outcomes.survival.horizon import checked_horizon, horizon_warnings
 from odtr_core.data.outcomes.survival.outcome import SurvivalOutcome
@@ -59,7 +60,7 @@ def read_survival(
         horizon=horizon,
         good=bool(y.good),
         time_name=None if time.name is None else str(time.name),
-        time_unit=y.unit or unit_in(_names(time)),
+        time_unit=y.unit or unit_in(names_of(time)),
         censored=coding.censored,
         competing=coding.competing,
         counts=(censored, events, competing),
@@ -86,11 +87,7 @@ def _checked_target(y: Survival, settings: OutcomeSettings) -> str:
     return settings.target
 
 
-def _names(column: pd.Series) -> list[Any]:
-    return [column.name, column.attrs.get("labels", {}).get(column.name)]
-
-
 def _is_death(status: pd.Series, events: Sequence[Any]) -> bool:
     # A column called "dead" says so only of its 1 or its "yes".
     is_affirmed = position_of(1, events) is not None or position_of("yes", events) is not None
-    return len(events) == 1 and says_death([*events, *(_names(status) if is_affirmed else ())])
+    return len(events) == 1 and says_death([*events, *(names_of(status) if is_affirmed else ())])

@@ -13,7 +13,9 @@ from odtr_core.errors import counted, quoted
 if TYPE_CHECKING:
     from odtr_core.data.outcomes.survival.outcome import SurvivalOutcome
 
-_UNIT = re.compile(r"(?i)(?<![a-z])(hour|day|week|month|year)s?(?![a-z])|(day|week|month|year)s$")
+_UNIT = re.compile(
+    r"(?i)(?<![a-z\d])(hour|day|week|month|year)s?(?![a-z])|(?<!\d)(day|week|month|year)s$"
+)
 _DEATH = re.compile(r"(?i)\W*(death|dead|died|deceased|mortality)\W*")
 
 
