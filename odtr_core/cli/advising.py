@@ -64,9 +64,7 @@ def _at_once(
         raise ODTRError("This rule has only one stage. Leave --stage out.")
     X, ids = read_new_people(data, record.reading, rule)
     table = assignments(rule, X, ids, strict=flags["strict"], explain=flags["explain"])
-    for sentences in (verdict_words(record), _about_columns(rule, table, flags["strict"])):
-        if sentences:
-            tell(paragraph(sentences))
+    _tell_about(record, table, flags["strict"])
     if ids is None and CHANCE in table and table[CHANCE].between(0, 1, "neither").any():
         who = (
             "Arms are" if rule.policy.is_stochastic else "People tied at the budget's threshold are"
@@ -81,20 +79,24 @@ def _at_once(
 def _at_stage(
     rule: SequentialRule, record: SequentialRecord, data: DataSection, flags: Mapping[str, Any]
 ) -> pd.DataFrame:
-    if flags["strict"] or flags["explain"]:
-        raise ODTRError("--strict and --explain need a rule with one stage. Leave them out.")
     stage = rule.position(flags.get("stage"))
     X, ids = read_people_at_stage(data, record.reading, rule, stage)
-    return with_ids(advice_at(rule, X, stage, Notes()), ids)
+    table = advice_at(rule, X, stage, Notes(), strict=flags["strict"], explain=flags["explain"])
+    _tell_about(record, table, flags["strict"])
+    return with_ids(table, ids)
 
 
-def _about_columns(rule: FittedRule, table: pd.DataFrame, strict: bool) -> list[str]:
-    if rule.advice_models is None:
-        return ["It was saved by an earlier odtr. For outcomes, intervals and flags, refit it."]
-    sentences = [INTERVAL_MEANING] if rule.advice_models.errors else []
+def _tell_about(record: Record | SequentialRecord, table: pd.DataFrame, strict: bool) -> None:
+    """What the rule is worth, and how to read its advice."""
+    tell(paragraph(verdict_words(record.rows, record.verdict)))
+    if "flags" not in table:
+        tell("It was saved by an earlier odtr. For outcomes, intervals and flags, refit it.")
+        return
+    sentences = [INTERVAL_MEANING] if "clear" in table else []
     if not strict and (flagged := int((table["flags"] != "").sum())):
         sentences.append(
             f'Flagged: {flagged:,} of {counted(len(table), "row")}. Read the column "flags" '
             "before following their advice, or use --strict."
         )
-    return sentences
+    if sentences:
+        tell(paragraph(sentences))

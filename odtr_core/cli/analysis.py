@@ -14,7 +14,7 @@ from odtr_core.errors import Notes, ODTRError, counted
 from odtr_core.estimators.config.columns import StudyColumns, read_study
 from odtr_core.estimators.config.loading import load_config, with_flags
 from odtr_core.estimators.config.schema import TABLE_OF, Config, DataSection, given
-from odtr_core.estimators.config.stages import read_stages
+from odtr_core.estimators.config.stages import StagedColumns, read_stages
 from odtr_core.estimators.description import paragraph, question_section, warnings_section
 from odtr_core.estimators.estimator import ODTRSuperLearner
 from odtr_core.inference.diagnostics import Diagnostics, diagnose
@@ -69,8 +69,20 @@ def _analyse_stages(
             result = stages.evaluated(study)
         files = stage_files.rule_files(result, study, folder)
     result.direction_assumed = config.model.maximize is None
+    finish_stages(result, study, files, folder, warnings, of_file)
+
+
+def finish_stages(
+    result: SequentialEvaluation,
+    study: StagedColumns,
+    files: Files,
+    folder: Path,
+    warnings: Sequence[str],
+    of_file: Notes,
+) -> None:
+    """As `finish`, over several stages."""
     _add_to(result, warnings, of_file, study.selection)
-    _deliver(result, stage_files.result_files(result, study) | files, folder, config.data)
+    _deliver(result, stage_files.result_files(result, study) | files, folder, study.config.data)
 
 
 def finish(

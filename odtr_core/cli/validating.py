@@ -4,21 +4,24 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from odtr_core.cli.analysis import finish
+from odtr_core.cli.analysis import finish, finish_stages
 from odtr_core.cli.messages import kept_warnings
 from odtr_core.data.reading.formats import expanded
 from odtr_core.errors import Notes, ODTRError
-from odtr_core.estimators.config.another_study import read_another_study
+from odtr_core.estimators.config.another_study import read_another_study, read_other_stages
 from odtr_core.estimators.config.flags import split_list
 from odtr_core.estimators.config.loading import with_flags
 from odtr_core.estimators.config.schema import TABLE_OF, Config, given
 from odtr_core.estimators.estimator import load
+from odtr_core.estimators.sequential import SequentialODTR
 from odtr_core.inference.diagnostics import diagnose
+from odtr_core.inference.validation.stages import stages_to_validate
 from odtr_core.inference.validation.validate import validate
 from odtr_core.reporting.outputs.assignments import assignments
 from odtr_core.reporting.outputs.atomic import check_destination
 from odtr_core.reporting.outputs.run import Files
 from odtr_core.reporting.outputs.spreadsheet import csv_text
+from odtr_core.reporting.outputs.stages import assignments_text
 
 NAMES = ("report.html", "results.json", "assignments.csv")
 
@@ -34,8 +37,13 @@ def run_validation(
         config = with_flags(Config(), {key: flags[key] for key in flags if key in TABLE_OF})
         _check_folder(folder, [rule_path, expanded(config.data.path or "")])
         model = load(rule_path, trust=[name for text in trust for name in split_list(text)])
+    usual: dict[str, Any] = {"n_jobs": -1, "progress": True}
+    settings = usual | given(config.model) | given(config.evaluate)
+    if isinstance(model, SequentialODTR):
+        _validate_stages(model, config, settings, folder, warnings)
+        return
+    with kept_warnings(warnings):
         study = read_another_study(config, model.rule_, model.record_, of_file)
-        usual: dict[str, Any] = {"n_jobs": -1, "progress": True}
         result = validate(
             model,
             study.X,
@@ -44,10 +52,32 @@ def run_validation(
             clusters=study.clusters,
             sample_weight=study.weights,
             known_propensity=study.known_propensity,
-            **usual | given(config.model) | given(config.evaluate) | {"compare": study.compare},
+            **settings | {"compare": study.compare},
         )
         files: Files = {"assignments.csv": csv_text(assignments(model.rule_, study.X, study.ids))}
     finish(diagnose(result), study, files, folder, warnings, of_file)
+
+
+def _validate_stages(
+    model: SequentialODTR,
+    config: Config,
+    settings: dict[str, Any],
+    folder: Path,
+    warnings: list[str],
+) -> None:
+    of_file = Notes()
+    with kept_warnings(warnings):
+        study = read_other_stages(
+            config, stages_to_validate(model), model.rule_, model.record_, of_file
+        )
+        by_row = {
+            "clusters": study.clusters,
+            "sample_weight": study.weights,
+            "compare": study.compare,
+        }
+        result = validate(model, study.X, study.y, **settings | by_row)
+        files: Files = {"assignments.csv": assignments_text(model.rule_, study)}
+    finish_stages(result, study, files, folder, warnings, of_file)
 
 
 def _check_folder(folder: Path, inputs: Sequence[Path]) -> None:

@@ -9,7 +9,7 @@ import pandas as pd
 from odtr_core.data.arms import Arms
 from odtr_core.data.outcomes.interface import Outcome
 from odtr_core.learning.rule.fitted import FittedRule
-from odtr_core.learning.rule.record import Record
+from odtr_core.learning.rule.record import Record, Verdict
 from odtr_core.learning.rule.written import written_rule
 
 WIDTH = 100
@@ -79,16 +79,16 @@ def constraints(rule: FittedRule) -> list[str]:
     return sentences
 
 
-def verdict_words(record: Record) -> list[str]:
+def verdict_words(rows: int, verdict: Verdict | None) -> list[str]:
     """What the rule's own study showed of it. Advice must not be handed out without this."""
-    learned = f"The rule was learned from {record.rows:,} rows."
-    if record.verdict is None:
+    learned = f"The rule was learned from {rows:,} rows."
+    if verdict is None:
         return [
             learned,
-            "It holds no evaluation, so it is not known to beat giving everyone the same arm. To "
+            "It holds no evaluation, so it is not known to beat untailored care. To "
             "see what it is worth, use evaluate() (odtr fit), or validate it on another study.",
         ]
-    return [learned, *record.verdict.sentences]
+    return [learned, *verdict.sentences]
 
 
 def risk_table(record: Record) -> pd.DataFrame:
@@ -133,7 +133,7 @@ def describe(rule: FittedRule, record: Record) -> Text:
         *question_section(record.question_warnings),
         paragraph([whom(rule.arms.labels, record.shares), *record.profile, *constraints(rule)]),
         *written_section(rule),
-        paragraph([roles(rule.arms, rule.outcome), *verdict_words(record)]),
+        paragraph([roles(rule.arms, rule.outcome), *verdict_words(record.rows, record.verdict)]),
         candidates_section(record),
         *warnings_section(record.warnings, record.question_warnings),
     ]

@@ -41,7 +41,7 @@ class SequentialODTR(BaseEstimator):
         event_: the outcome value that counts as the event, or None.
         weights_: each candidate's weight, by stage and stratum.
         share_: by stage, the share of the study's eligible people that the rule gives each arm.
-        settings_, warnings_, versions_: as for `ODTRSuperLearner`.
+        verdict_, settings_, warnings_, versions_: as for `ODTRSuperLearner`.
     """
 
     # For the rest of odtr: what advises, and how it was learned. They may change between releases.
@@ -234,6 +234,7 @@ def set_fitted(model: _Model, rule: SequentialRule, record: SequentialRecord) ->
             for arm, share in zip(stratum.arms.labels, found.shares, strict=True)
         ]
     )
+    model.verdict_ = record.verdict
     model.settings_ = deepcopy(record.settings)
     model.warnings_ = list(record.warnings)
     model.versions_ = dict(record.versions)

@@ -19,7 +19,7 @@ from odtr_core.data.conditions import parse_conditions
 from odtr_core.data.labels import as_list
 from odtr_core.data.stages.design import StageDesign, Stratum, history_names
 from odtr_core.learning.rule.fitted import FittedRule
-from odtr_core.learning.rule.record import Record
+from odtr_core.learning.rule.record import Record, Verdict
 from odtr_core.learning.stages.rule import (
     ConstantRule,
     SequentialRecord,
@@ -81,6 +81,7 @@ class StagesTable(Table):
     question_warnings: list[str]
     versions: dict[str, str]
     reading: dict[str, Any]
+    verdict: schema.VerdictTable | None = None
 
 
 def stages_bytes(rule: SequentialRule, record: SequentialRecord) -> bytes:
@@ -94,6 +95,7 @@ def stages_bytes(rule: SequentialRule, record: SequentialRecord) -> bytes:
     table = StagesTable.of(
         record,
         stages=[_stage_table(*each, encoder) for each in zip(rule.design, rule.rules, strict=True)],
+        verdict=schema.VerdictTable.of(record.verdict) if record.verdict else None,
         outcome=outcome_table(rule.outcome, encoder),
         settings=encoder.table(_without_rows(record.settings)),
         warnings=[_without_values(message, rule) for message in record.warnings],
@@ -177,7 +179,10 @@ def _stages_in(
         known = history_names(design, stage)
         require(set(rule.needed_columns(stage)) <= set(known), "a stage's history")
     settings = decoder.table(table.settings) | NOT_STORED
-    return rule, SequentialRecord(**table.arguments("stages", "outcome", settings=settings))
+    verdict = Verdict(**table.verdict.arguments()) if table.verdict else None
+    return rule, SequentialRecord(
+        **table.arguments("stages", "outcome", settings=settings, verdict=verdict)
+    )
 
 
 def _design(table: StageTable, decoder: Decoder) -> StageDesign:

@@ -104,3 +104,25 @@ def test_a_censored_time_keeps_its_horizon_target_and_codes(odtr, trial, monkeyp
     assert results()["maximize"] is True
     truth = 1 - np.exp(-0.8 * 7 / 9)
     assert results()["estimates"]["observed"]["estimate"] == pytest.approx(truth, abs=0.12)
+
+
+def test_several_stages_are_advised_with_their_verdict_and_validated(odtr):
+    for seed, name in enumerate(["first.csv", "second.csv"]):
+        random = np.random.default_rng(seed)
+        people = pd.DataFrame(random.normal(size=(300, 2)), columns=["x", "z"])
+        people["A1"], people["A2"] = random.integers(2, size=(2, 300))
+        people["y"] = 2 * (people.A1 * people.x + people.A2 * people.z) + random.normal(size=300)
+        people.to_csv(name, index=False)
+    stages = '[[stage]]\ntreatment = "A{}"\ncovariates = ["{}"]\n'
+    Path("smart.toml").write_text(stages.format(1, "x") + stages.format(2, "z"))
+    odtr(f"fit first.csv --config smart.toml --outcome y --minimize --library ridge {QUICK}")
+    run = odtr(f"predict {RULE} second.csv --stage 2 --explain")
+    advice = table(run)
+    assert "Tailoring helps" in run.err
+    assert advice.filter(like="why:").sum(axis=1).tolist() == pytest.approx(advice.blip.tolist())
+    assert (advice.blip_lower < advice.blip).all()
+    run = odtr(f"validate {RULE} second.csv {QUICK}")
+    assert run.code == 0, run.err
+    given = results()["estimates"]["given"]
+    assert given["estimate"] == pytest.approx(-4 / np.sqrt(2 * np.pi), abs=3 * given["se"])
+    assert Path("odtr-validation/report.html").exists()

@@ -1,6 +1,6 @@
 """Reading the file of another study, with the roles and the codes of a rule's own."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import attrs
@@ -12,6 +12,8 @@ from odtr_core.data.reading import kinds
 from odtr_core.data.reading.options import option
 from odtr_core.data.reading.source import Source
 from odtr_core.data.reading.words import folded
+from odtr_core.data.stages.design import history_names
+from odtr_core.data.stages.stage import Stage
 from odtr_core.errors import Notes, ODTRError, quoted, suggestion, warn
 from odtr_core.estimators.config.columns import StudyColumns, open_table, read_study
 from odtr_core.estimators.config.new_people import (
@@ -20,9 +22,12 @@ from odtr_core.estimators.config.new_people import (
     remembered_coding,
     with_missing_values_of,
 )
-from odtr_core.estimators.config.schema import Config, updated
+from odtr_core.estimators.config.new_people_at_stage import read_people_at_stage
+from odtr_core.estimators.config.schema import Config, StageSection, updated
+from odtr_core.estimators.config.stages import StagedColumns, read_stages
 from odtr_core.learning.rule.fitted import FittedRule
 from odtr_core.learning.rule.record import Record
+from odtr_core.learning.stages.rule import SequentialRecord, SequentialRule
 
 _WITHOUT = {
     "cluster": "rows are taken as independent",
@@ -71,6 +76,33 @@ def read_another_study(
             roles["treatment"], rule.arms.labels, remembered_coding(reading, named["treatment"])
         ),
     )
+
+
+def read_other_stages(
+    config: Config,
+    stages: Sequence[Stage],
+    rule: SequentialRule,
+    record: SequentialRecord,
+    notes: Notes,
+) -> StagedColumns:
+    """As `read_another_study`. The stages' own columns must have the names that the rules know."""
+    reading, last = record.reading, len(stages) - 1
+    named = {"outcome": rule.outcome.name, "id": reading.get("id"), **reading.get("roles", {})}
+    roles = _roles(config, open_table(config.data).source, named)
+    columns = [*history_names(rule.design, last), stages[last].treatment]
+    data = with_missing_values_of(
+        reading, config.data, columns, {named["outcome"] or "": roles["outcome"]}
+    )
+    sections = tuple(StageSection(**stage.arguments()) for stage in stages)
+    event = None if rule.outcome.event is None else as_list(rule.outcome.event)
+    study = read_stages(
+        updated(attrs.evolve(config, data=data, stages=sections), roles | {"event": event}), notes
+    )
+    X = study.X.copy()
+    for stage in range(len(stages)):  # What the rules read keeps their study's codes.
+        for name, column in read_people_at_stage(config.data, reading, rule, stage)[0].items():
+            X[name] = column
+    return attrs.evolve(study, X=X)
 
 
 def _named_in_study(rule: FittedRule, reading: Mapping[str, Any]) -> dict[str, Any]:

@@ -10,6 +10,7 @@ from odtr_core.estimators.description import (
     candidates_section,
     paragraph,
     question_section,
+    verdict_words,
     warnings_section,
     whom,
 )
@@ -86,14 +87,10 @@ def detail_sections(rule: SequentialRule) -> list[str]:
 
 
 def describe(rule: SequentialRule, record: SequentialRecord) -> Text:
-    learned = (
-        f"The rules were learned from {record.rows:,} rows. To see what they are worth, and "
-        "whether they beat the regimes embedded in the study, use evaluate()."
-    )
     sections = [
         *question_section(record.question_warnings),
         paragraph([stratum_words(*each)[0] for each in strata_of(rule)]),
-        paragraph([*aim(rule.outcome), learned]),
+        paragraph([*aim(rule.outcome), *verdict_words(record.rows, record.verdict)]),
         *detail_sections(rule),
         *warnings_section(record.warnings, record.question_warnings),
     ]

@@ -5,6 +5,7 @@ from itertools import islice
 from types import MappingProxyType
 from typing import Any
 
+import attrs
 import numpy as np
 from sklearn.base import clone
 
@@ -24,6 +25,7 @@ from odtr_core.inference.stages.held_out import LEARNED, OBSERVED, Task, cross_v
 from odtr_core.inference.stages.one_stage import value_one_stage
 from odtr_core.inference.stages.result import SequentialEvaluation
 from odtr_core.inference.stages.valuation import Valuation
+from odtr_core.inference.stages.wording import verdict_of
 from odtr_core.workers.pool import Workers, one_thread
 
 _FOR_GIVEN_RULES = (
@@ -99,6 +101,10 @@ def evaluate_stages(
             regimes=tuple(regimes),
         )
         _check_followers(comparison, notes)
+        if learns:
+            set_fitted(
+                model, model.rule_, attrs.evolve(model.record_, verdict=verdict_of(comparison))
+            )
         return SequentialEvaluation(
             comparison, model if learns else None, estimator, interval, notes, versions_of(analysis)
         )

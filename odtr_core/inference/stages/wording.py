@@ -10,6 +10,7 @@ from odtr_core.estimators.stages.description import aim, share_words, strata_of
 from odtr_core.inference.stages.comparison import SequentialComparison
 from odtr_core.inference.stages.held_out import LEARNED, OBSERVED
 from odtr_core.inference.wording import Numbers
+from odtr_core.learning.rule.record import Verdict
 
 
 def numbers_for(comparison: SequentialComparison) -> Numbers:
@@ -44,6 +45,22 @@ def answer(comparison: SequentialComparison, model: SequentialODTR | None) -> li
             for number, stage, stratum, found in strata_of(model.rule_)
         ]
     return [" ".join(each) for each in (who, _value(comparison), _verdict(comparison))]
+
+
+def verdict_of(comparison: SequentialComparison) -> Verdict:
+    """What travels with the rules. A regime is supported only if it beats every other."""
+    value, best = comparison.value_interval(comparison.rule_value), best_regime(comparison)
+    values = {name: comparison.rule_values[name].net for name in comparison.regimes}
+    leads = (values[best] - other for name, other in values.items() if name != best)
+    helps = not unbeaten(comparison)
+    supported = not helps and all(lead.interval(comparison.clusters)["lower"] > 0 for lead in leads)
+    advice = f'The evidence supports "{best}".' if supported else "The data single out no regime."
+    return Verdict(
+        tailoring_helps=helps,
+        value={name: float(figure) for name, figure in value.items() if np.isfinite(figure)},
+        supported=best if supported else None,
+        sentences=[*_verdict(comparison), *[advice] * (not helps), *_value(comparison)],
+    )
 
 
 def _given_words(comparison: SequentialComparison) -> list[str]:

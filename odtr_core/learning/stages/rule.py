@@ -13,7 +13,7 @@ from odtr_core.data.stages.design import StageDesign, Stratum, history, in_words
 from odtr_core.data.stages.messages import NotesAbout, errors_about, stage_title
 from odtr_core.errors import Notes, ODTRError, counted, quoted, suggestion
 from odtr_core.learning.rule.fitted import Advice, FittedRule
-from odtr_core.learning.rule.record import Record
+from odtr_core.learning.rule.record import Record, Verdict
 
 
 @attrs.frozen(eq=False)
@@ -66,6 +66,7 @@ class SequentialRecord:
     question_warnings: list[str]
     versions: dict[str, str]
     reading: dict[str, Any] = attrs.Factory(dict)
+    verdict: Verdict | None = None
 
 
 @attrs.frozen(eq=False)

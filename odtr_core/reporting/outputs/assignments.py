@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from odtr_core.errors import Notes
+from odtr_core.learning.advice import stages
 from odtr_core.learning.advice.tables import (
     CHANCE,
     advice_table,
@@ -45,14 +46,25 @@ def assignments(
     return with_ids(table, ids)
 
 
-def advice_at(rule: SequentialRule, X: pd.DataFrame, stage: int, notes: Notes) -> pd.DataFrame:
+def advice_at(
+    rule: SequentialRule,
+    X: pd.DataFrame,
+    stage: int,
+    notes: Notes,
+    *,
+    strict: bool = False,
+    explain: bool = False,
+) -> pd.DataFrame:
     """One row for each of `X`, in order. It is blank where there is no decision."""
     with one_thread():
-        advice = rule.advise(X, stage, notes)
-    each = rule.design[stage]
-    recommended = np.array([*each.labels, None], dtype=object)[advice.arms]
-    table = pd.DataFrame({"recommended": pd.Series(recommended, dtype=object)})
-    return table.assign(**advice.blip_columns(each, rule.outcome.sign))
+        table = stages.advice_table(rule, X, stage, notes, strict=strict)
+        blips = [name for name in table if name.partition(":")[0] == "blip"]
+        table = table[["recommended", *blips, *table.columns.drop(["recommended", *blips])]]
+        for name in blips if explain else ():
+            reasons = stages.explanations(rule, X, stage, notes, name.partition(":")[2] or None)
+            reasons = reasons.add_prefix(name.replace("blip", "why", 1) + ":")
+            table = table.join(reasons.where(table["recommended"].notna(), axis=0))
+    return table
 
 
 def with_ids(table: pd.DataFrame, ids: pd.Series | None) -> pd.DataFrame:

@@ -13,6 +13,7 @@ from odtr_core.estimators.config.schema import Config, StageSection
 from odtr_core.estimators.config.stages import StagedColumns
 from odtr_core.estimators.config.writing import config_text
 from odtr_core.inference.stages.result import SequentialEvaluation
+from odtr_core.learning.stages.rule import SequentialRule
 from odtr_core.reporting.outputs.assignments import advice_at, with_ids
 from odtr_core.reporting.outputs.run import (
     TREE,
@@ -31,21 +32,31 @@ def rule_files(result: SequentialEvaluation, study: StagedColumns, folder: Path)
     model = result.model
     assert model is not None
     rule, data = model.rule_, study.config.data
+    read = [*history_names(rule.design, len(rule.design) - 1), rule.design[-1].treatment]
+    reading = remembered_columns(data, study.table, [*read, data.outcome or ""])
+    record = attrs.evolve(model.record_, reading=reading)
+    return {
+        "assignments.csv": assignments_text(rule, study),
+        "rule.odtr": saved_if_possible(lambda: stages_bytes(rule, record)),
+        TREE: None,  # One from an earlier run would pass for this run's.
+        "config.toml": config_text(_resolved(study.config, result, model.settings_), folder),
+    }
+
+
+def assignments_text(rule: SequentialRule, study: StagedColumns) -> str:
     # The fit has told of the people who dropped out, and so have no advice.
     tables = [advice_at(rule, study.X, stage, SilentNotes()) for stage in range(len(rule.design))]
     named = [
         table.rename(columns=stage.column_name)
         for stage, table in zip(rule.design, tables, strict=True)
     ]
-    read = [*history_names(rule.design, len(rule.design) - 1), rule.design[-1].treatment]
-    reading = remembered_columns(data, study.table, [*read, data.outcome or ""])
-    record = attrs.evolve(model.record_, reading=reading)
-    return {
-        "assignments.csv": csv_text(with_ids(pd.concat(named, axis=1), study.ids)),
-        "rule.odtr": saved_if_possible(lambda: stages_bytes(rule, record)),
-        TREE: None,  # One from an earlier run would pass for this run's.
-        "config.toml": config_text(_resolved(study.config, result, model.settings_), folder),
-    }
+    advice = pd.concat(named, axis=1)
+    return csv_text(with_ids(advice[sorted(advice, key=_is_added)], study.ids))
+
+
+def _is_added(column: str) -> bool:
+    """The arms and blips of all stages come first."""
+    return column.partition(":")[0] not in ("recommended", "blip")
 
 
 def result_files(result: SequentialEvaluation, study: StagedColumns) -> Files:
