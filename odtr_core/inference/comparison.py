@@ -11,6 +11,7 @@ import pandas as pd
 from odtr_core.arrays import Matrix
 from odtr_core.components.protocols import NamedComponent
 from odtr_core.components.weighing import HeldOut
+from odtr_core.data.codebook import Codebook
 from odtr_core.data.folds import Folds
 from odtr_core.data.outcomes.interface import Outcome
 from odtr_core.data.study import Study
@@ -18,6 +19,7 @@ from odtr_core.inference.clusters import Clusters, clusters_of
 from odtr_core.inference.estimates import LEVEL, Estimate
 from odtr_core.inference.held_out_rules import HeldOutRules
 from odtr_core.inference.value_estimator import RuleValue, ValueEstimator
+from odtr_core.learning.nuisances.nuisances import NuisancePlan
 from odtr_core.learning.risk import on_own_scale
 from odtr_core.learning.rule.policy import Policy
 
@@ -31,23 +33,26 @@ class RuleComparison:
     Attributes:
 
     X: the caller's covariates, for rules that are given later as functions.
-    opinions: None for a rule that was given as arms.
+    held_out_rules: None for a rule that was given as arms.
     subject: the name of the rule that is evaluated, "learned" or "given".
-    worths: the subject first, then every rule that it is compared with.
+    rule_values: the subject first, then every rule that it is compared with.
     untailored: the names of the rules that ignore covariates and keep to the budget.
-        curves: the outcome over time, if it unfolds over time.
+    curves: the outcome over time, if it unfolds over time.
+    codebook: the words for columns and values, in all that a person reads.
     """
 
     X: Any
     study: Study
     folds: Folds
     seed: int
+    nuisance_plan: NuisancePlan
     value_estimator: ValueEstimator
     held_out_rules: HeldOutRules | None
     subject: str
     rule_values: Mapping[str, RuleValue]
     untailored: tuple[str, ...]
     curves: pd.DataFrame | None = None
+    codebook: Codebook = attrs.Factory(Codebook)
 
     @cached_property
     def clusters(self) -> Clusters | None:
@@ -56,6 +61,20 @@ class RuleComparison:
     @property
     def rule_value(self) -> RuleValue:
         return self.rule_values[self.subject]
+
+    @cached_property
+    def outcome(self) -> Outcome:
+        """The study's outcome, in the codebook's words."""
+        return self.study.outcome.in_words(self.codebook)
+
+    @property
+    def is_randomized(self) -> bool:
+        """Whether the chance of each arm was declared to be known, and so was not modelled."""
+        return not self.nuisance_plan.fits_propensity
+
+    def arm_words(self, label: Any) -> str:
+        """An arm in the codebook's words, in quotes."""
+        return f'"{self.codebook.value(self.study.arms.name, label)}"'
 
     def interval(self, estimate: Estimate, *, tested: bool = False) -> dict[str, float]:
         """An estimate for which larger is better, on the outcome's own scale."""
@@ -67,8 +86,19 @@ class RuleComparison:
         followed = self.study.y[rows.received(rule_value.rule) * rows.outcome_weights > 0]
         return within_limits(self.interval(rule_value.gross), self.study.outcome, followed)
 
-    def differences(self, estimates: Mapping[Any, Estimate], index: str) -> pd.DataFrame:
-        rows = [self.interval(estimate, tested=True) for estimate in estimates.values()]
+    def difference(
+        self, estimate: Estimate, *, tested: bool = False, net: bool = False
+    ) -> dict[str, float]:
+        """As `interval`, for one mean minus another. It stays within what is possible."""
+        costs = float(np.ptp(self.value_estimator.policy.cost)) * net
+        return possible_difference(
+            self.interval(estimate, tested=tested), self.study.outcome, costs
+        )
+
+    def differences(
+        self, estimates: Mapping[Any, Estimate], index: str, net: bool = False
+    ) -> pd.DataFrame:
+        rows = [self.difference(estimate, tested=True, net=net) for estimate in estimates.values()]
         return pd.DataFrame(rows, index=pd.Index(list(estimates), name=index))
 
 
@@ -85,6 +115,19 @@ def within_limits(row: dict[str, float], outcome: Outcome, followed: Matrix) -> 
     row["lower"] = max(row["lower"], min(lowest, row["estimate"]))
     row["upper"] = min(row["upper"], max(highest, row["estimate"]))
     return row
+
+
+def possible_difference(
+    row: dict[str, float], outcome: Outcome, costs: float = 0.0
+) -> dict[str, float]:
+    """Two means differ by at most the outcome's range, and by `costs` more if those are counted.
+
+    The truth lies within that, so cutting an estimate or its interval there loses nothing.
+    """
+    if outcome.limits is None:
+        return row
+    most = outcome.limits[1] - outcome.limits[0] + costs
+    return row | {k: float(np.clip(row[k], -most, most)) for k in ("estimate", "lower", "upper")}
 
 
 def value_estimator_for(

@@ -97,7 +97,7 @@ class Evaluation:
             rival = comparison.value_estimator.of_rules(
                 read_rule(other, comparison.X, comparison.study)[None]
             ).gross
-        return pd.Series(comparison.interval(comparison.rule_value.gross - rival, tested=True))
+        return pd.Series(comparison.difference(comparison.rule_value.gross - rival, tested=True))
 
     def answer(self) -> list[str]:
         """Three short paragraphs: whom the rule treats, its value, and whether tailoring helps."""

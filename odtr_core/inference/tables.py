@@ -23,7 +23,7 @@ def contrasts(comparison: RuleComparison, net: bool) -> pd.DataFrame:
         for name, rule_value in comparison.rule_values.items()
     }
     subject = values.pop(comparison.subject)
-    return comparison.differences({name: subject - v for name, v in values.items()}, "rule")
+    return comparison.differences({name: subject - v for name, v in values.items()}, "rule", net)
 
 
 def effects(comparison: RuleComparison) -> pd.DataFrame:

@@ -16,14 +16,13 @@ from odtr_core.inference.request import Request
 from odtr_core.learning.nuisances.nuisances import Nuisances
 from odtr_core.learning.rule.policy import Policy
 from odtr_core.learning.superlearner import SuperLearnerFit
-from odtr_core.workers.store import Split
 
 
 def value_rule(
     rule: HeldOutRules | Matrix,
     subject: str,
     rows: HeldOut,
-    split: Split,
+    nuisances: Nuisances,
     policy: Policy,
     request: Request,
 ) -> RuleComparison:
@@ -32,6 +31,7 @@ def value_rule(
     `rule` is `HeldOutRules`, or a matrix of the probability that each row is given each arm.
     `subject` names it: "learned" or "given".
     """
+    split = nuisances.store.split
     estimator = value_estimator_for(split.study, rows, request.estimator, policy)
     if isinstance(rule, HeldOutRules):
         value = estimator.of_utility(rule.utility, policy.budget, one_ranking=subject == "given")
@@ -49,6 +49,7 @@ def value_rule(
         study=split.study,
         folds=split.folds,
         seed=split.seed,
+        nuisance_plan=nuisances.plan,
         value_estimator=estimator,
         held_out_rules=rule if isinstance(rule, HeldOutRules) else None,
         subject=subject,
@@ -65,7 +66,7 @@ def value_procedure(fit: SuperLearnerFit, request: Request) -> RuleComparison:
         rules = cross_validated_rules(fit.library, rows, layered=request.interval == "corrected")
     else:
         rules = in_sample_rule(fit, rows)
-    return value_rule(rules, "learned", rows, nuisances.store.split, fit.rule.policy, request)
+    return value_rule(rules, "learned", rows, nuisances, fit.rule.policy, request)
 
 
 def value_given(
@@ -77,7 +78,7 @@ def value_given(
     if policy.budget is not None:
         warn_if_off_scale(given, rows, policy, request.notes)
         rule = single_rule(Combination(blips=given[None]), policy, rows)
-    return value_rule(rule, "given", rows, nuisances.store.split, policy, request)
+    return value_rule(rule, "given", rows, nuisances, policy, request)
 
 
 def _rows(nuisances: Nuisances, request: Request) -> HeldOut:

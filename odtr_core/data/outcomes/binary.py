@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from odtr_core.arrays import Vector
+from odtr_core.data.codebook import Codebook
 from odtr_core.data.inputs import as_numbers, described
 from odtr_core.data.labels import (
     as_list,
@@ -30,10 +31,12 @@ class BinaryOutcome(MeasuredOutcome):
     """It stays 0 or 1 in the engine, where 1 is the better of the two.
 
     `event` is None for a negated outcome of -1 and 0, which keeps its own scale. `others` are the
-    values that are not the event, if the column had more than two.
+    values that are not the event, if the column had more than two. `event_words` name the event
+    without its column, where a codebook allows that.
     """
 
     others: tuple[Any, ...] = ()
+    event_words: str | None = None
 
     binary = True
 
@@ -60,9 +63,23 @@ class BinaryOutcome(MeasuredOutcome):
         rest = f", and not {_either(self.others)}" if self.others else ""
         return [f"The event is {_either(as_list(self.event))}{rest}."]
 
+    def in_words(self, codebook: Codebook) -> "BinaryOutcome":
+        if self.name is None or self.event is None:
+            return attrs.evolve(self, name=self.name and codebook.column(self.name))
+        label = codebook.label(self.name)
+        events = tuple(codebook.value(self.name, each) for each in as_list(self.event))
+        says_yes = position_of(1, events) == 0 or only_match(_SAYS_YES, events) == 0
+        return attrs.evolve(
+            self,
+            name=label,
+            event=events,
+            others=tuple(codebook.value(self.name, each) for each in self.others),
+            event_words=label if says_yes and len(events) == 1 and label != self.name else None,
+        )
+
     @property
     def _condition(self) -> str:
-        return f"{self.name or 'outcome'} = {_either(as_list(self.event))}"
+        return self.event_words or f"{self.name or 'outcome'} = {_either(as_list(self.event))}"
 
     def events(self, y: Vector) -> Vector:
         return y

@@ -12,6 +12,7 @@ from odtr_core.components.learner import Regression
 from odtr_core.components.stacked_model import Model, StackedModel
 
 if TYPE_CHECKING:
+    from odtr_core.data.codebook import Codebook
     from odtr_core.data.study import Study
 
 FEW_EVENTS = 5
@@ -152,6 +153,10 @@ class Outcome(ABC):
         return y
 
     # Its words
+
+    def in_words(self, codebook: "Codebook") -> "Outcome":
+        """A copy to make sentences from. Its names and values no longer match the data."""
+        return attrs.evolve(self, name=self.name and codebook.column(self.name))
 
     @property
     def is_rate(self) -> bool:

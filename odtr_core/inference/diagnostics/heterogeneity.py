@@ -69,7 +69,7 @@ class Heterogeneity:
         if self._blips is not None:
             sign = self.comparison.study.outcome.sign
             predicted = sign * float(self._rows.shares @ (factors[0] * self._blips[0]))
-        return {"predicted": predicted, **self.comparison.interval(effect)}
+        return {"predicted": predicted, **self.comparison.difference(effect)}
 
     @cached_property
     def _rankings(self) -> list[Ranking]:

@@ -11,7 +11,7 @@ from odtr_core.arrays import Indices, Mask, Vector
 from odtr_core.data.encoding import Covariate
 from odtr_core.data.study import Study
 from odtr_core.inference.clusters import clusters_of
-from odtr_core.inference.comparison import RuleComparison
+from odtr_core.inference.comparison import RuleComparison, possible_difference
 from odtr_core.inference.diagnostics.indexing import nested_index
 from odtr_core.inference.estimates import Estimate, mean_of
 from odtr_core.learning.rule.phrases import cut_off, significant
@@ -44,9 +44,12 @@ def _effects_in(
         if _is_large_enough(study, at, arm)
     }
     p = _interaction([(groups[place], mean) for place, mean in means.items()], study)
+    intervals = {
+        place: possible_difference(mean.interval(clusters_of(study, groups[place])), study.outcome)
+        for place, mean in means.items()
+    }
     return [
-        {"n": int(at.sum()), "p_interaction": p}
-        | (means[place].interval(clusters_of(study, at)) if place in means else {})
+        {"n": int(at.sum()), "p_interaction": p} | intervals.get(place, {})
         for place, at in enumerate(groups)
     ]
 

@@ -8,10 +8,12 @@ import attrs
 import numpy as np
 import pandas as pd
 
+from odtr_core.data.codebook import Codebook
+from odtr_core.data.outcomes.interface import Outcome
 from odtr_core.data.stages.paths import Path, count_paths
 from odtr_core.data.stages.study import SequentialStudy
 from odtr_core.inference.clusters import Clusters, clusters_by_weight, clusters_of
-from odtr_core.inference.comparison import within_limits
+from odtr_core.inference.comparison import possible_difference, within_limits
 from odtr_core.inference.estimates import Estimate
 from odtr_core.inference.stages.held_out import HeldOutFits
 from odtr_core.inference.stages.simultaneous import simultaneous
@@ -28,6 +30,7 @@ class SequentialComparison:
         subject: the name of the rule that is evaluated, "learned" or "given".
         rule_values: the subject first, then every rule that it is compared with.
         regimes: the names of the embedded regimes among them.
+        codebook: the words for columns and values, in all that a person reads.
     """
 
     study: SequentialStudy
@@ -36,6 +39,7 @@ class SequentialComparison:
     subject: str
     rule_values: Mapping[str, RuleValue]
     regimes: tuple[str, ...]
+    codebook: Codebook = attrs.Factory(Codebook)
 
     @cached_property
     def clusters(self) -> Clusters | None:
@@ -49,6 +53,19 @@ class SequentialComparison:
     def rule_value(self) -> RuleValue:
         return self.rule_values[self.subject]
 
+    @cached_property
+    def outcome(self) -> Outcome:
+        """The study's outcome, in the codebook's words."""
+        return self.study.people.outcome.in_words(self.codebook)
+
+    @property
+    def is_randomized(self) -> bool:
+        """Whether the chance of each arm was declared to be known, at every stage."""
+        return not any(
+            plan.nuisances.fits_propensity and group.study.n_arms > 1
+            for group, plan in self.plan.groups.items()
+        )
+
     @property
     def has_cost(self) -> bool:
         return any(plan.cost.any() for plan in self.plan.groups.values())
@@ -60,6 +77,13 @@ class SequentialComparison:
     def interval(self, estimate: Estimate, *, tested: bool = False) -> dict[str, float]:
         """An estimate for which larger is better, on the outcome's own scale."""
         return (estimate * self.study.people.outcome.sign).interval(self.clusters, tested=tested)
+
+    def difference(
+        self, estimate: Estimate, *, tested: bool = False, net: bool = False
+    ) -> dict[str, float]:
+        """As `interval`, for one mean minus another. It stays within what is possible."""
+        costs = sum(float(np.abs(plan.cost).sum()) for plan in self.plan.groups.values()) * net
+        return possible_difference(self.interval(estimate, tested=tested), self.outcome, costs)
 
     def value_interval(self, value: RuleValue) -> dict[str, float]:
         return self._within_limits(self.interval(value.gross), value)
@@ -75,7 +99,10 @@ class SequentialComparison:
     def contrasts(self, net: bool) -> pd.DataFrame:
         values = {name: each.net if net else each.gross for name, each in self.rule_values.items()}
         subject = values.pop(self.subject)
-        rows = {name: self.interval(subject - other, tested=True) for name, other in values.items()}
+        rows = {
+            name: self.difference(subject - other, tested=True, net=net)
+            for name, other in values.items()
+        }
         return pd.DataFrame.from_dict(rows, "index").rename_axis("rule")
 
     def regime_table(self) -> pd.DataFrame:
@@ -89,7 +116,9 @@ class SequentialComparison:
         values, pairs = self._regime_estimates(), list(combinations(self.regimes, 2))
         differences = {f"{a} - {b}": values[a] - values[b] for a, b in pairs}
         index = pd.MultiIndex.from_tuples(pairs, names=["regime", "minus"])
-        return simultaneous(differences, self.clusters).set_axis(index)
+        table = simultaneous(differences, self.clusters)
+        rows = [possible_difference(row, self.outcome) for row in table.to_dict("records")]
+        return pd.DataFrame(rows, index, table.columns)
 
     def followers(self) -> pd.DataFrame:
         """By stage, how many have followed the rule so far, and their effective number."""

@@ -95,8 +95,8 @@ def validate(
         nuisances = nuisances_for_fixed_rule(study, given, cache, request.not_installed)
         # The rule's threshold and barred arms are in its advice, and are not worked out again.
         policy = Policy(cost=rule.policy.cost, budget=rule.policy.budget)
-        rows, split = nuisances.held_out(), nuisances.store.split
-        comparison = value_rule(advice.probabilities, "given", rows, split, policy, request)
+        rows = nuisances.held_out()
+        comparison = value_rule(advice.probabilities, "given", rows, nuisances, policy, request)
         if advice.blips is not None:
             utility = policy.utility(Combination(blips=advice.blips[None]), None)
             ranked = HeldOutRules(utility=utility, blips=advice.blips[None])

@@ -8,6 +8,7 @@ import numpy as np
 
 from odtr_core.arrays import Mask, Matrix, Stack, Vector
 from odtr_core.components.stacked_model import StackedModel
+from odtr_core.data.labels import as_list
 from odtr_core.data.outcomes.interface import (
     FEW_EVENTS,
     Completed,
@@ -37,10 +38,11 @@ from odtr_core.data.outcomes.survival.targets import (
     curve_point,
 )
 from odtr_core.data.outcomes.survival.transform import expected_outcomes, transformed_outcome
-from odtr_core.data.outcomes.survival.wording import Wording
+from odtr_core.data.outcomes.survival.wording import Wording, says_death
 from odtr_core.errors import counted
 
 if TYPE_CHECKING:
+    from odtr_core.data.codebook import Codebook
     from odtr_core.data.study import Study
 
 
@@ -81,6 +83,21 @@ class SurvivalOutcome(Outcome):
     def coded_alike(self, y: Any) -> Any:
         given = as_survival(y)
         return y if given is None else coded_like(self, given)
+
+    def in_words(self, codebook: "Codebook") -> "SurvivalOutcome":
+        def words(statuses: Any) -> tuple[str, ...]:
+            return tuple(codebook.value(self.name, each) for each in as_list(statuses))
+
+        return attrs.evolve(
+            self,
+            name=self.name and codebook.label(self.name),
+            time_name=self.time_name and codebook.label(self.time_name),
+            time_unit=self.time_unit or codebook.entry(self.time_name).unit,
+            event=words(self.event),
+            censored=words(self.censored),
+            competing=words(self.competing),
+            is_death=self.is_death or all(says_death([each]) for each in words(self.event)),
+        )
 
     @property
     def is_rate(self) -> bool:
