@@ -35,12 +35,13 @@ class Learner:
     """A regression, blip learner or rule learner, fitted or not.
 
     Attributes:
-        kind: "regression", "blip_learner" or "rule_learner".
+        kind: "regression", "blip_learner" or "rule_learner"; or "screener", for a `screen`.
         name: the registered name, the dotted path, or the class name of an object.
         label: what results call it.
         parameters: what its factory was given; None for an object passed as it is.
         estimator: the component itself.
         covariates: the covariates that it sees, or None for all that it may.
+        screen: what chooses among those covariates, anew in each fit.
         arms: how a regression sees the arm when it models the outcome.
         supplier: the plugin or distribution that it comes from, and that one's version.
     """
@@ -51,6 +52,7 @@ class Learner:
     parameters: Mapping[str, Any] | None
     estimator: Any
     covariates: tuple[str, ...] | None = None
+    screen: "Learner | None" = None
     arms: str = "indicator"
     supplier: tuple[str, str | None] = ("", None)
 
@@ -78,12 +80,12 @@ class Learner:
     def identity(self) -> tuple[Any, ...]:
         """Equal for learners that would make the same fit, so that it is made once."""
         settings = id(self.estimator) if self.parameters is None else _frozen(self.parameters)
-        return self.name, settings, self.covariates, self.arms
+        return self.name, settings, self.covariates, self.arms, self.screen and self.screen.identity
 
     def with_nested(self) -> Iterator["Learner"]:
         """This learner, and those that it wraps."""
         yield self
-        for value in attributes(self.estimator).values():
+        for value in (self.screen, *attributes(self.estimator).values()):
             for item in value if isinstance(value, list | tuple) else [value]:
                 if isinstance(item, Learner):
                     yield from item.with_nested()
