@@ -111,7 +111,38 @@ def _three_arms(X: pd.DataFrame) -> Matrix:
     return _arms(X.W1 + 0.5 * np.sin(2 * X.W2), 0.6 * X.W2, 0.7 * (X.W3 > 0) - 0.3 * X.W2 - 0.3)
 
 
-_NORMAL = {columns: partial(covariates.normal, columns=columns) for columns in (4, 6, 8, 10)}
+def _around(baseline: Vector, effect: Vector | float) -> Matrix:
+    return np.column_stack([baseline - effect / 2, baseline + effect / 2])
+
+
+def _nie_wager_a(X: pd.DataFrame) -> Matrix:
+    baseline = np.sin(np.pi * X.W1 * X.W2) + 2 * (X.W3 - 0.5) ** 2 + X.W4 + 0.5 * X.W5
+    return _around(baseline, (X.W1 + X.W2) / 2)
+
+
+def _nie_wager_b(X: pd.DataFrame) -> Matrix:
+    baseline = np.maximum(X.W1 + X.W2, X.W3).clip(0) + (X.W4 + X.W5).clip(0)
+    return _around(baseline, X.W1 + np.logaddexp(0, X.W2))
+
+
+def _nie_wager_c(X: pd.DataFrame) -> Matrix:
+    return _around(2 * np.logaddexp(0, X.W1 + X.W2 + X.W3), 1)
+
+
+def _nie_wager_d(X: pd.DataFrame) -> Matrix:
+    first, second = (X.W1 + X.W2 + X.W3).clip(0), (X.W4 + X.W5).clip(0)
+    return _around((first + second) / 2, first - second)
+
+
+def _propensity_c(X: pd.DataFrame) -> Matrix:
+    return _chance_of_treatment(expit(-X.W2 - X.W3))
+
+
+def _propensity_d(X: pd.DataFrame) -> Matrix:
+    return _chance_of_treatment(1 / (1 + np.exp(-X.W1) + np.exp(-X.W2)))
+
+
+_NORMAL = {columns: partial(covariates.normal, columns=columns) for columns in (4, 6, 8, 10, 12)}
 _UNIFORM = partial(covariates.uniform, columns=6)
 
 SCENARIOS: dict[str, Scenario] = {
@@ -253,6 +284,34 @@ SCENARIOS: dict[str, Scenario] = {
             description="Three equal arms, each the best for some.",
             covariates=_NORMAL[6],
             mean=_three_arms,
+        ),
+        # The set-ups of Nie and Wager (Biometrika 2021).
+        Scenario(
+            name="nie_wager_a",
+            description="Nie and Wager's A: hard nuisances, and an easy effect.",
+            covariates=partial(covariates.uniform, columns=12),
+            mean=_nie_wager_a,
+            propensity=_nonlinear_propensity,
+        ),
+        Scenario(
+            name="nie_wager_b",
+            description="Nie and Wager's B: a randomized trial.",
+            covariates=_NORMAL[12],
+            mean=_nie_wager_b,
+        ),
+        Scenario(
+            name="nie_wager_c",
+            description="Nie and Wager's C: strong confounding, and a constant effect.",
+            covariates=_NORMAL[12],
+            mean=_nie_wager_c,
+            propensity=_propensity_c,
+        ),
+        Scenario(
+            name="nie_wager_d",
+            description="Nie and Wager's D: the arms' outcomes are unrelated.",
+            covariates=_NORMAL[12],
+            mean=_nie_wager_d,
+            propensity=_propensity_d,
         ),
     ]
 }
