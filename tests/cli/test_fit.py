@@ -44,7 +44,8 @@ def test_a_fit_gives_the_numbers_of_the_python_interface(fit, trial):
         for row, numbers in expected.to_dict()[table].items():
             assert results()[table][row] == pytest.approx(numbers)
     written = assignments()
-    assert list(written) == ["pid", "recommended", "blip"]
+    assert list(written)[:3] == ["pid", "recommended", "blip"]
+    assert list(written)[3:] == list(expected.model.advise(X).drop(columns=["recommended", "blip"]))
     assert written["pid"].tolist() == trial["pid"].tolist()
     assert written["recommended"].tolist() == expected.model.predict(X).tolist()
     np.testing.assert_allclose(written["blip"], expected.model.predict_blip(X))

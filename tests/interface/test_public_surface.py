@@ -117,7 +117,9 @@ def wrapped(signature):
 
 def test_the_public_surface_is_the_pinned_one(tmp_path):
     pinned, now = set(PINNED.read_text("utf-8").splitlines()), surface(tmp_path)
-    assert sorted(pinned - now) == [], "Released programs rely on these."
+    # A required argument may gain a default.
+    as_required = {re.sub(r"^(python [\w.]+\(\w+)=.*\)", r"\1)", line) for line in now}
+    assert sorted(pinned - now - as_required) == [], "Released programs rely on these."
     assert sorted(now - pinned) == [], f"If these are to be kept for good, run: {COMMAND}"
 
 

@@ -155,9 +155,11 @@ def test_fold_labels_are_not_stored(fitted, path):
 
 
 def test_every_setting_that_changes_a_number_is_stored(fitted, parts_of, path):
-    fitted().save(path)
+    fitted(softness=0.1, exploration=0.1).save(path)
     stored = json.loads(parts_of(path)["record.json"])["settings"]
-    assert {*stored, "n_jobs", "progress"} == set(ODTRSuperLearner().get_params())
+    of_censored_times = {"horizon", "target", "hazard_library", "censoring_library"}
+    unused = {"n_jobs", "progress", *of_censored_times}
+    assert {*stored, *unused} == set(ODTRSuperLearner().get_params())
 
 
 def test_how_the_data_were_read_survives_loading_and_saving_again(fitted, path):

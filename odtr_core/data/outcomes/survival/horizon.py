@@ -36,7 +36,7 @@ def checked_horizon(horizon: Any, people: FollowUp, arms: Sequence[Any]) -> floa
     ]
     if at > min(reach):
         raise ODTRError(
-            f'The horizon of {at:,.10g} is past the follow-up of arm "{arms[np.argmin(reach)]}": '
+            f'The horizon of {at:,.10g} is past the follow-up of arm "{arms[reach.index(min(reach))]}": '
             f"nearly everyone is censored before it. The largest horizon that works is "
             f"{min(reach):,.10g}. {_suggestion(people, arms)}"
         )

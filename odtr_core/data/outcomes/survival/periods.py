@@ -11,7 +11,7 @@ from typing import NamedTuple, Self
 import attrs
 import numpy as np
 
-from odtr_core.arrays import Indices, Matrix, Vector
+from odtr_core.arrays import Indices, Mask, Matrix, Vector
 from odtr_core.data.outcomes.survival.follow_up import FollowUp, ProductLimit, curves_by_arm, ratio
 from odtr_core.data.outcomes.survival.targets import CENSORED, Target
 
@@ -104,13 +104,13 @@ class Periods:
         cells, size = people.arm * self.count + self.period(people), len(self.curves) * self.count
         weights = people.weights * self._event_weights(people)
         y = target.of_event(people.time, people.cause, self.horizon)
-        totals, mass = (np.bincount(cells, each, size) for each in (weights * y, weights))
+        totals, mass = (np.bincount(cells, w, size).astype(float) for w in (weights * y, weights))
         middles = np.tile((self.edges[:-1] + self.edges[1:]) / 2, len(self.curves))
         means = ratio(totals, mass, target.of_event(middles, min(causes), self.horizon))
         return means.reshape(-1, self.count)
 
     def _table(
-        self, people: FollowUp, passed: Matrix, ended: Vector, responds: Indices
+        self, people: FollowUp, passed: Matrix, ended: Vector, responds: Mask
     ) -> PersonPeriods:
         periods, own = np.arange(self.count), self.period(people)[:, None]
         weights = (periods < own) * passed[people.arm] + (periods == own) * ended[:, None]
