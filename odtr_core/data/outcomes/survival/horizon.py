@@ -35,8 +35,9 @@ def checked_horizon(horizon: Any, people: FollowUp, arms: Sequence[Any]) -> floa
         for curve, end in zip(curves, ends, strict=True)
     ]
     if at > min(reach):
+        shortest = arms[reach.index(min(reach))]
         raise ODTRError(
-            f'The horizon of {at:,.10g} is past the follow-up of arm "{arms[reach.index(min(reach))]}": '
+            f'The horizon of {at:,.10g} is past the follow-up of arm "{shortest}": '
             f"nearly everyone is censored before it. The largest horizon that works is "
             f"{min(reach):,.10g}. {_suggestion(people, arms)}"
         )
