@@ -52,6 +52,17 @@ def quoted(values: Iterable[Any], most: int = 8) -> str:
     return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
 
 
+def backslash_hint(path: object) -> str:
+    """A sentence for a path in which a backslash was read as an escape; else nothing."""
+    for letter, character in zip("abfnrtv", "\a\b\f\n\r\t\v", strict=True):
+        if character in str(path):
+            return (
+                f"The \\{letter} in the path was read as one special character. Write / for each "
+                "backslash, or in a config put the path in single quotes."
+            )
+    return ""
+
+
 def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}" + ("" if number == 1 else "s")
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from odtr_core.cli.messages import printable, tell
+from odtr_core.cli.messages import print_data, tell
 from odtr_core.data.reading.formats import expanded
 from odtr_core.errors import Notes, ODTRError, counted, warn
 from odtr_core.estimators.config.flags import split_list
@@ -47,7 +47,7 @@ def advise(
         tell(f"About this rule: {note}")
     table = (_at_stage if isinstance(rule, SequentialRule) else _at_once)(rule, record, data, flags)
     if out is None:
-        print(printable(csv_text(table)), end="")
+        print_data(csv_text(table))
         return
     write_files(out.parent, {out.name: csv_text(table)})
     counts = table["recommended"].value_counts()

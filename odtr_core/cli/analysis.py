@@ -22,7 +22,7 @@ from odtr_core.inference.evaluate import evaluate
 from odtr_core.inference.result import Evaluation
 from odtr_core.inference.stages.result import SequentialEvaluation
 from odtr_core.reporting.outputs import stages as stage_files
-from odtr_core.reporting.outputs.atomic import write_files
+from odtr_core.reporting.outputs.keeping import write_results
 from odtr_core.reporting.outputs.run import Files, check_folder, result_files, rule_files, tree_file
 from odtr_core.workers import connect
 
@@ -111,11 +111,13 @@ def _add_to(result: _Result, warnings: Sequence[str], of_file: Notes, rows: dict
 def _deliver(
     result: _Result, files: Files, folder: Path, data: DataSection, more: str = ""
 ) -> None:
-    write_files(folder, files)
     # Every warning went to standard error as it arose; only those on the question recur.
     quiet = copy.copy(result)
     quiet.warnings = []
-    print(printable("\n\n".join(filter(None, [*_heading(data), quiet.summary(), more]))))
+    try:
+        write_results(folder, files)
+    finally:
+        print(printable("\n\n".join(filter(None, [*_heading(data), quiet.summary(), more]))))
     names = [name for name, content in files.items() if content is not None]
     kept = f" They include {counted(len(result.warnings), 'warning')}." if result.warnings else ""
     tell(f"\nWrote {', '.join(names)} to {folder}.{kept}")

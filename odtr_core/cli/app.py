@@ -1,7 +1,6 @@
 """The list of commands, and how a run ends."""
 
 import errno
-import io
 import signal
 import sys
 import threading
@@ -15,7 +14,7 @@ from odtr_core import __version__
 from odtr_core.cli.demo import demo
 from odtr_core.cli.fit import fit
 from odtr_core.cli.grouped_help import GroupedHelp
-from odtr_core.cli.messages import shown_warnings, tell
+from odtr_core.cli.messages import prepare_streams, shown_warnings, tell
 from odtr_core.cli.new_plugin import new_plugin
 from odtr_core.cli.plugins import plugins
 from odtr_core.cli.predict import predict
@@ -23,7 +22,7 @@ from odtr_core.cli.simulate import simulate
 from odtr_core.cli.validate import validate
 from odtr_core.errors import ODTRError, quoted
 
-_ENDINGS = ("SIGTERM", "SIGHUP")
+_ENDINGS = ("SIGTERM", "SIGHUP", "SIGBREAK")  # The last is Ctrl-Break on Windows.
 _DISK_ERRORS = (errno.ENOSPC, errno.EDQUOT, errno.EROFS, errno.EACCES, errno.EFBIG)
 
 # Without rich markup, messages quote users' text as it is, and help is quick.
@@ -45,7 +44,7 @@ class _Command(GroupedHelp):
         if ctx.args:
             raise ODTRError(
                 f"No flag takes {quoted(ctx.args, 3)}. Join a list with commas and no spaces, and "
-                "put quotes round a value that holds a space or a *."
+                "put double quotes round a value that holds a space or a *."
             )
         return super().invoke(ctx)
 
@@ -73,7 +72,7 @@ def _odtr(
 
 @contextmanager
 def _clean_termination() -> Iterator[None]:
-    """Unwind on SIGTERM or SIGHUP as on Ctrl-C, so that workers stop and temporary files go."""
+    """Unwind on these signals as on Ctrl-C, so that workers stop and temporary files go."""
 
     def leave(number: int, _: Any) -> None:
         if not isinstance(sys.exception(), SystemExit):  # A repeat must not cut the cleanup short.
@@ -90,9 +89,7 @@ def _clean_termination() -> Iterator[None]:
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run a command and exit: with 0, or with 2 after a mistake that the user can mend."""
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        # A label that the terminal cannot show must not end a finished run.
-        sys.stdout.reconfigure(errors="backslashreplace")
+    prepare_streams()
     try:
         with _clean_termination(), shown_warnings():
             # On Windows, wildcards meant for columns would otherwise be matched against files.

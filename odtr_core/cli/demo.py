@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from odtr_core.cli import shared_flags as shared
-from odtr_core.cli.messages import kept_warnings, tell
+from odtr_core.cli.messages import kept_warnings, quoted_for_shell, tell
 from odtr_core.errors import ODTRError
 
 
@@ -26,9 +26,10 @@ def demo(
     """Write an example's data and config, then run it."""
     from odtr_core.cli.analysis import analyse
     from odtr_core.cli.demos import demo_files
+    from odtr_core.data.reading.formats import expanded
     from odtr_core.reporting.outputs.atomic import check_destination, write_files
 
-    folder = out or Path(f"odtr-demo-{name}")
+    folder = expanded(out or f"odtr-demo-{name}")
     notes: list[str] = []
     with kept_warnings(notes):
         files = demo_files(name)
@@ -41,5 +42,6 @@ def demo(
             )
     write_files(folder, files)
     config = folder / next(iter(files))
-    tell(f"Running: odtr fit --config {config} --out {folder}")
+    words = ["odtr", "fit", "--config", config.as_posix(), "--out", folder.as_posix()]
+    tell(f"Running: {' '.join(map(quoted_for_shell, words))}")
     analyse(config, {"n_jobs": n_jobs}, folder, notes=notes)

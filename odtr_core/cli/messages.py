@@ -1,6 +1,9 @@
-"""What goes to standard error: progress and warnings."""
+"""What a command prints: data on standard output, progress and warnings on standard error."""
 
+import errno
+import io
 import re
+import shlex
 import sys
 import warnings
 from collections.abc import Iterator
@@ -15,6 +18,34 @@ _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 def printable(text: str) -> str:
     """Without control characters, which a terminal would obey if a data file held them."""
     return _CONTROL.sub("\ufffd", text)
+
+
+def prepare_streams() -> None:
+    """What is redirected is UTF-8 with plain newlines, as odtr's own files are on every system."""
+    for stream in (sys.stdout, sys.stderr):
+        if not isinstance(stream, io.TextIOWrapper):
+            continue
+        if not stream.isatty():
+            stream.reconfigure(encoding="utf-8", newline="\n")
+        # A label that the terminal cannot show must not end a finished run.
+        stream.reconfigure(errors="backslashreplace")
+
+
+def print_data(text: str) -> None:
+    try:
+        print(printable(text), end="", flush=True)
+    except OSError as error:
+        if error.errno == errno.EINVAL:  # Windows' word for a reader that left, as `more` may.
+            raise BrokenPipeError(errno.EPIPE, "Broken pipe") from None
+        raise
+
+
+def quoted_for_shell(word: str) -> str:
+    """In double quotes if it needs any, since cmd.exe knows no others."""
+    if re.fullmatch(r"[\w./:-]+", word):
+        return word
+    expands = sys.platform != "win32" and re.search(r'[$`"\\!]', word)
+    return shlex.quote(word) if expands else f'"{word}"'
 
 
 def tell(message: str) -> None:

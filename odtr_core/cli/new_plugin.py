@@ -1,10 +1,11 @@
 """`odtr new-plugin`."""
 
-import shlex
 from pathlib import Path
 from typing import Annotated
 
 import typer
+
+from odtr_core.cli.messages import quoted_for_shell
 
 
 def new_plugin(
@@ -12,10 +13,10 @@ def new_plugin(
     out: Annotated[Path, typer.Option(metavar="DIR", help="Where to put its folder.")] = Path(),
 ) -> None:
     """Write a small working plugin, with tests, to start from."""
-    from odtr_core import scaffold
+    from odtr_core.cli import scaffold
 
-    folder = scaffold.new_plugin(name, directory=out)
+    folder = scaffold.new_plugin(name, directory=out.expanduser())
     # A bare name would make pip look for the package in an index.
-    typed = shlex.quote(str(folder) if folder.is_absolute() else f"./{folder}")
+    typed = quoted_for_shell(("" if folder.anchor else "./") + folder.as_posix())
     print(f"Wrote {folder}. To install it, test it and see it listed:\n")
     print(f"  pip install -e {typed}\n  pytest {typed}\n  odtr plugins")

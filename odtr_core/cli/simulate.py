@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from odtr_core.simulation.result import Simulation
 
 _CHECKPOINT = "checkpoint.sqlite"
+_FIGURES = ("figure.svg", "figure-fresh.svg")
 _TABLES = ("performance", "repetitions", "coverage", "power", "intervals", "failures")
 
 
@@ -66,7 +67,7 @@ def simulate(
         return
     shared.allow_packages(allow_package)
     folder = out.expanduser()
-    check_destination(folder, [_CHECKPOINT, *(f"{name}.csv" for name in _TABLES)])
+    check_destination(folder, [_CHECKPOINT, *_FIGURES, *(f"{name}.csv" for name in _TABLES)])
     with nullcontext() if scheduler is None else connect(scheduler):
         result = run(
             [
@@ -126,7 +127,7 @@ def _files(result: "Simulation", fresh: bool) -> "dict[str, Content]":
         for name in _TABLES
         if (table := getattr(result, name)) is not None
     }
-    files["figure.svg"] = result.plot().savefig
+    files[_FIGURES[0]] = result.plot().savefig
     if fresh:
-        files["figure-fresh.svg"] = result.plot(fresh=True).savefig
+        files[_FIGURES[1]] = result.plot(fresh=True).savefig
     return files

@@ -4,6 +4,9 @@ from collections.abc import Callable
 from pkgutil import resolve_name
 from typing import Any
 
+from odtr_core.components.catalogue import UnloadableError
+from odtr_core.components.runtimes import runtime_remedy
+
 
 class Deferred:
     def __init__(self, target: str, description: str) -> None:
@@ -11,7 +14,13 @@ class Deferred:
         self.__doc__ = description
 
     def resolve(self) -> Callable[..., Any]:
-        return resolve_name(self.target)
+        try:
+            return resolve_name(self.target)
+        except Exception as error:
+            if remedy := runtime_remedy(error):
+                name = self.target.rpartition(":")[2]
+                raise UnloadableError(f"{name} could not be imported: {error}. {remedy}") from error
+            raise
 
     def __call__(self, **parameters: Any) -> Any:
         return self.resolve()(**parameters)

@@ -8,6 +8,7 @@ from importlib import import_module, metadata
 from sklearn.base import BaseEstimator
 
 from odtr_core.components.discovery import Listing
+from odtr_core.components.runtimes import runtime_remedy
 from odtr_core.errors import ODTRError, suggestion
 
 ALLOW_VARIABLE = "ODTR_ALLOW_PACKAGES"
@@ -43,9 +44,8 @@ def dotted_listing(path: str) -> Listing:
     try:
         module = import_module(module_name)
     except Exception as error:  # A package may fail on import in any way.
-        raise ODTRError(
-            f'"{path}" could not be imported: {error}. Correct the path, or install the package.'
-        ) from error
+        remedy = runtime_remedy(error) or "Correct the path, or install the package."
+        raise ODTRError(f'"{path}" could not be imported: {error}. {remedy}') from error
     found = getattr(module, class_name, None)
     if found is None:
         raise ODTRError(

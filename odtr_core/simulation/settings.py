@@ -100,7 +100,8 @@ def _digest(draw: Draw | SequentialDraw) -> str:
         )
     else:
         numbers = np.column_stack([draw.y, draw.mean, draw.lost])
-    text = draw.X.to_csv(float_format="%.5g") + " ".join(f"{x:.5g}" for x in numbers.flat)
+    text = draw.X.to_csv(float_format="%.5g", lineterminator="\n")
+    text += " ".join(f"{x:.5g}" for x in numbers.flat)
     return hashlib.sha256(text.encode()).hexdigest()
 
 

@@ -3,7 +3,6 @@
 import io
 import json
 import os
-import secrets
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from os import PathLike
@@ -13,13 +12,15 @@ from typing import TypeVar
 import attrs
 
 from odtr_core.components.learner import Learner
-from odtr_core.errors import ODTRError, warn
+from odtr_core.components.runtimes import runtime_remedy
+from odtr_core.errors import ODTRError, backslash_hint, warn
 from odtr_core.learning.rule.fitted import FittedRule
 from odtr_core.learning.rule.record import Record
 from odtr_core.storage import foreign
 from odtr_core.storage.archive import as_json, pack, unpack
 from odtr_core.storage.decoder import Decoder
 from odtr_core.storage.encoder import Encoder
+from odtr_core.storage.file_system import check_name, draft_in, remove, replace
 from odtr_core.storage.minimal import NOT_STORED, minimal_record, minimal_rule
 from odtr_core.storage.rule_reader import record_from, rule_from
 from odtr_core.storage.rule_writer import record_table, rule_table
@@ -71,7 +72,8 @@ def read_file(
         stream = Path(path).expanduser().open("rb")
     except OSError as error:
         remedy = "Name the file itself, like rule.odtr" if Path(path).is_dir() else "Check the path"
-        raise ODTRError(f'"{path}" cannot be opened: {error.strerror}. {remedy}.') from None
+        remedy = backslash_hint(path) or f"{remedy}."
+        raise ODTRError(f'"{path}" cannot be opened: {error.strerror}. {remedy}') from None
     with stream, _explained_as_unreadable(path):
         return build(unpack(stream), names)
 
@@ -163,6 +165,8 @@ def _explained_as_unreadable(path: str | PathLike[str]) -> Iterator[None]:
             f'"{path}" cannot be opened. It needs a package that is not here ({error}). Install it.'
         ) from error
     except Exception as error:  # Parsers and plugins can fail in any way on a damaged file.
+        if remedy := runtime_remedy(error):
+            raise ODTRError(f'"{path}" cannot be opened ({error}). {remedy}') from error
         raise ODTRError(
             f'"{path}" is damaged or has been altered ({_cause(error)}). Get a fresh copy, or save '
             "the rule again."
@@ -171,12 +175,13 @@ def _explained_as_unreadable(path: str | PathLike[str]) -> Iterator[None]:
 
 def write_file(where: str | PathLike[str], content: bytes) -> None:
     path = Path(where).expanduser()
+    check_name(path)
     try:
         target = path.resolve()
         if target.exists() and not target.is_file():
             raise ODTRError(f'"{path}" is a folder or a device. Give the name of a file.')
         # Beside the target, since a rename is atomic only on one file system.
-        draft = target.with_name(f".odtr-{secrets.token_hex(8)}")
+        draft = draft_in(target.parent)
         try:
             with draft.open("xb") as stream:
                 stream.write(content)
@@ -184,11 +189,11 @@ def write_file(where: str | PathLike[str], content: bytes) -> None:
                 os.fsync(stream.fileno())
             if target.exists():  # Whoever restricted a file of patients' rows means that to last.
                 draft.chmod(target.stat().st_mode)
-            draft.replace(target)
+            replace(draft, target)
         finally:
-            draft.unlink(missing_ok=True)
+            remove(draft)
     except OSError as error:
         raise ODTRError(
             f'The rule could not be written to "{path}": {error.strerror}. Check that its folder '
-            "exists, may be written to, and has space."
+            "exists, may be written to and has space, and that no other program has the file open."
         ) from None

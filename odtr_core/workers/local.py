@@ -7,8 +7,9 @@ import threading
 import time
 from collections.abc import Hashable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, Future
-from contextlib import contextmanager
-from functools import partial
+from contextlib import contextmanager, suppress
+from functools import cache, partial
+from multiprocessing import Pipe
 from typing import Any
 
 from joblib.externals.loky import ProcessPoolExecutor
@@ -19,6 +20,7 @@ from odtr_core.workers.mapped import Spans, read_shared, remove_shared, write_sh
 
 _IDLE_SECONDS = 300
 _MOST_WITH_CALLER = 4  # Beyond this many, supplying the others is work enough for the caller.
+_MOST_ON_WINDOWS = 60  # It cannot wait for more processes at once.
 _ONE_THREAD = {f"{name}_NUM_THREADS": "1" for name in ("OMP", "OPENBLAS", "MKL", "NUMBA")}
 _ONE_THREAD["VECLIB_MAXIMUM_THREADS"] = "1"
 
@@ -33,6 +35,8 @@ class LocalExecutor:
     """
 
     def __init__(self, count: int, shared: Any, start_at: float | None) -> None:
+        if sys.platform == "win32":
+            count = min(count, _MOST_ON_WINDOWS)
         self._few = count <= _MOST_WITH_CALLER
         self._processes = count - self._few
         self._shared, self._start_at = shared, start_at
@@ -73,6 +77,7 @@ class LocalExecutor:
             or self._is_broken
             or _idle_pools.setdefault(self._key, self._pool) is not self._pool
         ):
+            _await_dispatch([self._imports, *unfinished])
             self._pool.shutdown(kill_workers=True)
 
     def _start(self) -> None:
@@ -88,7 +93,7 @@ class LocalExecutor:
             self._processes,
             timeout=_IDLE_SECONDS,
             env=_ONE_THREAD,
-            initializer=partial(_follow_parent, os.getpid()),
+            initializer=partial(_follow_parent, _parent_pipe(os.getpid())[0]),
         )
         self._imports = self._pool.submit(_import_libraries)
 
@@ -110,23 +115,38 @@ class LocalExecutor:
             ) from error
 
 
+def _await_dispatch(futures: Sequence[Any]) -> None:
+    """loky's manager thread fails if it is shut down before it has taken up every job."""
+    deadline = time.monotonic() + 1
+    while time.monotonic() < deadline and not all(f.running() or f.done() for f in futures):
+        time.sleep(0.005)
+
+
 def _inherited_state() -> Hashable:
     """What a worker inherits at its start, and so must not have changed if it is to be reused."""
     settings = sorted(item for item in os.environ.items() if item[0].startswith("ODTR_"))
     return os.getpid(), tuple(sys.path), tuple(settings)
 
 
-def _follow_parent(parent: int) -> None:
+@cache
+def _parent_pipe(_process: int) -> tuple[Any, Any]:
+    """Nothing is sent through it: its readers learn only that this process has ended.
+
+    `os.getppid` cannot tell them, as on Windows it never changes.
+    """
+    return Pipe(duplex=False)
+
+
+def _follow_parent(pipe: Any) -> None:
     """Leave Ctrl-C to the parent, and do not outlive it if it is killed."""
 
     def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(1)
+        with suppress(EOFError, OSError):
+            pipe.recv_bytes()
         os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    if os.getppid() == parent:  # A launcher may stand between the two, as on Windows.
-        threading.Thread(target=watch, daemon=True).start()
+    threading.Thread(target=watch, daemon=True).start()
 
 
 def _import_libraries() -> None:

@@ -10,6 +10,8 @@ _SECONDS_BETWEEN_LINES = 30
 
 
 def tracked(results: Iterator[_Result], total: int, description: str) -> Iterator[_Result]:
+    if sys.stderr is None:  # As in a Windows program that has no console.
+        return results
     show = _with_bar if sys.stderr.isatty() else _with_lines
     return show(results, total, description)
 

@@ -43,7 +43,7 @@ def odd_values(question: Question) -> Iterator[str]:
             yield (
                 f"{what} has {_listed(codes)} in {counted(rows, 'row')}, which stands apart from "
                 "its other values like a code for missing. If it is one, make it missing, as "
-                f"missing_values does (--missing-values '{name}={codes[0]:.12g}')."
+                f'missing_values does (--missing-values "{name}={codes[0]:.12g}").'
             )
         elif wild := _wild_values(values, _LEVEL / len(columns)):
             yield (

@@ -19,7 +19,7 @@ from odtr_core.data.reading.source import Source
 from odtr_core.data.reading.statistical import read_statistical
 from odtr_core.data.reading.stored import reporting_damage
 from odtr_core.data.reading.workbook import read_workbook
-from odtr_core.errors import ODTRError, suggestion
+from odtr_core.errors import ODTRError, backslash_hint, suggestion
 
 _SIGNATURES = {
     "gzip": rb"\x1f\x8b",
@@ -94,6 +94,10 @@ def _kind(start: bytes) -> str:
 def not_a_file(path: Path) -> str:
     if path.exists():
         return f'"{path}" is a folder or a stream, not a file. Name the file itself.'
+    if hint := backslash_hint(path):
+        return f"There is no file {str(path)!r}. {hint}"
+    if "\\" in path.name:
+        return f'There is no file "{path}". Only Windows takes backslashes in a path. Write /.'
     beside = [entry.name for entry in path.parent.iterdir()] if path.parent.is_dir() else []
     hint = suggestion(path.name, beside)
     return f'There is no file "{path}". {hint if hint.endswith("?") else "Check the path."}'

@@ -1,6 +1,7 @@
 """The config that repeats a run."""
 
 import os
+import tomllib
 from pathlib import Path
 
 import tomli_w
@@ -19,6 +20,13 @@ def config_text(config: Config, folder: Path) -> str:
     tables += [_stage_text(stage) for stage in config.stages]
     heading = f"{HEADING} {__version__}. To repeat the run: odtr fit --config config.toml --out DIR"
     return "\n".join([f"{heading}\n", *tables])
+
+
+def moved_config(text: str, folder: Path, destination: Path) -> str:
+    """What `config_text` gave for `folder`, for a file in `destination`."""
+    old = tomllib.loads(text)["data"]["path"]
+    new = _path_from(destination, str(folder / old))
+    return text.replace(tomli_w.dumps({"path": old}), tomli_w.dumps({"path": new}), 1)
 
 
 def _stage_text(stage: StageSection) -> str:

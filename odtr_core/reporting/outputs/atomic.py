@@ -3,24 +3,24 @@
 import os
 import shutil
 import signal
-import tempfile
 import threading
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import TypeAlias
 
 from odtr_core.errors import ODTRError
+from odtr_core.storage.file_system import check_name, new_folder, remove, replace
 
 Content: TypeAlias = str | bytes | Callable[[Path], object]  # The last writes to the given path.
 
 
 def check_destination(folder: Path, names: Iterable[str], inputs: Iterable[Path] = ()) -> None:
     """Refuse now what would fail, or destroy an input, once the work is done."""
-    inputs = list(inputs)
+    inputs, targets = list(inputs), [folder / name for name in names]
     try:
-        targets = [folder / name for name in names]
         for target in [folder, *targets]:
+            check_name(target)
             for source in inputs:
                 if target.exists() and source.exists() and target.samefile(source):
                     raise ODTRError(
@@ -30,32 +30,58 @@ def check_destination(folder: Path, names: Iterable[str], inputs: Iterable[Path]
             raise ODTRError(f'"{taken}" is a folder, but a file goes there. Give another --out.')
         if odd := next((t for t in targets if t.exists() and not t.is_file()), None):
             raise ODTRError(f'"{odd}" is a device or a stream, not a file. Give another --out.')
-        nearest = next(place for place in [folder, *folder.absolute().parents] if place.exists())
-        if not nearest.is_dir():
-            raise ODTRError(f'"{nearest}" is a file, but a folder goes there. Give another --out.')
-        tempfile.TemporaryFile(dir=nearest).close()
+        for place in dict.fromkeys([folder, *(target.parent for target in targets)]):
+            _check_writable(place)
     except OSError as error:
         raise _unwritable(folder, error) from None
+    for target in filter(Path.exists, targets):
+        _check_closed(target)
 
 
-def write_files(folder: Path, files: Mapping[str, Content | None]) -> None:
-    """A file whose content is None is removed. Others in `folder` are left alone."""
+def _check_writable(folder: Path) -> None:
+    nearest = next(place for place in [folder, *folder.absolute().parents] if place.exists())
+    if not nearest.is_dir():
+        raise ODTRError(f'"{nearest}" is a file, but a folder goes there. Give another --out.')
+    new_folder(nearest).rmdir()
+
+
+def _check_closed(file: Path) -> None:
+    """Moving a file onto itself changes nothing, and on Windows fails if the file is open."""
+    if not os.access(file, os.W_OK):  # There it would also fail for being read-only.
+        return
+    try:
+        replace(file, file)
+    except OSError as error:
+        raise ODTRError(
+            f'"{file}" cannot be replaced ({error.strerror or error}). If it is open in another '
+            "program, such as Excel, close it. Or give another --out."
+        ) from None
+
+
+def write_files(
+    folder: Path, files: Mapping[str, Content | None], permissions_from: Path | None = None
+) -> None:
+    """A file whose content is None is removed. Others in `folder` are left alone.
+
+    A name may hold one folder, as in "tables/flow.csv". Each file gets the permissions of its
+    namesake in `permissions_from`, by default in `folder`.
+    """
     check_destination(folder, files)
     try:
         folder.mkdir(parents=True, exist_ok=True)
         # Within the folder, since a rename is atomic only on one file system.
-        staging = Path(tempfile.mkdtemp(prefix=".odtr-", dir=folder))
+        staging = new_folder(folder)
         try:
             for name, content in files.items():
                 if content is not None:
                     _write(staging / name, content)
                     # Whoever restricted a file about patients means that to last.
-                    if (folder / name).exists():
-                        shutil.copymode(folder / name, staging / name)
+                    if os.path.isfile(earlier := (permissions_from or folder) / name):  # noqa: PTH113
+                        shutil.copymode(earlier, staging / name)
             with _uninterrupted():
                 _swap(staging, folder, list(files))
         finally:
-            shutil.rmtree(staging, ignore_errors=True)
+            remove(staging)
     except OSError as error:
         raise _unwritable(folder, error) from None
 
@@ -68,6 +94,7 @@ def _unwritable(folder: Path, error: OSError) -> ODTRError:
 
 
 def _write(path: Path, content: Content) -> None:
+    path.parent.mkdir(exist_ok=True)
     if callable(content):
         content(path)
     else:
@@ -80,19 +107,27 @@ def _write(path: Path, content: Content) -> None:
 def _swap(staging: Path, folder: Path, names: list[str]) -> None:
     """Every old file goes before any new one comes, so that not even a crash mixes two runs."""
     new = [name for name in names if (staging / name).exists()]
-    if len(names) == len(new) == 1:
-        (staging / names[0]).replace(folder / names[0])
+    subfolders = {Path(name).parent for name in names} - {Path()}
+    if len(names) == len(new) == 1 and not subfolders:
+        replace(staging / names[0], folder / names[0])
         return
-    earlier = Path(tempfile.mkdtemp(prefix=".odtr-earlier-", dir=folder))
+    earlier = new_folder(folder, ".odtr-earlier-")
     moves = [(folder / name, earlier / name) for name in names if os.path.lexists(folder / name)]
     moves += [(staging / name, folder / name) for name in new]
     with ExitStack() as undo:
         undo.callback(earlier.rmdir)
+        for subfolder in (place / name for place in (earlier, folder) for name in subfolders):
+            if not subfolder.exists():
+                subfolder.mkdir()
+                undo.callback(subfolder.rmdir)
         for source, target in moves:
-            source.replace(target)
-            undo.callback(target.replace, source)
+            replace(source, target)
+            undo.callback(replace, target, source)
         undo.pop_all()
-    shutil.rmtree(earlier, ignore_errors=True)
+    remove(earlier)
+    for name in subfolders:
+        with suppress(OSError):  # Only an empty one goes.
+            (folder / name).rmdir()
 
 
 @contextmanager
@@ -102,6 +137,8 @@ def _uninterrupted() -> Iterator[None]:
     with ExitStack() as restore:
         if threading.current_thread() is threading.main_thread():
             for number in (signal.SIGINT, signal.SIGTERM):
+                if signal.getsignal(number) is None:  # It belongs to a program that embeds Python.
+                    continue
                 handler = signal.signal(number, lambda received, _: held.append(received))
                 restore.callback(signal.signal, number, handler)
         yield

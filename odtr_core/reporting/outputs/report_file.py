@@ -1,8 +1,8 @@
 """Write the report to a file."""
 
 from os import PathLike
-from pathlib import Path
 
+from odtr_core.data.reading.formats import expanded
 from odtr_core.inference.diagnostics import Diagnostics
 from odtr_core.inference.result import Evaluation
 from odtr_core.inference.stages.result import SequentialEvaluation
@@ -18,5 +18,5 @@ def write_report(
     note: str | None = None,
 ) -> None:
     """Write what `render_report` gives to `path`. An error leaves an earlier file whole."""
-    target = Path(path)
+    target = expanded(path)
     write_files(target.parent, {target.name: render_report(result, title, note)})

@@ -101,3 +101,29 @@ def test_a_file_and_a_folder_cannot_take_each_others_place(folder):
         write_files(folder / "a" / "deeper", NEW)
     with pytest.raises(ODTRError, match="is a folder, but a file goes there"):
         write_files(folder.parent, {"out": "text"})
+
+
+def everything_in(folder):
+    return {
+        path.relative_to(folder).as_posix(): path.is_file() and path.read_text()
+        for path in folder.rglob("*")
+    }
+
+
+def test_a_subfolder_comes_and_goes_with_its_files(folder):
+    write_files(folder, {"tables/x": "x", "figures/y": "y", "none/z": None})
+    (folder / "figures" / "mine").write_text("mine")
+    added = {"figures": False, "figures/mine": "mine"}
+    ours = {"tables": False, "tables/x": "x", "figures/y": "y"}
+    assert everything_in(folder) == OLD | added | ours
+    write_files(folder, {"tables/x": None, "figures/y": None})
+    assert everything_in(folder) == OLD | added
+    with pytest.raises(ODTRError, match="is a file, but a folder goes there"):
+        check_destination(folder, ["a/x"])
+
+
+def test_a_failed_move_takes_new_subfolders_back(folder, monkeypatch):
+    before_rename(monkeypatch, 3, raising(PermissionError(errno.EACCES, "In use")))
+    with pytest.raises(ODTRError, match="In use"):
+        write_files(folder, {"tables/x": "x", "a": "new a"})
+    assert everything_in(folder) == OLD

@@ -1,0 +1,63 @@
+import importlib
+import subprocess
+import sys
+import tempfile
+from types import SimpleNamespace
+
+import pytest
+
+from odtr_core import ODTRError, as_regression
+from odtr_core.workers import local
+
+# The worker's getppid never changes, as on Windows. Its parent then ends with no cleanup.
+KILLED = """
+import os
+from odtr_core.workers.pool import Workers
+
+def job(parent):
+    os.getppid = lambda: parent
+    return os.getpid()
+
+print(len(set(Workers(2).map([job] * 9, os.getpid(), ""))), flush=True)
+os._exit(0)
+"""
+NO_LIBOMP = "dlopen(lib_lightgbm.dylib, 0x0006): Library not loaded: @rpath/libomp.dylib"
+
+
+def test_workers_do_not_outlive_a_parent_that_is_killed():
+    # The output stays open for as long as any worker lives, which when idle is five minutes.
+    ended = subprocess.run([sys.executable, "-c", KILLED], capture_output=True, timeout=120)
+    assert ended.stdout.strip() == b"2", ended.stderr
+
+
+def test_windows_gets_no_more_workers_than_it_can_wait_for(monkeypatch):
+    monkeypatch.setattr(local, "sys", SimpleNamespace(platform="win32", path=[]))
+    assert local.LocalExecutor(128, None, None)._processes == 60
+
+
+def doubled(x):
+    return 2 * x
+
+
+@pytest.mark.parametrize("source", ["odtr_core", "odtr_splines.compiling"])
+def test_numbas_cache_does_not_hang_where_it_may_not_write(source, monkeypatch, tmp_path):
+    monkeypatch.setattr("numba.config.CACHE_DIR", str(tmp_path / "cache"))
+    monkeypatch.setattr(tempfile, "TemporaryFile", lambda **_: pytest.fail("it would hang"))
+    compiled = importlib.import_module(source).compiled
+    assert (compiled() if source == "odtr_core" else compiled)(doubled)(2) == 4
+    assert list(tmp_path.rglob("*.nbc"))
+
+
+@pytest.mark.parametrize("name", ["lightgbm", "lightgbm.LGBMRegressor"])
+def test_a_missing_libomp_comes_with_its_command(monkeypatch, name):
+    class Loader:
+        def find_spec(self, module, *_):
+            if module == "lightgbm":
+                raise OSError(NO_LIBOMP)
+
+    for module in ("lightgbm", "odtr_boosting.lightgbm"):
+        monkeypatch.delitem(sys.modules, module, raising=False)
+    monkeypatch.setattr(sys, "meta_path", [Loader(), *sys.meta_path])
+    monkeypatch.setenv("ODTR_ALLOW_PACKAGES", "lightgbm")
+    with pytest.raises(ODTRError, match="brew install libomp"):
+        as_regression(name).fitted(None, None)
