@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from odtr_core.errors import ODTRError, ODTRWarning
     from odtr_core.estimators.estimator import ODTRSuperLearner, load
     from odtr_core.estimators.sequential import SequentialODTR
+    from odtr_core.inference.decision import Decision
     from odtr_core.inference.diagnostics import Diagnostics, diagnose
     from odtr_core.inference.evaluate import evaluate
     from odtr_core.inference.result import Evaluation
@@ -47,6 +48,7 @@ __version__ = "0.1.0"
 __all__ = [
     "BlipLearner",
     "Combination",
+    "Decision",
     "Diagnostics",
     "Evaluation",
     "Forest",
@@ -116,6 +118,7 @@ _EXPORTS = {
     "components.sample": ["Sample"],
     "components.trees": ["Forest", "Tree"],
     "components.weighing": ["Combination", "HeldOut", "Predictions", "Search", "Value"],
+    "inference.decision": ["Decision"],
     "inference.diagnostics": ["Diagnostics", "diagnose"],
     "data.outcomes.survival.columns": ["Survival"],
     "errors": ["ODTRError", "ODTRWarning"],

@@ -161,6 +161,7 @@ def _evaluate(study: StudyColumns) -> Evaluation:
         clusters=study.clusters,
         sample_weight=study.weights,
         known_propensity=study.known_propensity,
+        labels=study.labels,
         **asked,
     )
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from odtr_core.data.given_labels import read_codebook
 from odtr_core.data.study import Study
 from odtr_core.errors import Notes, counted, quoted
 from odtr_core.estimators.config.columns import StudyColumns
@@ -20,6 +21,7 @@ from odtr_core.inference.request import make_request
 def plan_only(columns: StudyColumns, notes: Notes) -> list[str]:
     """The sections to print. It takes every step of a real run up to the first fit."""
     model, asked = columns.config.model, columns.config.evaluate
+    read_codebook(columns.labels, columns.X, columns.outcome, columns.treatment)
     arguments = ODTRSuperLearner(**given(model)).get_params(deep=False)
     study = study_for(
         arguments,

@@ -36,6 +36,9 @@ def fit(
         Word, typer.Option(metavar="TEXT", help="Heads the summary and report.")
     ] = None,
     note: Annotated[Word, typer.Option(metavar="TEXT", help="Stands under the title.")] = None,
+    labels: Annotated[
+        Word, typer.Option(metavar="COLUMN=TEXT", help="Words for the report, as in AGE=Age.")
+    ] = None,
     save_tree: Annotated[
         bool, typer.Option("--save-tree", help="Also write the simple tree, as simple-tree.odtr.")
     ] = False,

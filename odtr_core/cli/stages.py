@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from odtr_core.data.given_labels import read_codebook
 from odtr_core.data.stages.paths import count_paths, path_words
 from odtr_core.errors import Notes, counted, quoted
 from odtr_core.estimators.config.schema import Config, given
@@ -10,6 +11,7 @@ from odtr_core.estimators.description import DIRECTION_ASSUMED, paragraph
 from odtr_core.estimators.sequential import SequentialODTR
 from odtr_core.estimators.stages.description import aim, heading
 from odtr_core.estimators.stages.planning import plan_stages
+from odtr_core.inference.labelling import labelled
 from odtr_core.inference.stages.evaluate import evaluate_stages
 from odtr_core.inference.stages.result import SequentialEvaluation
 
@@ -19,7 +21,8 @@ def evaluated(study: StagedColumns) -> SequentialEvaluation:
     usual: dict[str, Any] = {"n_jobs": -1, "progress": True}
     asked: dict[str, Any] = {**given(config.evaluate), "compare": study.compare}
     direction = {} if config.model.maximize is None else {"maximize": config.model.maximize}
-    return evaluate_stages(
+    codebook = read_codebook(study.labels, study.X, study.y)
+    result = evaluate_stages(
         SequentialODTR(**usual | sequential_arguments(config)),
         study.X,
         study.y,
@@ -28,11 +31,13 @@ def evaluated(study: StagedColumns) -> SequentialEvaluation:
         sample_weight=study.weights,
         **asked,
     )
+    return labelled(result, codebook)
 
 
 def plan_only(config: Config, notes: Notes) -> list[str]:
     """The sections of a dry run. It takes every step of a real run up to the first fit."""
     columns = read_stages(config, notes)
+    read_codebook(columns.labels, columns.X, columns.y)
     study = plan_stages(
         SequentialODTR(**sequential_arguments(columns.config)).get_params(deep=False),
         columns.X,

@@ -52,7 +52,7 @@ def run_validation(
             clusters=study.clusters,
             sample_weight=study.weights,
             known_propensity=study.known_propensity,
-            **settings | {"compare": study.compare},
+            **settings | {"compare": study.compare, "labels": study.labels},
         )
         files: Files = {"assignments.csv": csv_text(assignments(model.rule_, study.X, study.ids))}
     finish(diagnose(result), study, files, folder, warnings, of_file)
@@ -74,6 +74,7 @@ def _validate_stages(
             "clusters": study.clusters,
             "sample_weight": study.weights,
             "compare": study.compare,
+            "labels": study.labels,
         }
         result = validate(model, study.X, study.y, **settings | by_row)
         files: Files = {"assignments.csv": assignments_text(model.rule_, study)}

@@ -13,7 +13,7 @@ import attrs
 
 from odtr_core.data.arms import Arms
 from odtr_core.data.conditions import Condition
-from odtr_core.data.encoding import Encoding
+from odtr_core.data.encoding import Covariate, Encoding
 from odtr_core.data.labels import position_of
 
 _BARE = re.compile(r"(?i)[-+]?[\d.]+|[a-z]|yes|no|true|false")
@@ -86,24 +86,32 @@ class Codebook:
 
     def encoding(self, encoding: Encoding) -> Encoding:
         """A copy to make sentences from. It no longer matches the data."""
-        covariates = [
-            attrs.evolve(
-                each,
-                name=self.column(each.name),
-                levels=each.levels and tuple(self.value(each.name, v) for v in each.levels),
-            )
-            for each in encoding.covariates
-        ]
-        return attrs.evolve(encoding, covariates=tuple(covariates))
+        return attrs.evolve(encoding, covariates=tuple(map(self._covariate, encoding.covariates)))
+
+    def _covariate(self, covariate: Covariate) -> Covariate:
+        name, levels = covariate.name, covariate.levels
+        # A 0/1 number is encoded as two levels are, but a gap in it may be filled with a half.
+        if (
+            self.entry(name).values
+            and covariate.plausible == (0, 1)
+            and not covariate.flags_missing
+        ):
+            levels = (0, 1)
+        words = levels and tuple(self.value(name, level) for level in levels)
+        return attrs.evolve(covariate, name=self.column(name), levels=words)
 
     def to_dict(self) -> dict[str, dict[str, Any]]:
         """In the form that `labels` takes."""
         entries = {name: attrs.asdict(entry) for name, entry in self.entries.items()}
-        return {name: {k: v for k, v in each.items() if v} for name, each in entries.items()}
+        said = {name: {k: v for k, v in each.items() if v} for name, each in entries.items()}
+        return {name: each for name, each in said.items() if each}
 
     @cached_property
     def _uses(self) -> Counter[str]:
         return Counter(entry.label or name for name, entry in self.entries.items())
+
+
+NO_LABELS = Codebook()
 
 
 def is_bare(words: str) -> bool:

@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from odtr_core.data.arms import Arms
+from odtr_core.data.codebook import NO_LABELS, Codebook
 from odtr_core.data.outcomes.interface import Outcome
 from odtr_core.learning.rule.fitted import FittedRule
 from odtr_core.learning.rule.record import Record, Verdict
@@ -29,6 +30,12 @@ def paragraph(sentences: Sequence[str]) -> str:
     return textwrap.fill(" ".join(sentences), WIDTH, break_on_hyphens=False)
 
 
+def listed(words: Sequence[str], most: int = 20) -> str:
+    """'a, b and c', cut short after `most`."""
+    words = words if len(words) <= most else [*words[:most], f"{len(words) - most:,} more"]
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+
+
 def percent(share: float) -> str:
     return f"{share:.0%}" if 0.01 <= share <= 0.99 else f"{share:.2%}"
 
@@ -48,8 +55,9 @@ def roles(arms: Arms, outcome: Outcome) -> str:
     return " ".join([f'Control is "{arms.labels[0]}".', *outcome.coding_words, aim])
 
 
-def constraints(rule: FittedRule) -> list[str]:
-    policy, labels, sentences = rule.policy, rule.arms.labels, []
+def constraints(rule: FittedRule, codebook: Codebook = NO_LABELS) -> list[str]:
+    policy, labels, sentences = rule.policy, codebook.arms(rule.arms).labels, []
+    encoding = codebook.encoding(rule.encoding)
     if policy.budget is not None:
         sentences.append(f"The budget lets at most {policy.budget * 100:g}% leave control.")
     if policy.cost.any():
@@ -63,7 +71,7 @@ def constraints(rule: FittedRule) -> list[str]:
             f"{policy.min_propensity * 100:g}% of the time, so prediction needs every covariate."
         )
     sentences += [
-        f'"{labels[group.arm]}" is never advised {group.in_words(rule.encoding)}, as nobody there '
+        f'"{labels[group.arm]}" is never advised {group.in_words(encoding)}, as nobody there '
         "received it."
         for group in rule.never_given
     ]
@@ -108,8 +116,8 @@ def candidates_section(record: Record) -> str:
     return f'Candidates ("{metalearner}" metalearner, "{risk}" risk; lower is better)\n{rows}'
 
 
-def written_section(rule: FittedRule) -> list[str]:
-    text = written_rule(rule)
+def written_section(rule: FittedRule, codebook: Codebook = NO_LABELS) -> list[str]:
+    text = written_rule(rule, codebook)
     return [] if text is None else [f"The rule, written out\n{textwrap.indent(text, '  ')}"]
 
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from odtr_core.arrays import Matrix, Vector
+from odtr_core.data.codebook import NO_LABELS, Codebook
 from odtr_core.data.encoding import Covariate
 from odtr_core.data.study import Study
 from odtr_core.learning.rule.fitted import FittedRule
@@ -14,22 +15,25 @@ _NOTABLE = 0.5  # In standard deviations.
 _MOST_TRAITS = 3
 
 
-def profile(rule: FittedRule, study: Study, probabilities: Matrix) -> list[str]:
+def profile(
+    rule: FittedRule, study: Study, probabilities: Matrix, codebook: Codebook = NO_LABELS
+) -> list[str]:
     """For each arm, the covariates in which those who get it differ most from the rest."""
-    sentences = []
+    sentences, arms = [], codebook.arms(study.arms).labels
     for arm in [1] if study.n_arms == 2 else range(study.n_arms):
-        ranked = sorted(_traits(rule, study, probabilities[:, arm]), reverse=True)
+        ranked = sorted(_traits(rule, study, probabilities[:, arm], codebook), reverse=True)
         if traits := [words for size, words in ranked[:_MOST_TRAITS] if size >= _NOTABLE]:
             sentences.append(
-                f'Compared with the rest, those given "{study.arms.labels[arm]}" '
-                + "; ".join(traits)
-                + "."
+                f'Compared with the rest, those given "{arms[arm]}" ' + "; ".join(traits) + "."
             )
     return sentences
 
 
-def _traits(rule: FittedRule, study: Study, given: Vector) -> Iterator[tuple[float, str]]:
-    for covariate, span in study.encoding.spans():
+def _traits(
+    rule: FittedRule, study: Study, given: Vector, codebook: Codebook
+) -> Iterator[tuple[float, str]]:
+    worded = codebook.encoding(study.encoding).covariates
+    for (covariate, span), in_words in zip(study.encoding.spans(), worded, strict=True):
         if covariate.name not in rule.covariates:
             continue
         values = study.X[:, span.start : span.stop - covariate.flags_missing]
@@ -42,7 +46,7 @@ def _traits(rule: FittedRule, study: Study, given: Vector) -> Iterator[tuple[flo
         spread = values.std(axis=0)
         sizes = np.abs(inside - outside) / np.where(spread > 0, spread, np.inf)
         at = int(sizes.argmax())
-        yield float(sizes[at]), _words(covariate, at, inside[at], outside[at], spread[at])
+        yield float(sizes[at]), _words(in_words, at, inside[at], outside[at], spread[at])
 
 
 def _words(covariate: Covariate, at: int, inside: float, outside: float, spread: float) -> str:

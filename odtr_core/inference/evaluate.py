@@ -9,6 +9,7 @@ import numpy as np
 from sklearn.base import clone
 
 from odtr_core.arrays import Matrix
+from odtr_core.data.given_labels import read_codebook
 from odtr_core.data.inputs import check_aligned
 from odtr_core.data.study import Study, by_arm
 from odtr_core.errors import Notes, ODTRError, quoted
@@ -20,6 +21,7 @@ from odtr_core.estimators.record import record_of, versions
 from odtr_core.estimators.sequential import SequentialODTR
 from odtr_core.inference.curves import with_curves
 from odtr_core.inference.given import misuses_of_a_fitted_rule, read_blips, read_rule
+from odtr_core.inference.labelling import labelled
 from odtr_core.inference.request import Request, make_request
 from odtr_core.inference.result import Evaluation
 from odtr_core.inference.stages.evaluate import evaluate_stages, refuse_for_stages
@@ -62,6 +64,7 @@ def evaluate(
     compare: Mapping[str, Any] | None = None,
     interval: Literal["corrected", "plain"] = "corrected",
     cross_validate: bool = True,
+    labels: Mapping[str, Any] | None = None,
     **settings: Any,
 ) -> Evaluation | SequentialEvaluation:
     """Estimate the mean outcome under a rule, and compare it with untailored care.
@@ -83,16 +86,22 @@ def evaluate(
         interval: "corrected" allows for a learned rule that has not settled; "plain" uses the
             influence curve alone, and is too narrow when effects are weak.
         cross_validate: False gives in-sample estimates, which are optimistic.
+        labels: words for the summary and the report, by column: a label, or a dict with any of
+            "label", "unit" and "values". Without one, a column has the label from its file.
         **settings: arguments of `ODTRSuperLearner`. They override an estimator's own. A fixed rule
             takes outcome_library, propensity, missingness_library, hazard_library,
             censoring_library, horizon, target, maximize, control, event, budget,
             cost, folds, random_state, n_jobs and progress.
     """
+    codebook = read_codebook(labels, X, y, treatment)
     if stages is not None or rule is SequentialODTR or isinstance(rule, SequentialODTR):
         refuse_for_stages(rule, treatment, known_propensity, outcome_predictions, cross_validate)
         options = {"estimator": estimator, "compare": compare, "interval": interval}
         weighing = {"clusters": clusters, "sample_weight": sample_weight}
-        return evaluate_stages(rule, X, y, stages=stages, settings=settings, **options, **weighing)
+        staged = evaluate_stages(
+            rule, X, y, stages=stages, settings=settings, **options, **weighing
+        )
+        return labelled(staged, codebook)
     if treatment is None:
         raise ODTRError("evaluate() needs treatment=, the arm that each row received, or stages=.")
     if rule is ODTRSuperLearner:
@@ -127,9 +136,10 @@ def evaluate(
             given, X, y, treatment, notes, direction_given="maximize" in settings, **by_row
         )
         request = make_request(X, study, notes, estimator, compare, interval, cross_validate)
+        cache = FitCache(workers, notes)
         if is_learned:
-            return _evaluate_procedure(model, request, FitCache(workers, notes))
-        return _evaluate_given(rule, given, request, FitCache(workers, notes), outcome_predictions)
+            return labelled(_evaluate_procedure(model, request, cache), codebook)
+        return labelled(_evaluate_given(rule, given, request, cache, outcome_predictions), codebook)
 
 
 def _evaluate_procedure(model: ODTRSuperLearner, request: Request, cache: FitCache) -> Evaluation:

@@ -1,6 +1,7 @@
 """The result of an evaluation."""
 
 import html
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -11,17 +12,21 @@ from odtr_core.estimators.description import (
     DIRECTION_ASSUMED,
     Text,
     candidates_section,
+    constraints,
     paragraph,
-    question_section,
     warnings_section,
     written_section,
 )
 from odtr_core.estimators.estimator import ODTRSuperLearner
-from odtr_core.inference import wording
+from odtr_core.estimators.profile import profile
+from odtr_core.inference import tables, wording
 from odtr_core.inference.comparison import RuleComparison
+from odtr_core.inference.decision import Decision, Evidence, opening_sections, rule_heading
 from odtr_core.inference.given import read_rule
 from odtr_core.inference.request import Request
 from odtr_core.inference.tables import contrasts, effects, estimates, events, held_out, row_counts
+from odtr_core.inference.verdict import verdict_of
+from odtr_core.workers.pool import one_thread
 
 RESULTS_FORMAT = 1
 
@@ -36,6 +41,7 @@ class Evaluation:
         contrasts: the rule minus each other row of `estimates`, with a two-sided p-value.
         net_estimates, net_contrasts: the same after cost, or None if there is no cost.
         effects: each arm minus control, adjusted and unadjusted.
+        by_arm: each arm's people, those with an outcome, and their events or their mean and SD.
         events: for a censored time, by arm: the events, competing events and censorings before
             the horizon, and the rows that reached it. Otherwise None.
         curves: for a censored time, by rule and time: the adjusted chance of being event-free,
@@ -70,7 +76,7 @@ class Evaluation:
         self.net_contrasts = contrasts(comparison, net=True) if has_cost else None
         self.effects = effects(comparison)
         self.events, self.curves = events(comparison.study), comparison.curves
-        self.held_out = held_out(comparison)
+        self.by_arm, self.held_out = tables.by_arm(comparison.study), held_out(comparison)
         self.model = model
         self.share = self._share() if model is None else model.share_
         self.rows = row_counts(comparison.study)
@@ -80,6 +86,35 @@ class Evaluation:
         self.warnings, self.versions = list(request.notes), versions
         self.question_warnings = list(request.notes.about_question)
         self.direction_assumed = False
+
+    @property
+    def decision(self) -> Decision:
+        """What the evidence supports doing, how sure that is, and what tailoring could gain."""
+        comparison = self.comparison
+        return Evidence(
+            comparison=comparison,
+            untailored=comparison.untailored,
+            verdict=verdict_of(comparison, self.optimistic),
+            numbers=wording.numbers_for(comparison),
+            rule="the rule",
+            words=partial(wording.untailored_words, comparison),
+            short=partial(wording.short_words, comparison),
+            order=partial(wording.order_words, comparison),
+            has_cost=self.net_estimates is not None,
+            doubts=wording.doubts(comparison),
+        ).decision(
+            optimistic=self.optimistic,
+            direction_assumed=self.direction_assumed,
+            questioned=bool(self.question_warnings),
+        )
+
+    @cached_property
+    def measures(self) -> pd.DataFrame:
+        """Each arm against control, and the rule against the best untailored choice, before cost.
+
+        The measures are the difference and, for a rate, the ratio and the number needed to treat.
+        """
+        return tables.measures(self.comparison)
 
     def compare(self, other: Any) -> pd.Series:
         """This rule minus another, before cost, with a paired interval.
@@ -101,7 +136,7 @@ class Evaluation:
 
     def answer(self) -> list[str]:
         """Three short paragraphs: whom the rule treats, its value, and whether tailoring helps."""
-        return wording.answer(self.comparison, self.model, self.share, self.optimistic)
+        return wording.answer(self.comparison, self.share, self._traits, self.optimistic)
 
     def setting(self) -> list[str]:
         """Sentences on what was asked, of which rows, and how it was estimated."""
@@ -109,12 +144,13 @@ class Evaluation:
         return [question, *[DIRECTION_ASSUMED] * self.direction_assumed, *others]
 
     def summary(self) -> str:
-        """The answer in plain words, then the figures behind it."""
+        """The decision in plain words, then the rule and the figures behind it."""
+        who, value, _ = self.answer()
         sections = [
-            *question_section(self.question_warnings),
-            *(paragraph([text]) for text in self.answer()),
-            *([] if self.model is None else written_section(self.model.rule_)),
+            *opening_sections(self.decision, self.question_warnings),
             paragraph(self.setting()),
+            f"{rule_heading('The rule', self.tailoring_helps)}\n{paragraph([who, value])}",
+            *self._written(),
             *(f"{title}\n{table.to_string()}" for title, table in self._shown_tables().items()),
             *([] if self.model is None else [candidates_section(self.model.record_)]),
             *warnings_section(self.warnings, self.question_warnings),
@@ -131,6 +167,7 @@ class Evaluation:
         labels = [str(label) for label in study.arms.labels]
         return {
             "format": RESULTS_FORMAT,
+            "decision": self.decision.to_dict(),
             "answer": self.answer(),
             "tailoring_helps": self.tailoring_helps,
             "n": self.rows["used"],
@@ -153,8 +190,11 @@ class Evaluation:
             "net_estimates": table_as_data(self.net_estimates),
             "net_contrasts": table_as_data(self.net_contrasts),
             "effects": table_as_data(self.effects),
-            "events": _as_records(self.events),
-            "curves": _as_records(self.curves),
+            "by_arm": table_as_records(self.by_arm),
+            "measures": table_as_records(self.measures),
+            "events": table_as_records(self.events),
+            "curves": table_as_records(self.curves),
+            "labels": self.comparison.codebook.to_dict(),
             "settings": {} if model is None else model.settings_,
             "warnings": self.warnings,
             "question_warnings": self.question_warnings,
@@ -168,13 +208,15 @@ class Evaluation:
         def block(tag: str, text: str) -> str:
             return f"<{tag}>{html.escape(text)}</{tag}>"
 
-        setting = " ".join(self.setting())
-        written = [] if self.model is None else written_section(self.model.rule_)
+        who, value, _ = self.answer()
         others = [warning for warning in self.warnings if warning not in self.question_warnings]
         parts = [
+            *(block("p", text) for text in self.decision.paragraphs),
             *(block("p", f"Check the question first: {each}") for each in self.question_warnings),
-            *(block("p", text) for text in [*self.answer(), setting]),
-            *(block("pre", text) for text in written),
+            block("p", " ".join(self.setting())),
+            block("h4", rule_heading("The rule", self.tailoring_helps)),
+            *(block("p", text) for text in (who, value)),
+            *(block("pre", text) for text in self._written()),
             *(
                 block("h4", title) + table.to_html()
                 for title, table in self._shown_tables().items()
@@ -184,9 +226,25 @@ class Evaluation:
         # These classes keep a notebook from reading dollar signs as mathematics.
         return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
 
+    @cached_property
+    def _traits(self) -> list[str]:
+        """More on whom the rule treats. Its own record has that in the file's codes."""
+        if self.model is None:
+            return []
+        rule, study, codebook = self.model.rule_, self.comparison.study, self.comparison.codebook
+        traits = self.model.record_.profile
+        if traits and codebook.entries:
+            with one_thread():
+                traits = profile(rule, study, rule.advise_encoded(study.X).probabilities, codebook)
+        return [*traits, *constraints(rule, codebook)]
+
+    def _written(self) -> list[str]:
+        model = self.model
+        return [] if model is None else written_section(model.rule_, self.comparison.codebook)
+
     def _shown_tables(self) -> dict[str, pd.DataFrame]:
         subject, control = self.comparison.subject, self.comparison.study.arms.labels[0]
-        tables = {
+        found = {
             "Mean outcome under each rule": self.estimates,
             f"The {subject} rule minus each other": self.contrasts,
             "Mean outcome under each rule, after cost": self.net_estimates,
@@ -194,9 +252,9 @@ class Evaluation:
             f'Average effect of each arm against "{control}"': self.effects,
         }
         numbers = wording.numbers_for(self.comparison)
-        shown = {title: numbers.table(t) for title, t in tables.items() if t is not None}
+        shown = {title: numbers.table(t) for title, t in found.items() if t is not None}
         if self.events is None:
-            return shown
+            return {"Outcomes by arm": self.by_arm.rename_axis(None).round(numbers.digits), **shown}
         return {"Rows by arm, up to the horizon": self.events.rename_axis(None), **shown}
 
     def _share(self) -> pd.Series:
@@ -232,5 +290,11 @@ def table_as_data(table: pd.DataFrame | None) -> dict[str, dict[str, float | Non
     }
 
 
-def _as_records(table: pd.DataFrame | None) -> list[dict[str, Any]] | None:
-    return None if table is None else table.reset_index().to_dict("records")
+def table_as_records(table: pd.DataFrame | None) -> list[dict[str, Any]] | None:
+    """JSON has no NaN and no infinity, so they become None."""
+    if table is None:
+        return None
+    return [
+        {k: None if isinstance(v, float) and not np.isfinite(v) else v for k, v in row.items()}
+        for row in table.reset_index().to_dict("records")
+    ]

@@ -6,6 +6,14 @@ import pandas as pd
 from odtr_core.data.inputs import as_frame
 from odtr_core.data.study import Study
 from odtr_core.inference.comparison import RuleComparison
+from odtr_core.inference.measures import (
+    Count,
+    Mean,
+    from_counts,
+    from_means,
+    measure_table,
+    outcomes_of,
+)
 from odtr_core.learning.rule.fitted import draw_arms
 
 
@@ -46,6 +54,43 @@ def effects(comparison: RuleComparison) -> pd.DataFrame:
 def events(study: Study) -> pd.DataFrame | None:
     counts = [study.outcome.tally(study.y[study.treatment == arm]) for arm in range(study.n_arms)]
     return pd.DataFrame(counts, pd.Index(study.arms.labels, name="arm")) if counts[0] else None
+
+
+def by_arm(study: Study) -> pd.DataFrame:
+    rows = [outcomes_of(study, study.treatment == arm) for arm in range(study.n_arms)]
+    return pd.DataFrame(rows, pd.Index(study.arms.labels, name="arm"))
+
+
+def measures(comparison: RuleComparison) -> pd.DataFrame:
+    """Each arm against control, and the rule against the best untailored choice."""
+    study, values, rows = comparison.study, comparison.rule_values, comparison.value_estimator.rows
+    outcome, clusters = study.outcome, comparison.clusters
+    names = [f"all:{label}" for label in study.arms.labels]
+
+    def adjusted(name: str) -> Mean:
+        followed = study.y[rows.received(values[name].rule) * rows.outcome_weights > 0]
+        return Mean(values[name].gross * outcome.sign, not outcome.rows_alike(followed))
+
+    def crude(arm: int) -> Mean:
+        estimate = comparison.value_estimator.unadjusted(arm) * outcome.sign
+        return Mean(estimate, adjusted(names[arm]).varies)
+
+    are_counts = outcome.binary and outcome.is_rate and clusters is None and not study.is_weighted
+    counts = [Count(r.events, r.outcomes) for r in by_arm(study).itertuples()] if are_counts else []
+    found = {}
+    for arm in range(1, study.n_arms):
+        pair = names[arm], names[0]
+        found[*pair, "adjusted"] = from_means(
+            adjusted(pair[0]), adjusted(pair[1]), outcome, clusters
+        )
+        found[*pair, "unadjusted"] = (
+            from_counts(counts[arm], counts[0], outcome)
+            if counts
+            else from_means(crude(arm), crude(0), outcome, clusters)
+        )
+    rule, best = comparison.subject, max(comparison.untailored, key=lambda n: values[n].net.value)
+    found[rule, best, "adjusted"] = from_means(adjusted(rule), adjusted(best), outcome, clusters)
+    return measure_table(found)
 
 
 def blip_names(study: Study) -> list[str]:

@@ -1,5 +1,6 @@
 """An evaluation's answer, in plain words."""
 
+import math
 from collections.abc import Mapping
 
 import attrs
@@ -8,8 +9,7 @@ import pandas as pd
 
 from odtr_core.data.outcomes.interface import Outcome
 from odtr_core.errors import counted
-from odtr_core.estimators.description import constraints, roles, whom
-from odtr_core.estimators.estimator import ODTRSuperLearner
+from odtr_core.estimators.description import roles, whom
 from odtr_core.inference.comparison import SAME_SHARES, RuleComparison
 
 
@@ -63,9 +63,18 @@ def p_value(p: float) -> str:
     return "" if np.isnan(p) else "<0.001" if p < 0.001 else f"{p:.3f}"
 
 
+def p_words(p: float) -> str:
+    return "p < 0.001" if p < 0.001 else f"p = {p:.3f}"
+
+
+def people_needed(number: float) -> str:
+    """A number needed to treat, rounded up as is usual."""
+    return f"{math.ceil(round(abs(number), 9)):,}" if math.isfinite(number) else "∞"
+
+
 def numbers_for(comparison: RuleComparison) -> Numbers:
     se = comparison.interval(comparison.rule_values["observed"].gross)["se"]
-    return Numbers.for_precision(comparison.study.outcome, se)
+    return Numbers.for_precision(comparison.outcome, se)
 
 
 def gains(comparison: RuleComparison) -> dict[str, dict[str, float]]:
@@ -83,11 +92,10 @@ def unbeaten(comparison: RuleComparison) -> list[str]:
 
 
 def answer(
-    comparison: RuleComparison, model: ODTRSuperLearner | None, share: pd.Series, optimistic: bool
+    comparison: RuleComparison, share: pd.Series, traits: list[str], optimistic: bool
 ) -> list[str]:
-    who = [whom(comparison.study.arms.labels, share.tolist())]
-    if model is not None:
-        who += [*model.record_.profile, *constraints(model.rule_)]
+    """`traits` say more of whom the rule treats."""
+    who = [whom(comparison.codebook.arms(comparison.study.arms).labels, share.tolist()), *traits]
     verdict = [*verdict_sentences(comparison, optimistic), *_average_effects(comparison)]
     return [
         " ".join(sentences) for sentences in (who, value_sentences(comparison, optimistic), verdict)
@@ -95,7 +103,7 @@ def answer(
 
 
 def value_sentences(comparison: RuleComparison, optimistic: bool) -> list[str]:
-    numbers, outcome = numbers_for(comparison), comparison.study.outcome
+    numbers, outcome = numbers_for(comparison), comparison.outcome
     rule_value = comparison.rule_value
     value = numbers.with_interval(comparison.value_interval(rule_value))
     others = [
@@ -125,7 +133,9 @@ def verdict_sentences(comparison: RuleComparison, optimistic: bool) -> list[str]
     rivals = unbeaten(comparison)
     rival = best if best in rivals or not rivals else rivals[0]
     gain, words = by_rival[rival], untailored_words(comparison, rival)
-    difference = comparison.interval(comparison.rule_value.net - comparison.rule_values[rival].net)
+    difference = comparison.difference(
+        comparison.rule_value.net - comparison.rule_values[rival].net, net=True
+    )
     size = numbers.with_interval(difference, difference=True)
     if not rivals:
         return [
@@ -151,9 +161,10 @@ def _average_effects(comparison: RuleComparison) -> list[str]:
     labels, numbers, sentences = comparison.study.arms.labels, numbers_for(comparison), []
     control = comparison.rule_values[f"all:{labels[0]}"].gross
     for label in labels[1:] if len(labels) <= 4 else ():
-        effect = comparison.interval(comparison.rule_values[f"all:{label}"].gross - control)
+        effect = comparison.difference(comparison.rule_values[f"all:{label}"].gross - control)
         sentences.append(
-            f'The average effect of "{label}" against "{labels[0]}" is '
+            f"The average effect of {comparison.arm_words(label)} against "
+            f"{comparison.arm_words(labels[0])} is "
             f"{numbers.with_interval(effect, difference=True)}."
         )
     return sentences
@@ -164,9 +175,39 @@ def untailored_words(comparison: RuleComparison, name: str) -> str:
         return "the rule's shares of each arm at random"
     kind, _, label = name.partition(":")
     if kind == "all":
-        return f'"{label}" for everyone'
+        return f"{comparison.arm_words(label)} for everyone"
     budget = comparison.value_estimator.policy.budget or 0.0
-    return f'"{label or comparison.study.arms.labels[1]}" for {budget * 100:g}% at random'
+    arm = comparison.arm_words(label or comparison.study.arms.labels[1])
+    return f"{arm} for {budget * 100:g}% at random"
+
+
+def short_words(comparison: RuleComparison, name: str) -> str:
+    """An untailored choice, as short as it can be understood on its own."""
+    kind, _, label = name.partition(":")
+    if kind == "all" and comparison.value_estimator.policy.budget is None:
+        return comparison.codebook.arm(comparison.study.arms.name, label)
+    return untailored_words(comparison, name)
+
+
+def order_words(comparison: RuleComparison, name: str) -> str:
+    """An untailored choice, as what to do."""
+    if name == SAME_SHARES:
+        return "Give each arm as often as the rule does, but at random"
+    (kind, _, label), arms = name.partition(":"), comparison.study.arms
+    arm = comparison.codebook.arm(arms.name, label or arms.labels[1])
+    if kind == "all":
+        return f"Give everyone {arm}"
+    budget = comparison.value_estimator.policy.budget or 0.0
+    return f"Give {arm} to {budget * 100:g}% of people, chosen at random"
+
+
+def doubts(comparison: RuleComparison) -> list[str]:
+    study = comparison.study
+    return [
+        f"{comparison.arm_words(label)} has {scarce}, so the intervals are unreliable."
+        for arm, label in enumerate(study.arms.labels)
+        if (scarce := study.outcome.scarcity(study.y[study.recorded & (study.treatment == arm)]))
+    ]
 
 
 def setting(comparison: RuleComparison, rows: Mapping[str, int], estimator: str) -> list[str]:
@@ -179,6 +220,6 @@ def setting(comparison: RuleComparison, rows: Mapping[str, int], estimator: str)
     if rows["missing_outcome"]:
         used += f"; {rows['missing_outcome']:,} of them lack an outcome"
     return [
-        roles(study.arms, study.outcome),
+        roles(comparison.codebook.arms(study.arms), comparison.outcome),
         f'{used}. Values are estimated by "{estimator}" over {comparison.folds.count} folds.',
     ]

@@ -34,14 +34,16 @@ def test_a_given_direction_is_trusted(fit, trial):
         assert not re.search("harm|assumed", run.out + run.err)
 
 
-def test_warnings_on_the_question_come_first_everywhere(odtr, trial):
+def test_warnings_on_the_question_stand_with_the_decision_everywhere(odtr, trial):
     trial.assign(pain=trial["score"], pid=trial.index // 2).to_csv("trial.csv", index=False)
     quick = "--library ridge --outcome-library ridge --propensity randomized --folds 4 --jobs 1"
     run = odtr(f"fit trial.csv --treatment arm --outcome pain --covariates age {quick}")
     found = json.loads(Path("odtr-results/results.json").read_text())["question_warnings"]
     assert [each[:17] for each in found] == ['The id "pid" repe', 'The outcome "pain']
     assert run.err.startswith('Warning: The id "pid" repeats')
-    assert run.out.startswith('Check the question first\n- The id "pid" repeats')
+    decision, _, _, doubts, *_ = run.out.split("\n\n")
+    assert decision.endswith("and the doubts below are settled.")
+    assert doubts.startswith('Check the question first\n- The id "pid" repeats')
     page = Path("odtr-results/report.html").read_text()
     assert page.index("sounds like a harm") < page.index("The answer") < page.index("is assumed")
     assert "maximize" not in Path("odtr-results/config.toml").read_text()

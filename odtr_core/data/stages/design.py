@@ -9,6 +9,7 @@ import pandas as pd
 
 from odtr_core.arrays import Indices, Mask
 from odtr_core.data.arms import Arms
+from odtr_core.data.codebook import Codebook
 from odtr_core.data.conditions import Condition, rows_meeting
 from odtr_core.data.inputs import first_where
 from odtr_core.data.labels import codes_of
@@ -120,7 +121,10 @@ def history(design: Design, stage: int, table: pd.DataFrame) -> pd.DataFrame:
     return frame
 
 
-def in_words(conditions: AllOf) -> str:
+def in_words(conditions: AllOf, codebook: Codebook | None = None) -> str:
+    """As a config has them; or with a codebook, as a reader would say them."""
+    if codebook is not None:
+        return " and ".join(map(codebook.condition, conditions))
     return " and ".join(
         f"{each.column} blank" if (each.operator, each.values) == ("=", ("",)) else str(each)
         for each in conditions

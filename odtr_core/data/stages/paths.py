@@ -6,6 +6,8 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
+from odtr_core.arrays import Mask
+from odtr_core.data.codebook import Codebook
 from odtr_core.data.stages.design import NO_DECISION, Design, in_words
 from odtr_core.data.stages.follow_up import FollowUp
 from odtr_core.data.stages.offers import Cell
@@ -28,26 +30,36 @@ class Path:
     turns: tuple[Turn, ...]
     people: int
     outcomes: int
+    rows: Mask = attrs.field(eq=False, repr=False)
 
     @property
     def is_complete(self) -> bool:
         return self.turns[-1].what != DROPPED_OUT
 
 
-def count_paths(design: Design, seen: FollowUp, cells: Sequence[Sequence[Cell]]) -> list[Path]:
+def count_paths(
+    design: Design,
+    seen: FollowUp,
+    cells: Sequence[Sequence[Cell]],
+    codebook: Codebook | None = None,
+) -> list[Path]:
     """In the order of the design: by the first arm, then by response, and so on."""
     turns: list[Turn] = []
     taken = np.full(seen.arms.shape, -1)
     for index, stage in enumerate(design):
         arms, present, eligible = seen.arms[index], seen.present[index], seen.eligible[index]
-        condition = in_words(stage.only_if)
+        condition = in_words(stage.only_if, codebook)
+        names = [
+            codebook.arm(stage.treatment, label) if codebook else f"{stage.treatment}={label}"
+            for label in stage.labels
+        ]
         options = [
             (
-                Turn(in_words(cell.response) or condition, f"{stage.treatment}={label}", True),
+                Turn(in_words(cell.response, codebook) or condition, name, True),
                 cell.rows & (arms == code),
             )
             for cell in cells[index]
-            for code, label in enumerate(stage.labels)
+            for code, name in enumerate(names)
         ]
         came = seen.present[index - 1] & ~(seen.eligible & (seen.arms < 0))[index - 1]
         options += [
@@ -61,8 +73,15 @@ def count_paths(design: Design, seen: FollowUp, cells: Sequence[Sequence[Cell]])
     distinct, of = np.unique(taken.T, axis=0, return_inverse=True)
     people, outcomes = np.bincount(of.ravel()), np.bincount(of.ravel(), seen.present[-1])
     return [
-        Path(tuple(turns[at] for at in path if at >= 0), int(count), int(recorded))
-        for path, count, recorded in zip(distinct, people, outcomes, strict=True)
+        Path(
+            tuple(turns[at] for at in path if at >= 0),
+            int(count),
+            int(recorded),
+            of.ravel() == place,
+        )
+        for place, (path, count, recorded) in enumerate(
+            zip(distinct, people, outcomes, strict=True)
+        )
     ]
 
 

@@ -56,6 +56,7 @@ def read_another_study(
     settled = roles | {"covariates": [*adjusting, *present], "event": event}
     if isinstance(rule.outcome, SurvivalOutcome):
         settled["censored"] = list(rule.outcome.censored) or None
+    settled["labels"] = _labels(config, source, reading, renamed)
     study = read_study(updated(attrs.evolve(config, data=data), settled), notes)
     table = study.table
     if event and reading.get("codings", {}).get(named["outcome"]):
@@ -88,11 +89,12 @@ def read_other_stages(
     """As `read_another_study`. The stages' own columns must have the names that the rules know."""
     reading, last = record.reading, len(stages) - 1
     named = {"outcome": rule.outcome.name, "id": reading.get("id"), **reading.get("roles", {})}
-    roles = _roles(config, open_table(config.data).source, named)
+    source = open_table(config.data).source
+    roles = _roles(config, source, named)
+    renamed = {named["outcome"] or "": roles["outcome"]}
     columns = [*history_names(rule.design, last), stages[last].treatment]
-    data = with_missing_values_of(
-        reading, config.data, columns, {named["outcome"] or "": roles["outcome"]}
-    )
+    data = with_missing_values_of(reading, config.data, columns, renamed)
+    data = attrs.evolve(data, labels=_labels(config, source, reading, renamed))
     sections = tuple(StageSection(**stage.arguments()) for stage in stages)
     event = None if rule.outcome.event is None else as_list(rule.outcome.event)
     study = read_stages(
@@ -103,6 +105,16 @@ def read_other_stages(
         for name, column in read_people_at_stage(config.data, reading, rule, stage)[0].items():
             X[name] = column
     return attrs.evolve(study, X=X)
+
+
+def _labels(
+    config: Config, source: Source, reading: Mapping[str, Any], renamed: Mapping[str, str]
+) -> dict[str, Any]:
+    """Those that the rule's study was given, for the columns that this file has."""
+    names = {folded(old): new for old, new in renamed.items()}
+    given = reading.get("given_labels", {})
+    kept = {names.get(folded(name), name): words for name, words in given.items()}
+    return {name: kept[name] for name in kept if source.has(name)} | (config.data.labels or {})
 
 
 def _named_in_study(rule: FittedRule, reading: Mapping[str, Any]) -> dict[str, Any]:

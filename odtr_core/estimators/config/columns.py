@@ -17,6 +17,7 @@ from odtr_core.data.reading.source import Source
 from odtr_core.data.reading.table import Table
 from odtr_core.data.reading.words import spelled
 from odtr_core.errors import Notes, ODTRError, counted, quoted, suggestion, warn
+from odtr_core.estimators.config.column_labels import column_labels
 from odtr_core.estimators.config.levels import as_level, as_levels, read_outcome_column
 from odtr_core.estimators.config.schema import Config, DataSection, updated
 
@@ -57,6 +58,12 @@ class StudyColumns:
         return Survival(
             self.time, self.y, event, data.censored, bool(data.good_event), data.time_unit
         )
+
+    @property
+    def labels(self) -> dict[str, Any]:
+        """What `evaluate` takes as labels."""
+        columns = [*(column for _, column in self.X.items()), self.y, self.time, self.treatment]
+        return column_labels(self.table, self.config.data.labels, columns)
 
     @property
     def selection(self) -> dict[str, int]:

@@ -15,7 +15,7 @@ _LIBRARIES = {
     "hazard_library",
     "censoring_library",
 }
-_PARSED = _LIBRARIES | {"metalearner", "risk", "estimator", "cost", "folds"}
+_PARSED = _LIBRARIES | {"metalearner", "risk", "estimator", "cost", "folds", "labels"}
 # Whether a comma in these parts two values or belongs to a label depends on the data.
 _UNSPLIT = {"where", "event"}
 

@@ -37,7 +37,9 @@ def remembered(study: StudyColumns, rule: FittedRule) -> dict[str, Any]:
 def remembered_columns(data: DataSection, table: Table, names: Collection[str]) -> dict[str, Any]:
     others = set(map(folded, table.source.columns)) - set(map(folded, names))
     entries = [spelled(value) for value in data.missing_values or ()]
+    words = {name: each for name, each in (data.labels or {}).items() if folded(name) not in others}
     return {
+        **({"given_labels": words} if words else {}),
         "id": data.id,
         "roles": {role: getattr(data, role) for role in ROLES if getattr(data, role)},
         "missing_values": [entry for entry in entries if _column_in(entry) not in others],

@@ -16,6 +16,7 @@ class DataSection:
     path: str | None = None
     title: str | None = None
     note: str | None = None
+    labels: dict[str, Any] | None = None
     treatment: str | None = None
     outcome: str | None = None
     time: str | None = None

@@ -15,6 +15,7 @@ from odtr_core.data.reading.table import Table
 from odtr_core.data.stages.messages import ONE_ROW_EACH, errors_about, stage_title
 from odtr_core.data.stages.stage import Stage
 from odtr_core.errors import Notes, ODTRError, quoted
+from odtr_core.estimators.config.column_labels import column_labels
 from odtr_core.estimators.config.columns import (
     digest,
     open_table,
@@ -44,6 +45,12 @@ class StagedColumns:
     clusters: pd.Series | None
     weights: pd.Series | None
     compare: dict[str, list[pd.Series]]
+
+    @property
+    def labels(self) -> dict[str, Any]:
+        """What `evaluate` takes as labels."""
+        columns = [*(column for _, column in self.X.items()), self.y]
+        return column_labels(self.table, self.config.data.labels, columns)
 
     @property
     def selection(self) -> dict[str, int]:

@@ -3,6 +3,7 @@
 import textwrap
 from collections.abc import Sequence
 
+from odtr_core.data.codebook import NO_LABELS, Codebook
 from odtr_core.data.outcomes.interface import Outcome
 from odtr_core.data.stages.design import StageDesign, Stratum, in_words
 from odtr_core.estimators.description import (
@@ -19,22 +20,31 @@ from odtr_core.learning.rule.written import written_rule
 from odtr_core.learning.stages.rule import SequentialRecord, SequentialRule, StratumRule
 
 
-def who(stage: StageDesign, stratum: Stratum) -> str:
+def who(stage: StageDesign, stratum: Stratum, codebook: Codebook | None = None) -> str:
     """'responded=0 and A1=drug', or nothing if the stratum is everyone."""
-    cells = stratum.words
+    cells = ", or ".join(in_words(cell, codebook) for cell in stratum.cells)
     if stage.only_if and len(stratum.cells) > 1:
         cells = f"({cells})"
-    return " and ".join(filter(None, [in_words(stage.only_if), cells]))
+    return " and ".join(filter(None, [in_words(stage.only_if, codebook), cells]))
 
 
-def heading(number: int, stage: StageDesign, stratum: Stratum) -> str:
+def heading(
+    number: int, stage: StageDesign, stratum: Stratum, codebook: Codebook | None = None
+) -> str:
     """'stage 2 ("A2"), where responded=0'."""
-    where = who(stage, stratum)
-    return f'stage {number + 1} ("{stage.treatment}"){", where " * bool(where)}{where}'
+    where, name = who(stage, stratum, codebook), (codebook or NO_LABELS).label(stage.treatment)
+    return f'stage {number + 1} ("{name}"){", where " * bool(where)}{where}'
 
 
-def share_words(number: int, stage: StageDesign, stratum: Stratum, shares: Sequence[float]) -> str:
-    labels, place = stratum.arms.labels, f"At {heading(number, stage, stratum)},"
+def share_words(
+    number: int,
+    stage: StageDesign,
+    stratum: Stratum,
+    shares: Sequence[float],
+    codebook: Codebook | None = None,
+) -> str:
+    labels = (codebook or NO_LABELS).arms(stratum.arms).labels
+    place = f"At {heading(number, stage, stratum, codebook)},"
     if len(labels) == 1:
         return f'{place} only "{labels[0]}" is on offer.'
     return whom(labels, shares, f"{place} the rule")
@@ -61,11 +71,11 @@ def strata_of(rule: SequentialRule) -> list[tuple[int, StageDesign, Stratum, Str
     ]
 
 
-def written(stratum: Stratum, found: StratumRule) -> str | None:
+def written(stratum: Stratum, found: StratumRule, codebook: Codebook = NO_LABELS) -> str | None:
     """One stratum's rule as a score or a small chart, or None if it is neither."""
     if isinstance(found.rule, FittedRule):
-        return written_rule(found.rule)
-    return f'Give "{stratum.arms.labels[found.rule.arm]}".'
+        return written_rule(found.rule, codebook)
+    return f'Give "{codebook.arms(stratum.arms).labels[found.rule.arm]}".'
 
 
 def aim(outcome: Outcome) -> list[str]:

@@ -7,7 +7,7 @@ import pandas as pd
 from odtr_core.estimators.description import percent
 from odtr_core.inference.comparison import RuleComparison
 from odtr_core.inference.diagnostics.simple_tree import SimpleTree
-from odtr_core.inference.wording import numbers_for, unbeaten
+from odtr_core.inference.wording import numbers_for, p_words, unbeaten
 
 LEVEL = 0.05
 _MOST_CORRELATES = 5
@@ -39,18 +39,18 @@ def heterogeneity(
         effects = quantiles.xs(arm, level="arm")["estimate"]
         most, least = (numbers.number(effects.iloc[place]) for place in (-1, 0))
         sentences.append(
-            f'The effect of "{arm}" differs between people (AUTOC, '
-            f"{_p(autoc.loc[arm, 'p_value'])}): it is {most}"
+            f"The effect of {comparison.arm_words(arm)} differs between people (AUTOC, "
+            f"{p_words(autoc.loc[arm, 'p_value'])}): it is {most}"
             f"{f' {numbers.unit}' * bool(numbers.unit)} in the {1 / len(effects):.0%} "
             f"predicted to benefit most, and {least} in those predicted to benefit least."
         )
     if len(others := autoc.drop(found)):
-        arms = " or ".join(f'"{arm}"' for arm in others.index)
+        arms = " or ".join(map(comparison.arm_words, others.index))
         arms = arms if len(others) <= 3 else "any other arm" if found else "any arm"
         sentences.append(
             f"The data do not show that the effect of {arms} differs "
             f"between people as predicted (AUTOC, {'smallest ' * (len(others) > 1)}"
-            f"{_p(others['p_value'].min())}), which does not prove that it is constant."
+            f"{p_words(others['p_value'].min())}), which does not prove that it is constant."
         )
     if len(autoc) > 1:
         sentences.append(
@@ -71,7 +71,8 @@ def drivers(
         return []
     has_blips = importance["blip_change"].notna().all()
     sizes = importance["blip_change" if has_blips else "advice_changed"]
-    names = list(sizes.index[sizes > sizes.iloc[0] / 4][:_MOST_DRIVERS])
+    label = comparison.codebook.label
+    names = list(map(label, sizes.index[sizes > sizes.iloc[0] / 4][:_MOST_DRIVERS]))
     if not names:
         return ["The fitted rule depends on no covariate."]
     what = "predicted effects depend" if has_blips else "advice depends"
@@ -81,7 +82,7 @@ def drivers(
     benefit = study.outcome.sign * importance["correlation"].filter(numeric)
     strongest = benefit.abs().nlargest(_MOST_CORRELATES)
     correlates = [
-        f"{'higher' if benefit[name] > 0 else 'lower'} {name} ({size:.2f})"
+        f"{'higher' if benefit[name] > 0 else 'lower'} {label(name)} ({size:.2f})"
         for name, size in strongest[strongest >= _NOTABLE_CORRELATION].items()
     ]
     if correlates and study.n_arms == 2:
@@ -92,7 +93,7 @@ def drivers(
 
 
 def price_of_simplicity(comparison: RuleComparison, tree: SimpleTree) -> list[str]:
-    numbers, outcome = numbers_for(comparison), comparison.study.outcome
+    numbers, outcome = numbers_for(comparison), comparison.outcome
     after_cost = " after cost" if comparison.value_estimator.policy.cost.any() else ""
     return [
         f"The simple tree below gives the rule's advice to {percent(tree.agreement)} of people.",
@@ -101,7 +102,3 @@ def price_of_simplicity(comparison: RuleComparison, tree: SimpleTree) -> list[st
         f"The tree minus the rule is {numbers.with_interval(tree.contrast, difference=True)}; "
         f"{'higher' if outcome.maximize else 'lower'} is better.",
     ]
-
-
-def _p(value: float) -> str:
-    return "p < 0.001" if value < 0.001 else f"p = {value:.3f}"

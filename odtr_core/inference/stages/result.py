@@ -12,14 +12,16 @@ from odtr_core.estimators.description import (
     DIRECTION_ASSUMED,
     Text,
     paragraph,
-    question_section,
     warnings_section,
 )
 from odtr_core.estimators.sequential import SequentialODTR, share_table
 from odtr_core.estimators.stages.description import detail_sections, strata_of, who, written
-from odtr_core.inference.result import RESULTS_FORMAT, table_as_data
+from odtr_core.inference.decision import Decision, Evidence, opening_sections, rule_heading
+from odtr_core.inference.result import RESULTS_FORMAT, table_as_data, table_as_records
 from odtr_core.inference.stages import wording
 from odtr_core.inference.stages.comparison import SequentialComparison
+from odtr_core.inference.stages.measures import measures
+from odtr_core.inference.stages.words import regime_words
 from odtr_core.inference.tables import row_counts
 
 
@@ -78,6 +80,35 @@ class SequentialEvaluation:
         """Each embedded regime minus each later one, with simultaneous intervals."""
         return self.comparison.regime_differences()
 
+    @property
+    def decision(self) -> Decision:
+        """What the evidence supports doing, how sure that is, and what tailoring could gain."""
+        comparison, words = self.comparison, regime_words(self.comparison)
+        return Evidence(
+            comparison=comparison,
+            untailored=comparison.regimes,
+            verdict=wording.verdict_of(comparison),
+            numbers=wording.numbers_for(comparison),
+            rule="the rules",
+            words=lambda name: f"the plan [{words[name]}]",
+            short=lambda name: f"[{words[name]}]",
+            order=lambda name: f"Give everyone {words[name]}",
+            has_cost=comparison.has_cost,
+            doubts=[],
+        ).decision(
+            optimistic=False,
+            direction_assumed=self.direction_assumed,
+            questioned=bool(self.question_warnings),
+        )
+
+    @cached_property
+    def measures(self) -> pd.DataFrame:
+        """As for one stage: each regime against control throughout, and the rules against the best.
+
+        These intervals hold one at a time.
+        """
+        return measures(self.comparison)
+
     def answer(self) -> list[str]:
         """Three paragraphs: whom the rules treat, their value, and whether tailoring helps."""
         return wording.answer(self.comparison, self.model)
@@ -88,11 +119,11 @@ class SequentialEvaluation:
         return [*aim, *[DIRECTION_ASSUMED] * self.direction_assumed, rest]
 
     def summary(self) -> str:
-        """The answer in plain words, then the figures behind it."""
+        """The decision in plain words, then the rules and the figures behind it."""
         sections = [
-            *question_section(self.question_warnings),
-            *(paragraph([text]) for text in self.answer()),
+            *opening_sections(self.decision, self.question_warnings),
             paragraph(self.setting()),
+            f"{rule_heading('The rules', self.tailoring_helps)}\n{paragraph(self.answer()[:2])}",
             *(f"{title}\n{table.to_string()}" for title, table in self._shown_tables().items()),
             *([] if self.model is None else detail_sections(self.model.rule_)),
             *warnings_section(self.warnings, self.question_warnings),
@@ -105,6 +136,7 @@ class SequentialEvaluation:
         tables = "estimates", "regimes", "contrasts", "net_estimates", "net_contrasts", "followers"
         return {
             "format": RESULTS_FORMAT,
+            "decision": self.decision.to_dict(),
             "answer": self.answer(),
             "tailoring_helps": self.tailoring_helps,
             "best_regime": wording.best_regime(self.comparison),
@@ -117,6 +149,9 @@ class SequentialEvaluation:
             "stages": self._stages(),
             **{name: table_as_data(getattr(self, name)) for name in tables},
             "paths": self.paths.to_dict("records"),
+            "regime_differences": table_as_records(self.regime_differences),
+            "measures": table_as_records(self.measures),
+            "labels": self.comparison.codebook.to_dict(),
             "settings": {} if self.model is None else self.model.settings_,
             "warnings": self.warnings,
             "question_warnings": self.question_warnings,
@@ -127,9 +162,11 @@ class SequentialEvaluation:
         return str(self.summary())
 
     def _repr_html_(self) -> str:
-        setting = " ".join(self.setting())
+        opening = [*self.decision.paragraphs, " ".join(self.setting())]
         parts = [
-            *(f"<p>{html.escape(text)}</p>" for text in [*self.answer(), setting]),
+            *(f"<p>{html.escape(text)}</p>" for text in opening),
+            f"<h4>{rule_heading('The rules', self.tailoring_helps)}</h4>",
+            *(f"<p>{html.escape(text)}</p>" for text in self.answer()[:2]),
             *(
                 f"<h4>{title}</h4>{table.to_html()}"
                 for title, table in self._shown_tables().items()

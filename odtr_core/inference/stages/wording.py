@@ -9,13 +9,14 @@ from odtr_core.estimators.sequential import SequentialODTR
 from odtr_core.estimators.stages.description import aim, share_words, strata_of
 from odtr_core.inference.stages.comparison import SequentialComparison
 from odtr_core.inference.stages.held_out import LEARNED, OBSERVED
+from odtr_core.inference.stages.words import regime_words
 from odtr_core.inference.wording import Numbers
 from odtr_core.learning.rule.record import Verdict
 
 
 def numbers_for(comparison: SequentialComparison) -> Numbers:
     se = comparison.interval(comparison.rule_values[OBSERVED].gross)["se"]
-    return Numbers.for_precision(comparison.study.people.outcome, se)
+    return Numbers.for_precision(comparison.outcome, se)
 
 
 def gains(comparison: SequentialComparison) -> dict[str, dict[str, float]]:
@@ -41,7 +42,7 @@ def answer(comparison: SequentialComparison, model: SequentialODTR | None) -> li
         who = _given_words(comparison)
     else:
         who = [
-            share_words(number, stage, stratum, found.shares)
+            share_words(number, stage, stratum, found.shares, comparison.codebook)
             for number, stage, stratum, found in strata_of(model.rule_)
         ]
     return [" ".join(each) for each in (who, _value(comparison), _verdict(comparison))]
@@ -70,12 +71,16 @@ def _given_words(comparison: SequentialComparison) -> list[str]:
             stage = comparison.study.design[group.stage]
             given = comparison.rule_value.arms[group.stage, group.rows, None] == group.codes
             shares = np.average(given, axis=0, weights=group.study.weights).tolist()
-            sentences.append(share_words(group.stage, stage, stage.strata[group.stratum], shares))
+            sentences.append(
+                share_words(
+                    group.stage, stage, stage.strata[group.stratum], shares, comparison.codebook
+                )
+            )
     return sentences
 
 
 def _value(comparison: SequentialComparison) -> list[str]:
-    numbers, outcome = numbers_for(comparison), comparison.study.people.outcome
+    numbers, outcome = numbers_for(comparison), comparison.outcome
     best = best_regime(comparison)
     value = numbers.with_interval(comparison.value_interval(comparison.rule_value))
     theirs, observed = (
@@ -86,7 +91,7 @@ def _value(comparison: SequentialComparison) -> list[str]:
     sentences = [
         f"Under {rules}, {outcome.mean_words} is estimated at {value}, against {observed} as the "
         f"study was run, and {theirs} under the best-looking of its "
-        f'{counted(len(comparison.regimes), "embedded regime")}, "{best}".',
+        f"{counted(len(comparison.regimes), 'embedded regime')}: {regime_words(comparison)[best]}.",
         f"{'Higher' if outcome.maximize else 'Lower'} is better.",
     ]
     if comparison.has_cost:
@@ -101,7 +106,9 @@ def _verdict(comparison: SequentialComparison) -> list[str]:
         return ["Estimates without intervals cannot show whether tailoring helps."]
     rival = best if best in rivals or not rivals else rivals[0]
     after_cost, gain = " after cost" * comparison.has_cost, by_rival[rival]
-    difference = comparison.interval(comparison.rule_value.net - comparison.rule_values[rival].net)
+    difference = comparison.difference(
+        comparison.rule_value.net - comparison.rule_values[rival].net, net=True
+    )
     size = numbers_for(comparison).with_interval(difference, difference=True)
     if not rivals:
         return [
@@ -131,6 +138,6 @@ def setting(comparison: SequentialComparison, rows: Mapping[str, int], estimator
         used += f"; {rows['missing_outcome']:,} of them dropped out or lack an outcome"
     folds = comparison.plan.folds.count
     return [
-        *aim(people.outcome),
+        *aim(comparison.outcome),
         f'{used}. Values are estimated by "{estimator}" over {folds} folds.',
     ]

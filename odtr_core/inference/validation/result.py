@@ -75,7 +75,7 @@ class Validation(Evaluation):
             "origin": wording.origin(comparison, record),
             "blips": wording.blips(comparison, self.blip_calibration),
             "outcomes": wording.outcomes(comparison, self.outcome_calibration),
-            "populations": wording.populations(self.populations, record, self.share),
+            "populations": wording.populations(comparison, self.populations, record, self.share),
         }
         return {topic: " ".join(sentences) for topic, sentences in paragraphs.items()}
 

@@ -9,6 +9,7 @@ import pandas as pd
 
 from odtr_core.arrays import Matrix
 from odtr_core.components.weighing import Combination
+from odtr_core.data.given_labels import read_codebook
 from odtr_core.data.study import Study
 from odtr_core.errors import Notes, ODTRError, counted, quoted
 from odtr_core.estimators.estimator import ODTRSuperLearner, matched_columns
@@ -19,6 +20,7 @@ from odtr_core.inference.comparison import SAME_SHARES, RuleComparison
 from odtr_core.inference.curves import with_curves
 from odtr_core.inference.diagnostics.simple_tree import SimpleTree
 from odtr_core.inference.held_out_rules import HeldOutRules
+from odtr_core.inference.labelling import labelled
 from odtr_core.inference.request import make_request
 from odtr_core.inference.stages.evaluate import refuse_for_stages
 from odtr_core.inference.validation.result import Validation
@@ -51,6 +53,7 @@ def validate(
     sample_weight: Any = None,
     known_propensity: Any = None,
     compare: Mapping[str, Any] | None = None,
+    labels: Mapping[str, Any] | None = None,
     **settings: Any,
 ) -> Any:
     """Judge a fitted rule on a study that it was not learned from. The rule is never refitted.
@@ -61,20 +64,22 @@ def validate(
         model: a fitted or loaded `ODTRSuperLearner`, or a `simple_tree`; the result is a
             `Validation`. For a `SequentialODTR` it is a `SequentialEvaluation`.
         X: the covariates that the rule reads, and any others that should adjust the estimates.
-        y, treatment, clusters, sample_weight, known_propensity, estimator, compare: as for
-            `evaluate`.
+        y, treatment, clusters, sample_weight, known_propensity, estimator, compare, labels: as
+            for `evaluate`.
         **settings: how this study's nuisances are fitted: outcome_library, propensity,
             missingness_library, hazard_library, censoring_library, folds, random_state, n_jobs
             and progress. None is taken from the rule, whose study may have had another design.
     """
     model = _fitted(model)
     _check_settings(settings)
+    codebook = read_codebook(labels, X, y, treatment)
     if isinstance(model, SequentialODTR):
         refuse_for_stages(model, treatment, known_propensity, None, cross_validate=True)
         weighing = {"clusters": clusters, "sample_weight": sample_weight}
-        return validate_stages(
+        staged = validate_stages(
             model, X, y, settings, estimator=estimator, compare=compare, **weighing
         )
+        return labelled(staged, codebook)
     if treatment is None:
         raise ODTRError("validate() needs treatment=, the arm that each row received.")
     given, rule = ODTRSuperLearner(**settings).get_params(deep=False), model.rule_
@@ -103,7 +108,7 @@ def validate(
             comparison = attrs.evolve(comparison, held_out_rules=ranked)
         comparison = with_curves(_with_equal_spending(comparison, notes), nuisances, request)
         found = versions(nuisances.plan.learners, [request.estimator])
-        return Validation(comparison, request, found, model, encoded)
+        return labelled(Validation(comparison, request, found, model, encoded), codebook)
 
 
 def _fitted(model: Any) -> ODTRSuperLearner | SequentialODTR:

@@ -43,7 +43,8 @@ def outcomes(comparison: RuleComparison, table: pd.DataFrame | None) -> list[str
         level = "too low" if difference["lower"] > 0 else "too high"
         level = f"which is {level}" if _excludes(difference, 0) else "which is within chance"
         sentence = (
-            f'Under "{label}", the rule predicts {numbers.value(mean["predicted"])} on average '
+            f"Under {comparison.arm_words(label)}, the rule predicts "
+            f"{numbers.value(mean['predicted'])} on average "
             f"against {numbers.with_interval(mean)} observed, {level}"
         )
         if not np.isnan(slope["estimate"]):
@@ -63,8 +64,8 @@ def blips(comparison: RuleComparison, table: pd.DataFrame | None) -> list[str]:
         mean, slope = (table.loc[label, name] for name in ("mean", "slope"))
         predicted = numbers.with_interval({"estimate": mean["predicted"], "se": np.nan}, True)
         sentences.append(
-            f'The effect of "{label}" is predicted to average {predicted}, against '
-            f"{numbers.with_interval(mean, difference=True)} observed."
+            f"The effect of {comparison.arm_words(label)} is predicted to average {predicted}, "
+            f"against {numbers.with_interval(mean, difference=True)} observed."
         )
         if not np.isnan(slope["estimate"]):
             sentences.append(
@@ -89,10 +90,12 @@ def _excludes(row: pd.Series, value: float) -> bool:
     return bool(row["lower"] > value or row["upper"] < value)
 
 
-def populations(table: pd.DataFrame | None, record: Record, share: pd.Series) -> list[str]:
+def populations(
+    comparison: RuleComparison, table: pd.DataFrame | None, record: Record, share: pd.Series
+) -> list[str]:
     treated = " ".join(
-        f'The rule gives "{arm}" to {percent(share[arm])} of people here, against '
-        f"{percent(before)} in its own study."
+        f"The rule gives {comparison.arm_words(arm)} to {percent(share[arm])} of people here, "
+        f"against {percent(before)} in its own study."
         for arm, before in zip(share.index[1:], record.shares[1:], strict=True)
     )
     if table is None:
@@ -105,7 +108,10 @@ def populations(table: pd.DataFrame | None, record: Record, share: pd.Series) ->
             f"differs by {_NOTABLE} standard deviations.",
             treated,
         ]
-    named = ", ".join(f"{name} ({size:.2f})" for name, size in notable[:_MOST_NAMED].items())
+    named = ", ".join(
+        f"{comparison.codebook.label(name)} ({size:.2f})"
+        for name, size in notable[:_MOST_NAMED].items()
+    )
     return [
         f"These people differ from those of the rule's own study, by {_NOTABLE} standard "
         f"deviations or more, in {len(notable)} of the {len(sizes)} covariates that it reads"

@@ -8,6 +8,8 @@ from odtr_core.components.builtin.metalearners import Blip, Discrete, Vote
 from odtr_core.components.builtin.shrinkage import ShrunkBlip
 from odtr_core.components.stacked_model import StackedModel
 from odtr_core.components.trees import Tree
+from odtr_core.data.codebook import NO_LABELS, Codebook
+from odtr_core.data.encoding import Encoding
 from odtr_core.learning.rule.charts import chart
 from odtr_core.learning.rule.fitted import FittedRule
 from odtr_core.learning.rule.forms import Linear, forms_of
@@ -19,17 +21,25 @@ _DIGITS_UNDER_BUDGET = 7  # People stand exactly at a budget's threshold, and mu
 _AT_THRESHOLD = 1e-4  # The relative band around it, which is wider than the rounding.
 
 
-def written_rule(rule: FittedRule) -> str | None:
+def written_rule(rule: FittedRule, codebook: Codebook = NO_LABELS) -> str | None:
     """None unless every member is a tree, or every member is linear and so is their pool."""
     forms = [forms_of(member, len(rule.fill)) for member in rule.members]
     if not all(forms):
         return None
-    words, lot = Vocabulary(rule.encoding, rule.fill), _exploration(rule.policy)
-    rule = attrs.evolve(rule, policy=attrs.evolve(rule.policy, exploration=0.0))
+    encoding = codebook.encoding(rule.encoding)
+    words, lot = Vocabulary(encoding, rule.fill), _exploration(rule.policy)
+    rule = attrs.evolve(
+        rule,
+        policy=attrs.evolve(rule.policy, exploration=0.0),
+        arms=codebook.arms(rule.arms),
+        outcome=rule.outcome.in_words(codebook),
+    )
     lines = _as_chart(rule, forms, words) or _as_scores(rule, forms, words)
     if lines is None:
         return None
-    return "\n".join([*lines, *words.stand_ins(), *lot, *_exception(rule), *_spared(rule)])
+    return "\n".join(
+        [*lines, *words.stand_ins(), *lot, *_exception(rule), *_spared(rule, encoding)]
+    )
 
 
 def _as_chart(
@@ -146,9 +156,9 @@ def _exception(rule: FittedRule) -> list[str]:
     ]
 
 
-def _spared(rule: FittedRule) -> list[str]:
+def _spared(rule: FittedRule, encoding: Encoding) -> list[str]:
     return [
-        f'Exception: never give "{rule.arms.labels[group.arm]}" {group.in_words(rule.encoding)}.'
+        f'Exception: never give "{rule.arms.labels[group.arm]}" {group.in_words(encoding)}.'
         for group in rule.never_given
     ]
 

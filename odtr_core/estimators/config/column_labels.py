@@ -1,0 +1,59 @@
+"""The words for a file's columns: the file's own, and over them those of [data] labels."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import attrs
+import pandas as pd
+
+from odtr_core.data.codebook import Codebook, Entry
+from odtr_core.data.given_labels import parse_labels
+from odtr_core.data.labels import levels_of, position_of
+from odtr_core.data.reading.numbers import is_number
+from odtr_core.data.reading.options import option
+from odtr_core.data.reading.table import Table
+from odtr_core.errors import ODTRError, suggestion
+
+
+def column_labels(
+    table: Table, given: Mapping[str, Any] | None, columns: Iterable[pd.Series | None]
+) -> dict[str, Any]:
+    """As `evaluate` takes them, for the `columns` in use. `given` may name any in the file."""
+    source, by_position = table.source, {}
+    for name, entry in parse_labels(given).items():
+        if not source.has(name):
+            raise ODTRError(
+                f'{option("labels")} names "{name}", which is no column of "{source.name}". '
+                + suggestion(name, source.columns)
+            )
+        by_position[source.position(name)] = entry
+    entries = {}
+    for column in (each for each in columns if each is not None):
+        name = str(column.name)
+        entry = by_position.get(source.position(name), Entry())
+        entries[name] = attrs.evolve(
+            entry,
+            label=entry.label or table.label(name),
+            values=_values(column, table.value_labels(name), entry.values),
+        )
+    return Codebook(entries).to_dict()
+
+
+def _values(column: pd.Series, of_file: dict[str, str], given: dict[str, str]) -> dict[str, str]:
+    if not of_file:
+        return given
+    levels = levels_of(column)
+    if column.dtype.kind not in "iuf":  # It was read as its labels, so a code stands for its label.
+        return {
+            of_file.get(code, code) if position_of(code, levels) is None else code: words
+            for code, words in given.items()
+        }
+    # Words that several codes share would hide a difference, and a number would pass for a value.
+    texts = list(of_file.values())
+    usable = {
+        code: words
+        for code, words in of_file.items()
+        if code and words and texts.count(words) == 1 and not is_number(words)
+        if position_of(code, levels) is not None
+    }
+    return usable | given

@@ -1,0 +1,218 @@
+"""What the evidence supports doing. Every summary and report opens with it."""
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import Any
+
+import attrs
+import numpy as np
+
+from odtr_core.estimators.description import listed, paragraph, question_section
+from odtr_core.inference.comparison import RuleComparison
+from odtr_core.inference.estimates import LEVEL
+from odtr_core.inference.stages.comparison import SequentialComparison
+from odtr_core.inference.wording import Numbers, p_words, people_needed
+from odtr_core.learning.rule.record import Verdict
+
+_MOST_NAMED = 3
+
+
+@attrs.frozen(kw_only=True)
+class Decision:
+    """What the evidence supports doing.
+
+    Attributes:
+        kind: "rule", to follow it; "untailored", to give `choice` to everyone; "undecided", if the
+            study cannot tell the untailored choices apart; or "unknown", with no valid intervals.
+        choice: the row of the estimates, or the regime, to follow; else None.
+        sentence: the decision in words, with what it depends on.
+        certainty: how sure that is.
+        tailoring: how much gain from tailoring the data allow.
+    """
+
+    kind: str
+    choice: str | None
+    sentence: str
+    certainty: str
+    tailoring: str
+
+    @property
+    def paragraphs(self) -> list[str]:
+        """The sentence, the certainty and the tailoring, as far as there are any."""
+        return [text for text in (self.sentence, self.certainty, self.tailoring) if text]
+
+    def to_dict(self) -> dict[str, Any]:
+        """The attributes, as JSON can hold them."""
+        return attrs.asdict(self)
+
+
+def opening_sections(decision: Decision, question_warnings: Sequence[str]) -> list[str]:
+    paragraphs = (paragraph([text]) for text in decision.paragraphs)
+    return [*paragraphs, *question_section(question_warnings)]
+
+
+def rule_heading(rule: str, is_supported: bool) -> str:
+    return rule if is_supported else f"{rule} (exploratory: not shown to beat untailored care)"
+
+
+@attrs.frozen(kw_only=True, eq=False, slots=False)
+class Evidence:
+    """An evaluation of one stage or of several, as far as the decision needs it.
+
+    Attributes:
+        untailored: the names of the choices that the rule must beat.
+        verdict: the one that is saved with the rule, so that the two never disagree.
+        rule: "the rule" or "the rules".
+        words: from a choice's name, what follows "with": '"drug" for everyone'.
+        short: the same for a list: '"drug"'.
+        order: the same as an order: 'Give everyone "drug"'.
+        doubts: sentences on why the intervals may mislead.
+    """
+
+    comparison: RuleComparison | SequentialComparison
+    untailored: Sequence[str]
+    verdict: Verdict
+    numbers: Numbers
+    rule: str
+    words: Callable[[str], str]
+    short: Callable[[str], str]
+    order: Callable[[str], str]
+    has_cost: bool
+    doubts: Sequence[str]
+
+    def decision(self, *, optimistic: bool, direction_assumed: bool, questioned: bool) -> Decision:
+        subject = self.comparison.subject
+        if optimistic or np.isnan(self._gain(subject, self._leader)["se"]):
+            why = "they are in-sample, and so optimistic" if optimistic else "they lack intervals"
+            sentence = f"These estimates support no decision: {why}."
+            return Decision(
+                kind="unknown", choice=None, sentence=sentence, certainty="", tailoring=""
+            )
+        choice: str | None
+        if self.verdict.tailoring_helps:
+            kind, choice, sentence = "rule", subject, f"Follow {self.rule}"
+        elif choice := self.verdict.supported:
+            kind, sentence = "untailored", self.order(choice)
+        else:
+            kind, sentence = "undecided", self._cannot_tell()
+        provisos = {
+            "no confounder was left out": not self.comparison.is_randomized,
+            "a higher outcome is better": direction_assumed,
+            "the doubts below are settled": questioned,
+        }
+        if conditions := [words for words, applies in provisos.items() if applies]:
+            sentence += f", provided that {listed(conditions)}" * (choice is not None)
+        return Decision(
+            kind=kind,
+            choice=choice,
+            sentence=sentence + ".",
+            certainty=" ".join(self._certainty(choice, direction_assumed)),
+            tailoring=" ".join(self._tailoring()),
+        )
+
+    @cached_property
+    def _ranked(self) -> list[str]:
+        values = self.comparison.rule_values
+        return sorted(self.untailored, key=lambda name: -values[name].net.value)
+
+    @property
+    def _leader(self) -> str:
+        return self._ranked[0]
+
+    def _gain(self, ours: str, theirs: str) -> dict[str, float]:
+        """After cost; positive is better."""
+        sign, values = self.comparison.outcome.sign, self.comparison.rule_values
+        difference = (values[ours].net - values[theirs].net) * sign
+        return self.comparison.difference(difference, tested=True, net=True)
+
+    def _cannot_tell(self) -> str:
+        """The leader was picked from the data, so ruling another out allows for every pair."""
+        count = len(self._ranked)
+        level = (1 - LEVEL) / (count * (count - 1) / 2)
+        worse = [n for n in self._ranked[1:] if self._gain(self._leader, n)["p_value"] < level]
+        rest = [name for name in self.untailored if name not in worse]
+        if len(rest) <= _MOST_NAMED and max(len(self.short(name)) for name in rest) <= 60:
+            which = listed([self.short(name) for name in rest])
+        else:
+            noun = "arms" if isinstance(self.comparison, RuleComparison) else "treatment plans"
+            which = f"the best {len(rest)} {noun}" if worse else f"the {count} {noun}"
+        if len(worse) > _MOST_NAMED:
+            others = f", but {len(worse)} others do worse"
+        else:
+            others = listed([self.short(name) for name in worse])
+            others = f", but {others} {'do' if len(worse) > 1 else 'does'} worse" * bool(worse)
+        return f"The study cannot tell {which} apart{others}"
+
+    def _certainty(self, choice: str | None, direction_assumed: bool) -> list[str]:
+        outcome, ours = self.comparison.outcome, choice or self._leader
+        rivals = [name for name in self._ranked if name != ours]
+        if choice is None:
+            rivals = [n for n in rivals if not self._gain(ours, n)["lower"] > 0] or rivals
+        better = "Higher" if outcome.maximize else "Lower"
+        sentences = self._against(ours, rivals[0]) if rivals else []
+        sentences.append(f"{better} is {'assumed to be ' * direction_assumed}better.")
+        if choice is None:
+            sentences.append(
+                "That does not show them to be equal. Choose by harms, cost and preference."
+            )
+        if not self.comparison.is_randomized:
+            sentences.append(
+                "Treatment was not declared to be randomised, so a cause of both treatment and "
+                "outcome that is not among the covariates would bias all of this."
+            )
+        return [*sentences, *self.doubts]
+
+    def _against(self, ours: str, theirs: str) -> list[str]:
+        comparison, numbers = self.comparison, self.numbers
+        values, outcome = comparison.rule_values, comparison.outcome
+        first, second = (
+            numbers.value(outcome.sign * values[n].gross.value) for n in (ours, theirs)
+        )
+        difference = comparison.difference(
+            values[ours].net - values[theirs].net, tested=True, net=True
+        )
+        size = numbers.with_interval(difference, difference=True).removesuffix(")")
+        mean = outcome.mean_words[0].upper() + outcome.mean_words[1:]
+        our_words = self.rule if ours == comparison.subject else self.words(ours)
+        sentences = [
+            f"{mean} is estimated at {first} with {our_words}, against {second} with "
+            f"{self.words(theirs)}.",
+            f"The difference{' after cost' * self.has_cost} is {size}; "
+            f"{p_words(difference['p_value'])}).",
+        ]
+        gain = self._gain(ours, theirs)
+        if outcome.is_rate and not self.has_cost and gain["lower"] > 0:
+            usual, fewest, most = (
+                people_needed(1 / gain[k]) for k in ("estimate", "upper", "lower")
+            )
+            sentences.append(
+                f"That is one better outcome for every {usual} people (95% CI {fewest} to {most})."
+            )
+        return sentences
+
+    def _tailoring(self) -> list[str]:
+        subject, numbers = self.comparison.subject, self.numbers
+        gains = {name: self._gain(subject, name) for name in self._ranked}
+        rival = next((name for name, gain in gains.items() if not gain["lower"] > 0), self._leader)
+        gain, unit = gains[rival], f" {numbers.unit}" if numbers.unit else ""
+        low, high = (numbers.number(abs(gain[end])) for end in ("lower", "upper"))
+        after_cost, rule, words = " after cost" * self.has_cost, self.rule, self.words(rival)
+        if self.verdict.tailoring_helps:
+            return [
+                f"Tailoring helps: no untailored choice does as well as {rule}{after_cost}.",
+                f"The gain over the best of them lies between {low} and {high}{unit} (95% CI).",
+            ]
+        if gain["upper"] < 0:
+            found = f"Against {words}, following {rule} loses between {high} and {low}{unit}"
+        elif gain["estimate"] == 0:
+            found = f"On held-out rows, following {rule} is the same as {words}"
+        else:
+            found = (
+                f"Against {words}, following {rule} could gain at most {high}{unit}, or lose up "
+                f"to {low}"
+            )
+        return [
+            "No evidence that tailoring helps.",
+            found + f"{after_cost} (95% CI)" * (gain["estimate"] != 0) + ".",
+            "A rule that this study did not find could still do better.",
+        ]
