@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-import attrs
 import pandas as pd
 
 from odtr_core.data.codebook import Codebook, Entry
@@ -18,23 +17,36 @@ from odtr_core.errors import ODTRError, suggestion
 def column_labels(
     table: Table, given: Mapping[str, Any] | None, columns: Iterable[pd.Series | None]
 ) -> dict[str, Any]:
-    """As `evaluate` takes them, for the `columns` in use. `given` may name any in the file."""
-    source, by_position = table.source, {}
+    """As `evaluate` takes them, for the `columns` in use. `given` may name any in the file.
+
+    A name with wildcards gives its unit and its values to each column that it matches.
+    """
+    source, by_position, shared = table.source, {}, {}
     for name, entry in parse_labels(given).items():
-        if not source.has(name):
+        if source.has(name):
+            by_position[source.position(name)] = entry
+        elif not set("*?") & set(name):
             raise ODTRError(
                 f'{option("labels")} names "{name}", which is no column of "{source.name}". '
                 + suggestion(name, source.columns)
             )
-        by_position[source.position(name)] = entry
+        elif entry.label:
+            raise ODTRError(
+                f'{option("labels")} gives "{name}" a label, but each column needs its own. Give '
+                "a pattern only a unit or values."
+            )
+        else:
+            shared |= dict.fromkeys(source.matching([name]), entry)
     entries = {}
     for column in (each for each in columns if each is not None):
         name = str(column.name)
-        entry = by_position.get(source.position(name), Entry())
-        entries[name] = attrs.evolve(
-            entry,
-            label=entry.label or table.label(name),
-            values=_values(column, table.value_labels(name), entry.values),
+        own, common = (each.get(source.position(name), Entry()) for each in (by_position, shared))
+        levels = levels_of(column) if common.values else []
+        values = {k: v for k, v in common.values.items() if position_of(k, levels) is not None}
+        entries[name] = Entry(
+            label=own.label or table.label(name),
+            unit=own.unit or common.unit,
+            values=_values(column, table.value_labels(name), values | own.values),
         )
     return Codebook(entries).to_dict()
 

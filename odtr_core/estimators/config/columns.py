@@ -135,6 +135,8 @@ def read_study(config: Config, notes: Notes | None = None) -> StudyColumns:
     named = data.id and table.source.columns[table.source.position(data.id)]
     for message in file_warnings(treatment, y, others, id=named, clustered=bool(data.cluster)):
         notes.add_about_question(message)
+    if data.labels:
+        study = attrs.evolve(study, config=updated(study.config, {"labels": study.labels}))
     return study
 
 

@@ -94,7 +94,9 @@ def read_stages(config: Config, notes: Notes) -> StagedColumns:
     named = data.id and spelled_as_in(table, data.id)
     for message in file_warnings(first, y, others, id=named, clustered=bool(data.cluster)):
         notes.add_about_question(message)
-    settled = {"event": event, "where": list(map(str, table.conditions)) or None}
+    settled: dict[str, Any] = {"event": event, "where": list(map(str, table.conditions)) or None}
+    if data.labels:
+        settled["labels"] = column_labels(table, data.labels, [*columns.values(), y])
     return StagedColumns(
         config=attrs.evolve(updated(config, settled), stages=tuple(stages)),
         table=table,
