@@ -46,8 +46,15 @@ def study_for_rule(
     treatment = arms if isinstance(treatment, pd.Series | pd.DataFrame) else arms.array
     ours = rule.outcome
     given = {**settings, **ours.settings, "control": labels[0]}
+    # A censored time has no such setting: its direction follows from its target.
     study = study_for(
-        given, X, ours.coded_alike(y), treatment, notes, direction_given=True, **by_row
+        given,
+        X,
+        ours.coded_alike(y),
+        treatment,
+        notes,
+        direction_given="maximize" in ours.settings,
+        **by_row,
     )
     theirs = study.outcome
     if (type(ours), ours.limits, ours.sign, ours.offset) != (
@@ -57,6 +64,7 @@ def study_for_rule(
             f"The rule was learned to {'raise' if ours.maximize else 'lower'} {ours.mean_words}, "
             "but this outcome is of another kind or direction. Give it as the rule's study did."
         )
+    ours.check_alike(theirs, notes)
     return attrs.evolve(study, arms=attrs.evolve(rule.arms, name=study.arms.name))
 
 

@@ -15,13 +15,14 @@ from odtr_core.data.labels import codes_of, in_order_of
 from odtr_core.data.study import Study, by_arm
 from odtr_core.errors import Notes, ODTRError, quoted
 from odtr_core.estimators.estimator import ODTRSuperLearner
+from odtr_core.estimators.sequential import SequentialODTR
 from odtr_core.learning.rule.budget import solve_threshold
 from odtr_core.learning.rule.policy import Policy, gains_over_control
 
 
 def misuses_of_a_fitted_rule(rule: Any, settings: Mapping[str, Any]) -> Iterator[str]:
     """Two ways to call `evaluate` that look like a validation, and are not."""
-    if isinstance(rule, ODTRSuperLearner) and "rule_" in vars(rule):
+    if isinstance(rule, ODTRSuperLearner | SequentialODTR) and "rule_" in vars(rule):
         yield (
             "This estimator is already fitted, but evaluate() learns a new rule from these data "
             "with its settings. To judge the fitted rule itself on another study, use validate()."

@@ -6,6 +6,7 @@ import numpy as np
 from odtr_core.arrays import Vector
 from odtr_core.data.encoding import Covariate
 from odtr_core.learning.advice.basis import Basis
+from odtr_core.learning.advice.fingerprint import Fingerprint
 from odtr_core.learning.advice.interval import BlipError
 from odtr_core.learning.advice.models import AdviceModels
 from odtr_core.learning.advice.outcomes import OutcomeLevel
@@ -40,12 +41,15 @@ def advice_table(models: AdviceModels, encoder: Encoder) -> schema.AdviceTable:
             schema.ErrorTable.of(each, covariance=encoder.array(each.covariance))
             for each in models.errors
         ],
-        fingerprint=encoder.array(models.fingerprint),
+        fingerprint=schema.FingerprintTable.of(
+            models.fingerprint, sketch=encoder.array(models.fingerprint.sketch)
+        ),
     )
 
 
 def with_advice_from(table: schema.AdviceTable, rule: FittedRule, decoder: Decoder) -> FittedRule:
     overlap, n_arms = table.overlap.coefficients, len(rule.arms.labels)
+    sketch = decoder.array(table.fingerprint.sketch)
     models = AdviceModels(
         distributions=tuple(
             Distribution(**each.arguments(values=_array(each.values), shares=_array(each.shares)))
@@ -63,13 +67,13 @@ def with_advice_from(table: schema.AdviceTable, rule: FittedRule, decoder: Decod
             for each in table.errors
         ),
         clusters=table.clusters,
-        fingerprint=decoder.array(table.fingerprint),
+        fingerprint=Fingerprint(**table.fingerprint.arguments(sketch=sketch)),
     )
     read = [each for each in rule.encoding.covariates if each.name in models.covariates]
     require(read and [each.name for each in read] == models.covariates, "rule.advice.distributions")
     require(all(map(_describes, models.distributions, read)), "rule.advice.distributions")
     require(len(models.errors) == (0 if models.level is None else n_arms - 1), "rule.advice.errors")
-    require(models.fingerprint.ndim == 1 and len(models.fingerprint), "rule.advice.fingerprint")
+    require(sketch.ndim == 1 and len(sketch), "rule.advice.fingerprint")
     rule = attrs.evolve(rule, advice_models=models)
     require(_can_advise(People(rule, rule.fill[None])), "rule.advice")
     return rule
@@ -77,6 +81,8 @@ def with_advice_from(table: schema.AdviceTable, rule: FittedRule, decoder: Decod
 
 def _describes(distribution: Distribution, covariate: Covariate) -> bool:
     values, shares = distribution.values, distribution.shares
+    if not set(distribution.rare) <= set(range(0 if shares is None else len(shares))):
+        return False
     if covariate.levels is not None:
         return values is None and shares is not None and len(shares) == len(covariate.levels)
     return values is not None and len(values) == (TENTHS if shares is None else len(shares)) > 0

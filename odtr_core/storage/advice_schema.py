@@ -16,6 +16,7 @@ class DistributionTable(Table):
     missing: float
     values: list[float] | None = None
     shares: list[float] | None = None
+    rare: tuple[int, ...] = ()
     limits: tuple[float, float] | None = None
     mean: float | None = None
     sd: float | None = None
@@ -58,6 +59,13 @@ class ErrorTable(Table):
 
 
 @frozen(kw_only=True)
+class FingerprintTable(Table):
+    rows: int
+    checksum: int
+    sketch: Array
+
+
+@frozen(kw_only=True)
 class AdviceTable(Table):
     distributions: list[DistributionTable]
     basis: BasisTable
@@ -65,4 +73,4 @@ class AdviceTable(Table):
     level: LevelTable | None
     errors: list[ErrorTable]
     clusters: int | None
-    fingerprint: Array
+    fingerprint: FingerprintTable

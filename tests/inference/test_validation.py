@@ -4,7 +4,16 @@ import pytest
 import sklearn
 from sklearn.model_selection import GridSearchCV, cross_val_score
 
-from odtr_core import ODTRError, ODTRWarning, diagnose, evaluate, render_report, validate
+from odtr_core import (
+    ODTRError,
+    ODTRWarning,
+    Survival,
+    diagnose,
+    evaluate,
+    load,
+    render_report,
+    validate,
+)
 
 QUICK = {"outcome_library": [{"name": "glm", "arms": "interact"}], "propensity": "randomized"}
 
@@ -114,6 +123,44 @@ def test_what_is_not_a_validation_is_refused_or_warned_of(make_trial, make_model
         evaluate(rule, X, y, treatment=a)
     with pytest.warns(ODTRWarning, match='loses its "maximize" and "cost"'):
         evaluate(rule.predict, X, y, treatment=a, **QUICK)
+
+
+def test_outcome_values_that_the_rules_study_never_had_are_named(make_trial, make_model, tmp_path):
+    X, y, a, _ = make_trial(300)
+    path, model = tmp_path / "rule.odtr", make_model(["glm"], maximize=False)
+    model.set_params(event="dead").fit(X, np.where(y > 0, "dead", "alive"), treatment=a).save(path)
+    coded = model.set_params(event=None).fit(X, 1 * (y > 0), treatment=a)
+    X, y, a, _ = make_trial(300, seed=1)
+    with pytest.warns(ODTRWarning, match='has "lost", but the rule\'s study had "alive" beside'):
+        validate(
+            load(path),
+            X,
+            np.array(["alive", "lost", "dead"])[np.digitize(y, [0, 1])],
+            treatment=a,
+            **QUICK,
+        )
+    with pytest.raises(ODTRError, match="recode them alike"):  # Here 1 means no, and 2 yes.
+        validate(coded, X, 1 + (y > 0), treatment=a, **QUICK)
+
+
+def test_a_censored_time_is_validated_with_no_warning_but_of_a_new_status(make_trial, make_model):
+    def study(seed, statuses):
+        rng, (X, _, a, _) = np.random.default_rng(seed), make_trial(300, seed=seed)
+        return (
+            X,
+            Survival(rng.exponential(5, 300), rng.choice(statuses, 300), event=1, censored=0),
+            a,
+        )
+
+    quick = {"hazard_library": ["mean"], "censoring_library": ["mean"], "propensity": "randomized"}
+    X, y, a = study(0, [0, 1, 1])
+    rule = make_model(["glm"], horizon=3, target="incidence", outcome_library="auto", **quick)
+    rule.fit(X, y, treatment=a)
+    X, y, a = study(1, [0, 1, 1])
+    assert validate(rule, X, y, treatment=a, **quick).warnings == []
+    X, y, a = study(1, [0, 1, 1, 2])
+    with pytest.warns(ODTRWarning, match='"2", which counts as a competing event here'):
+        validate(rule, X, y, treatment=a, **quick)
 
 
 def test_the_score_is_the_value_after_cost_with_larger_better(rule, other):

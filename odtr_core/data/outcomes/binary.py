@@ -1,6 +1,7 @@
 """An outcome that is an event or its absence. A wrong guess at the event reverses the advice."""
 
 from collections.abc import Sequence
+from numbers import Real
 from typing import Any
 
 import attrs
@@ -18,9 +19,9 @@ from odtr_core.data.labels import (
     position_named,
     position_of,
 )
-from odtr_core.data.outcomes.interface import FEW_EVENTS
+from odtr_core.data.outcomes.interface import FEW_EVENTS, Outcome
 from odtr_core.data.outcomes.measured import MeasuredOutcome
-from odtr_core.errors import ODTRError, counted, quoted
+from odtr_core.errors import Notes, ODTRError, counted, quoted
 
 _SAYS_YES = r"^(\d+ )?(yes|y|true)( \d+)?$"
 _MOST_CODES = 20
@@ -31,8 +32,8 @@ class BinaryOutcome(MeasuredOutcome):
     """It stays 0 or 1 in the engine, where 1 is the better of the two.
 
     `event` is None for a negated outcome of -1 and 0, which keeps its own scale. `others` are the
-    values that are not the event, if the column had more than two. `event_words` name the event
-    without its column, where a codebook allows that.
+    values that are not the event. `event_words` name the event without its column,
+    where a codebook allows that.
     """
 
     others: tuple[Any, ...] = ()
@@ -60,8 +61,26 @@ class BinaryOutcome(MeasuredOutcome):
     def coding_words(self) -> list[str]:
         if self.event is None:
             return []
-        rest = f", and not {_either(self.others)}" if self.others else ""
-        return [f"The event is {_either(as_list(self.event))}{rest}."]
+        events = as_list(self.event)
+        rest = f", and not {_either(self.others)}" if len([*events, *self.others]) > 2 else ""
+        return [f"The event is {_either(events)}{rest}."]
+
+    def check_alike(self, other: Outcome, notes: Notes) -> None:
+        assert isinstance(other, BinaryOutcome)
+        new = [each for each in other.others if position_of(each, self.others) is None]
+        # An older file names what is not the event only if the study had several such values.
+        if not new or (not self.others and len(new) == 1):
+            return
+        found = (
+            f"The outcome has {quoted(new)}, but the rule's study had "
+            f"{quoted(self.others) or 'one value'} beside the event {_either(as_list(self.event))}"
+        )
+        if self.others and len(new) == len(other.others) and isinstance(new[0], Real):
+            raise ODTRError(f"{found}. The codes may mean other things here: recode them alike.")
+        notes.add_about_question(
+            f"{found}. Every other value counts as no event. If one stands for the event or for a "
+            "missing outcome, recode it, or name it in missing_values (--missing-values)."
+        )
 
     def in_words(self, codebook: Codebook) -> "BinaryOutcome":
         if self.name is None or self.event is None:
@@ -117,7 +136,7 @@ def read_binary(
         maximize=maximize,
         event=events[0] if len(events) == 1 else events,
         offset=0.0 if maximize else 1.0,
-        others=tuple(value for value in shown if value not in events) if len(shown) > 2 else (),
+        others=tuple(value for value in shown if value not in events),
     )
     return outcome, outcome.to_engine(np.where(codes < 0, np.nan, np.isin(codes, positions))) + 0.0
 

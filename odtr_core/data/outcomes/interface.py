@@ -10,6 +10,7 @@ import numpy as np
 from odtr_core.arrays import Indices, Mask, Matrix, Stack, Vector
 from odtr_core.components.learner import Regression
 from odtr_core.components.stacked_model import Model, StackedModel
+from odtr_core.errors import Notes
 
 if TYPE_CHECKING:
     from odtr_core.data.codebook import Codebook
@@ -151,6 +152,9 @@ class Outcome(ABC):
     def coded_alike(self, y: Any) -> Any:
         """Another study's `y`, with this one's coding wherever it states none."""
         return y
+
+    def check_alike(self, other: "Outcome", notes: Notes) -> None:  # noqa: B027
+        """Object to values in another study's outcome, of this kind, that this one never had."""
 
     # Its words
 

@@ -17,6 +17,7 @@ from odtr_core.estimators.nuisance_settings import is_auto
 from odtr_core.estimators.sequential import SequentialODTR, set_fitted
 from odtr_core.estimators.stages.fitting import fit_stages, on_all_rows, versions_of
 from odtr_core.estimators.stages.planning import plan_stages
+from odtr_core.inference.given import misuses_of_a_fitted_rule
 from odtr_core.inference.request import check_options
 from odtr_core.inference.stages.comparison import SequentialComparison
 from odtr_core.inference.stages.estimators import ESTIMATORS
@@ -55,6 +56,8 @@ def evaluate_stages(
     learns, estimator = isinstance(rule, SequentialODTR), _estimator_name(estimator)
     model = _configured(rule, stages, settings)
     notes, workers = Notes(), Workers(model.n_jobs, model.progress)
+    for message in misuses_of_a_fitted_rule(rule, settings):
+        notes.add(message)
     with one_thread():
         analysis = plan_stages(
             model.get_params(deep=False),

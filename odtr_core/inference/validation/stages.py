@@ -4,18 +4,18 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from odtr_core.data.labels import codes_of
-from odtr_core.data.stages.messages import SilentNotes
+from odtr_core.data.stages.messages import NotesAbout, SilentNotes
 from odtr_core.data.stages.stage import Stage, as_stages
-from odtr_core.data.stages.study import as_table
-from odtr_core.errors import ODTRError, warn
+from odtr_core.data.stages.study import SequentialStudy, as_table
+from odtr_core.errors import Notes, ODTRError
 from odtr_core.estimators.sequential import SequentialODTR
 from odtr_core.inference.stages.evaluate import evaluate_stages
 from odtr_core.inference.stages.result import SequentialEvaluation
 from odtr_core.inference.validation.wording import own_training_data
-from odtr_core.learning.advice.fingerprint import row_hashes, shared_rows
+from odtr_core.learning.advice.fingerprint import row_hashes
+from odtr_core.learning.advice.flags import column_flags
 from odtr_core.learning.rule.fitted import FittedRule
 from odtr_core.learning.stages.rule import SequentialRule
 from odtr_core.workers.pool import one_thread
@@ -61,21 +61,28 @@ def validate_stages(
             f"The rules were learned for {rule.outcome.mean_words}, but this outcome is of another "
             "kind. Give it as the rules' study did."
         )
-    if _shares_rows(rule, study.table, study.people.y):
-        warn(message := own_training_data("Some or all of these rows"))
-        result.warnings.append(message)
-        result.question_warnings.append(message)
+    notes = Notes(result.warnings)
+    rule.outcome.check_alike(study.people.outcome, notes)
+    for stage in range(len(rule.design)):
+        _check_people(rule, stage, study, notes)
+    result.warnings = list(notes)
+    result.question_warnings += notes.about_question
     return result
 
 
-def _shares_rows(rule: SequentialRule, table: pd.DataFrame, y: Any) -> bool:
-    """Only the last stage's rules were fitted to the outcome as it stands."""
-    last = len(rule.design) - 1
-    for stratum, found, rows, frame in rule.strata_in(table, last, SilentNotes()):
-        if isinstance(found.rule, FittedRule) and (models := found.rule.advice_models):
-            arms = codes_of(table[rule.design[last].treatment][rows], stratum.arms.labels)
-            X = np.vstack(list(found.rule.encoded(frame, SilentNotes())))
-            hashes = row_hashes(X[:, found.rule.encoding.columns(models.covariates)], arms, y[rows])
-            if shared_rows(models.fingerprint, found.rows, hashes[arms >= 0]):
-                return True
-    return False
+def _check_people(rule: SequentialRule, stage: int, study: SequentialStudy, notes: Notes) -> None:
+    """Warn of values that the stage's rules never saw, and of their own training data."""
+    about, table = NotesAbout(rule.title(stage), notes), study.table
+    # Those who have no decision, as after dropping out, are no cause for a warning.
+    for stratum, found, rows, frame in rule.strata_in(table, stage, SilentNotes()):
+        if not isinstance(found.rule, FittedRule) or not (models := found.rule.advice_models):
+            continue
+        X = np.vstack(list(found.rule.encoded(frame, about)))
+        column_flags(models, frame, about)
+        if stage < len(rule.design) - 1:  # Its rule was fitted to an adjusted outcome.
+            continue
+        arms = codes_of(table[rule.design[stage].treatment][rows], stratum.arms.labels)
+        X = X[arms >= 0][:, found.rule.encoding.columns(models.covariates)]
+        hashes = row_hashes(X.T, arms[arms >= 0], study.people.y[rows][arms >= 0])
+        if len(X) and models.fingerprint.shared_rows(hashes):
+            notes.add_about_question(own_training_data("Some or all of these rows"))

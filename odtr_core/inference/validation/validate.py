@@ -27,7 +27,7 @@ from odtr_core.inference.validation.result import Validation
 from odtr_core.inference.validation.stages import validate_stages
 from odtr_core.inference.validation.wording import own_training_data
 from odtr_core.inference.valuation import value_rule
-from odtr_core.learning.advice.fingerprint import row_hashes, shared_rows
+from odtr_core.learning.advice.fingerprint import row_hashes
 from odtr_core.learning.advice.flags import column_flags
 from odtr_core.learning.rule.fitted import FittedRule
 from odtr_core.learning.rule.policy import Policy
@@ -144,14 +144,10 @@ def _check_population(
         )
         return
     column_flags(models, frame, notes)
-    hashes = row_hashes(
-        encoded[:, rule.encoding.columns(models.covariates)], study.treatment, study.y
-    )
-    if shared := shared_rows(models.fingerprint, model.record_.rows, hashes):
-        some = (
-            f"About {round(shared, 2 - len(str(shared))):,} of these {counted(len(hashes), 'row')}"
-        )
-        notes.add_about_question(own_training_data("These rows" if shared == len(hashes) else some))
+    read, rows = encoded[:, rule.encoding.columns(models.covariates)], len(encoded)
+    if shared := models.fingerprint.shared_rows(row_hashes(read.T, study.treatment, study.y)):
+        some = f"About {round(shared, 2 - len(str(shared))):,} of these {counted(rows, 'row')}"
+        notes.add_about_question(own_training_data("These rows" if shared == rows else some))
 
 
 def _with_equal_spending(comparison: RuleComparison, notes: Notes) -> RuleComparison:

@@ -4,9 +4,9 @@ import attrs
 import numpy as np
 
 from odtr_core.arrays import Indices, Matrix, Vector
+from odtr_core.learning.advice.population import varies_among_many
 
 _MOST_COLUMNS = 30
-_FEWEST_ROWS = 10  # Sums over a rarer level would tell of the few people who have it.
 _FARTHEST = 5.0  # In standard deviations.
 _KNOTS = (-0.9, 0.0, 0.9)
 _WAVES = 40
@@ -48,8 +48,7 @@ class Basis:
 
 def choose_basis(X: Matrix, predictions: Matrix) -> Basis:
     """Of many columns it keeps those that go most with some column of `predictions`."""
-    unusual = (np.median(X, axis=0) != X).sum(axis=0)
-    columns = np.flatnonzero(unusual >= _FEWEST_ROWS)
+    columns = np.flatnonzero(varies_among_many(X))
     if len(columns) > _MOST_COLUMNS:
         lines = _standard(X[:, columns])
         shapes = np.array([lines, _standard(np.abs(lines))])

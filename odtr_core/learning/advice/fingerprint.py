@@ -1,25 +1,45 @@
 """Recognise the rows that a rule was learned from, without keeping anything of any one row."""
 
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import attrs
 import numpy as np
 import pandas as pd
 
-from odtr_core.arrays import Indices, Matrix
+from odtr_core.arrays import Indices, Matrix, Vector
 
 _MOST_BUCKETS = 1024
 _ROWS_IN_A_BUCKET = 4  # At least; with fewer, a bucket would say whether one person took part.
+_LARGEST_CODE = 20
 _CERTAIN = 4.0  # Standard errors.
 _NOTABLE = 0.1  # Of the smaller study.
 _MOSTLY_DISTINCT = 0.99
 
 
-def row_hashes(*blocks: Matrix | Indices) -> Indices:
-    """One for each row of the blocks, side by side. Single precision outlasts a text file."""
-    hashes: Indices = np.zeros(len(blocks[0]), dtype=np.uint64)
-    for block in blocks:
-        for column in block.reshape(len(block), -1).T:
-            with np.errstate(over="ignore"):
-                numbers = np.nan_to_num(column.astype(np.float32), nan=-1e38) + np.float32(0)
-            hashes = _mixed(hashes + numbers.view(np.uint32))
+class RowHashes(NamedTuple):
+    """`whole` covers all of each row. `partial` leaves out the arm, and an outcome that is a code.
+
+    Someone who knew a patient's covariates could otherwise try each code against the sketch.
+    """
+
+    partial: Indices
+    whole: Indices
+
+
+def row_hashes(covariates: Iterable[Vector], arms: Indices, y: Vector | Matrix) -> RowHashes:
+    outcomes = y.reshape(len(y), -1).T
+    is_code = (np.round(outcomes) == outcomes) & (np.abs(outcomes) <= _LARGEST_CODE)
+    measured = np.where(is_code | np.isnan(outcomes), 0, outcomes)
+    partial = _hashed(np.zeros(len(y), dtype=np.uint64), [*covariates, *measured])
+    return RowHashes(partial, _hashed(partial, [arms, *outcomes]))
+
+
+def _hashed(hashes: Indices, columns: Iterable[Vector | Indices]) -> Indices:
+    for column in columns:
+        with np.errstate(over="ignore"):  # Single precision outlasts a text file.
+            numbers = np.nan_to_num(column.astype(np.float32), nan=-1e38) + np.float32(0)
+        hashes = _mixed(hashes + numbers.view(np.uint32))
     return hashes
 
 
@@ -30,22 +50,39 @@ def _mixed(z: Indices) -> Indices:
     return (z ^ (z >> np.uint64(31))) + np.uint64(0x9E3779B97F4A7C15)
 
 
-def fingerprint(hashes: Indices, buckets: int | None = None) -> Indices:
-    """A count sketch: each row adds 1 or -1 to one bucket."""
-    buckets = buckets or int(np.clip(len(hashes) // _ROWS_IN_A_BUCKET, 1, _MOST_BUCKETS))
-    signs = 1 - 2.0 * (hashes & np.uint64(1))
-    at = ((hashes >> np.uint64(1)) % np.uint64(buckets)).astype(np.intp)
-    return np.bincount(at, signs, buckets).astype(int)
+@attrs.frozen(kw_only=True, eq=False)
+class Fingerprint:
+    """Attributes:
+
+    checksum: knows the whole study, in any order.
+    sketch: knows a large part of it. In this count sketch, each row adds 1 or -1 to one bucket.
+    """
+
+    rows: int
+    checksum: int
+    sketch: Indices
+
+    def shared_rows(self, hashes: RowHashes) -> int:
+        """About how many of these rows are the study's; 0 unless that is clear."""
+        other = fingerprint(hashes, len(self.sketch))
+        if (other.rows, other.checksum) == (self.rows, self.checksum):
+            return self.rows
+        # Where people look alike, two separate studies have equal rows too.
+        if len(pd.unique(hashes.partial)) < _MOSTLY_DISTINCT * other.rows:
+            return 0
+        shared, fewer = int(other.sketch @ self.sketch), min(self.rows, other.rows)
+        sizes = np.linalg.norm(other.sketch) * np.linalg.norm(self.sketch)
+        by_chance = sizes / np.sqrt(len(self.sketch))
+        return min(shared, fewer) if shared > max(_CERTAIN * by_chance, _NOTABLE * fewer) else 0
 
 
-def shared_rows(stored: Indices, rows: int, hashes: Indices) -> int:
-    """About how many of `hashes` are among the `rows` behind `stored`; 0 unless that is clear."""
-    ours = fingerprint(hashes, len(stored))
-    if rows == len(hashes) and np.array_equal(ours, stored):
-        return rows
-    # Where people look alike, two separate studies have equal rows too.
-    if len(pd.unique(hashes)) < _MOSTLY_DISTINCT * len(hashes):
-        return 0
-    shared, fewer = int(ours @ stored), min(rows, len(hashes))
-    by_chance = np.linalg.norm(ours) * np.linalg.norm(stored) / np.sqrt(len(stored))
-    return min(shared, fewer) if shared > max(_CERTAIN * by_chance, _NOTABLE * fewer) else 0
+def fingerprint(hashes: RowHashes, buckets: int | None = None) -> Fingerprint:
+    partial, whole = hashes
+    buckets = buckets or int(np.clip(len(partial) // _ROWS_IN_A_BUCKET, 1, _MOST_BUCKETS))
+    signs = 1 - 2.0 * (partial & np.uint64(1))
+    at = ((partial >> np.uint64(1)) % np.uint64(buckets)).astype(np.intp)
+    return Fingerprint(
+        rows=len(partial),
+        checksum=int(whole.sum()) % 2**32,
+        sketch=np.bincount(at, signs, buckets).astype(int),
+    )

@@ -68,7 +68,7 @@ def with_flag_models(
     X = filled(study.X[few], rule.fill)[:, columns]
     predictions = [rows.q[:, :1], rows.propensity, *([] if blips is None else [blips[few]])]
     basis = choose_basis(X, np.hstack(predictions))
-    hashes = row_hashes(*(study.X[:, column] for column in columns), study.treatment, study.y)
+    hashes = row_hashes((study.X[:, column] for column in columns), study.treatment, study.y)
     models = AdviceModels(
         distributions=tuple(
             summarise(covariate, study.X[:, span], study.weights)
@@ -79,7 +79,7 @@ def with_flag_models(
         overlap=fit_overlap(rows, basis(X)),
         level=None,
         errors=(),
-        clusters=None if study.clusters is None else int(study.clusters.max()) + 1,
+        clusters=None if study.clusters is None else len(np.unique(study.clusters)),
         fingerprint=fingerprint(hashes),
     )
     return attrs.evolve(rule, advice_models=models)

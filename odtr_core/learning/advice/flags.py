@@ -12,7 +12,7 @@ from odtr_core.data.inputs import as_numbers
 from odtr_core.errors import Notes
 from odtr_core.learning.advice.models import AdviceModels
 from odtr_core.learning.advice.people import People
-from odtr_core.learning.advice.population import Distribution
+from odtr_core.learning.advice.population import FEWEST_PEOPLE, Distribution
 from odtr_core.learning.advice.shapley import background
 from odtr_core.learning.rule.phrases import significant
 
@@ -26,7 +26,8 @@ Flag: TypeAlias = tuple[Indices, list[str]]  # Rows, and the text for each.
 def row_flags(people: People, frame: pd.DataFrame, of_all: list[str]) -> list[str]:
     """`frame` holds the same rows, as the user gave them. `of_all` are flags on every row."""
     found: list[list[str]] = [[] for _ in range(len(frame))]
-    for rows, texts in (*_unusual_values(people), *_filled_in(people, frame), *_rare_arms(people)):
+    of_values = *_unusual_values(people), *_rare_levels(people), *_filled_in(people, frame)
+    for rows, texts in (*of_values, *_rare_arms(people)):
         for row, text in zip(rows.tolist(), texts, strict=True):
             found[row].append(text)
     return ["; ".join([*texts, *of_all]) for texts in found]
@@ -54,6 +55,23 @@ def _unusual_values(people: People) -> Iterator[Flag]:
             where = f"not among the study's values ({' and '.join(dict.fromkeys([low, high]))})"
         rows = np.flatnonzero(outside)
         yield rows, [f"{covariate.name} = {_number(value)} is {where}" for value in values[rows]]
+
+
+def _rare_levels(people: People) -> Iterator[Flag]:
+    """The interval and the chances of each arm know nothing of a level that so few people had."""
+    for covariate, span, distribution in _covariates(people):
+        if distribution is None or not distribution.rare:
+            continue
+        choices, coded = distribution.choices(covariate), len(covariate.coded_levels) or 1
+        for position in distribution.rare:
+            features = choices[position, :coded]
+            column = int(features.argmax())
+            rows = np.flatnonzero(people.encoded[:, span.start + column] == features[column])
+            level = f'"{covariate.levels[position]}"' if covariate.levels else _number(features[0])
+            text = (
+                f"{covariate.name} = {level} was rare in the study (under {FEWEST_PEOPLE} people)"
+            )
+            yield rows, [text] * len(rows)
 
 
 def _filled_in(people: People, frame: pd.DataFrame) -> Iterator[Flag]:
@@ -124,8 +142,9 @@ def _stand_in(covariate: Covariate, fill: Matrix) -> str:
 def _rare_arms(people: People) -> Iterator[Flag]:
     is_rare = people.models.overlap.is_rare(people.chances)
     for arm, label in enumerate(people.rule.arms.labels):
-        rows = np.flatnonzero(is_rare[:, arm])
-        yield rows, [f'"{label}" was rarely given to such people'] * len(rows)
+        text, barred = f'"{label}" was rarely given to such people', people.barred[:, arm]
+        rows = np.flatnonzero(is_rare[:, arm] | barred)
+        yield rows, [text + ", so min_propensity rules it out" * b for b in barred[rows].tolist()]
 
 
 def column_flags(models: AdviceModels, frame: pd.DataFrame, notes: Notes) -> list[str]:

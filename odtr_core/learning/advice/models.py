@@ -2,8 +2,8 @@
 
 import attrs
 
-from odtr_core.arrays import Indices
 from odtr_core.learning.advice.basis import Basis
+from odtr_core.learning.advice.fingerprint import Fingerprint
 from odtr_core.learning.advice.interval import BlipError
 from odtr_core.learning.advice.outcomes import OutcomeLevel
 from odtr_core.learning.advice.overlap import Overlap
@@ -28,7 +28,7 @@ class AdviceModels:
     level: OutcomeLevel | None
     errors: tuple[BlipError, ...]
     clusters: int | None
-    fingerprint: Indices
+    fingerprint: Fingerprint
 
     @property
     def covariates(self) -> list[str]:

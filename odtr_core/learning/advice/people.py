@@ -74,6 +74,12 @@ class People:
         """How often such people were given each arm."""
         return self.models.overlap.chances(self.basis)
 
+    @cached_property
+    def barred(self) -> Mask:
+        """The arms that `min_propensity` rules out, whatever their blips."""
+        allowed = self.rule.allowed(self.encoded)
+        return np.zeros(self.advice.probabilities.shape, bool) if allowed is None else ~allowed
+
     def outcomes(self) -> Matrix:
         level = self.models.level
         assert level is not None
@@ -91,14 +97,15 @@ class People:
         return np.maximum(blips - margin, -most), np.minimum(blips + margin, most)
 
     def is_clear(self, lower: Matrix, upper: Matrix) -> Mask:
-        """Whether one arm is best, after cost and any budget, wherever in them the blips lie."""
+        """Whether the advised arm is best, after cost and any budget, wherever the blips lie."""
         cost = self.rule.policy.cost
         least, most = (
             np.insert(each - (cost[1:] - cost[0]) - self.rule.threshold, 0, 0.0, axis=1)
             for each in (lower, upper)
         )
-        most[np.arange(len(most)), least.argmax(axis=1)] = -np.inf
-        return least.max(axis=1) > most.max(axis=1)
+        best = np.arange(len(most)), least.argmax(axis=1)
+        most[best] = -np.inf
+        return (least[best] > most.max(axis=1)) & ~self.barred[best]
 
     def blip_parts(self, arm: int) -> BlipParts:
         reporting, reported = self._reported

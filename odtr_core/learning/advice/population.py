@@ -5,10 +5,12 @@ from typing import Any
 import attrs
 import numpy as np
 
-from odtr_core.arrays import Matrix, Vector
+from odtr_core.arrays import Mask, Matrix, Vector
 from odtr_core.data.encoding import Covariate
 
 TENTHS = 10
+FEWEST_PEOPLE = 10  # Sums over fewer would tell of each one, and say little of anyone else.
+_FEWEST_IN_A_MEAN = 5
 
 
 @attrs.frozen(kw_only=True, eq=False)
@@ -16,9 +18,11 @@ class Distribution:
     """One covariate among those who have a value; `missing` is the share who have none.
 
     Attributes:
-        values: of a number, the rounded mean of each tenth of the study. If it has only one or two
-            values, they stand here, and `shares` says how common they are.
+        values: of a number, the rounded mean of each tenth of the study; in a small one, of fewer
+            and larger parts. If it has only one or two values, they stand here, and `shares` says
+            how common they are.
         shares: of each level of a category, or of each of `values`; None for other numbers.
+        rare: the positions, among `shares`, of those that very few people had.
         limits: of a number, its range, rounded outwards.
     """
 
@@ -26,6 +30,7 @@ class Distribution:
     missing: float
     values: Vector | None = None
     shares: Vector | None = None
+    rare: tuple[int, ...] = ()
     limits: tuple[float, float] | None = None
     mean: float | None = None
     sd: float | None = None
@@ -59,23 +64,34 @@ def summarise(covariate: Covariate, features: Matrix, weights: Vector) -> Distri
     }
     values, shares = features[known], weights[known] / weights[known].sum()
     if covariate.levels is not None:
-        coded = shares @ values[:, : len(covariate.coded_levels)]
-        first = [1 - coded[0]] if len(covariate.levels) == 2 else []
-        return Distribution(**common, shares=np.array([*first, *coded]))
+        has = values[:, : len(covariate.coded_levels)]
+        has = np.hstack([1 - has, has]) if len(covariate.levels) == 2 else has
+        return Distribution(**common, shares=shares @ has, rare=_rare(has))
     numbers = np.ascontiguousarray(values[:, 0])
     lowest, highest, mean = float(numbers.min()), float(numbers.max()), float(shares @ numbers)
     sd = float(np.sqrt(shares @ (numbers - mean) ** 2))
     if not ((lowest < numbers) & (numbers < highest)).any():  # Two values are codes.
         codes = np.unique([lowest, highest])
-        each = np.array([shares[numbers == code].sum() for code in codes])
-        return Distribution(
-            **common, values=codes, shares=each, limits=(lowest, highest), mean=mean, sd=sd
-        )
+        has = numbers[:, None] == codes
+        common |= {"values": codes, "shares": shares @ has, "rare": _rare(has)}
+        return Distribution(**common, limits=(lowest, highest), mean=mean, sd=sd)
     step, places = _round_step((highest - lowest) / 20), 2 - int(np.floor(np.log10(sd or 1)))
+    if not varies_among_many(numbers):  # Exact moments could be solved for the few values.
+        places -= 2
+        mean, sd = round(mean, places), round(sd, places)
     outwards = np.floor(lowest / step) * step, np.ceil(highest / step) * step
     low, high = (round(float(each), -int(np.floor(np.log10(step)))) + 0.0 for each in outwards)
     tenths = _means_of_tenths(numbers, shares).round(places)
     return Distribution(**common, values=tenths, limits=(low, high), mean=mean, sd=sd)
+
+
+def varies_among_many(X: Matrix) -> Mask:
+    """For each column, whether enough people depart from its median to hide among one another."""
+    return (np.median(X, axis=0) != X).sum(axis=0) >= FEWEST_PEOPLE
+
+
+def _rare(has: Matrix | Mask) -> tuple[int, ...]:
+    return tuple(np.flatnonzero(has.sum(axis=0) < FEWEST_PEOPLE).tolist())
 
 
 def _round_step(most: float) -> float:
@@ -87,4 +103,8 @@ def _means_of_tenths(numbers: Vector, shares: Vector) -> Vector:
     order = np.argsort(numbers) if np.ptp(shares) else slice(None)
     ranked = numbers[order] if np.ptp(shares) else np.sort(numbers)  # Sorting values is quicker.
     reached, totals = (np.r_[0, np.cumsum(shares[order] * each)] for each in (1, ranked))
-    return TENTHS * np.diff(np.interp(np.linspace(0, 1, TENTHS + 1), reached, totals))
+    parts = next(
+        each for each in (10, 5, 2, 1) if len(numbers) >= each * _FEWEST_IN_A_MEAN or each == 1
+    )
+    means = parts * np.diff(np.interp(np.linspace(0, 1, parts + 1), reached, totals))
+    return means.repeat(TENTHS // parts)

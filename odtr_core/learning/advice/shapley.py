@@ -10,7 +10,7 @@ from odtr_core.learning.advice.models import AdviceModels
 from odtr_core.learning.advice.population import TENTHS
 from odtr_core.learning.rule.fitted import FittedRule
 
-MOST_EXACT = 6  # Covariates. Each more doubles the predictions that one person needs.
+MOST_COALITIONS = 128  # For each made-up person; every coalition of seven covariates.
 _CELLS = 2_000_000
 
 
@@ -56,6 +56,17 @@ def coalitions_along(order: Indices) -> Coalitions:
     return Coalitions(own, np.where(own, 0.5, -0.5) * np.sum(changes, axis=0))
 
 
+def coalitions_for(count: int, random: np.random.Generator) -> Coalitions:
+    """Every coalition if they are few enough, else those of as many orderings as fit."""
+    if 2**count <= MOST_COALITIONS:
+        return every_coalition(count)
+    orderings = max(1, MOST_COALITIONS // (2 * count))
+    each = [coalitions_along(random.permutation(count)) for _ in range(orderings)]
+    return Coalitions(
+        np.vstack([one.own for one in each]), np.vstack([one.weights for one in each]) / orderings
+    )
+
+
 def contributions(rule: FittedRule, models: AdviceModels, X: Matrix) -> Stack:
     """(rows, 1 + covariates, arms - 1): the background's mean blip, then each covariate's part."""
     people, names, random = background(rule, models), models.covariates, np.random.default_rng(0)
@@ -64,10 +75,7 @@ def contributions(rule: FittedRule, models: AdviceModels, X: Matrix) -> Stack:
         of_column[position, rule.encoding.columns([name])] = True
     parts = np.zeros((len(X), len(names), len(rule.arms.labels) - 1))
     for person in people:
-        if len(names) <= MOST_EXACT:
-            coalitions = every_coalition(len(names))
-        else:
-            coalitions = coalitions_along(random.permutation(len(names)))
+        coalitions = coalitions_for(len(names), random)
         own = coalitions.own @ of_column
         step = 1 + _CELLS // own.size
         for rows in (slice(start, start + step) for start in range(0, len(X), step)):

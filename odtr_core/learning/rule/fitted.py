@@ -152,14 +152,14 @@ class FittedRule:
     def _utility(
         self, outputs: Sequence[Matrix | Indices], X: Matrix
     ) -> tuple[Matrix, Matrix | None]:
-        allowed, weights = self._allowed(X), np.array([[each.weight for each in self.members]])
+        allowed, weights = self.allowed(X), np.array([[each.weight for each in self.members]])
         predictions = self.policy.predictions(outputs, allowed)
         pooled: Combination = self.metalearner.combine(weights, predictions)
         blips = None if pooled.blips is None else pooled.blips[0]
         return self.policy.utility(pooled, allowed)[0], blips
 
-    def _allowed(self, X: Matrix) -> Mask | None:
-        """`X` still has its gaps, since a missing value puts nobody in a group."""
+    def allowed(self, X: Matrix) -> Mask | None:
+        """The realistic arms. `X` still has its gaps, since a gap puts nobody in a group."""
         if self.propensity is None:
             return None
         if isinstance(self.propensity, StackedModel):

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from sklearn.base import clone
 
-from odtr_core import ODTRError, ODTRWarning, SequentialODTR, Stage, validate
+from odtr_core import ODTRError, ODTRWarning, SequentialODTR, Stage, evaluate, validate
 
 QUICK = {"outcome_library": [{"name": "ridge", "arms": "interact"}], "folds": 4}
 
@@ -63,3 +63,16 @@ def test_the_rules_are_validated_together_on_another_study(rules):
     assert found.tailoring_helps
     with pytest.warns(ODTRWarning, match="own training data"):
         validate(rules, *smart(0), propensity="randomized", **QUICK)
+
+
+@pytest.mark.filterwarnings("ignore::odtr_core.ODTRWarning")
+def test_a_later_column_in_other_units_is_named_in_a_validation(rules):
+    table, y = smart(1, 300)
+    found = validate(rules, table.assign(z=table.z * 10), y, propensity="randomized", **QUICK)
+    assert any(w.startswith('Stage 2 ("A2"): Column "z" is far from') for w in found.warnings)
+    assert not validate(rules, table, y, propensity="randomized", **QUICK).warnings
+
+
+def test_evaluating_fitted_rules_warns_that_they_are_learned_anew(rules):
+    with pytest.warns(ODTRWarning, match="learns a new rule"):
+        evaluate(rules, *smart(1, 300))

@@ -3,10 +3,11 @@ from itertools import permutations
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.special import expit
 
 from odtr_core import ODTRError, ODTRWarning
 from odtr_core.learning.advice import people, shapley
-from odtr_core.learning.advice.fingerprint import fingerprint, row_hashes, shared_rows
+from odtr_core.learning.advice.fingerprint import fingerprint, row_hashes
 
 pytestmark = pytest.mark.filterwarnings("ignore::odtr_core.ODTRWarning")
 
@@ -46,6 +47,17 @@ def test_one_ordering_and_its_reverse_are_exact_for_products_of_two():
     exact, along = shapley.every_coalition(8), shapley.coalitions_along(rng.permutation(8))
     assert values(along, 0) == pytest.approx(values(exact, 0))
     assert values(along, 1).sum() == pytest.approx(pairs.sum() + 1)
+
+
+def test_many_covariates_come_near_to_every_coalition(linear, monkeypatch):
+    rng = np.random.default_rng(0)
+    X, treatment = rng.normal(size=(1000, 9)), rng.integers(2, size=1000)
+    y = rng.binomial(1, expit(X @ np.linspace(1, 0.3, 9) + treatment * (X[:, 0] - X[:, 1])))
+    model = linear(["q_learning"], outcome_library=[{"name": "glm", "arms": "interact"}])
+    sampled = model.fit(X, y, treatment=treatment).explain(X[:20]).to_numpy()[:, 1:]
+    monkeypatch.setattr(shapley, "MOST_COALITIONS", 2**9)
+    exact = model.explain(X[:20]).to_numpy()[:, 1:]
+    assert 0 < np.linalg.norm(sampled - exact) < 0.07 * np.linalg.norm(exact)
 
 
 def test_a_linear_rule_of_many_covariates_gives_slope_times_distance_from_the_mean(linear):
@@ -130,16 +142,57 @@ def test_strict_leaves_flagged_rows_without_advice(fitted, monkeypatch):
     assert table.blip.isna().tolist() == (table["flags"] != "").tolist()
 
 
+def test_a_level_that_few_people_had_is_flagged(clinic, linear):
+    X, y, treatment, _ = clinic()
+    X = X.assign(frail=1.0 * (X.index < 9), sex=np.where(X.index < 4, "f", "m"))
+    X.loc[:2, "site"] = "D"
+    usual = {"frail": 0, "sex": "m"}
+    new = pd.concat([person(**usual | v) for v in ({}, {"site": "D"}, {"frail": 1}, {"sex": "f"})])
+    rare = " was rare in the study (under 10 people)"
+    flags = linear().fit(X, y, treatment=treatment).advise(new)["flags"].tolist()
+    assert flags == ["", 'site = "D"' + rare, "frail = 1" + rare, 'sex = "f"' + rare]
+
+
+def test_advice_that_min_propensity_overrules_is_flagged_and_not_clear(linear):
+    rng = np.random.default_rng(0)
+    X = pd.DataFrame({"frail": rng.integers(2, size=1000)})
+    treatment = rng.binomial(1, np.where(X.frail, 0.15, 0.5))
+    model = linear(["ridge"], min_propensity=0.3, propensity=["glm"])
+    model.fit(X, 2 * treatment + rng.normal(size=1000), treatment=treatment)
+    table = model.advise(pd.DataFrame({"frail": [0, 1]}))
+    assert (table.blip_lower > 1).all()
+    assert table[["recommended", "clear", "flags"]].to_numpy().tolist() == [
+        [1, True, ""],
+        [0, False, '"1" was rarely given to such people, so min_propensity rules it out'],
+    ]
+
+
+def hashes_of(rows):
+    return row_hashes(rows[:, 2:].T, rows[:, 0] > 0, rows[:, 1])
+
+
 def test_a_fingerprint_finds_shared_rows_and_no_others():
     rng = np.random.default_rng(0)
     rows = rng.normal(size=(6000, 3))
-    stored = fingerprint(row_hashes(rows[:3000]))
+    stored = fingerprint(hashes_of(rows[:3000]))
 
     def shared(part):
-        return shared_rows(stored, 3000, row_hashes(part))
+        return stored.shared_rows(hashes_of(part))
 
     assert shared(rows[:3000][::-1]) == 3000
     assert shared(rows[1500:]) == pytest.approx(1500, abs=400)
     assert [shared(rng.normal(size=(1000, 3))) for _ in range(50)] == [0] * 50
-    alike = [row_hashes(rng.integers(2, size=(500, 3))) for _ in range(2)]
-    assert shared_rows(fingerprint(alike[0]), 500, alike[1]) == 0
+
+
+def test_studies_with_the_same_few_kinds_of_people_are_told_apart():
+    one, another = np.random.default_rng(0).integers(2, size=(2, 500, 3))
+    another[:, 2] = one[:, 2]
+    stored = fingerprint(hashes_of(one))
+    assert [stored.shared_rows(hashes_of(each)) for each in (one[::-1], another)] == [500, 0]
+
+
+def test_a_sketch_says_nothing_of_anyones_arm_or_event():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(2, 400))
+    one, other = (fingerprint(row_hashes(X, *rng.integers(2, size=(2, 400)))) for _ in range(2))
+    assert np.array_equal(one.sketch, other.sketch)

@@ -44,6 +44,16 @@ def test_a_rule_that_reads_one_covariate_keeps_nothing_of_the_others(clinic, lin
     pd.testing.assert_frame_equal(loaded.advise(X[["age"]]), model.advise(X))
 
 
+def test_the_values_of_a_few_people_cannot_be_read_from_the_summaries(clinic, linear, reopened):
+    X, y, treatment, _ = clinic()
+    X = X.assign(lab=np.nan, dose=0.0)
+    X.loc[:4, "lab"], X.loc[7:8, "dose"] = [13.71, 88.23, 41.97, 250.4, 7.316], [137.25, 61.5]
+    loaded, _ = reopened(linear().fit(X, y, treatment=treatment))
+    lab, dose = loaded.rule_.advice_models.distributions[3:]
+    assert lab.values.tolist() == [80] * 10
+    assert (dose.mean, dose.sd) == (0, 6)
+
+
 def test_an_older_rule_says_to_refit():
     rule = load(FORMAT_1 / "ridge.odtr")
     X = pd.DataFrame({c.name: [(c.levels or [0.0])[0]] for c in rule.rule_.encoding.covariates})

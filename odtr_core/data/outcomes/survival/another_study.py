@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING
 import attrs
 
 from odtr_core.data.inputs import as_column, described
-from odtr_core.data.labels import as_list
+from odtr_core.data.labels import as_list, position_of
 from odtr_core.data.outcomes.survival.columns import Survival, is_code, names_of
 from odtr_core.data.outcomes.survival.wording import unit_in
-from odtr_core.errors import ODTRError, quoted, warn
+from odtr_core.errors import Notes, ODTRError, quoted, warn
 
 if TYPE_CHECKING:
     from odtr_core.data.outcomes.survival.outcome import SurvivalOutcome
@@ -37,3 +37,11 @@ def coded_like(outcome: "SurvivalOutcome", y: Survival) -> Survival:
     if is_unsaid:
         y = attrs.evolve(y, event=outcome.event, censored=outcome.censored or None)
     return attrs.evolve(y, good=y.good or outcome.good, unit=ours or unit)
+
+
+def check_statuses(ours: "SurvivalOutcome", theirs: "SurvivalOutcome", notes: Notes) -> None:
+    if new := [each for each in theirs.competing if position_of(each, ours.competing) is None]:
+        notes.add_about_question(
+            f"The status has {quoted(new)}, which counts as a competing event here, but did not "
+            "in the rule's study. If it stands for the event or for censoring, recode it."
+        )

@@ -19,7 +19,7 @@ from odtr_core.data.outcomes.interface import (
     TrainTest,
     lowest_probability,
 )
-from odtr_core.data.outcomes.survival.another_study import coded_like
+from odtr_core.data.outcomes.survival.another_study import check_statuses, coded_like
 from odtr_core.data.outcomes.survival.columns import as_survival
 from odtr_core.data.outcomes.survival.hazards import (
     CensoringHazard,
@@ -39,7 +39,7 @@ from odtr_core.data.outcomes.survival.targets import (
 )
 from odtr_core.data.outcomes.survival.transform import expected_outcomes, transformed_outcome
 from odtr_core.data.outcomes.survival.wording import Wording, says_death
-from odtr_core.errors import counted
+from odtr_core.errors import Notes, counted
 
 if TYPE_CHECKING:
     from odtr_core.data.codebook import Codebook
@@ -83,6 +83,10 @@ class SurvivalOutcome(Outcome):
     def coded_alike(self, y: Any) -> Any:
         given = as_survival(y)
         return y if given is None else coded_like(self, given)
+
+    def check_alike(self, other: Outcome, notes: Notes) -> None:
+        assert isinstance(other, SurvivalOutcome)
+        check_statuses(self, other, notes)
 
     def in_words(self, codebook: "Codebook") -> "SurvivalOutcome":
         def words(statuses: Any) -> tuple[str, ...]:
