@@ -55,6 +55,7 @@ class StratumTable(Table):
     control_is_certain: bool
     cost: Vector
     rows: int
+    weight: float
     shares: list[float]
     constant: ConstantTable | None
 
@@ -86,7 +87,8 @@ class StagesTable(Table):
 
 def stages_bytes(rule: SequentialRule, record: SequentialRecord) -> bytes:
     """The content of the file. Each rule is checked, and warned of, as if it were saved alone."""
-    encoder, parts = Encoder(), {}
+    encoder = Encoder()
+    parts: dict[str, bytes] = {}
     for stage, rules in enumerate(rule.rules):
         for position, found in enumerate(rules):
             if isinstance(found.rule, FittedRule) and found.record:

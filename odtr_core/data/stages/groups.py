@@ -164,7 +164,7 @@ class GroupMaker:
         values = self._columns(setting)
         if values.shape[1] > 1 and len(labels) < len(each.labels):
             named = [position_named(n, each.labels, "known_propensity", "The arm") for n in values]
-            values = values.loc[:, [each.labels[code] in labels for code in named]]
+            values = _among(values, [each.labels[code] in labels for code in named])
         return read_known_propensity(values[rows], stratum.arms, np.ones(rows.sum(), dtype=bool))
 
     def _columns(self, setting: Any) -> pd.DataFrame:
@@ -189,3 +189,14 @@ class GroupMaker:
                 f"use propensity. {suggestion(name, self.table.columns)}"
             )
         return self.table[name]
+
+
+def _among(chances: pd.DataFrame, on_offer: list[bool]) -> pd.DataFrame:
+    """Each arm's chance given that the arm is one of those on offer."""
+    offered = chances.loc[:, on_offer]
+    if not all(map(pd.api.types.is_numeric_dtype, chances.dtypes)):
+        return offered
+    total = offered.sum(axis=1)
+    # Any other total is a mistake, which is reported with the figures as they were given.
+    is_whole = ((chances.sum(axis=1) - 1).abs() < 0.011) & (total > 0)
+    return offered.div(total.where(is_whole, 1).to_numpy(), axis=0)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
+import numpy as np
 import pandas as pd
 
 from odtr_core.arrays import Indices, Mask
@@ -61,7 +62,7 @@ def design_warnings(
         ]
         yield from (f"{stage_title(index, stage.treatment)}: {message}" for message in found)
     if len(design) > 1:
-        yield from _thin_paths(design, seen, cells)
+        yield from _thin_paths(design, seen, cells, units)
 
 
 def _measured_later(
@@ -112,13 +113,17 @@ def _doubtful_offers(
         )
 
 
-def _thin_paths(design: Design, seen: FollowUp, cells: Sequence[Sequence[Cell]]) -> Iterator[str]:
+def _thin_paths(
+    design: Design, seen: FollowUp, cells: Sequence[Sequence[Cell]], units: Indices
+) -> Iterator[str]:
     paths = [path for path in count_paths(design, seen, cells) if path.is_complete]
-    thin = sorted((p for p in paths if p.outcomes < FEW_ON_A_PATH), key=lambda p: p.outcomes)
+    sizes = {path: len(np.unique(units[path.rows & seen.present[-1]])) for path in paths}
+    thin = sorted((p for p in paths if sizes[p] < FEW_ON_A_PATH), key=sizes.__getitem__)
     if thin:
-        listed = "; ".join(f"{path_words(p)} ({p.outcomes})" for p in thin[:_MOST_LISTED])
+        listed = "; ".join(f"{path_words(p)} ({sizes[p]})" for p in thin[:_MOST_LISTED])
+        who = "people" if units.max() + 1 == len(units) else "clusters"
         yield (
-            f"{stage_title(len(design) - 1, design[-1].treatment)}: Too few people have an outcome "
+            f"{stage_title(len(design) - 1, design[-1].treatment)}: Too few {who} have an outcome "
             f"on {len(thin):,} of {counted(len(paths), 'path')}: {listed}"
             f"{'; and others' * (len(thin) > _MOST_LISTED)}. For regimes that take such a path, "
             "estimates are unreliable and intervals too narrow. Merge arms, if that makes sense."

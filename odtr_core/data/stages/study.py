@@ -81,6 +81,10 @@ def build_sequential_study(
         )
     whole = as_table(X)
     check_aligned(X, {"y": y, "clusters": clusters, "sample_weight": sample_weight})
+    for index, stage in enumerate(stages):
+        if isinstance(stage.known_propensity, pd.Series | pd.DataFrame):
+            with errors_about(stage_title(index, stage.treatment)):
+                check_aligned(X, {"known_propensity": stage.known_propensity})
     y = as_column(y, "outcome")
     weights = np.ones(len(whole)) if sample_weight is None else read_weights(sample_weight)
     first = read_columns(stages, whole, y)[0]

@@ -23,6 +23,9 @@ class Course:
         follows: whether they received the rule's arm at the step, and were seen again.
         known, fitted: the probability of what happened at the step, as two factors.
         floor: the least that the product of the `fitted` factors counts for.
+        usual: the `fitted` factors as the arms' shares would give them. As for one stage, the
+            floor is at most a quarter of their product: with many stages or arms every path is
+            rare, and one floor for all would cut every weight, and the standard error with it.
         predicted: the mean outcome given the history so far, if the rule is followed from this
             step on. NaN where nothing is decided and nobody drops out: the next step's stands.
         outcome: larger is better; NaN where it is missing.
@@ -33,6 +36,7 @@ class Course:
     known: Matrix
     fitted: Matrix
     floor: float
+    usual: Matrix | None = None
     predicted: Matrix
     outcome: Vector
     sampling: Vector
@@ -40,14 +44,20 @@ class Course:
     @cached_property
     def weights(self) -> Matrix:
         """1 / P(following up to and including each step), and 0 for those who did not."""
-        chance = np.cumprod(self.known, 0) * np.maximum(np.cumprod(self.fitted, 0), self.floor)
+        chance = np.cumprod(self.known, 0) * np.maximum(np.cumprod(self.fitted, 0), self._least)
         followed = np.logical_and.accumulate(self.follows, axis=0)
         return np.divide(1, chance, out=np.zeros(chance.shape), where=followed)
 
     @property
     def floored(self) -> Mask:
         """The followers at each step whose weight the floor has cut."""
-        return (self.weights > 0) & (np.cumprod(self.fitted, 0) < self.floor)
+        return (self.weights > 0) & (np.cumprod(self.fitted, 0) < self._least)
+
+    @property
+    def _least(self) -> Matrix | float:
+        if self.usual is None:
+            return self.floor
+        return np.minimum(self.floor, np.cumprod(self.usual, 0) / 4)
 
 
 def ipw(course: Course) -> Estimate:

@@ -62,7 +62,7 @@ class Valuation:
     def course(self, name: str, arms: Indices) -> Course:
         study, fits, people = self.task.study, self.fits, self.task.study.people
         follows = np.ones(fits.known.shape, dtype=bool)
-        predicted = np.full(follows.shape, np.nan)
+        predicted, shares = np.full(follows.shape, np.nan), np.ones(follows.shape)
         for step, groups in enumerate(study.steps):
             for group in groups:
                 rows = np.flatnonzero(group.rows)
@@ -70,6 +70,7 @@ class Valuation:
                 agrees = True if group.stratum is None else advised == received
                 follows[step, rows] = agrees & group.study.recorded
                 predicted[step, rows] = fits.q[name][step, advised, rows]
+                shares[step, rows] = group.received(group.shares)
         # What was observed is followed for certain; only staying is left to chance.
         certain = np.ones(follows.shape)
         # Inverse weighting is not indifferent to a shift, so the outcome gets its own zero back.
@@ -79,6 +80,7 @@ class Valuation:
             known=certain if name == OBSERVED else fits.known,
             fitted=fits.staying * (certain if name == OBSERVED else fits.fitted),
             floor=lowest_probability(len(people.y)),
+            usual=None if name == OBSERVED else np.where(fits.fitted < 1, shares, 1),
             predicted=predicted + shift,
             outcome=people.y + shift,
             sampling=people.weights,

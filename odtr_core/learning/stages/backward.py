@@ -62,6 +62,7 @@ def combine_stages(
                 record=records.get(group),
                 cost=training.plan.groups[group].cost,
                 rows=int(group.rows.sum()),
+                weight=float(study.people.weights[group.rows].sum()),
                 shares=np.average(fit.advice.probabilities, axis=0, weights=weights).tolist(),
             )
             rules[group.stage].append(found)
@@ -89,10 +90,12 @@ def _completed(training: TrainingSet, group: Group, outcome: Vector) -> Vector:
 def _blips(training: TrainingSet, group: Group, fit: GroupFit) -> Matrix:
     """Each arm's effect given the whole history, with 0 for control.
 
-    A rule that is held to part of the history, or that only votes, has no such blip. Q has.
+    A rule that reads only part of the history or none, or that only votes, has no such blip. Q has.
     """
+    if group.study.n_arms == 1:
+        return np.zeros((len(fit.outcome), 1))
     plan, blips = training.plan.groups[group], fit.advice.blips
-    if blips is None or plan.is_held_to_part:
+    if blips is None or fit.ensemble is None or not plan.reads_whole_history:
         q = training.expected(group, fit.outcome)
         return q - q[:, :1]
     return np.column_stack([np.zeros(len(blips)), blips])

@@ -26,6 +26,17 @@ class GroupPlan:
     ensemble: Plan | None = None
     is_held_to_part: bool = False
 
+    @property
+    def reads_whole_history(self) -> bool:
+        """Whether some candidate's blip can vary with all of it."""
+        if self.ensemble is None or self.is_held_to_part:
+            return False
+        history = set(self.ensemble.rule_covariates)
+        return any(
+            not each.declared.intercept_only and history <= set(each.covariates or history)
+            for each in self.ensemble.candidates
+        )
+
 
 @attrs.frozen(kw_only=True, eq=False)
 class SequentialPlan:

@@ -45,14 +45,15 @@ class ConstantRule:
 class StratumRule:
     """The single-stage rule of one stratum. `record` is None if the rule is constant.
 
-    `rows` is how many people it was learned from, and `shares` how it divides them among the
-    stratum's arms.
+    `rows` is how many people it was learned from, `weight` the sum of their sampling weights, and
+    `shares` how it divides them among the stratum's arms.
     """
 
     rule: FittedRule | ConstantRule
     record: Record | None
     cost: Vector
     rows: int
+    weight: float
     shares: list[float]
 
 

@@ -123,10 +123,13 @@ class TrainingSet:
         study, inside = group.study, self.rows[group.rows]
         if group.loses_people and self._regresses(group):
             return np.clip(group.received(self._stacked(group, Missingness())), 0, 1)
-        if not (study.recorded & inside).any():
-            inside = np.ones_like(inside)
-        share = np.average(study.recorded[inside], weights=study.weights[inside])
-        return np.full(len(inside), share)
+        totals, stayed = (
+            np.bincount(study.treatment, study.weights * rows, study.n_arms)
+            for rows in (inside, inside & study.recorded)
+        )
+        # A share of 0 would give its arm's held-out stayers the largest weight there is.
+        overall = np.full(study.n_arms, np.average(study.recorded, weights=study.weights))
+        return np.divide(stayed, totals, out=overall, where=stayed > 0)[study.treatment]
 
     def _regresses(self, group: Group) -> bool:
         return group.has_covariates and can_be_split(group, self.plan.folds, self.rows)

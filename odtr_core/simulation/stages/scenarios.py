@@ -133,56 +133,58 @@ def _first(count: int, propensity: float | str = 0.5) -> Stage:
 
 _FOR_NON_RESPONDERS = Stage("A2", ["R", "L"], only_if="R=0", propensity=0.5)
 
+_SCENARIOS: list[tuple[str, str, tuple[Stage, ...], Callable[[People], Vector]]] = [
+    (
+        "smart",
+        "Two stages; only non-responders are randomised again. The effects are linear.",
+        (_first(3), _FOR_NON_RESPONDERS),
+        _smart,
+    ),
+    (
+        "smart_first_only",
+        "As smart, but the second treatment does nothing.",
+        (_first(3), _FOR_NON_RESPONDERS),
+        partial(_smart, second=False),
+    ),
+    (
+        "smart_null",
+        "As smart, but neither treatment does anything.",
+        (_first(3), _FOR_NON_RESPONDERS),
+        partial(_smart, first=False, second=False),
+    ),
+    (
+        "delayed",
+        "Two stages; the first arm that helps soonest spoils the second.",
+        (_first(3), Stage("A2", ["S", "L"], propensity=0.5)),
+        _delayed,
+    ),
+    (
+        "cohort",
+        "Two stages, not randomised, with confounding that varies over time.",
+        (_first(4, "auto"), Stage("A2", ["L"])),
+        _cohort,
+    ),
+    (
+        "nonlinear_stages",
+        "Two stages, whose blips are a V and a wave.",
+        (_first(5), Stage("A2", ["L", "M"], propensity=0.5)),
+        _nonlinear,
+    ),
+    (
+        "three_stages",
+        "Three stages, whose blips are a line, a step and a parabola.",
+        (_first(3), Stage("A2", ["L2"], propensity=0.5), Stage("A3", ["L3"], propensity=0.5)),
+        _three_stages,
+    ),
+    (
+        "drop_out",
+        "Two stages; about three in ten leave, depending on how they are doing.",
+        (_first(4), Stage("A2", ["R", "L"], only_if="R=0", propensity=0.5, dropped_out=True)),
+        _drop_out,
+    ),
+]
+
 SEQUENTIAL_SCENARIOS = {
     name: SequentialScenario(name=name, description=description, stages=stages, course=course)
-    for name, description, stages, course in [
-        (
-            "smart",
-            "Two stages; only non-responders are randomised again. The effects are linear.",
-            (_first(3), _FOR_NON_RESPONDERS),
-            _smart,
-        ),
-        (
-            "smart_first_only",
-            "As smart, but the second treatment does nothing.",
-            (_first(3), _FOR_NON_RESPONDERS),
-            partial(_smart, second=False),
-        ),
-        (
-            "smart_null",
-            "As smart, but neither treatment does anything.",
-            (_first(3), _FOR_NON_RESPONDERS),
-            partial(_smart, first=False, second=False),
-        ),
-        (
-            "delayed",
-            "Two stages; the first arm that helps soonest spoils the second.",
-            (_first(3), Stage("A2", ["S", "L"], propensity=0.5)),
-            _delayed,
-        ),
-        (
-            "cohort",
-            "Two stages, not randomised, with confounding that varies over time.",
-            (_first(4, "auto"), Stage("A2", ["L"])),
-            _cohort,
-        ),
-        (
-            "nonlinear_stages",
-            "Two stages, whose blips are a V and a wave.",
-            (_first(5), Stage("A2", ["L", "M"], propensity=0.5)),
-            _nonlinear,
-        ),
-        (
-            "three_stages",
-            "Three stages, whose blips are a line, a step and a parabola.",
-            (_first(3), Stage("A2", ["L2"], propensity=0.5), Stage("A3", ["L3"], propensity=0.5)),
-            _three_stages,
-        ),
-        (
-            "drop_out",
-            "Two stages; about three in ten leave, depending on how they are doing.",
-            (_first(4), Stage("A2", ["R", "L"], only_if="R=0", propensity=0.5, dropped_out=True)),
-            _drop_out,
-        ),
-    ]
+    for name, description, stages, course in _SCENARIOS
 }

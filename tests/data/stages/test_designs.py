@@ -171,3 +171,28 @@ def test_a_censored_outcome_and_a_bare_array_are_refused(make_smart, make_sequen
         make_sequential(stages).fit(table, Survival(table.Y.abs(), table.R))
     with pytest.raises(ODTRError, match="table with column names"):
         make_sequential(stages).fit(table.to_numpy(), table.Y)
+
+
+def test_a_path_with_many_people_but_few_clusters_is_warned_of(make_smart):
+    table, _ = make_smart(600)
+    (note,) = read(table, clusters=4 * table.A1 + table.index % 4)[1]
+    assert "Too few clusters have an outcome on 6 of 6 paths: A1=0, R=0, A2=0 (4)" in note
+
+
+def test_known_chances_are_taken_among_the_arms_that_a_cell_received(make_smart):
+    table, _ = make_smart()
+    table = offered(table, table.A1 == 1, ["a", "b"], ["a", "c"]).assign(pa=0.2, pb=0.6, pc=0.2)
+    known = {"a": "pa", "b": "pb", "c": "pc"}
+    stages = FIRST, Stage("A2", ["L"], known_propensity=known)
+    found = {g.study.arms.labels: g.study.known_propensity for g in read(table, stages)[0].steps[1]}
+    assert found["a", "b"][:, 1] == pytest.approx(0.75)
+    assert found["a", "c"][:, 1] == pytest.approx(0.5)
+    with pytest.raises(ODTRError, match=r"Stage 2 .*known_propensity sums to 0.3"):
+        read(table.assign(pa=0.1), stages)
+
+
+def test_known_chances_in_another_order_than_the_table_are_refused(make_smart):
+    table, _ = make_smart()
+    chances = pd.Series(np.linspace(0.2, 0.8, len(table)))[::-1]
+    with pytest.raises(ODTRError, match=r"Stage 1 .*index of known_propensity differs"):
+        read(table, [Stage("A1", ["X1"], known_propensity=chances), SECOND])

@@ -165,3 +165,42 @@ def test_what_cannot_be_valued_is_refused(make_smart, rule, options, message):
     table, stages = make_smart()
     with pytest.raises(ODTRError, match=message):
         evaluate(rule, table, table.Y, stages=stages, **options)
+
+
+def test_paths_that_are_rare_by_design_keep_their_weights_when_chances_are_fitted():
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame(rng.integers(3, size=(300, 3)), columns=["A1", "A2", "A3"])
+    table["X"], y = rng.normal(size=(2, 300))
+    stages = [Stage("A1", ["X"]), Stage("A2"), Stage("A3")]
+    quick = {"stages": stages, "outcome_library": "mean", "estimator": "iptw", "folds": 4}
+    result = evaluate([0, 0, 0], table, 100 + y, propensity="mean", **quick)
+    assert not result.followers.floored.any()
+    assert result.regimes.estimate.mean() == pytest.approx(100, rel=0.03)  # 73 with one floor.
+
+
+def test_without_covariates_the_chance_of_staying_still_depends_on_the_arm():
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame(rng.integers(2, size=(4000, 2)), columns=["A1", "A2"], dtype=float)
+    table["Y"] = rng.normal(size=4000)
+    table.loc[(table.A1 == 1) & (rng.random(4000) < 0.7), ["A2", "Y"]] = np.nan
+    stages = [Stage("A1", propensity=0.5), Stage("A2", propensity=0.5)]
+    regimes = evaluate([1, 1], table, table.Y, stages=stages, outcome_library="glm").regimes
+    assert (regimes.se * np.sqrt(regimes.followers)).to_numpy() == pytest.approx(1, abs=0.15)
+
+
+def test_held_out_people_change_nothing_for_each_other_in_a_hard_design(
+    make_smart, make_sequential
+):
+    table, stages = make_smart(400, scenario="drop_out")
+    table["X4"] = table.X4.mask(table.index % 7 == 0)
+    folds, stages = table.index // 2 % 4, [attrs.evolve(s, propensity="glm") for s in stages]
+    changed, watched = table.index % 8 == 0, table.index % 8 == 1
+    other = table.assign(X4=table.X4 + 9 * changed, L=table.L - 9 * changed)
+    by_row = {"clusters": table.index // 2, "sample_weight": 1 + table.index % 3}
+    before, after = (
+        evaluate(make_sequential(stages, folds=folds), X, y, **by_row).comparison.fits
+        for X, y in [(table, table.Y), (other, table.Y.mask(changed))]
+    )
+    for ours, theirs in zip(before.arrays(), after.arrays(), strict=True):
+        np.testing.assert_array_equal(ours[..., watched], theirs[..., watched])
+    assert (before.blips[0, 1] != after.blips[0, 1])[folds != 0].all()

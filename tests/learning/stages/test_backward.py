@@ -113,3 +113,22 @@ def test_advice_is_missing_where_there_is_no_decision(make_smart, make_sequentia
     ]:
         with pytest.raises(ODTRError, match=message):
             model.predict(people, stage=stage)
+
+
+@pytest.mark.parametrize(
+    "blind",
+    [
+        {"rule_covariates": ["R"]},
+        {"library": ["mean"]},
+        {"library": [{"name": "glm", "covariates": ["L"]}, "mean"]},
+    ],
+)
+def test_a_later_rule_that_cannot_see_the_first_arm_does_not_hide_its_effect(
+    make_smart, make_sequential, blind
+):
+    table, (first, second) = make_smart(3000, scenario="smart_null")
+    y = table.Y + 0.5 * table.A1 + table.A2.fillna(0) * (4 - 3 * table.A1)
+    model = make_sequential([first, attrs.evolve(second, **blind)]).fit(table, y)
+    assert model.share_[2, 1] == 1
+    truth = 0.5 - 3 * (table.R == 0).mean()  # With the rule's own blip, half of the 3 is lost.
+    assert model.predict_blip(table, stage=1).mean() == pytest.approx(truth, abs=0.25)
