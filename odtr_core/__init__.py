@@ -17,6 +17,7 @@ if TYPE_CHECKING:
         check_true_or_false,
         check_whole_number,
     )
+    from odtr_core.components.plain import deferred_regressors
     from odtr_core.components.protocols import BlipLearner, Metalearner, RiskEstimator, RuleLearner
     from odtr_core.components.registry import register, unregister
     from odtr_core.components.sample import Sample
@@ -83,6 +84,7 @@ __all__ = [
     "compiled",
     "connect",
     "deferred",
+    "deferred_regressors",
     "diagnose",
     "evaluate",
     "hookimpl",
@@ -112,6 +114,7 @@ _EXPORTS = {
         "check_true_or_false",
         "check_whole_number",
     ],
+    "components.plain": ["deferred_regressors"],
     "components.protocols": ["BlipLearner", "Metalearner", "RiskEstimator", "RuleLearner"],
     "components.tuning": ["cluster_folds"],
     "components.registry": ["register", "unregister"],

@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from odtr_core.cli.messages import print_data, tell
+from odtr_core.components.plain import only_advising
 from odtr_core.data.reading.formats import expanded
 from odtr_core.errors import Notes, ODTRError, counted, warn
 from odtr_core.estimators.config.flags import split_list
@@ -27,6 +28,7 @@ from odtr_core.storage.stages import read_any_rule
 _NOT_TEXT = {".xlsx", ".xls", ".ods", ".dta", ".sav", ".sas7bdat", ".xpt", ".parquet", ".gz"}
 
 
+@only_advising()
 def advise(
     rule_path: Path, flags: Mapping[str, Any], out: Path | None, trust: Sequence[str]
 ) -> None:

@@ -1,7 +1,7 @@
 """Least squares over convex combinations."""
 
 import numpy as np
-from scipy.optimize import nnls
+import scipy
 
 from odtr_core.arrays import Matrix, Vector
 
@@ -15,5 +15,7 @@ def simplex_least_squares(design: Matrix, target: Vector) -> Vector:
     errors = np.asarray(np.linalg.qr(design - target[:, None], mode="r"))
     smallest = np.linalg.norm(errors, axis=0).min()
     system = np.vstack([errors / (smallest or 1.0), np.ones(design.shape[1])])
-    solution, _ = nnls(system, np.eye(len(system))[-1], maxiter=100 * len(system) + design.shape[1])
+    solution, _ = scipy.optimize.nnls(
+        system, np.eye(len(system))[-1], maxiter=100 * len(system) + design.shape[1]
+    )
     return solution / solution.sum()

@@ -1,6 +1,6 @@
 """Decision trees as plain arrays: saved without pickle, and predicted with numpy alone."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, Self
 
 import attrs
@@ -52,19 +52,23 @@ class _Nodes:
             raise ValueError("Each node of a tree must be a root or the child of exactly one node.")
 
     def _average(self, X: Matrix, roots: Indices) -> Vector:
+        return self._pooled(X, roots, lambda leaves: leaves.mean(axis=0))
+
+    def _pooled(self, X: Matrix, roots: Indices, pool: Callable[[Matrix], Vector]) -> Vector:
+        """`pool` makes one number for each row from the leaves that it reaches (trees, rows)."""
         X = np.asarray(X)
         needed = self.feature.max() + 1
         if X.ndim != 2 or X.shape[1] < needed:
             raise ValueError(f"The tree reads {needed} columns, but X has shape {X.shape}.")
         if not needed:
-            return np.full(len(X), self.value[roots].mean())
+            return np.full(len(X), pool(self.value[roots, None])[0])
         # A leaf leads to itself, so finished walks need not be set aside at every step.
         leaf = self.feature < 0
         own = np.arange(len(leaf))[:, None]
         children = np.where(leaf[:, None], own, np.column_stack([self.left, self.right])).ravel()
         feature = np.maximum(self.feature, 0)
 
-        means = np.empty(len(X))
+        pooled = np.empty(len(X))
         step = max(1, _WALKS_AT_ONCE // len(roots))
         for start in range(0, len(X), step):
             rows = X[start : start + step]
@@ -79,8 +83,8 @@ class _Nodes:
                 ends[walks] = nodes
                 going = np.flatnonzero(~leaf.take(nodes))
                 nodes, walks, offsets = nodes.take(going), walks.take(going), offsets.take(going)
-            means[start : start + step] = self.value[ends].reshape(len(roots), -1).mean(axis=0)
-        return means
+            pooled[start : start + step] = pool(self.value[ends].reshape(len(roots), -1))
+        return pooled
 
 
 @attrs.frozen(eq=False)
@@ -131,6 +135,10 @@ class Forest(_Nodes):
     def predict(self, X: Matrix) -> Vector:
         """The mean over the trees of the leaf that each row reaches."""
         return self._average(X, self.roots)
+
+    def total(self, X: Matrix) -> Vector:
+        """The sum of the leaves that each row reaches, added tree by tree as a booster does."""
+        return self._pooled(X, self.roots, lambda leaves: leaves.cumsum(axis=0)[-1])
 
     @classmethod
     def from_trees(cls, trees: Sequence[Tree]) -> Self:

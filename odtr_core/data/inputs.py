@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.sparse import issparse
+import scipy
 
 from odtr_core.arrays import Mask, Vector
 from odtr_core.data.dataframes import as_pandas, with_categories
@@ -23,7 +23,7 @@ def as_frame(X: Any) -> pd.DataFrame:
     if isinstance(X, pd.Series):
         X = X.to_frame()
     if not isinstance(X, pd.DataFrame):
-        if issparse(X):
+        if scipy.sparse.issparse(X):
             raise ODTRError("X is a sparse matrix. Pass X.toarray().")
         if isinstance(X, str | PathLike):
             raise ODTRError(f'X must be the data, not a name: pass read_table("{X}").')

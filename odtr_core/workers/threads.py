@@ -7,12 +7,15 @@ from functools import cache
 import joblib
 from threadpoolctl import ThreadpoolController
 
+from odtr_core.components.plain import without_sklearn
+
 
 @cache
-def _thread_pools() -> ThreadpoolController:
+def _thread_pools(only_numpy: bool) -> ThreadpoolController:
     # The controller knows only libraries that are loaded, and finding them is slow.
-    import scipy.linalg  # noqa: F401
-    import sklearn.base  # noqa: F401
+    if not only_numpy:
+        import scipy.linalg  # noqa: F401
+        import sklearn.base  # noqa: F401
 
     return ThreadpoolController()
 
@@ -23,5 +26,5 @@ def one_thread() -> Iterator[None]:
 
     Sums then add in one order, workers do not crowd, and Dask does not capture a learner's loops.
     """
-    with _thread_pools().limit(limits=1), joblib.parallel_config("sequential"):
+    with _thread_pools(without_sklearn()).limit(limits=1), joblib.parallel_config("sequential"):
         yield

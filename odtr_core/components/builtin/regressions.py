@@ -4,19 +4,18 @@ from typing import Self
 
 import attrs
 import numpy as np
-from sklearn import config_context
-from sklearn.base import BaseEstimator, RegressorMixin
 
 from odtr_core.arrays import Matrix, Vector
 from odtr_core.components.learner import is_binary
 from odtr_core.components.parameters import check_positive, check_share, check_whole_number
+from odtr_core.components.plain import deferred_regressors
 from odtr_core.components.trees import Forest, Tree
 
 _PENALTIES = np.logspace(5, -6, 67)  # Largest first, so that a tie gives the simpler fit.
 _MOST_ROWS_PER_TREE = 20_000
 
 
-class Mean(RegressorMixin, BaseEstimator):
+class PlainMean:
     """The same prediction for everyone: the mean."""
 
     intercept_only = True
@@ -33,7 +32,7 @@ class Mean(RegressorMixin, BaseEstimator):
         return self.mean_, np.zeros(self.n_features_in_)
 
 
-class Ridge(RegressorMixin, BaseEstimator):
+class PlainRidge:
     """Ridge regression on standardised covariates.
 
     It minimises the mean squared error plus `penalty` times the sum of squared coefficients.
@@ -100,7 +99,7 @@ def _least_gcv(variances: Vector, covariances: Vector, total: float, rows: float
     return float(_PENALTIES[error.argmin()])
 
 
-class ExtraTrees(RegressorMixin, BaseEstimator):
+class PlainExtraTrees:
     """Extremely randomised trees, with leaves large enough for a noisy outcome.
 
     Each tree is grown on a random half of the rows, and on at most 20,000.
@@ -135,6 +134,7 @@ class ExtraTrees(RegressorMixin, BaseEstimator):
 
     def fit(self, X: Matrix, y: Vector, sample_weight: Vector | None = None) -> Self:
         # Slow to import, and predict has no use for it.
+        from sklearn import config_context
         from sklearn.tree import ExtraTreeRegressor
 
         self.check_settings()
@@ -168,3 +168,6 @@ class ExtraTrees(RegressorMixin, BaseEstimator):
 
     def predict(self, X: Matrix) -> Vector:
         return self.forest_.predict(X)
+
+
+__getattr__ = deferred_regressors(Mean=PlainMean, Ridge=PlainRidge, ExtraTrees=PlainExtraTrees)

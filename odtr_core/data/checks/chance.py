@@ -1,7 +1,7 @@
 """How far the arms are from what chance would give. Rows of one cluster may share their luck."""
 
 import numpy as np
-from scipy.optimize import minimize_scalar
+import scipy
 
 from odtr_core.arrays import Indices, Mask, Vector
 
@@ -61,4 +61,5 @@ class Assignment:
             return float(cumulant - tilt * total)
 
         limit = 4 * abs(excess)
-        return max(0.0, -2 * float(minimize_scalar(loss, bounds=(-limit, limit)).fun))
+        least = scipy.optimize.minimize_scalar(loss, bounds=(-limit, limit)).fun
+        return max(0.0, -2 * float(least))

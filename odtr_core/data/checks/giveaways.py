@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.stats import rankdata
+import scipy
 
 from odtr_core.arrays import Indices, Matrix, Vector
 from odtr_core.data.checks.question import Question, some_rows
@@ -42,7 +42,7 @@ def _copies(study: Study) -> Iterator[tuple[str, str]]:
     arms = [1.0 * (arm_of[distinct] == arm) for arm in range(study.n_arms)]
     # In ranks too, since one huge outcome is explained by any level that it has to itself.
     columns = study.y[rows].reshape(len(rows), -1).T
-    outcomes = [(y, rankdata(y, nan_policy="omit")) for y in columns]
+    outcomes = [(y, scipy.stats.rankdata(y, nan_policy="omit")) for y in columns]
     for covariate, span in study.encoding.spans():
         groups = _groups(study.X[rows, span.start : span.stop - covariate.flags_missing])
         if any(_explained(groups[distinct], arm) > _GIVES_AWAY for arm in arms):

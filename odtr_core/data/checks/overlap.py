@@ -10,8 +10,8 @@ from typing import TypeAlias
 
 import attrs
 import numpy as np
+import scipy
 from scipy.special import gammaln
-from scipy.stats import rankdata
 
 from odtr_core.arrays import Indices, Mask, Vector
 from odtr_core.data.checks.chance import correlation_within, design_effect
@@ -172,7 +172,7 @@ class _Search:
 
 def _chance_under_trend(values: Vector, received: Mask, inside: Mask) -> float:
     """The log chance of no such arm `inside`, if the straight trend outside went on there."""
-    ranks = rankdata(values)
+    ranks = scipy.stats.rankdata(values)
     ranks -= ranks[~inside].mean()
     outside = ranks[~inside]
     slope = outside @ received[~inside] / (outside @ outside or 1)

@@ -3,8 +3,8 @@
 from collections.abc import Collection, Iterator
 
 import numpy as np
+import scipy
 from scipy.special import ndtri
-from scipy.stats import rankdata
 
 from odtr_core.arrays import Indices, Matrix, Vector
 from odtr_core.data.checks.chance import Assignment
@@ -100,6 +100,6 @@ def _scores(features: Matrix, weights: Vector) -> Iterator[Vector]:
         known = ~np.isnan(values)
         if known.any() and np.ptp(values[known]):
             score = np.zeros(len(values))
-            ranks = rankdata(values[known]) / known.sum()
+            ranks = scipy.stats.rankdata(values[known]) / known.sum()
             score[known] = ranks - np.average(ranks, weights=weights[known])
             yield score

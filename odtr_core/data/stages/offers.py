@@ -12,7 +12,7 @@ from typing import Any
 import attrs
 import numpy as np
 import pandas as pd
-from scipy.stats import hypergeom
+import scipy
 
 from odtr_core.arrays import Indices, Mask
 from odtr_core.data.arms import Arms, read_arms
@@ -184,4 +184,4 @@ def chance_of_gap(rows: Mask, among: Mask, arms: Indices, units: Indices) -> flo
     """That so many of `rows`, drawn at random, would miss the arms which `among` of them miss."""
     seen = np.isin(arms, arms[rows & among])
     total, alike, drawn = (len(np.unique(units[rows & each])) for each in (rows, seen, among))
-    return 1.0 if alike == total else float(hypergeom.pmf(drawn, total, alike, drawn))
+    return 1.0 if alike == total else float(scipy.stats.hypergeom.pmf(drawn, total, alike, drawn))

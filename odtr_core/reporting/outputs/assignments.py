@@ -16,7 +16,7 @@ from odtr_core.learning.advice.tables import (
 )
 from odtr_core.learning.rule.fitted import FittedRule
 from odtr_core.learning.stages.rule import SequentialRule
-from odtr_core.workers.pool import one_thread
+from odtr_core.workers.threads import one_thread
 
 
 def assignments(

@@ -9,7 +9,6 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from sklearn.base import BaseEstimator, RegressorMixin
 
 from odtr_core import ODTRError, check_share, check_whole_number, cluster_folds, is_binary
 
@@ -43,7 +42,7 @@ class Schedule(NamedTuple):
     seed: int
 
 
-class BoostedTrees(RegressorMixin, BaseEstimator, ABC):
+class BoostedTrees(ABC):
     """Gradient boosting of a mean. A subclass supplies the library.
 
     Args:

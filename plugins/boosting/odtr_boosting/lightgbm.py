@@ -1,14 +1,15 @@
 """LightGBM through its native training API, which costs less per call than its wrapper."""
 
 import re
+import sys
 from functools import cache
 from typing import Any
 
-import lightgbm
 import numpy as np
 
 from odtr_boosting.boosted_trees import PATIENCE, BoostedTrees, Floats, Rows, Schedule
-from odtr_core import check_true_or_false
+from odtr_boosting.saved_trees import saved_trees
+from odtr_core import check_true_or_false, deferred_regressors
 
 # LightGBM ignores OMP_NUM_THREADS, and otherwise picks its histogram layout by timing both.
 _FIXED = {"num_threads": 1, "verbosity": -1, "deterministic": True, "force_col_wise": True}
@@ -27,12 +28,14 @@ _SET_HERE = {
 @cache
 def _parameter_names() -> frozenset[str]:
     """A saved model is the only public place where LightGBM lists its parameters."""
+    import lightgbm
+
     data = lightgbm.Dataset(np.arange(50.0)[:, None], np.arange(50.0))
     text = lightgbm.train(_FIXED, data, num_boost_round=1).model_to_string()
     return frozenset(line[1:].split(":")[0] for line in text.splitlines() if line.startswith("["))
 
 
-class LightGBM(BoostedTrees):
+class PlainLightGBM(BoostedTrees):
     """Boosted, extra-randomised trees from LightGBM.
 
     Args:
@@ -69,6 +72,8 @@ class LightGBM(BoostedTrees):
         return _parameter_names() - _SET_HERE
 
     def _train(self, training: Rows, held_out: Rows | None, schedule: Schedule) -> Any:
+        import lightgbm
+
         parameters = {
             **_FIXED,
             "objective": "binary" if schedule.binary else "regression",
@@ -105,4 +110,12 @@ class LightGBM(BoostedTrees):
         return re.sub(r"(?m)^feature_infos=.*$", f"feature_infos={ranges}", text)
 
     def _from_text(self, text: str) -> Any:
+        # LightGBM is the quicker at many rows, but to import it takes a second.
+        if "lightgbm" not in sys.modules and (trees := saved_trees(text)):
+            return trees
+        import lightgbm
+
         return lightgbm.Booster(model_str=text)
+
+
+__getattr__ = deferred_regressors(LightGBM=PlainLightGBM)

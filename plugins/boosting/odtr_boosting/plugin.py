@@ -10,7 +10,9 @@ from odtr_core import deferred, hookimpl
 def odtr_regressions() -> dict[str, Callable[..., Any]]:
     return {
         "lightgbm": deferred(
-            "odtr_boosting.lightgbm:LightGBM", "Boosted, extra-randomised trees from LightGBM."
+            "odtr_boosting.lightgbm:LightGBM",
+            "Boosted, extra-randomised trees from LightGBM.",
+            plain="odtr_boosting.lightgbm:PlainLightGBM",
         ),
         "xgboost": deferred("odtr_boosting.xgboost:XGBoost", "Boosted trees from XGBoost."),
     }

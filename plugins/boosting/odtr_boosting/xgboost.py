@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import xgboost
+from sklearn.base import BaseEstimator, RegressorMixin
 
 from odtr_boosting.boosted_trees import PATIENCE, BoostedTrees, Floats, Rows, Schedule
 
@@ -22,7 +23,7 @@ def _parameter_names() -> frozenset[str]:
     return frozenset(configuration["learner"]["gradient_booster"]["tree_train_param"])
 
 
-class XGBoost(BoostedTrees):
+class XGBoost(BoostedTrees, RegressorMixin, BaseEstimator):
     """Boosted trees from XGBoost.
 
     Args:

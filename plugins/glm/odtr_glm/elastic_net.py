@@ -5,13 +5,13 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from odtr_core import check_number, check_positive
+from odtr_core import check_number, check_positive, deferred_regressors
 from odtr_glm.linear import Array, LinearModel, needs_logit, standardise, weighted_rows
 
 _MOST_COLUMNS = 2000  # Each fold holds a matrix of columns x columns.
 
 
-class ElasticNet(LinearModel):
+class PlainElasticNet(LinearModel):
     """A sparse linear model on standardised covariates, or a logistic one if y is 0/1.
 
     It minimises half the mean squared error of the standardised outcome, or the mean log loss,
@@ -88,3 +88,6 @@ def _strongest(terms: Array, residual: Array, penalised: Array) -> slice | list[
         return slice(None)
     strength = np.where(penalised, np.abs(terms @ residual), np.inf)
     return sorted(np.argsort(-strength)[: 1 + _MOST_COLUMNS])
+
+
+__getattr__ = deferred_regressors(ElasticNet=PlainElasticNet)

@@ -5,10 +5,10 @@ from functools import lru_cache
 from typing import Self
 
 import numpy as np
-from scipy.linalg.lapack import dposv
+import scipy
 from scipy.special import expit, logit
 
-from odtr_core import ODTRError
+from odtr_core import ODTRError, deferred_regressors
 from odtr_glm.linear import Array, LinearModel, log_loss, needs_logit, standardise, weighted_rows
 
 _CELLS_AT_ONCE = 2**22
@@ -16,7 +16,7 @@ _MOST_NEWTON_STEPS = 25  # Reached only under separation, where there is no maxi
 _JITTER = 1e-10  # Among equally good fits of collinear terms, this picks the shortest.
 
 
-class GLM(LinearModel):
+class PlainGLM(LinearModel):
     """Linear regression on main effects, or logistic regression if y is 0/1."""
 
     def fit(self, X: Array, y: Array, sample_weight: Array | None = None) -> Self:
@@ -29,14 +29,14 @@ class GLM(LinearModel):
         return self
 
 
-class UnivariateGLM(GLM):
+class PlainUnivariateGLM(PlainGLM):
     """One GLM for each covariate. For the outcome it holds the arm, the covariate and both."""
 
     per_covariate = True
     default_arms = "interact"
 
 
-class InteractionGLM(LinearModel):
+class PlainInteractionGLM(LinearModel):
     """A GLM on main effects and all pairwise products, without squares.
 
     The products are of covariates less `centre_`, and `pair_coef_[j, k]` is that of j < k.
@@ -104,7 +104,7 @@ class _Design:
             weighted = terms * np.sqrt(curvature[rows])
             hessian += weighted @ weighted.T
             gradient += terms @ slope[rows]
-        _, step, failed = dposv(hessian, gradient)
+        _, step, failed = scipy.linalg.lapack.dposv(hessian, gradient)
         if failed:
             step = np.linalg.lstsq(hessian, gradient)[0]
         return step, step @ gradient
@@ -136,3 +136,8 @@ def _logistic(design: _Design, y: Array, shares: Array) -> Array:
             step /= 2
         coefficients += step
     return coefficients
+
+
+__getattr__ = deferred_regressors(
+    GLM=PlainGLM, UnivariateGLM=PlainUnivariateGLM, InteractionGLM=PlainInteractionGLM
+)

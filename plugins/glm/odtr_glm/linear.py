@@ -5,7 +5,6 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import expit
-from sklearn.base import BaseEstimator, RegressorMixin
 
 from odtr_core import is_binary
 
@@ -58,7 +57,7 @@ def log_loss(y: Array, probability: Array, shares: Array) -> float:
     return -float(shares @ np.log(np.abs(1 - y - probability) + 1e-300))
 
 
-class LinearModel(RegressorMixin, BaseEstimator):
+class LinearModel:
     """Prediction from an intercept and coefficients, through the logit link if `logistic_`."""
 
     intercept_: float

@@ -10,9 +10,8 @@ covariate's inverse length scale.
 from typing import Any
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy.linalg.lapack import dpotrf, dpotri
-from scipy.optimize import minimize
 
 Floats = NDArray[np.floating[Any]]
 
@@ -63,11 +62,11 @@ def precision(points: Floats, settings: Floats) -> Floats:
 
 
 def _inverse_and_log_determinant(matrix: Floats) -> tuple[Floats, float]:
-    root, failed = dpotrf(matrix, lower=True)
+    root, failed = scipy.linalg.lapack.dpotrf(matrix, lower=True)
     if failed:
         raise np.linalg.LinAlgError("the kernel matrix is not positive definite")
     log_determinant = 2 * float(np.log(root.diagonal()).sum())
-    lower, _ = dpotri(root, lower=True)
+    lower, _ = scipy.linalg.lapack.dpotri(root, lower=True)
     return lower + lower.T - np.diag(lower.diagonal()), log_determinant
 
 
@@ -139,7 +138,7 @@ class Evidence:
             ratio = np.exp(offset)
             return loss + np.sum(shape * (ratio - offset)), (gradient + shape * (ratio - 1)).ravel()
 
-        found = minimize(
+        found = scipy.optimize.minimize(
             objective,
             np.zeros(typical.size),
             jac=True,

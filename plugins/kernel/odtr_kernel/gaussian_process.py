@@ -5,11 +5,10 @@ from collections.abc import Iterator
 from typing import Self
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy.linalg import block_diag, helmert
-from sklearn.base import BaseEstimator, RegressorMixin
 
-from odtr_core import check_whole_number, is_binary
+from odtr_core import check_whole_number, deferred_regressors, is_binary
 from odtr_kernel.evidence import SPREADS, Evidence, Floats, design, precision
 
 MOST_POINTS = 1000
@@ -20,7 +19,7 @@ CHUNK_ROWS = 1000
 FARTHEST = 5.0  # In standard deviations. One wild value must not carry the linear part with it.
 
 
-class GaussianProcess(RegressorMixin, BaseEstimator):
+class PlainGaussianProcess:
     """The posterior mean under a constant, a linear and a radial kernel.
 
     The kernels' sizes and each covariate's length scale maximise the marginal likelihood, under
@@ -74,7 +73,7 @@ class GaussianProcess(RegressorMixin, BaseEstimator):
         self.stretches_ = np.exp(settings[:, SPREADS:])
 
         priors = [precision(self.points_, part) for part in settings]
-        gram = block_diag(priors[0], *priors[1:] * self.arm_columns)
+        gram = scipy.linalg.block_diag(priors[0], *priors[1:] * self.arm_columns)
         moment = np.zeros(len(gram))
         for rows, functions in self._designs(X):
             functions *= root[rows]
@@ -119,7 +118,7 @@ class GaussianProcess(RegressorMixin, BaseEstimator):
 
 def _contrasts(arm_columns: int) -> Floats:
     """Codes (arms, arms - 1) that sum to 0 and put every two arms a distance of 1 apart."""
-    return helmert(arm_columns + 1).T / math.sqrt(2)
+    return scipy.linalg.helmert(arm_columns + 1).T / math.sqrt(2)
 
 
 def _points(X: Floats, rank: int, rng: np.random.Generator) -> Floats:
@@ -147,3 +146,6 @@ def _screened(X: Floats, codes: Floats, target: Floats) -> NDArray[np.intp]:
             strength = np.maximum(strength, np.abs((code * target) @ feature) / norms)
     clear = np.sum(strength > math.sqrt(2 * math.log(len(strength))))
     return np.sort(np.argsort(-strength)[: np.clip(clear, FEWEST_SCREENED, MOST_COLUMNS)])
+
+
+__getattr__ = deferred_regressors(GaussianProcess=PlainGaussianProcess)

@@ -12,6 +12,11 @@ def odtr_regressions() -> dict[str, Callable[..., Any]]:
         "gaussian_process": deferred(
             "odtr_kernel.gaussian_process:GaussianProcess",
             "Low-rank Gaussian process with a length scale per covariate.",
+            plain="odtr_kernel.gaussian_process:PlainGaussianProcess",
         ),
-        "svm": deferred("odtr_kernel.svm:SVM", "Support vector machine with a radial kernel."),
+        "svm": deferred(
+            "odtr_kernel.svm:SVM",
+            "Support vector machine with a radial kernel.",
+            plain="odtr_kernel.svm:PlainSVM",
+        ),
     }

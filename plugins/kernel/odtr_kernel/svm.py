@@ -6,13 +6,13 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import expit
-from sklearn.base import BaseEstimator, RegressorMixin
 
 from odtr_core import (
     check_positive,
     check_share,
     check_whole_number,
     cluster_folds,
+    deferred_regressors,
     is_binary,
 )
 
@@ -24,7 +24,7 @@ MOST_ROWS = 16_000  # The solver has 14 bits for a row's index; the kernel matri
 CHUNK_VALUES = 250_000
 
 
-class SVM(RegressorMixin, BaseEstimator):
+class PlainSVM:
     """A support vector machine with a radial kernel.
 
     Args:
@@ -216,3 +216,6 @@ def _platt(decisions: Floats, y: Floats, weights: Floats) -> tuple[float, float]
             step /= 2
         line, value = line - step, trial
     return float(line[0]), float(line[1])
+
+
+__getattr__ = deferred_regressors(SVM=PlainSVM)

@@ -6,9 +6,14 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import expit
-from sklearn.base import BaseEstimator, RegressorMixin
 
-from odtr_core import check_number, check_true_or_false, check_whole_number, is_binary
+from odtr_core import (
+    check_number,
+    check_true_or_false,
+    check_whole_number,
+    deferred_regressors,
+    is_binary,
+)
 
 Floats = NDArray[np.floating[Any]]
 
@@ -17,7 +22,7 @@ GRID_STEP = 2.0**-16  # In standard deviations.
 CHUNK_VALUES = 2_000_000
 
 
-class NNet(RegressorMixin, BaseEstimator):
+class PlainNNet:
     """A neural network with one hidden layer.
 
     Args:
@@ -142,3 +147,6 @@ class NNet(RegressorMixin, BaseEstimator):
 
 def _on_grid(values: Floats) -> Floats:
     return (np.rint(values / GRID_STEP) * GRID_STEP).astype(np.float32)
+
+
+__getattr__ = deferred_regressors(NNet=PlainNNet)

@@ -8,4 +8,10 @@ from odtr_core import deferred, hookimpl
 
 @hookimpl
 def odtr_regressions() -> dict[str, Callable[..., Any]]:
-    return {"nnet": deferred("odtr_neural.nnet:NNet", "A neural network with one hidden layer.")}
+    return {
+        "nnet": deferred(
+            "odtr_neural.nnet:NNet",
+            "A neural network with one hidden layer.",
+            plain="odtr_neural.nnet:PlainNNet",
+        )
+    }

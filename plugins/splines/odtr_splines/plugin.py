@@ -14,6 +14,8 @@ def odtr_regressions() -> dict[str, Callable[..., Any]]:
             "Bayesian average of small spline models, with separate terms for the effect.",
         ),
         "earth": deferred(
-            "odtr_splines.earth:Earth", "Multivariate adaptive regression splines (MARS)."
+            "odtr_splines.earth:Earth",
+            "Multivariate adaptive regression splines (MARS).",
+            plain="odtr_splines.plain_earth:PlainEarth",
         ),
     }

@@ -3,16 +3,15 @@
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
-from sklearn.base import BaseEstimator, RegressorMixin
 
-from odtr_core import Tree, check_number, check_whole_number, is_binary
+from odtr_core import Tree, check_number, check_whole_number, deferred_regressors, is_binary
 from odtr_trees.inputs import Floats, SortedRows, with_weight
 
 if TYPE_CHECKING:
     from odtr_trees.growing import Nodes
 
 
-class CART(RegressorMixin, BaseEstimator):
+class PlainCART:
     """A tree whose leaves give their mean.
 
     A node's risk is its weighted sum of squares, or its misclassified weight if y is 0/1.
@@ -91,3 +90,6 @@ def _pruned(nodes: "Nodes", cp: float) -> Tree:
         right=np.where(is_split, second_child, -1),
         value=nodes.mean[kept],
     )
+
+
+__getattr__ = deferred_regressors(CART=PlainCART)

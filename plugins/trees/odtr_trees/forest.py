@@ -5,13 +5,12 @@ from collections.abc import Iterator
 from typing import Self
 
 import numpy as np
-from sklearn.base import BaseEstimator, RegressorMixin
 
-from odtr_core import Forest, Tree, check_share, check_whole_number
+from odtr_core import Forest, Tree, check_share, check_whole_number, deferred_regressors
 from odtr_trees.inputs import Floats, SortedRows, with_weight
 
 
-class RandomForest(RegressorMixin, BaseEstimator):
+class PlainRandomForest:
     """The mean of regression trees, each grown on a bootstrap sample.
 
     Args:
@@ -93,3 +92,6 @@ def _bootstraps(
         order = np.empty((X.shape[1], len(drawn)), dtype=np.uint32)
         restrict(whole.order, renumbered, order)
         yield SortedRows(whole.columns.take(drawn, axis=1), order, whole.y[drawn], drawn_weights)
+
+
+__getattr__ = deferred_regressors(RandomForest=PlainRandomForest)

@@ -18,9 +18,15 @@ if TYPE_CHECKING:
 @hookimpl
 def odtr_regressions() -> dict[str, Callable[..., Any]]:
     return {
-        "tree": deferred("odtr_trees.cart:CART", "One regression tree, pruned as rpart prunes."),
+        "tree": deferred(
+            "odtr_trees.cart:CART",
+            "One regression tree, pruned as rpart prunes.",
+            plain="odtr_trees.cart:PlainCART",
+        ),
         "random_forest": deferred(
-            "odtr_trees.forest:RandomForest", "A random forest with leaves sized for noisy data."
+            "odtr_trees.forest:RandomForest",
+            "A random forest with leaves sized for noisy data.",
+            plain="odtr_trees.forest:PlainRandomForest",
         ),
     }
 
