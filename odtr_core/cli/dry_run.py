@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from odtr_core.cli.library_listing import library_lines
 from odtr_core.data.given_labels import read_codebook
 from odtr_core.data.study import Study
 from odtr_core.errors import Notes, counted, quoted
@@ -47,6 +48,7 @@ def plan_only(columns: StudyColumns, notes: Notes) -> list[str]:
         f"The question\n{paragraph(sentences)}",
         f"The rows\n{paragraph(list(_rows(columns, study)))}",
         f"The columns\n{_columns(columns, study)}",
+        "\n".join(["The library", *library_lines(analysis.plan, analysis.plan.nuisances)]),
     ]
 
 

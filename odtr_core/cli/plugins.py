@@ -14,13 +14,15 @@ _HEADINGS = {
     "rule_learner": "Rule learners",
     "metalearner": "Metalearners",
     "risk": "Risks and value estimators",
+    "screener": "Screeners",
+    "preset": "Presets from plugins",
 }
 
 
 def plugins(
     as_json: Annotated[bool, typer.Option("--json", help="Print a JSON list instead.")] = False,
 ) -> None:
-    """List the learners, metalearners and risks that are installed."""
+    """List the learners, metalearners, risks, screeners and presets that are installed."""
     from odtr_core.components.catalogue import SUPPLIER, install_command
     from odtr_core.components.registry import listings, plugin_problems
 

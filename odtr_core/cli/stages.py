@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from odtr_core.cli.library_listing import library_lines
 from odtr_core.data.given_labels import read_codebook
 from odtr_core.data.stages.paths import count_paths, path_words
 from odtr_core.errors import Notes, counted, quoted
@@ -38,7 +39,7 @@ def plan_only(config: Config, notes: Notes) -> list[str]:
     """The sections of a dry run. It takes every step of a real run up to the first fit."""
     columns = read_stages(config, notes)
     read_codebook(columns.labels, columns.X, columns.y)
-    study = plan_stages(
+    analysis = plan_stages(
         SequentialODTR(**sequential_arguments(columns.config)).get_params(deep=False),
         columns.X,
         columns.y,
@@ -47,7 +48,8 @@ def plan_only(config: Config, notes: Notes) -> list[str]:
         direction_given=config.model.maximize is not None,
         clusters=columns.clusters,
         sample_weight=columns.weights,
-    ).study
+    )
+    study = analysis.study
     question = [*aim(study.people.outcome), *[DIRECTION_ASSUMED] * (config.model.maximize is None)]
     stages = []
     for index, stage in enumerate(study.design):
@@ -67,4 +69,8 @@ def plan_only(config: Config, notes: Notes) -> list[str]:
         f"The question\n{paragraph(question)}",
         "\n".join(["The stages", *stages]),
         "\n".join(["The rows", used, *paths]),
+        *(
+            "\n".join([f"The library. {group.title}", *library_lines(p.ensemble, p.nuisances)])
+            for group, p in analysis.plan.groups.items()
+        ),
     ]

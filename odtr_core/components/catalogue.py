@@ -9,6 +9,7 @@ from odtr_core.errors import ODTRError
 _HINTS = tomllib.loads(files(__package__).joinpath("first_party.toml").read_text("utf-8"))
 FIRST_PARTY: dict[str, list[str]] = _HINTS["plugins"]
 EXTRAS: dict[str, str] = _HINTS["extras"]
+PRESETS: list[str] = _HINTS["presets"]
 SUPPLIER = {name: plugin for plugin, names in FIRST_PARTY.items() for name in names}
 
 

@@ -1,16 +1,19 @@
 """Ask plugins what they supply, so that a broken one cannot stop the others."""
 
+import copy
 import inspect
 import os
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from importlib.metadata import EntryPoint, entry_points
+from types import SimpleNamespace
 from typing import Any
 
 import attrs
 import pluggy
 
 from odtr_core.components import hookspecs
+from odtr_core.components.catalogue import PRESETS
 from odtr_core.errors import ODTRError, suggestion
 
 HOOKS = {
@@ -19,29 +22,64 @@ HOOKS = {
     "rule_learner": "odtr_rule_learners",
     "metalearner": "odtr_metalearners",
     "risk": "odtr_risk_estimators",
+    "screener": "odtr_screeners",
+    "preset": "odtr_presets",
 }
+LEARNER_KINDS = ("regression", "blip_learner", "rule_learner")
+# A library setting that is one of these words names no learner and no plugin's preset.
+_SETTINGS = ("auto", "randomized")
 OFF_SWITCH = "ODTR_DISABLE_PLUGINS"
 CORE = "odtr-core"
 
 
 @attrs.frozen
 class Listing:
-    """One component on offer. `plugin` is its distribution, or the name it was registered by."""
+    """One component on offer. `plugin` is its distribution, or the name it was registered by.
+
+    `hook` is the full name of the function that supplied it.
+    """
 
     kind: str
     name: str
     factory: Callable[..., Any]
     plugin: str
     version: str | None
+    hook: str = ""
 
     @property
     def description(self) -> str:
         documented = self.factory.func if isinstance(self.factory, partial) else self.factory
         return (documented.__doc__ or "").strip().partition("\n")[0]
 
+    @property
+    def clash(self) -> str | None:
+        """Why a library could never reach it by its name, or None if it can."""
+        if self.kind not in (*LEARNER_KINDS, "preset") or self.name not in (*PRESETS, *_SETTINGS):
+            return None
+        owner = "one of odtr's presets" if self.name in PRESETS else "a setting of odtr's own"
+        return f'its {self.kind.replace("_", " ")} "{self.name}" is named like {owner}. Rename it.'
+
+
+class _PresetFactory:
+    """Gives a preset's settings, so that a preset is listed and found as a component is."""
+
+    def __init__(self, settings: Mapping[str, Any]) -> None:
+        self.settings = copy.deepcopy(dict(settings))
+        self.__doc__ = str(self.settings.pop("description", ""))
+
+    def __call__(self) -> dict[str, Any]:
+        return dict(self.settings)
+
 
 def listings_of(plugin: object, name: str, version: str | None) -> list[Listing]:
-    """Everything that `plugin` supplies. It gets a manager of its own, to isolate its faults."""
+    """Everything that a module, a class, an object or one hook function supplies.
+
+    It gets a manager of its own, to isolate its faults.
+    """
+    if inspect.isfunction(plugin):
+        plugin = SimpleNamespace(**{plugin.__name__: plugin})
+    elif inspect.isclass(plugin):
+        plugin = plugin()
     manager = pluggy.PluginManager(hookspecs.PROJECT)
     manager.add_hookspecs(hookspecs)
     manager.register(plugin, name)
@@ -61,7 +99,7 @@ def listings_of(plugin: object, name: str, version: str | None) -> list[Listing]
     if not implemented:
         raise ODTRError("it implements no hook. Mark a function with @odtr_core.hookimpl.")
     return [
-        Listing(kind, component, factory, name, version)
+        Listing(kind, component, factory, name, version, _full_name(getattr(manager.hook, hook)))
         for kind, hook in HOOKS.items()
         if hook in implemented
         # pluggy leaves out a result of None, as from a forgotten `return`.
@@ -70,7 +108,14 @@ def listings_of(plugin: object, name: str, version: str | None) -> list[Listing]
     ]
 
 
+def _full_name(hook: pluggy.HookCaller) -> str:
+    function = hook.get_hookimpls()[0].function
+    return f"{function.__module__}:{function.__qualname__}"
+
+
 def _checked(factories: Any, hook: str) -> hookspecs.Factories[Any]:
+    if hook == HOOKS["preset"]:
+        factories = _preset_factories(factories)
     if not isinstance(factories, Mapping) or not all(
         isinstance(name, str) and callable(factory) for name, factory in factories.items()
     ):
@@ -79,6 +124,17 @@ def _checked(factories: Any, hook: str) -> hookspecs.Factories[Any]:
         if "." in name:
             raise ODTRError(f'the name "{name}" would be read as an import path. Remove the dot.')
     return factories
+
+
+def _preset_factories(presets: Any) -> hookspecs.Factories[Any]:
+    if not isinstance(presets, Mapping) or not all(
+        isinstance(name, str) and isinstance(table, Mapping) for name, table in presets.items()
+    ):
+        raise ODTRError(
+            f'"{HOOKS["preset"]}" must return a mapping from name to settings, like '
+            f'{{"our-plan": {{"library": ["mean", "glm"]}}}}, not {presets!r}.'
+        )
+    return {name: _PresetFactory(table) for name, table in presets.items()}
 
 
 def _switched_on(switch: str) -> Iterator[tuple[EntryPoint, str, str | None]]:
@@ -110,4 +166,9 @@ def discover(switch: str) -> tuple[list[Listing], list[str]]:
                 f'Plugin "{name}" could not be loaded: {cause} '
                 f"Mend or uninstall it, or set {OFF_SWITCH}={name}."
             )
-    return listings, problems
+    problems += [
+        f'Plugin "{each.plugin}" was loaded only in part: {each.clash}'
+        for each in listings
+        if each.clash
+    ]
+    return [each for each in listings if not each.clash], problems

@@ -1,25 +1,27 @@
 """Turn library entries (names, tables and objects) into learners."""
 
 import inspect
-import itertools
 from collections import Counter
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from contextlib import suppress
 from typing import Any, TypeVar
 
 import attrs
-import numpy as np
 from sklearn.base import clone
 
-from odtr_core.components.dotted import check_parameters, distribution_of, dotted_listing
+from odtr_core.components.discovery import Listing
+from odtr_core.components.dotted import distribution_of, dotted_listing
 from odtr_core.components.estimator_parts import has_method, is_compound
+from odtr_core.components.grids import grid_points, is_entry
 from odtr_core.components.learner import ARM_DESIGNS, Learner, Regression
+from odtr_core.components.nesting import build_nested
 from odtr_core.components.protocols import Declarations
-from odtr_core.components.registry import LEARNER_KINDS, build, check_settings, find
+from odtr_core.components.registry import LEARNER_KINDS, check_settings, factory_of, find
+from odtr_core.components.wildcards import covariates_meant
 from odtr_core.errors import ODTRError, suggestion
 
 _Learner = TypeVar("_Learner", bound=Learner)
 _METHODS = {"regression": "predict", "blip_learner": "predict_blip", "rule_learner": "predict"}
-_MOST_GRID_POINTS = 1000
 
 
 def as_regression(entry: Any) -> Regression:
@@ -34,50 +36,36 @@ def resolve(
     entry: Any, kinds: Collection[str] = LEARNER_KINDS, also: Collection[str] = ()
 ) -> list[Learner]:
     """The learners of one entry: several if it has a grid. `also` are more names to suggest."""
-    if isinstance(entry, tuple) and len(entry) == 2 and isinstance(entry[0], str):
-        entry = {"label": entry[0], "name": entry[1]}
-    table = dict(entry) if isinstance(entry, Mapping) else {"name": entry}
+    table = as_table(entry)
     if "name" not in table:
         raise ODTRError(f'The library entry {entry!r} has no "name". Add one, like name = "glm".')
-    label, grid = table.pop("label", None), table.pop("grid", {})
-    learners = []
-    for point in _grid_points(grid, table):
-        learner = _one_learner(table | point, kinds, also)
-        learners.append(attrs.evolve(learner, label=_label(label, point)) if label else learner)
+    label, learners = table.pop("label", None), []
+    for point in grid_points(table):
+        learner = _one_learner(dict(point.setting), kinds, also)
+        if label:
+            learner = attrs.evolve(learner, label=_label(label, point.chosen))
+        learners.append(learner)
     return learners
 
 
-def _grid_points(grid: Any, table: Mapping[str, Any]) -> list[dict[str, Any]]:
-    if isinstance(grid, Mapping):
-        grid = {
-            key: np.asarray(values).tolist() if isinstance(values, np.ndarray | range) else values
-            for key, values in grid.items()
-        }
-    if not isinstance(grid, Mapping) or not all(
-        isinstance(values, list | tuple) and values for values in grid.values()
-    ):
-        raise ODTRError(
-            f"A grid maps parameters to lists, like grid = {{ degree = [1, 2] }}, not {grid!r}."
-        )
-    for key in grid:
-        if key in table:
-            raise ODTRError(f'"{key}" is given both in the grid and beside it. Keep one.')
-    points = list(itertools.islice(itertools.product(*grid.values()), _MOST_GRID_POINTS + 1))
-    if len(points) > _MOST_GRID_POINTS:
-        raise ODTRError(f"A grid may have {_MOST_GRID_POINTS:,} points. Use fewer values.")
-    return [dict(zip(grid, values, strict=True)) for values in points]
+def as_table(entry: Any) -> dict[str, Any]:
+    """A new table for a name, an object, a `(label, learner)` pair or a table."""
+    if isinstance(entry, tuple) and len(entry) == 2 and isinstance(entry[0], str):
+        return {"label": entry[0], "name": entry[1]}
+    return dict(entry) if isinstance(entry, Mapping) else {"name": entry}
 
 
 def _one_learner(table: dict[str, Any], kinds: Collection[str], also: Collection[str]) -> Learner:
     source = table.pop("name")
     shown = dict(table)
     covariates, arms = table.pop("covariates", None), table.pop("arms", None)
-    if isinstance(source, str):
-        listing = dotted_listing(source) if "." in source else find(source, kinds, also)
-        kind, name, estimator = listing.kind, source, build(listing, table)
+    listing = _listing(source, kinds, also) if isinstance(source, str) else None
+    screen = None
+    if "screen" in table and not _has_parameter(listing or source, "screen"):
+        screen = as_screener(table.pop("screen"))
+    if listing:
+        kind, name, estimator = listing.kind, source, build_nested(listing, table)
         supplier = listing.plugin, listing.version
-        if "." in source:
-            check_parameters(source, estimator)
     else:
         kind, name, estimator = _kind_of(source), type(source).__name__, _configured(source, table)
         supplier = distribution_of(type(source).__module__.partition(".")[0])
@@ -95,14 +83,64 @@ def _one_learner(table: dict[str, Any], kinds: Collection[str], also: Collection
         raise ODTRError(f'"{name}" has arms = {arms!r}. {suggestion(arms, ARM_DESIGNS)}')
     if covariates is not None and not (isinstance(covariates, list | tuple) and covariates):
         raise ODTRError(f'The covariates of "{name}" must be a list of names, not {covariates!r}.')
+    if screen and Declarations.of(estimator).per_covariate:
+        raise ODTRError(f'"{name}" fits each covariate on its own. Leave its screen out.')
     return (Regression if kind == "regression" else Learner)(
         kind=kind,
         name=name,
-        label=_label(name.rpartition(".")[2], shown),
+        label=_label(name.rpartition(".")[2], shown.items(), short="." in name),
         parameters=table if isinstance(source, str) else None,
         estimator=estimator,
         covariates=None if covariates is None else tuple(map(str, covariates)),
+        screen=screen,
         arms=arms,
+        supplier=supplier,
+    )
+
+
+def _listing(name: str, kinds: Collection[str], also: Collection[str] = ()) -> Listing:
+    return dotted_listing(name) if "." in name else find(name, kinds, also)
+
+
+def _has_parameter(source: Any, name: str) -> bool:
+    """A learner's own parameter keeps its meaning, though entries have a key of that name."""
+    with suppress(Exception):  # Building it will say what is wrong.
+        factory = factory_of(source) if isinstance(source, Listing) else type(source)
+        return name in inspect.signature(factory).parameters
+    return False
+
+
+def as_screener(entry: Any) -> Learner | None:
+    """False is no screener, as a config has no None to put in a grid."""
+    if entry is None or entry is False:
+        return None
+    table = dict(entry) if isinstance(entry, Mapping) else {"name": entry}
+    source = table.pop("name", None)
+    if isinstance(source, str):
+        listing = _listing(source, ["screener"])
+        name, selector = source, build_nested(listing, table)
+        supplier = listing.plugin, listing.version
+    elif inspect.isclass(source):
+        raise ODTRError(f"screen holds the class {source.__name__}. Pass {source.__name__}().")
+    elif has_method(source, "fit"):
+        name, selector = type(source).__name__, _configured(source, table)
+        supplier = distribution_of(type(source).__module__.partition(".")[0])
+    else:
+        raise ODTRError(
+            f'screen cannot be {entry!r}. Give one screener, such as "lasso" or '
+            '{ name = "correlation", keep = 5 }. To try several, put screen in a grid.'
+        )
+    if not has_method(selector, "get_support"):
+        raise ODTRError(
+            f'"{name}" has no get_support() method, so it cannot be a screener. Use a selector, '
+            "such as scikit-learn's SelectFromModel."
+        )
+    return Learner(
+        kind="screener",
+        name=name,
+        label=_label(name.rpartition(".")[2], table.items(), short=True),
+        parameters=table if isinstance(source, str) else None,
+        estimator=selector,
         supplier=supplier,
     )
 
@@ -131,29 +169,32 @@ def _configured(source: Any, parameters: Mapping[str, Any]) -> Any:
     return estimator
 
 
-def _label(name: Any, settings: Mapping[str, Any]) -> str:
-    shown = ", ".join(f"{key}={_shown(value)}" for key, value in settings.items())
+def _label(name: Any, settings: Iterable[tuple[str, Any]], short: bool = False) -> str:
+    """`short` leaves the modules out of the dotted names within it."""
+    shown = ", ".join(f"{key}={_shown(value, short or key == 'screen')}" for key, value in settings)
     return f"{name}({shown})" if shown else str(name)
 
 
-def _shown(value: Any) -> str:
-    if isinstance(value, Mapping) and "name" in value:
-        return _label(_shown(value["name"]), {k: v for k, v in value.items() if k != "name"})
+def _shown(value: Any, short: bool) -> str:
+    if is_entry(value):
+        name = _shown(value["name"], short)
+        settings = [(key, item) for key, item in value.items() if key != "name"]
+        return _label(name.rpartition(".")[2] if short else name, settings, short)
     if isinstance(value, list | tuple):
-        return f"[{', '.join(map(_shown, value))}]"
+        return f"[{', '.join(_shown(item, short) for item in value)}]"
     return type(value).__name__ if has_method(value, "fit") else str(value)
 
 
+def label_of(entry: Any) -> str:
+    """What results would call an entry that has no grid. Nothing is built."""
+    return str(entry["label"]) if is_entry(entry) and "label" in entry else _shown(entry, False)
+
+
 def for_covariates(learners: Sequence[_Learner], covariates: Sequence[str]) -> list[_Learner]:
-    """Check each learner's covariates, expand the per-covariate ones, and make labels distinct."""
+    """Spell out each learner's covariates, expand the per-covariate ones, make labels distinct."""
     expanded: list[_Learner] = []
     for learner in learners:
-        for name in learner.covariates or ():
-            if name not in covariates:
-                raise ODTRError(
-                    f'"{learner.label}" asks for "{name}", which is not a covariate that it may '
-                    f"use. {suggestion(name, covariates)}"
-                )
+        learner = with_covariates(learner, covariates)
         if learner.declared.per_covariate:
             expanded += [
                 attrs.evolve(learner, covariates=(name,), label=f"{learner.label}[{name}]")
@@ -171,3 +212,11 @@ def for_covariates(learners: Sequence[_Learner], covariates: Sequence[str]) -> l
         seen[label] += 1
         distinct.append(attrs.evolve(learner, label=label))
     return distinct
+
+
+def with_covariates(learner: _Learner, covariates: Sequence[str]) -> _Learner:
+    """The learner, with the names among `covariates` in place of its wildcards."""
+    if learner.covariates is None:
+        return learner
+    meant = covariates_meant(learner.covariates, covariates, learner.label)
+    return attrs.evolve(learner, covariates=meant)

@@ -1,4 +1,4 @@
-"""The five hooks. Each returns a mapping from name to class or factory.
+"""The hooks. Each returns a mapping from name to class or factory, or to a preset's settings.
 
 They fire once, when a plugin is first looked at. The first line of a component's docstring
 describes it in listings.
@@ -56,4 +56,19 @@ def odtr_risk_estimators() -> Factories[RiskEstimator]:
 
     One that also has `estimate(rule, held_out)` can value a rule in `evaluate`.
     """
+    raise NotImplementedError
+
+
+@hookspec
+def odtr_screeners() -> Factories[Any]:
+    """Selectors in scikit-learn's style, with `fit(X, y)` and `get_support()`.
+
+    One chooses the covariates of a library entry that names it as its `screen`.
+    """
+    raise NotImplementedError
+
+
+@hookspec
+def odtr_presets() -> Mapping[str, Mapping[str, Any]]:
+    """Analysis plans by name. Each has keys of a config's [model], and perhaps a `description`."""
     raise NotImplementedError

@@ -3,15 +3,13 @@
 import inspect
 from collections.abc import Callable, Collection, Mapping
 from functools import cache
-from types import SimpleNamespace
 from typing import Any
 
 from odtr_core.components.catalogue import EXTRAS, SUPPLIER, NotInstalledError, UnloadableError
 from odtr_core.components.deferred import Deferred
+from odtr_core.components.discovery import LEARNER_KINDS as LEARNER_KINDS
 from odtr_core.components.discovery import OFF_SWITCH, Listing, discover, listings_of, off_switch
 from odtr_core.errors import ODTRError, quoted, suggestion
-
-LEARNER_KINDS = ("regression", "blip_learner", "rule_learner")
 
 _discovered = cache(discover)
 _registered: dict[tuple[str, ...], Listing] = {}
@@ -24,12 +22,12 @@ def register(plugin: object, name: str | None = None) -> None:
     supplies again.
     """
     name = name or _name_of(plugin)
-    if inspect.isfunction(plugin):
-        plugin = SimpleNamespace(**{plugin.__name__: plugin})
     try:
-        found = listings_of(plugin() if inspect.isclass(plugin) else plugin, name, None)
+        found = listings_of(plugin, name, None)
     except Exception as error:
         raise ODTRError(f'Plugin "{name}" could not be registered: {error}') from error
+    if clash := next(filter(None, (listing.clash for listing in found)), None):
+        raise ODTRError(f'Plugin "{name}" could not be registered: {clash}')
     for listing in found:
         _registered[name, listing.kind, listing.name, _name_of(listing.factory)] = listing
 
@@ -62,7 +60,10 @@ def _name_of(thing: object) -> str:
 
 
 def listings() -> list[Listing]:
-    return [*_discovered(off_switch())[0], *_registered.values()]
+    installed = _discovered(off_switch())[0]
+    # A script that has been packaged may still call `register`, and is then found twice.
+    known = {(each.hook, each.name) for each in installed}
+    return [*installed, *(e for e in _registered.values() if (e.hook, e.name) not in known)]
 
 
 def plugin_problems() -> list[str]:

@@ -65,6 +65,7 @@ def plan_combining(
     rule_only = [candidate.label for candidate in candidates if not candidate.gives_blip]
     if is_auto(metalearner):
         metalearner = preset.metalearner
+        risk = preset.risk if preset.insists_on_risk and is_auto(risk) else risk
     if is_auto(metalearner):
         metalearner = "vote" if rule_only else "blip"
     pooling = choose("metalearner", metalearner)

@@ -17,6 +17,7 @@ from odtr_core.errors import Notes, ODTRError, counted, warn
 from odtr_core.estimators import advising
 from odtr_core.estimators.description import Text, describe, risk_table
 from odtr_core.estimators.planning import plan_analysis, study_for
+from odtr_core.estimators.presets.settings import with_preset
 from odtr_core.estimators.record import record_of
 from odtr_core.estimators.scoring import score
 from odtr_core.learning.advice.fitting import with_advice_models
@@ -169,8 +170,9 @@ class ODTRSuperLearner(BaseEstimator):
             known_propensity: each row's probability of the arm that is not control, or a column
                 for each arm.
         """
-        notes, workers = Notes(), Workers(self.n_jobs, self.progress)
-        given = self.get_params(deep=False)
+        notes = Notes()
+        given = with_preset(self, notes.add, ["propensity"] * (known_propensity is not None))
+        workers = Workers(given["n_jobs"], given["progress"])
         by_row = {
             "clusters": clusters,
             "sample_weight": sample_weight,

@@ -8,13 +8,20 @@ import attrs
 import numpy as np
 
 from odtr_core.components.catalogue import NotInstalledError, UnloadableError, install_command
-from odtr_core.components.entries import for_covariates, resolve
+from odtr_core.components.entries import (
+    as_table,
+    for_covariates,
+    label_of,
+    resolve,
+    with_covariates,
+)
 from odtr_core.components.estimator_parts import has_method
 from odtr_core.components.learner import Learner, Regression
 from odtr_core.components.registry import LEARNER_KINDS
+from odtr_core.components.screening import screens_with_weights
 from odtr_core.data.study import Study
 from odtr_core.errors import Notes, ODTRError, quoted
-from odtr_core.estimators.presets import Preset, as_entries, preset_named, presets
+from odtr_core.estimators.presets import Preset, as_entries, preset_named, preset_names
 
 
 @attrs.define
@@ -60,7 +67,10 @@ class Assembler:
     def _assemble(self, library: str, setting: Any) -> list[Learner]:
         found = list(self._resolve(library, as_entries(setting), None))
         if not found:
-            raise ODTRError(f"{_setting(library)} holds no learner that can be used here. Add one.")
+            problem = f"{_setting(library)} holds no learner that can be used here"
+            if isinstance(setting, Preset) and setting.exclude:
+                raise ODTRError(f"{problem}, as it follows the preset less those excluded. Set it.")
+            raise ODTRError(f"{problem}. Add one.")
         self.entries[library] = [as_plain(entry) for entry, _ in found]
         return [learner for _, learners in found for learner in learners]
 
@@ -68,15 +78,17 @@ class Assembler:
         self, library: str, entries: Sequence[Any], origin: Preset | None
     ) -> Iterator[tuple[Any, list[Learner]]]:
         kinds = LEARNER_KINDS if library == "library" else ["regression"]
-        fallback = origin.fallback.get(library, []) if origin else []
+        kind = self.study.outcome.preset_section
+        fallback = list(origin.entries(library, kind, fallback=True)) if origin else []
         queue = list(entries)
         for entry in queue:
-            if preset := preset_named(entry):
-                preset = preset.for_kind(self.study.outcome.preset_section)
-                yield from self._resolve(library, getattr(preset, library), preset)
+            if preset := preset_named(entry, kind):
+                if preset is not entry:
+                    preset.check_exclude(library, kind)
+                yield from self._resolve(library, list(preset.entries(library, kind)), preset)
                 continue
             try:
-                learners = resolve(entry, kinds, presets())
+                learners = resolve(entry, kinds, preset_names())
             except (NotInstalledError, UnloadableError) as error:
                 if origin is None or origin.fixed:
                     raise
@@ -86,7 +98,12 @@ class Assembler:
                     self.notes.add(f"A learner is passed over. {error}")
                 queue += [extra for extra in fallback if extra not in queue]
                 continue
+            if origin and origin.for_each:
+                entry = _with_keys(entry, learners[0], origin.for_each)
+                learners = resolve(entry, kinds)
+            learners = [with_covariates(each, self._readable(library)) for each in learners]
             for learner in learners:
+                self._note_unweighted_screening(learner)
                 if library == "library":
                     self._restrict_to_rule_covariates(learner)
                 if obstacle := self._obstacle(library, learner):
@@ -99,13 +116,24 @@ class Assembler:
             else:
                 yield entry, learners
 
+    def _readable(self, library: str) -> Sequence[str]:
+        return self.rule_covariates if library == "library" else self.study.encoding.names
+
+    def _note_unweighted_screening(self, learner: Learner) -> None:
+        for each in learner.with_nested():
+            if each.screen and self.study.is_weighted and not screens_with_weights(each.screen):
+                self.notes.add(
+                    f'The screener "{each.screen.label}" cannot take sampling weights, so it '
+                    'chooses without them. Its learner still has them. "lasso" takes weights.'
+                )
+
     def _restrict_to_rule_covariates(self, learner: Learner) -> None:
         if not self._reads_all(learner) and (forgo_q := learner.declared.forgo_q):
             forgo_q()
 
     def _reads_all(self, learner: Learner) -> bool:
         covariates = learner.covariates or self.rule_covariates
-        return set(covariates) >= set(self.study.encoding.names)
+        return not learner.screen and set(covariates) >= set(self.study.encoding.names)
 
     def _obstacle(self, library: str, learner: Learner) -> str | None:
         """Why the learner cannot serve in this library, as the end of a sentence, or None."""
@@ -122,13 +150,9 @@ class Assembler:
         if nuisance and nuisance.needs_weights and not learner.takes_weights:
             return f"cannot take the weights that a {nuisance.role} model needs"
         models_arms = library not in {"library", "propensity_library"}
-        readable = self.rule_covariates if library == "library" else study.encoding.names
-        # A misspelt covariate has its own message, later.
-        columns = len(
-            study.encoding.columns(set(learner.covariates or ()) & set(readable) or readable)
-        )
+        columns = len(study.encoding.columns(learner.covariates or self._readable(library)))
         columns += (study.n_arms - 1) * models_arms + (nuisance.added_columns if nuisance else 0)
-        if (most := declared.most_columns) is not None and columns > most:
+        if (most := declared.most_columns) is not None and columns > most and not learner.screen:
             return f"takes at most {most} columns, and this study gives it {columns}"
         if learner.arms != declared.default_arms and not models_arms:
             return f'has arms = "{learner.arms}", a setting for outcome learners only'
@@ -140,6 +164,22 @@ class Assembler:
             if not learner.gives_probabilities:
                 return "is a classifier that gives no probabilities"
         return None
+
+
+def _with_keys(entry: Any, learner: Learner, keys: Mapping[str, Any]) -> Any:
+    """A preset's entry, with those of the `keys` that it has a use for and does not set itself."""
+    table, declared = as_table(entry), learner.declared
+    added = {
+        key: value
+        for key, value in keys.items()
+        if key not in table and key not in table.get("grid", {})
+        if not (key == "screen" and declared.per_covariate)
+    }
+    if declared.intercept_only or not added:
+        return entry
+    if "label" in table:
+        table["label"] = label_of({"name": table["label"], **added})
+    return table | added
 
 
 def _setting(library: str) -> str:

@@ -13,14 +13,11 @@ from odtr_core.data.study import Study
 from odtr_core.errors import Notes, ODTRError, quoted
 from odtr_core.estimators.libraries import Assembler
 from odtr_core.estimators.presets import Preset
+from odtr_core.estimators.presets import is_auto as is_auto
 from odtr_core.learning.nuisances.nuisances import NuisancePlan
 from odtr_core.learning.nuisances.propensity import Propensity
 
 _LIBRARIES = ("outcome_library", "missingness_library", "hazard_library", "censoring_library")
-
-
-def is_auto(setting: Any) -> bool:
-    return isinstance(setting, str) and setting == "auto"
 
 
 def is_randomized(propensity: Any) -> bool:
@@ -50,7 +47,7 @@ def plan_nuisances(
         needed.insert(1, Propensity())
         asked[Propensity.library] = propensity
     libraries = {
-        name: assembler.regressions(name, preset.name if is_auto(setting) else setting)
+        name: assembler.regressions(name, preset if is_auto(setting) else setting)
         for name, setting in asked.items()
     }
     return NuisancePlan(

@@ -15,6 +15,7 @@ from odtr_core.data.stages.stage import as_stages
 from odtr_core.data.stages.study import as_table
 from odtr_core.errors import Notes
 from odtr_core.estimators.description import Text
+from odtr_core.estimators.presets.settings import with_preset
 from odtr_core.estimators.stages.description import describe, heading, strata_of, written
 from odtr_core.estimators.stages.fitting import fit_stages, on_all_rows
 from odtr_core.estimators.stages.planning import plan_stages
@@ -88,10 +89,10 @@ class SequentialODTR(BaseEstimator):
     @classmethod
     def from_config(cls, path: str | PathLike[str]) -> Self:
         """The estimator that the `[[stage]]` and `[model]` tables of a TOML file describe."""
-        from odtr_core.estimators.config.loading import load_config
+        from odtr_core.estimators.config.loading import load_config, with_its_preset
         from odtr_core.estimators.config.stages import sequential_arguments
 
-        return cls(**sequential_arguments(load_config(path)))
+        return cls(**sequential_arguments(with_its_preset(load_config(path))))
 
     def fit(self, X: Any, y: Any, *, clusters: Any = None, sample_weight: Any = None) -> Self:
         """Learn the rules.
@@ -101,8 +102,9 @@ class SequentialODTR(BaseEstimator):
             y: the outcome after the last stage; it may have missing values.
             clusters, sample_weight: as for `ODTRSuperLearner`.
         """
-        notes, workers = Notes(), Workers(self.n_jobs, self.progress)
-        given = self.get_params(deep=False)
+        notes = Notes()
+        given = with_preset(self, notes.add)
+        workers = Workers(given["n_jobs"], given["progress"])
         with one_thread():
             analysis = plan_stages(
                 given, X, y, notes, clusters=clusters, sample_weight=sample_weight
@@ -212,7 +214,8 @@ class SequentialODTR(BaseEstimator):
 def restored(rule: SequentialRule, record: SequentialRecord) -> SequentialODTR:
     """The estimator that a saved file describes."""
     stages = list(as_stages(record.settings["stages"]))
-    return set_fitted(SequentialODTR(**record.settings | {"stages": stages}), rule, record)
+    settings: dict[str, Any] = record.settings | {"stages": stages}
+    return set_fitted(SequentialODTR(**settings), rule, record)
 
 
 def set_fitted(model: _Model, rule: SequentialRule, record: SequentialRecord) -> _Model:

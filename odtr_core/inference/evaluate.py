@@ -17,6 +17,7 @@ from odtr_core.estimators.estimator import ODTRSuperLearner, set_fitted
 from odtr_core.estimators.fixed_rule import nuisances_for_fixed_rule
 from odtr_core.estimators.planning import plan_analysis, study_for, with_floats
 from odtr_core.estimators.policy_settings import plan_policy
+from odtr_core.estimators.presets.settings import with_preset
 from odtr_core.estimators.record import record_of, versions
 from odtr_core.estimators.sequential import SequentialODTR
 from odtr_core.inference.curves import with_curves
@@ -121,8 +122,9 @@ def evaluate(
             "outcome_predictions is for a fixed rule: a learned one needs Q fitted anew in each "
             "fold. Leave it out, and use outcome_library."
         )
-    model.set_params(**settings)
-    notes, workers = Notes(), Workers(model.n_jobs, model.progress)
+    notes, stated = Notes(), [*settings, *["propensity"] * (known_propensity is not None)]
+    model.set_params(**with_preset(model.set_params(**settings), notes.add, stated))
+    workers = Workers(model.n_jobs, model.progress)
     given = with_floats(model.get_params(deep=False))
     for message in misuses_of_a_fitted_rule(rule, settings):
         notes.add(message)

@@ -52,9 +52,10 @@ def combine_on_fold(
 
 def _member(library: Library, learner: Learner, weight: float, left_out: LeftOut) -> Member:
     nuisances, declared = library.nuisances, learner.declared
-    covariates = learner.covariates or library.plan.rule_covariates
+    candidate = library.fit(learner, left_out).model
+    covariates = candidate.learner.covariates or library.plan.rule_covariates  # As screened.
     return Member(
-        candidate=library.fit(learner, left_out).model,
+        candidate=candidate,
         weight=float(weight),
         columns=nuisances.study.encoding.columns(covariates),
         q=nuisances.q_model(left_out, declared.outcome_learner) if declared.needs_q else None,

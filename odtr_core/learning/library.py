@@ -10,6 +10,7 @@ import numpy as np
 from odtr_core.arrays import Indices, Mask, Matrix, Vector
 from odtr_core.components.learner import Learner
 from odtr_core.components.sample import Sample
+from odtr_core.components.screening import ScreeningRows
 from odtr_core.components.weighing import HeldOut, Predictions
 from odtr_core.data.folds import NOTHING, LeftOut
 from odtr_core.data.outcomes.interface import Outcome
@@ -17,6 +18,7 @@ from odtr_core.errors import ODTRError
 from odtr_core.learning.candidates.candidate import fit_candidate
 from odtr_core.learning.nuisances.nuisances import Estimates, Nuisances
 from odtr_core.learning.plan import Plan
+from odtr_core.learning.screening import screened
 from odtr_core.workers.store import Fit, Job, Split
 
 
@@ -30,8 +32,13 @@ class CandidateJob(Job):
         study = split.study
         if np.isnan(self.estimates.q).any():
             raise ValueError("its outcome learner failed")
-        columns = study.encoding.columns(self.covariates)
-        candidate = fit_candidate(self.learner, self._sample(split, training, columns, seed))
+
+        def to_screen(columns: Indices) -> ScreeningRows:
+            return ScreeningRows.of(self._sample(split, training, columns, seed))
+
+        learner = screened(self.learner, study.encoding, self.covariates, to_screen, seed)
+        columns = study.encoding.columns(learner.covariates or self.covariates)
+        candidate = fit_candidate(learner, self._sample(split, training, columns, seed))
         # A fit on all rows has none left out. It predicts a few, to show now that it can.
         rows = ~training if self.left_out else np.arange(len(training)) < 100
         X = study.features(rows, columns, training=training)

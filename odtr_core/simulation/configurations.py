@@ -5,10 +5,11 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from odtr_core.errors import ODTRError, suggestion
+from odtr_core.errors import ODTRError, suggestion, warn
 from odtr_core.estimators.estimator import ODTRSuperLearner
 from odtr_core.estimators.libraries import as_plain
-from odtr_core.estimators.presets import as_entries, presets
+from odtr_core.estimators.presets import as_entries, preset_names, presets
+from odtr_core.estimators.presets.settings import with_preset
 
 Arguments: TypeAlias = dict[str, Any]  # Every argument of the estimator.
 
@@ -77,7 +78,7 @@ def _estimator(given: Any) -> ODTRSuperLearner:
             f"{given!r} is not a configuration. Give a preset, the path of a config file, or an "
             "ODTRSuperLearner."
         )
-    if given in presets():
+    if given in preset_names():
         return ODTRSuperLearner(given)
     library, *how = given.split("/")
     if len(how) == 2 and library.startswith("paper-") and library in presets():
@@ -87,12 +88,12 @@ def _estimator(given: Any) -> ODTRSuperLearner:
     raise ODTRError(
         f'There is no configuration called "{given}". Give a preset, one of the paper\'s such as '
         f'"paper-ml/blip/mse", or a file that ends in .toml. '
-        + suggestion(given, [*presets(), *PAPER])
+        + suggestion(given, [*preset_names(), *PAPER])
     )
 
 
 def _arguments(name: str, estimator: ODTRSuperLearner) -> Arguments:
-    arguments: Arguments = estimator.get_params(deep=False)
+    arguments: Arguments = with_preset(estimator, warn)
     if arguments["horizon"] is not None or arguments["target"] != "rmst":
         raise ODTRError(
             f'The configuration "{name}" sets horizon or target, but these belong to a scenario, '

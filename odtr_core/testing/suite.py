@@ -5,15 +5,16 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from odtr_core.components.discovery import HOOKS
-from odtr_core.components.entries import resolve
+from odtr_core.components.entries import as_screener, resolve
 from odtr_core.components.estimator_parts import has_method
 from odtr_core.components.registry import LEARNER_KINDS, build, find, listings
 from odtr_core.errors import ODTRError, quoted, suggestion
-from odtr_core.testing import learners, metalearners, risks
+from odtr_core.testing import learners, metalearners, risks, screeners
 from odtr_core.testing.expectations import sent_to_a_worker
 from odtr_core.workers.pool import one_thread
 
 _METHOD_OF = {"metalearner": "combine", "risk": "risk"}
+_KINDS = [kind for kind in HOOKS if kind != "preset"]
 
 
 def check_component(entry: Any, *, kind: str | None = None, covariates: Sequence[str] = ()) -> None:
@@ -21,16 +22,19 @@ def check_component(entry: Any, *, kind: str | None = None, covariates: Sequence
 
     Args:
         entry: a registered name, a `{"name": ..., **parameters}` table, or an unfitted object.
-        kind: "regression", "blip_learner", "rule_learner", "metalearner" or "risk". It is needed
-            only where components of several kinds have the same name.
+        kind: "regression", "blip_learner", "rule_learner", "metalearner", "risk" or "screener".
+            It is needed only where components of several kinds have the same name.
         covariates: names that a learner looks for in `sample.feature_names`. The trial always
             has "age", "marker", "stage" and "female".
     """
-    if kind is not None and kind not in HOOKS:
-        raise ODTRError(f'"{kind}" is not a kind of component. {suggestion(kind, HOOKS)}')
+    if kind is not None and kind not in _KINDS:
+        raise ODTRError(f'"{kind}" is not a kind of component. {suggestion(kind, _KINDS)}')
     parameters = dict(entry) if isinstance(entry, Mapping) else {"name": entry}
     source = parameters.pop("name", None)
     kind = kind or _kind_of(source)
+    if kind == "screener" and (screen := as_screener(entry)):
+        _run(screen.label, screeners.CHECKS, screen, on_copies=True)
+        return
     if kind in _METHOD_OF:
         named = isinstance(source, str)
         component = build(find(source, [kind]), parameters) if named else source
@@ -46,9 +50,13 @@ def _kind_of(source: Any) -> str | None:
     """None leaves it to the library to tell which kind of learner this is."""
     if isinstance(source, str):
         kinds = sorted({listing.kind for listing in listings() if listing.name == source})
+        # "lasso" and "forest" are as likely to be a plugin's learners as the core's screeners.
+        kinds = [kind for kind in kinds if kind != "screener"] or kinds
         if len(kinds) > 1:
             raise ODTRError(f'"{source}" is of the kinds {quoted(kinds)}. Choose one with kind=.')
-        return None if "." in source else find(source, HOOKS).kind
+        return None if "." in source else find(source, set(kinds) & set(_KINDS) or _KINDS).kind
+    if has_method(source, "get_support") and not has_method(source, "predict"):
+        return "screener"
     return next((kind for kind, method in _METHOD_OF.items() if has_method(source, method)), None)
 
 

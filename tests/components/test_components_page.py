@@ -19,6 +19,7 @@ SECTIONS = {
     "rule_learner": "Rule learners",
     "metalearner": "Metalearners",
     "risk": "Risks and value estimators",
+    "screener": "Screeners",
 }
 DECLARATIONS = {
     ("takes_weights", False): "Takes no weights.",

@@ -132,3 +132,25 @@ def test_listing_the_components_imports_no_heavy_library():
     imported = set(output.stdout.split())
     assert "odtr_boosting.plugin" in imported
     assert not imported & {"numpy", "scipy", "pandas", "sklearn", "numba", "lightgbm", "xgboost"}
+
+
+@pytest.mark.parametrize("target", ["Hooks", "odtr_regressions"])
+def test_an_entry_point_may_name_a_class_or_a_function(install, tmp_path, target):
+    hooks = "class Hooks:\n @hookimpl\n def odtr_regressions(self): return {'zero': Zero}"
+    install("good", PLUGIN + hooks)
+    entry_points = tmp_path / "odtr_good-1.2.dist-info" / "entry_points.txt"
+    entry_points.write_text(f"[odtr]\ngood = odtr_good:{target}\n")
+    assert as_regression("zero").supplier == ("odtr-good", "1.2")
+
+
+def test_a_packaged_plugin_that_still_registers_itself_is_found_once(install):
+    source = PLUGIN.replace(": Zero}", ": lambda: Zero()}")
+    install("good", source + "import odtr_core; odtr_core.register(odtr_regressions)")
+    assert as_regression("zero").supplier == ("odtr-good", "1.2")
+
+
+def test_a_learner_named_like_a_preset_is_refused_and_the_plugins_others_work(install):
+    install("good", PLUGIN.replace('{"zero": Zero}', '{"zero": Zero, "fast": Zero}'))
+    assert names() & {"zero", "fast"} == {"zero"}
+    [problem] = plugin_problems()
+    assert '"odtr-good" was loaded only in part: its regression "fast" is named like' in problem

@@ -40,6 +40,20 @@ def odtr_blip_learners() -> Factories[BlipLearner]:
 
 
 @hookimpl
+def odtr_screeners() -> Factories[Any]:
+    module = "odtr_core.components.builtin.screeners"
+    return {
+        "correlation": deferred(
+            f"{module}:Correlation", "The covariates that go with the target, each on its own."
+        ),
+        "lasso": deferred(f"{module}:Lasso", "The covariates that a cross-validated lasso uses."),
+        "forest": deferred(
+            f"{module}:ForestImportance", "The covariates that matter most to a forest."
+        ),
+    }
+
+
+@hookimpl
 def odtr_metalearners() -> Factories[Metalearner]:
     module = "odtr_core.components.builtin.metalearners"
     return {

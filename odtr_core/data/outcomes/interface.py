@@ -9,6 +9,7 @@ import numpy as np
 
 from odtr_core.arrays import Indices, Mask, Matrix, Stack, Vector
 from odtr_core.components.learner import Regression
+from odtr_core.components.screening import ScreeningRows
 from odtr_core.components.stacked_model import Model, StackedModel
 from odtr_core.errors import Notes
 
@@ -49,6 +50,10 @@ class Nuisance(ABC):
         self, learner: Regression, study: "Study", training: Mask, columns: Indices, seed: int
     ) -> Model:
         """One learner, fitted to the `training` rows and these encoded `columns`."""
+
+    @abstractmethod
+    def screening_rows(self, study: "Study", training: Mask, columns: Indices) -> ScreeningRows:
+        """What a screener sees of the same fit."""
 
     @abstractmethod
     def least_squares(

@@ -9,6 +9,7 @@ import numpy as np
 from odtr_core.arrays import Indices, Mask, Matrix, Stack, Vector
 from odtr_core.components.learner import Regression
 from odtr_core.components.outcome_model import fit_outcome_model
+from odtr_core.components.screening import ScreeningRows
 from odtr_core.components.stacked_model import Model, StackedModel
 from odtr_core.data.outcomes.interface import (
     Completed,
@@ -46,6 +47,17 @@ class OutcomeRegression(Nuisance):
         clusters = None if study.clusters is None else study.clusters[rows]
         return fit_outcome_model(
             learner, X, treatment, y[rows], weights, study.n_arms, seed, clusters
+        )
+
+    def screening_rows(self, study: "Study", training: Mask, columns: Indices) -> ScreeningRows:
+        y = self.response(study)
+        rows = training & ~np.isnan(y)
+        return ScreeningRows(
+            X=study.features(rows, columns, training=training),
+            responses=y[rows, None],
+            weights=study.weights[rows],
+            clusters=None if study.clusters is None else study.clusters[rows],
+            treatment=study.treatment[rows],
         )
 
     def least_squares(

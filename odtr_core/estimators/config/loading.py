@@ -11,7 +11,7 @@ import attrs
 
 from odtr_core.data.reading.decoding import find_encoding
 from odtr_core.data.reading.formats import expanded, not_a_file
-from odtr_core.errors import ODTRError
+from odtr_core.errors import ODTRError, warn
 from odtr_core.estimators.config.checking import structure
 from odtr_core.estimators.config.flags import parse_flags
 from odtr_core.estimators.config.schema import KEYS, TABLE_OF, Config, given, updated
@@ -33,7 +33,7 @@ def model_arguments(path: str | os.PathLike[str]) -> dict[str, Any]:
     config = load_config(path)
     if config.stages:
         raise ODTRError(f'"{path}" has [[stage]] tables. Open it with SequentialODTR.from_config.')
-    return given(config.model)
+    return given(with_its_preset(config).model)
 
 
 def with_flags(config: Config, flags: Mapping[str, Any]) -> Config:
@@ -41,7 +41,28 @@ def with_flags(config: Config, flags: Mapping[str, Any]) -> Config:
     document = {table: given(getattr(config, table)) for table in KEYS}
     for key, value in parse_flags(flags).items():
         document[TABLE_OF[key]][key] = value
-    return attrs.evolve(structure(document, "the flags"), stages=config.stages)
+    return with_its_preset(attrs.evolve(structure(document, "the flags"), stages=config.stages))
+
+
+def with_its_preset(config: Config) -> Config:
+    """`config`, with the settings of a plugin's preset wherever it has none of its own.
+
+    Some decide how the file is read, so they cannot wait for the estimator.
+    """
+    arguments = given(config.model)
+    if "library" not in arguments:
+        return config
+    from odtr_core.estimators.presets import leading_preset  # Advice does without the learners.
+    from odtr_core.estimators.presets.settings import check_available, preset_settings
+
+    if config.stages:
+        from odtr_core.estimators.sequential import SequentialODTR
+
+        preset = leading_preset(arguments["library"])
+        check_available(preset.name, preset.settings, SequentialODTR([]).get_params(deep=False))
+    unset = set(KEYS["model"]) - arguments.keys()
+    unset -= {"propensity"} if config.data.known_propensity else set()
+    return updated(config, preset_settings(arguments, unset, warn))
 
 
 def _document(path: Path) -> dict[str, Any]:

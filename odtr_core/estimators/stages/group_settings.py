@@ -18,7 +18,8 @@ from odtr_core.data.stages.stage import Stage, names_in
 from odtr_core.errors import Notes, ODTRError, quoted
 from odtr_core.estimators.estimator import ODTRSuperLearner
 from odtr_core.estimators.nuisance_settings import is_auto
-from odtr_core.estimators.presets import as_entries, preset_named, presets
+from odtr_core.estimators.presets import as_entries, leading_preset, preset_named, preset_names
+from odtr_core.estimators.presets.settings import note_unused, preset_settings
 
 
 def group_settings(
@@ -28,7 +29,7 @@ def group_settings(
     settings = ODTRSuperLearner().get_params(deep=False)
     settings |= {name: value for name, value in given.items() if name in settings}
     if stage.library is not None:
-        settings["library"] = stage.library
+        settings = _with_own_library(settings, stage, notes)
     if not group.study.outcome.binary:
         settings["outcome_library"] = _without_classifiers(settings["outcome_library"], notes)
     if group.study.n_arms == 1:
@@ -41,6 +42,18 @@ def group_settings(
         settings["rule_covariates"] = [n for n in names_in(stage.rule_covariates) if n in usable]
     cost = _by_arm(stage.cost, design)
     return settings | {"cost": _on_offer(cost, design, group, "cost")}
+
+
+def _with_own_library(settings: dict[str, Any], stage: Stage, notes: Notes) -> dict[str, Any]:
+    """Of the settings of a plugin's preset, only the propensity can be one stage's own."""
+    settings = settings | {"library": stage.library}
+    is_unset = is_auto(settings["propensity"]) and stage.known_propensity is None
+    preset = leading_preset(stage.library)
+    settings |= preset_settings(settings, ["propensity"] * is_unset, notes.add)
+    others = {key: value for key, value in preset.settings.items() if key != "propensity"}
+    used = settings | {key: value for key, value in stage.arguments().items() if key in others}
+    note_unused(preset.name, others, used, notes.add)
+    return settings
 
 
 def cost_of_only_arm(stage: Stage, design: StageDesign, group: Group) -> Vector:
@@ -101,7 +114,7 @@ def _without_classifiers(library: Any, notes: Notes) -> Any:
         return library
     kept, classifiers = [], []
     for entry in as_entries(library):
-        learners = [] if preset_named(entry) else resolve(entry, LEARNER_KINDS, presets())
+        learners = [] if preset_named(entry) else resolve(entry, LEARNER_KINDS, preset_names())
         labels = [r.label for r in learners if isinstance(r, Regression) and r.is_classifier]
         classifiers += labels
         kept += [entry] * (not labels)

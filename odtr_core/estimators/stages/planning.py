@@ -180,7 +180,10 @@ def _resolved(
     folds: FoldPlan,
     by_group: Mapping[Group, dict[str, Any]],
 ) -> dict[str, Any]:
-    """Presets are spelled out, if they came to the same learners in every group."""
+    """Presets are spelled out, if they came to the same learners in every group of a stage.
+
+    Only the candidates and the propensity can be written stage by stage.
+    """
 
     def found(name: str, stage: int | None = None) -> list[Any]:
         values = [
@@ -196,14 +199,20 @@ def _resolved(
         if design.only_if:
             table["only_if"] = [str(condition) for condition in design.only_if]
     shared = {name: found(name) for name in _FROM_PRESETS}
-    fitted = [found("propensity", stage) for stage in range(len(stages))]
+    of_a_stage = ["propensity"]
+    if len(shared["library"]) > 1:
+        del shared["library"]
+        of_a_stage.append("library")
+    own = [{name: found(name, stage) for name in of_a_stage} for stage in range(len(stages))]
     spelled = {}
-    if all(len(each) <= 1 for each in (*shared.values(), *fitted)):
+    if all(len(values) <= 1 for each in (shared, *own) for values in each.values()):
         spelled = {name: values[0] for name, values in shared.items() if values}
-        for table, values in zip(tables, fitted, strict=True):
-            table.update({"propensity": values[0]} if values else {})
+        for table, each in zip(tables, own, strict=True):
+            table.update({name: values[0] for name, values in each.items() if values})
             if "library" in spelled:
                 table.pop("library", None)
+        if "library" in of_a_stage:  # No stage reads it now, but it must name no preset.
+            spelled["library"] = found("library")[0]
     known = {
         "stages": tables,
         "event": study.people.outcome.event,

@@ -14,6 +14,7 @@ from odtr_core.data.stages.study import SequentialStudy
 from odtr_core.errors import Notes, ODTRError, counted, quoted, suggestion
 from odtr_core.estimators.estimator import ODTRSuperLearner
 from odtr_core.estimators.nuisance_settings import is_auto
+from odtr_core.estimators.presets.settings import with_preset
 from odtr_core.estimators.sequential import SequentialODTR, set_fitted
 from odtr_core.estimators.stages.fitting import fit_stages, on_all_rows, versions_of
 from odtr_core.estimators.stages.planning import plan_stages
@@ -54,8 +55,9 @@ def evaluate_stages(
     """The arguments are those of `evaluate`, and `keeps_rules` that of `Task`."""
     check_options(compare, interval, cross_validate=True)
     learns, estimator = isinstance(rule, SequentialODTR), _estimator_name(estimator)
-    model = _configured(rule, stages, settings)
-    notes, workers = Notes(), Workers(model.n_jobs, model.progress)
+    notes, model = Notes(), _configured(rule, stages, settings)
+    model.set_params(**with_preset(model, notes.add, settings))
+    workers = Workers(model.n_jobs, model.progress)
     for message in misuses_of_a_fitted_rule(rule, settings):
         notes.add(message)
     with one_thread():

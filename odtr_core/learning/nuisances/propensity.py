@@ -8,6 +8,7 @@ import numpy as np
 from odtr_core.arrays import Indices, Mask, Matrix, Stack, Vector
 from odtr_core.components.learner import Regression
 from odtr_core.components.outcome_model import finite_columns, fit_mean
+from odtr_core.components.screening import ScreeningRows
 from odtr_core.components.stacked_model import Model
 from odtr_core.data.outcomes.interface import Nuisance, TrainTest, lowest_probability
 from odtr_core.data.study import Study
@@ -46,6 +47,15 @@ class Propensity(Nuisance):
             fit_mean(learner, X, 1.0 * (treatment == arm), weights, seed, clusters) for arm in arms
         ]
         return PropensityModel(regressions=tuple(fits))
+
+    def screening_rows(self, study: Study, training: Mask, columns: Indices) -> ScreeningRows:
+        received = np.eye(study.n_arms)[study.treatment[training]]
+        return ScreeningRows(
+            X=study.features(training, columns, training=training),
+            responses=received[:, 1:] if study.n_arms == 2 else received,
+            weights=study.weights[training],
+            clusters=None if study.clusters is None else study.clusters[training],
+        )
 
     def least_squares(
         self, study: Study, stack: Stack, training: Mask, splits: Sequence[TrainTest]

@@ -1,6 +1,7 @@
 """A SuperLearner for one nuisance, on every training set that the analysis needs."""
 
 from collections.abc import Sequence
+from functools import partial
 from itertools import compress
 from typing import Any
 
@@ -14,22 +15,27 @@ from odtr_core.components.stacked_model import StackedModel
 from odtr_core.data.folds import NOTHING, LeftOut
 from odtr_core.data.outcomes.interface import Nuisance
 from odtr_core.errors import ODTRError
+from odtr_core.learning.screening import screened
 from odtr_core.workers.store import Fit, FitStore, Job, Split
 
 
 @attrs.frozen(kw_only=True, eq=False)
 class NuisanceJob(Job):
+    """Its model is a pair: what was fitted, and the encoded columns that this reads."""
+
     learner: Regression
     target: tuple[Nuisance, bool]  # And whether the training rows are predicted too.
 
     def fit_and_predict(self, split: Split, training: Mask, seed: int) -> tuple[Any, Any]:
         study, (nuisance, everywhere) = split.study, self.target
-        columns = study.encoding.columns(self.learner.covariates)
-        model = nuisance.fit(self.learner, study, training, columns, seed)
+        to_screen = partial(nuisance.screening_rows, study, training)
+        learner = screened(self.learner, study.encoding, self.learner.covariates, to_screen, seed)
+        columns = study.encoding.columns(learner.covariates)
+        model = nuisance.fit(learner, study, training, columns, seed)
         wanted = ~training | everywhere
         if not wanted.any():
-            return model, None
-        return model, model.predict(study.features(wanted, columns, training=training))
+            return (model, columns), None
+        return (model, columns), model.predict(study.features(wanted, columns, training=training))
 
 
 @attrs.frozen(eq=False)
@@ -73,11 +79,8 @@ class Stacker:
     def model(self, only: Regression | None = None, left_out: LeftOut = NOTHING) -> StackedModel:
         """The stack, or one learner, as fitted without `left_out`."""
         learners, weights = self._members(left_out, only)
-        return StackedModel(
-            models=tuple(self._fit(learner, left_out).model for learner in learners),
-            columns=tuple(self.store.split.study.encoding.columns(r.covariates) for r in learners),
-            weights=weights,
-        )
+        models, columns = zip(*(self._fit(r, left_out).model for r in learners), strict=True)
+        return StackedModel(models=models, columns=columns, weights=weights)
 
     def weights(self, left_out: LeftOut) -> Vector:
         """Least squares on the simplex, over the training rows and the learners that worked."""

@@ -11,6 +11,7 @@ from scipy.special import logit
 from odtr_core.arrays import Indices, Mask, Matrix, Stack, Vector
 from odtr_core.components.learner import Regression
 from odtr_core.components.outcome_model import OutcomeModel, fit_outcome_model
+from odtr_core.components.screening import ScreeningRows
 from odtr_core.components.stacked_model import Model, StackedModel
 from odtr_core.data.outcomes.interface import Nuisance, TrainTest
 from odtr_core.data.outcomes.survival.follow_up import FollowUp, ratio
@@ -115,6 +116,20 @@ class _Hazard(Nuisance):
             regression=regression,
             periods=periods,
             period_columns=period_columns,
+        )
+
+    def screening_rows(self, study: "Study", training: Mask, columns: Indices) -> ScreeningRows:
+        people = follow_up_of(study)[training]
+        response, weights = self.table(Periods.of(people, study.n_arms, self.horizon), people)
+        has_events = (weights * response).any(axis=0)
+        person, period = np.nonzero(weights * (has_events if has_events.any() else 1))
+        return ScreeningRows(
+            X=study.features(training, columns, training=training)[person],
+            responses=response[person, period, None],
+            weights=weights[person, period],
+            clusters=study.units[training][person],
+            treatment=people.arm[person],
+            period=period,
         )
 
     def least_squares(
