@@ -12,6 +12,7 @@ def odtr_regressions() -> dict[str, Callable[..., Any]]:
         "bayesian_splines": deferred(
             "odtr_splines.bayesian.learner:BayesianSplines",
             "Bayesian average of small spline models, with separate terms for the effect.",
+            plain="odtr_splines.bayesian.learner:PlainBayesianSplines",
         ),
         "earth": deferred(
             "odtr_splines.earth:Earth",

@@ -1,11 +1,15 @@
+import itertools
+
 import numpy as np
 import pytest
 from scipy.special import expit
+from scipy.stats import multivariate_normal
 
 from odtr_core import ODTRError
 from odtr_splines.bayesian import learner, noise
 from odtr_splines.bayesian.averaging import average
 from odtr_splines.bayesian.chain import VARIANCE_FLOOR, Draws, Rows, advance
+from odtr_splines.bayesian.indices import SpikeAndSlab, find_indices
 from odtr_splines.bayesian.learner import BayesianSplines
 from odtr_splines.bayesian.prior import SIZES, adapted, arm_codes
 from odtr_splines.bayesian.proposals import KNOTS
@@ -193,3 +197,98 @@ def test_posterior_draws_have_the_spread_of_least_squares(monkeypatch, sampled_r
     parameters = draws.var(axis=0).mean() * 1500 / 0.5**2
     assert 0.75 * 3 < parameters < 1.25 * 4
     assert draws.mean(axis=0) == pytest.approx(model.predict(people), abs=0.012)
+
+
+def test_a_curve_along_a_sum_of_covariates_needs_the_indices():
+    rng = np.random.default_rng(12)
+    X, arm = rng.normal(size=(600, 12)), rng.integers(2, size=600)
+    q = np.array([np.exp(0.3 * X[:, :8].sum(axis=1) + 1), X[:, 0]])
+    y = q[arm, np.arange(600)] + rng.normal(size=600)
+    with_indices, without = (blips(X, arm, y, indices=each) for each in (True, False))
+    assert error(with_indices, q[1] - q[0]) < 0.6 * error(without, q[1] - q[0])
+
+
+def test_indices_that_do_not_beat_the_chain_change_nothing():
+    rng = np.random.default_rng(13)
+    X, arm = rng.normal(size=(500, 6)), rng.integers(2, size=500)
+    y = X[:, 0] + X[:, 1] + 2 * X[:, 2] * X[:, 3] + arm * X[:, 4] + rng.normal(size=500)
+    np.testing.assert_array_equal(blips(X, arm, y, indices=True), blips(X, arm, y))
+
+
+def test_a_rows_index_is_close_to_that_of_a_fit_without_it():
+    rng = np.random.default_rng(14)
+    columns, arm, ones = rng.normal(size=(6, 120)), np.zeros(120, int), np.ones(120)
+    y = columns.sum(axis=0) + rng.normal(size=120)
+    [index] = find_indices(columns, arm, 1, y, ones)
+    refitted = []
+    for row in range(40):
+        rest = np.arange(120) != row
+        [without] = find_indices(columns[:, rest], arm[rest], 1, y[rest], ones[rest])
+        refitted.append(without.weights @ columns[:, row])
+    in_sample = (index.weights @ columns)[:40]
+    assert error(index.values[:40], refitted) < 0.6 * error(in_sample, refitted)
+
+
+def test_the_spike_and_slab_mean_is_that_of_all_models_enumerated():
+    rng = np.random.default_rng(15)
+    design = rng.normal(size=(6, 60))
+    target = np.array([0.8, -0.5, 0.25, 0, 0, 0]) @ design + rng.normal(size=60)
+    posterior = SpikeAndSlab(6, target.var())
+    for _ in range(10):
+        posterior.update(design, target, 1.0)
+    means, chances = [], []
+    for held in map(np.array, itertools.product([False, True], repeat=6)):
+        covariance = np.eye(60) + posterior.slab * design[held].T @ design[held]
+        prior = np.where(held, posterior.share, 1 - posterior.share).prod()
+        chances.append(prior * multivariate_normal(cov=covariance).pdf(target))
+        means.append(held * posterior.slab * (design @ np.linalg.solve(covariance, target)))
+    assert posterior.mean == pytest.approx(np.average(means, 0, chances), abs=0.01)
+
+
+def test_a_chain_that_has_not_settled_goes_on_except_to_cross_validate():
+    rng = np.random.default_rng(16)
+    X = rng.normal(size=(1000, 15))
+    mean = 3 * ((X[:, :5] > 0.3) * (X[:, 5:10] < 0.5) * X[:, 10:]).sum(axis=1)
+    y, settings = mean + rng.normal(size=1000), {"chains": 1, "moves": 1500, "random_state": 0}
+    short = BayesianSplines(**settings).fit(X, y).predict(X)
+    longer = BayesianSplines(final_moves=50_000, **settings)
+    assert error(longer.fit(X, y).predict(X), mean) < 0.6 * error(short, mean)
+    longer.for_cross_validation()
+    np.testing.assert_array_equal(longer.fit(X, y).predict(X), short)
+
+
+@pytest.mark.parametrize("binary", [False, True])
+def test_all_rows_add_an_effect_that_the_subsample_could_not_show(monkeypatch, binary):
+    monkeypatch.setattr(learner, "SAMPLED_ROWS", 600)
+    rng, rows = np.random.default_rng(17), 60_000
+    X, arm = rng.normal(size=(rows, 8)), rng.integers(2, size=rows)
+    q = np.array([X[:, 0], X[:, 0] + 2 * (X[:, 1] > 0.37) + (0.3 if binary else 0.1) * X[:, 7]])
+    q = expit(q) if binary else q
+    mean = q[arm, np.arange(rows)]
+    y = rng.random(rows) < mean if binary else mean + rng.normal(size=rows)
+    grown, refitted, truth = blips(X, arm, y, grow=True), blips(X, arm, y), q[1] - q[0]
+    assert grown @ X[:, 7] == pytest.approx(truth @ X[:, 7], rel=0.3)
+    assert error(grown, truth) < 0.6 * error(refitted, truth)
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+def test_growth_fits_less_of_uneven_noise_than_a_refit_does(monkeypatch, weighted):
+    monkeypatch.setattr(learner, "SAMPLED_ROWS", 1000)
+    rng, rows = np.random.default_rng(18), 30_000
+    X = rng.normal(size=(rows, 5))
+    y = np.exp(0.7 * X[:, 0]) * rng.normal(size=rows)
+    weights = np.exp(X[:, 1]) if weighted else None
+    grown, refitted = (
+        BayesianSplines(grow=each, random_state=0).fit(X, y, weights).predict(X)
+        for each in (True, False)
+    )
+    assert error(grown, 0) < min(error(refitted, 0), 0.03 * y.std())
+
+
+def test_growth_copes_with_constant_columns_and_no_noise(monkeypatch):
+    monkeypatch.setattr(learner, "SAMPLED_ROWS", 200)
+    x = np.random.default_rng(19).integers(3, size=2000)
+    for X in (np.ones((2000, 1)), np.column_stack([x, x, np.ones(2000)])):
+        model = BayesianSplines(grow=True, indices=True, random_state=0).fit(X, x**2)
+        best = x**2 if X.shape[1] > 1 else np.mean(x**2)
+        assert error(model.predict(X), best) < 0.01

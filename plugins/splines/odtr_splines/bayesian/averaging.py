@@ -125,7 +125,12 @@ def refitted(
         noise = max(unexplained / len(y), 1e-4)
         gram += np.diag(noise / variances[kept])
         model = model._replace(coefficients=np.linalg.solve(gram, moment))
-    precisions, axes = np.linalg.eigh(gram / noise)
-    spreads = np.maximum(precisions, 1 / variances.max()) ** -0.5  # No wider than the prior.
-    normals = np.random.default_rng(0).standard_normal((REFITTED_DRAWS, len(kept)))
+    return with_normal_draws(model._replace(squares=variances[kept]), gram / noise)
+
+
+def with_normal_draws(model: Average, precision: Floats) -> Average:
+    """With draws from a normal posterior, whose prior variances were `model.squares`."""
+    precisions, axes = np.linalg.eigh(precision)
+    spreads = np.maximum(precisions, 1 / model.squares.max()) ** -0.5  # No wider than the prior.
+    normals = np.random.default_rng(0).standard_normal((REFITTED_DRAWS, len(precision)))
     return model._replace(drawn=model.coefficients + (normals * spreads) @ axes.T)

@@ -2,23 +2,32 @@
 
 import math
 from collections.abc import Iterator
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
-from scipy.sparse import csr_array
 from scipy.special import expit, logit
-from sklearn.base import BaseEstimator, RegressorMixin
 
-from odtr_core import ODTRError, check_true_or_false, check_whole_number, is_binary
+from odtr_core import (
+    ODTRError,
+    check_true_or_false,
+    check_whole_number,
+    deferred_regressors,
+    is_binary,
+)
 from odtr_splines.bayesian.terms import MOST_FACTORS, Floats, Integers, products
+
+if TYPE_CHECKING:
+    from odtr_splines.bayesian.averaging import Average
 
 SAMPLED_ROWS = 12_000
 SINGLE_CHAIN_ROWS = 4000
+LONG_CHAIN_ROWS = 8000  # A move costs a pass over the rows, so more rows get fewer moves.
+INDEX_ROWS = 150_000
 CHUNK_VALUES = 40_000  # Small enough for the processor's cache.
 FARTHEST = 5.0  # In standard deviations. One wild value must not carry a line with it.
 
 
-class BayesianSplines(RegressorMixin, BaseEstimator):
+class PlainBayesianSplines:
     """The posterior mean over sums of a few lines, steps, hinges and bumps, and their products.
 
     Args:
@@ -28,7 +37,13 @@ class BayesianSplines(RegressorMixin, BaseEstimator):
         arm_columns: how many of the last columns indicate the arm. The treatment effect then has
             terms of its own.
         random_state: the seed.
+        indices: whether terms may also use weighted sums of the covariates.
+        final_moves: a chain whose fit is still improving goes on for three times as long, up to
+            this length. Fits that odtr makes only to cross-validate keep to `moves`.
+        grow: on more than 12,000 rows, whether all of them may add terms, or only refit them.
     """
+
+    indices_: Floats | None = None  # Their weights (indices, columns).
 
     def __init__(
         self,
@@ -37,24 +52,32 @@ class BayesianSplines(RegressorMixin, BaseEstimator):
         logistic: bool = True,
         arm_columns: int = 0,
         random_state: int | None = None,
+        indices: bool = False,
+        final_moves: int | None = None,
+        grow: bool = False,
     ) -> None:
         self.chains = chains
         self.moves = moves
         self.logistic = logistic
         self.arm_columns = arm_columns
         self.random_state = random_state
+        self.indices = indices
+        self.final_moves = final_moves
+        self.grow = grow
 
     def check_settings(self) -> None:
         check_whole_number("chains", self.chains, 1, 100)
         check_whole_number("moves", self.moves, 100, 10**7)
         check_whole_number("arm_columns", self.arm_columns, 0, 999)
-        check_true_or_false("logistic", self.logistic)
+        check_whole_number("final_moves", self.final_moves, 100, 10**7, optional=True)
+        for name in ("logistic", "indices", "grow"):
+            check_true_or_false(name, getattr(self, name))
 
     def fit(self, X: Floats, y: Floats, sample_weight: Floats | None = None) -> Self:
         # These load numba, which predict does without.
-        from odtr_splines.bayesian.averaging import average, refitted
-        from odtr_splines.bayesian.prior import arm_codes
-        from odtr_splines.bayesian.sampling import Sampler
+        from odtr_splines.bayesian.all_rows import AllRows
+        from odtr_splines.bayesian.averaging import refitted
+        from odtr_splines.bayesian.growing import grown
 
         self.check_settings()
         X, y = np.asarray(X, float), np.asarray(y, float)
@@ -62,7 +85,9 @@ class BayesianSplines(RegressorMixin, BaseEstimator):
         if not weights.all():
             X, y, weights = X[weights > 0], y[weights > 0], weights[weights > 0]
         rng, arms = np.random.default_rng(self.random_state), self.arm_columns + 1
-        rows = rng.permutation(len(y))[:SAMPLED_ROWS]
+        order = rng.permutation(len(y))
+        rows = order[:SAMPLED_ROWS]
+        self.indices_ = None
         self._set_scales(X[rows, : X.shape[1] - self.arm_columns])
         mean = float(y[0] + np.average(y - y[0], weights=weights))
         spread = math.sqrt(np.average((y - mean) ** 2, weights=weights))
@@ -78,12 +103,12 @@ class BayesianSplines(RegressorMixin, BaseEstimator):
         log_odds = float(logit(mean)) if self.log_odds_ else None
         centre, unit = (mean, spread) if log_odds is None else (log_odds, 1.0)
         y = (y - mean) / spread if log_odds is None else y
-        columns, shares = self._standardised(X[rows]), weights[rows] / weights[rows].mean()
-        sampler = Sampler(columns, self._arm(X[rows]), arms, y[rows], shares, log_odds)
-        chains = self.chains if len(y) <= SINGLE_CHAIN_ROWS else 1
-        draws = [each for _ in range(chains) for each in sampler.chain(int(self.moves), rng)]
-        model = average(draws, sampler.knots, sampler.two_valued, arm_codes(arms))
-        if len(y) > SAMPLED_ROWS:
+        model = self._sample(X, y, weights, log_odds, order, rng)
+        if len(y) > SAMPLED_ROWS and self.grow:
+            columns, shares = self._in_order(X, order), weights[order] / weights.mean()
+            everyone = AllRows(columns, self._arm(X)[order], y[order], shares, log_odds, len(rows))
+            model = grown(model, everyone)
+        elif len(y) > SAMPLED_ROWS:
             model = refitted(model, lambda: self._chunks(X, 400), y, weights, log_odds)
 
         self.factors_, self.terms_ = model.factors, model.terms
@@ -99,6 +124,44 @@ class BayesianSplines(RegressorMixin, BaseEstimator):
         }
         return self
 
+    def _sample(
+        self,
+        X: Floats,
+        y: Floats,
+        weights: Floats,
+        log_odds: float | None,
+        order: Integers,
+        rng: np.random.Generator,
+    ) -> "Average":
+        """The mean of the chains on the first rows of `order`. It sets `indices_`, if they help."""
+        from odtr_splines.bayesian.averaging import average
+        from odtr_splines.bayesian.indices import beats_chain, find_indices
+        from odtr_splines.bayesian.prior import arm_codes
+        from odtr_splines.bayesian.sampling import Sampler
+
+        rows, arms = order[:SAMPLED_ROWS], self.arm_columns + 1
+        columns, arm = self._standardised(X[rows]), self._arm(X[rows])
+        shares = weights[rows] / weights[rows].mean()
+        sampler = Sampler(columns, arm, arms, y[rows], shares, log_odds)
+        lengths = int(self.moves), (self.final_moves or 0) * min(1, LONG_CHAIN_ROWS / len(rows))
+        chains = [sampler.chain(*lengths, rng)]
+        found = list(find_indices(columns, arm, arms, y[rows], shares)) if self.indices else []
+        if any(beats_chain(each, chains[0].residual, shares, chains[0].terms) for each in found):
+            if len(more := order[:INDEX_ROWS]) > len(rows):
+                among = self._standardised(X[more]), self._arm(X[more]), arms
+                found = list(find_indices(*among, y[more], weights[more])) or found
+            self.indices_ = np.array([index.weights for index in found])
+            sums = [index.values[: len(rows)].clip(-FARTHEST, FARTHEST) for index in found]
+            sampler = Sampler(np.vstack([columns, *sums]), arm, arms, y[rows], shares, log_odds)
+            chains = []
+        while len(chains) < (self.chains if len(y) <= SINGLE_CHAIN_ROWS else 1):
+            chains.append(sampler.chain(*lengths, rng))
+        draws = [each for chain in chains for each in chain.draws]
+        return average(draws, sampler.knots, sampler.two_valued, arm_codes(arms))
+
+    def for_cross_validation(self) -> None:
+        self.final_moves = None
+
     def predict(self, X: Floats) -> Floats:
         fit = np.empty(len(X))
         step = max(32, CHUNK_VALUES // (1 + len(self.terms_)))
@@ -112,7 +175,8 @@ class BayesianSplines(RegressorMixin, BaseEstimator):
         if (draws := getattr(self, "draws_", None)) is None:
             return None
         shape = len(draws["intercepts"]), len(self.terms_)
-        coefficients = csr_array((draws["coefficient"], (draws["draw"], draws["term"])), shape)
+        coefficients = np.zeros(shape)
+        coefficients[draws["draw"], draws["term"]] = draws["coefficient"]
         fit = np.empty((shape[0], len(X)))
         step = max(32, CHUNK_VALUES // (1 + len(self.terms_)))
         for rows, columns, arm in self._chunks(np.asarray(X, float), step):
@@ -135,7 +199,15 @@ class BayesianSplines(RegressorMixin, BaseEstimator):
         if not len(self.columns_):
             return np.zeros((1, len(X)))
         standard = (X[:, self.columns_] - self.center_) / self.scale_
-        return np.ascontiguousarray(standard.clip(-FARTHEST, FARTHEST).T)
+        columns = np.ascontiguousarray(standard.clip(-FARTHEST, FARTHEST).T)
+        if self.indices_ is None:
+            return columns
+        return np.vstack([columns, (self.indices_ @ columns).clip(-FARTHEST, FARTHEST)])
+
+    def _in_order(self, X: Floats, order: Integers) -> Floats:
+        """The standardised columns of every row, in single precision to spare memory."""
+        parts = np.array_split(order, 1 + X.size // CHUNK_VALUES)
+        return np.hstack([self._standardised(X[rows]).astype(np.float32) for rows in parts])
 
     def _arm(self, X: Floats) -> Integers:
         indicators = X[:, X.shape[1] + 1 - len(self.intercepts_) :]
@@ -151,3 +223,6 @@ class BayesianSplines(RegressorMixin, BaseEstimator):
         for start in range(0, len(X), step):
             rows = slice(start, start + step)
             yield rows, self._standardised(X[rows]), arm[rows]
+
+
+__getattr__ = deferred_regressors(BayesianSplines=PlainBayesianSplines)

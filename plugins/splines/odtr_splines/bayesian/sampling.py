@@ -1,9 +1,11 @@
 """Run a chain, and between its rounds update the noise and the prior's settings."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
+from scipy.special import expit
 
 from odtr_splines.bayesian import noise
 from odtr_splines.bayesian.chain import Draws, Rows, advance
@@ -14,6 +16,8 @@ from odtr_splines.bayesian.terms import CODE, SIZE, WIDTH, Floats, Integers
 
 MOST_TERMS = 80
 ROUNDS, WARM_UP_ROUNDS, DRAWS_PER_ROUND = 9, 3, 10
+LONGER = 3
+SETTLED = 12.0  # The fall in deviance over a run's draws that chance may give.
 LOGISTIC_UNIT = 2.0  # The working response's standard deviation at even odds.
 # As shares of the outcome's spread. They keep an outcome with no noise well conditioned.
 LEAST_NOISE, LEAST_UNIT = 0.01, 0.25
@@ -30,6 +34,18 @@ def knots_of(columns: Floats) -> tuple[Floats, Integers]:
             below = gaps[np.minimum(np.searchsorted(gaps, ranks - 1), len(gaps) - 1)]
             knots[column] = (ordered[below] + ordered[below + 1]) / 2
     return knots, two_valued
+
+
+class Chain(NamedTuple):
+    """The draws after the warm-up, a round at a time, and the residuals of their mean."""
+
+    draws: Sequence[Draws]
+    residual: Floats
+
+    @property
+    def terms(self) -> float:
+        """How many it held, on average."""
+        return float(np.mean([np.count_nonzero(each.coefficients, axis=1) for each in self.draws]))
 
 
 class Sampler:
@@ -59,14 +75,28 @@ class Sampler:
         squares = weights * (y - np.average(y, weights=weights)) ** 2
         self.inflation = max(1.0, float(weights @ squares / (squares.sum() + 1e-12)))
 
-    def chain(self, moves: int, rng: np.random.Generator) -> Iterator[Draws]:
-        """The draws after the warm-up, a round at a time."""
+    def chain(self, moves: int, most_moves: float, rng: np.random.Generator) -> Chain:
+        """A run that has not settled becomes the warm-up of a longer one, up to `most_moves`."""
+        rounds = self._rounds(moves, rng)
+        while True:
+            draws, fits = zip(*itertools.islice(rounds, ROUNDS), strict=True)
+            deviances = [self._deviance(fit) for fit in fits]
+            early, late = deviances[WARM_UP_ROUNDS - 1 : WARM_UP_ROUNDS + 1], deviances[-2:]
+            moves *= LONGER
+            if moves > most_moves or np.mean(early) - np.mean(late) < SETTLED:
+                break
+        fit = np.mean(fits[WARM_UP_ROUNDS:], axis=0)
+        mean = fit if self.log_odds is None else expit(self.log_odds + fit)
+        return Chain(draws[WARM_UP_ROUNDS:], self.y - mean)
+
+    def _rounds(self, moves: int, rng: np.random.Generator) -> Iterator[tuple[Draws, Floats]]:
+        """Each round's draws, and their mean fit. Every run of rounds is longer."""
         arms, n, room = self.arms, len(self.y), MOST_TERMS + self.arms
         terms, basis = np.zeros((room, WIDTH), np.int64), np.empty((room, n))
         terms[:arms, CODE], terms[:arms, SIZE], held = np.arange(arms), len(SIZES) - 2, arms
         fit, spread = np.zeros(n), 1.0
-        thinning = max(1, moves // (ROUNDS * DRAWS_PER_ROUND))
-        for done in range(ROUNDS):
+        for done in itertools.count():
+            thinning = max(1, moves * LONGER ** (done // ROUNDS) // (ROUNDS * DRAWS_PER_ROUND))
             response, precision = self._response(fit)
             root = np.sqrt(self.weights * precision / self.inflation) / spread
             unit = max(spread, LEAST_UNIT) if self.log_odds is None else LOGISTIC_UNIT
@@ -92,10 +122,15 @@ class Sampler:
             if self.log_odds is None:
                 spread *= np.sqrt(max(unexplained, 0) * self.inflation / n)
                 spread = max(spread, LEAST_NOISE)
-            if done >= WARM_UP_ROUNDS:
-                yield draws._replace(
-                    coefficients=draws.coefficients * unit, deviations=draws.deviations * unit
-                )
+            coefficients, deviations = draws.coefficients * unit, draws.deviations * unit
+            yield draws._replace(coefficients=coefficients, deviations=deviations), latest
+
+    def _deviance(self, fit: Floats) -> float:
+        if self.log_odds is None:
+            unexplained = max(float(self.weights @ (self.y - fit) ** 2) / len(fit), LEAST_NOISE**2)
+            return len(fit) * float(np.log(unexplained)) / self.inflation
+        log_odds = self.log_odds + fit
+        return 2 * self.weights @ (np.logaddexp(0, log_odds) - self.y * log_odds) / self.inflation
 
     def _response(self, fit: Floats) -> tuple[Floats, Floats]:
         """The working response, and each row's relative precision."""
