@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from odtr_boosting.boosted_trees import PATIENCE, BoostedTrees, Floats, Rows, Schedule
+from odtr_boosting.leaf_masks import suits_masks
 from odtr_boosting.saved_trees import saved_trees
 from odtr_core import check_true_or_false, deferred_regressors
 
@@ -100,7 +101,8 @@ class PlainLightGBM(BoostedTrees):
         )
 
     def _apply(self, X: Floats) -> Floats:
-        return self.booster_.predict(X, num_threads=1)
+        trees = saved_trees(self.booster_.model_to_string()) if suits_masks(X) else None
+        return (trees or self.booster_).predict(X, num_threads=1)
 
     def _to_text(self) -> str:
         # LightGBM notes each column's least and greatest value. Those are some patient's, and
@@ -110,7 +112,7 @@ class PlainLightGBM(BoostedTrees):
         return re.sub(r"(?m)^feature_infos=.*$", f"feature_infos={ranges}", text)
 
     def _from_text(self, text: str) -> Any:
-        # LightGBM is the quicker at many rows, but to import it takes a second.
+        # To import LightGBM takes a second.
         if "lightgbm" not in sys.modules and (trees := saved_trees(text)):
             return trees
         import lightgbm

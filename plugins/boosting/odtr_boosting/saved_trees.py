@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import expit
 
 from odtr_boosting.boosted_trees import Floats
+from odtr_boosting.leaf_masks import MOST_LEAVES, suits_masks, total_of
 from odtr_core import Forest, Tree
 
 _IS_LOG_ODDS = {"regression": False, "binary sigmoid:1": True}
@@ -16,11 +17,15 @@ class SavedTrees(NamedTuple):
     """The parts of `lightgbm.Booster` that a fitted learner uses."""
 
     text: str
-    forest: Forest
+    trees: list[Tree]
     is_log_odds: bool
 
     def predict(self, X: Floats, num_threads: int = 1) -> Floats:
-        total = self.forest.total(X)
+        has_few_leaves = max(len(tree.value) for tree in self.trees) < 2 * MOST_LEAVES
+        if has_few_leaves and suits_masks(X):
+            total = total_of(self.trees, X)
+        else:
+            total = Forest.from_trees(self.trees).total(X)
         return expit(total) if self.is_log_odds else total
 
     def model_to_string(self) -> str:
@@ -39,8 +44,7 @@ def saved_trees(text: str) -> SavedTrees | None:
         or any(set(tree["decision_type"].split()) - _PLAIN_SPLITS for tree in trees)
     ):
         return None
-    forest = Forest.from_trees([_tree(tree) for tree in trees])
-    return SavedTrees(text, forest, _IS_LOG_ODDS[head["objective"]])
+    return SavedTrees(text, [_tree(tree) for tree in trees], _IS_LOG_ODDS[head["objective"]])
 
 
 def _fields(block: str) -> dict[str, str]:
