@@ -5,6 +5,7 @@ import numpy as np
 from odtr_core.arrays import Matrix
 from odtr_core.components.weighing import Combination, HeldOut
 from odtr_core.inference.comparison import RuleComparison, usual_comparators, value_estimator_for
+from odtr_core.inference.diagnostics.assumption_wording import imbalance_warning
 from odtr_core.inference.given import warn_if_off_scale
 from odtr_core.inference.held_out_rules import (
     HeldOutRules,
@@ -44,7 +45,7 @@ def value_rule(
             f'The estimator "{request.estimator.name}" has no valid standard error, so there are '
             'no intervals. Use estimator="auto" for them.'
         )
-    return RuleComparison(
+    comparison = RuleComparison(
         X=request.X,
         study=split.study,
         folds=split.folds,
@@ -56,6 +57,9 @@ def value_rule(
         rule_values={subject: value, **usual, **others},
         untailored=untailored,
     )
+    if not comparison.is_randomized and (message := imbalance_warning(comparison)):
+        request.notes.add(message)
+    return comparison
 
 
 def value_procedure(fit: SuperLearnerFit, request: Request) -> RuleComparison:

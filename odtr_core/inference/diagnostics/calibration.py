@@ -2,10 +2,12 @@
 
 import numpy as np
 
-from odtr_core.arrays import Indices, Matrix
+from odtr_core.arrays import Indices, Matrix, Vector
 from odtr_core.components.weighing import HeldOut
 from odtr_core.inference.estimates import Estimate
 from odtr_core.inference.instability import fold_shifts
+
+_ROUNDING = 1e-10
 
 
 def calibration(
@@ -45,3 +47,12 @@ def calibration(
         mean * (1 / mean_blip) if abs(mean_blip) > tolerance else None,
         slope * (1 / scale) if varies else None,
     )
+
+
+def slope_of(centred: Vector, y: Vector, weights: Vector) -> Estimate | None:
+    """The weighted least squares slope of `y`. None if the `centred` predictor does not vary."""
+    if np.ptp(centred) <= _ROUNDING * y.std():
+        return None
+    pull = weights * centred / (weights @ centred**2)
+    slope = float(pull @ y)
+    return Estimate(slope, pull * (y - np.average(y, weights=weights) - slope * centred))

@@ -17,6 +17,7 @@ from odtr_core.inference.estimates import Estimate, mean_of
 from odtr_core.learning.rule.phrases import cut_off, significant
 
 FEWEST = 10  # Outcomes in each of the two arms; with clusters, clusters.
+MISSING = "(missing)"
 _MOST_GROUPS = 6
 _FEW_VALUES = 4
 _COLUMNS = ["n", "estimate", "se", "lower", "upper", "p_interaction"]
@@ -41,9 +42,9 @@ def _effects_in(
     means = {
         place: mean_of(effects[at], study.weights[at])
         for place, at in enumerate(groups)
-        if _is_large_enough(study, at, arm)
+        if is_large_enough(study, at, arm)
     }
-    p = _interaction([(groups[place], mean) for place, mean in means.items()], study)
+    p = interaction_test([(groups[place], mean) for place, mean in means.items()], study)
     intervals = {
         place: possible_difference(mean.interval(clusters_of(study, groups[place])), study.outcome)
         for place, mean in means.items()
@@ -64,7 +65,7 @@ def level_codes(covariate: Covariate, span: slice, study: Study) -> Indices:
 def _groups(covariate: Covariate, span: slice, study: Study) -> Iterator[tuple[str, Mask]]:
     values = np.ascontiguousarray(study.X[:, span.start])
     if covariate.levels is None:
-        yield from _ranges(values, study.weights)
+        yield from ranges(values, study.weights)
     else:
         codes, levels = level_codes(covariate, span, study), covariate.levels
         commonest = np.argsort(-np.bincount(codes[codes >= 0]), kind="stable")
@@ -73,10 +74,10 @@ def _groups(covariate: Covariate, span: slice, study: Study) -> Iterator[tuple[s
         if len(kept) < len(levels):
             yield f"({len(levels) - len(kept)} others)", (codes >= 0) & ~np.isin(codes, kept)
     if covariate.flags_missing:
-        yield "(missing)", np.isnan(values)
+        yield MISSING, np.isnan(values)
 
 
-def _ranges(values: Vector, weights: Vector) -> Iterator[tuple[str, Mask]]:
+def ranges(values: Vector, weights: Vector) -> Iterator[tuple[str, Mask]]:
     """Each value if there are few, else thirds."""
     known = ~np.isnan(values)
     distinct, codes = np.unique(values[known], return_inverse=True)
@@ -100,7 +101,7 @@ def _short_cut(distinct: Vector, place: int) -> str:
     return next((cut for cut in rounded if low <= float(cut) < high), cut_off(distinct[place]))
 
 
-def _is_large_enough(study: Study, at: Mask, arm: int) -> bool:
+def is_large_enough(study: Study, at: Mask, arm: int) -> bool:
     counted = (at & study.recorded & (study.treatment == each) for each in (0, arm))
     return all(
         (rows.sum() if study.clusters is None else len(np.unique(study.clusters[rows]))) >= FEWEST
@@ -108,7 +109,7 @@ def _is_large_enough(study: Study, at: Mask, arm: int) -> bool:
     )
 
 
-def _interaction(groups: list[tuple[Mask, Estimate]], study: Study) -> float:
+def interaction_test(groups: list[tuple[Mask, Estimate]], study: Study) -> float:
     """Wald's test that the groups share one effect."""
     if len(groups) < 2:
         return np.nan

@@ -72,7 +72,8 @@ def test_the_baseline_table_agrees_with_pandas(study):
         ({"estimator": "gcomp"}, set()),
         (
             {"cross_validate": False},
-            {"heterogeneity", "toc", "quantile_effects", "budget_curve", "simple_tree"},
+            {"heterogeneity", "toc", "quantile_effects", "budget_curve", "simple_tree"}
+            | {"risk_groups", "risk_model"},
         ),
     ],
 )
@@ -80,7 +81,10 @@ def test_what_does_not_apply_is_none_and_the_rest_is_json(make_model, make_trial
     X, y, a, _ = make_trial()
     found = diagnose(evaluate(make_model(), X, y, treatment=a, **settings))
     data = json.loads(json.dumps(found.to_dict(), allow_nan=False))
-    assert {name for name, value in data.items() if value is None} == absent
+    of_other_studies = {"population_effects", "balance", "confounding", "tipping_point"}
+    missing = {name for name, value in data.items() if value is None}
+    assert missing == {*absent, *of_other_studies, "prespecified_subgroups"}
+    assert data["baseline"][0]["by_arm"]["1"] == pytest.approx(X["w1"][a == 1].mean())
     assert data["heterogeneous"] == ("heterogeneity" not in absent)
     assert "w1" in found.summary()
 

@@ -1,0 +1,81 @@
+"""Absolute and relative effects in groups of rows that were formed without their outcomes."""
+
+from collections.abc import Sequence
+
+import attrs
+import numpy as np
+from scipy.special import ndtri
+
+from odtr_core.arrays import Mask
+from odtr_core.inference.clusters import clusters_of
+from odtr_core.inference.comparison import RuleComparison, possible_difference
+from odtr_core.inference.diagnostics.subgroups import interaction_test, is_large_enough
+from odtr_core.inference.estimates import LEVEL, Estimate, mean_of
+
+COLUMNS = [
+    *("n", "control", "treated", "estimate", "se", "lower", "upper", "p_interaction"),
+    *("ratio", "ratio_lower", "ratio_upper", "p_interaction_ratio"),
+]
+
+
+def effects_by_group(
+    comparison: RuleComparison, arm: int, groups: Sequence[Mask]
+) -> list[dict[str, float]]:
+    """A row of `COLUMNS` for each group. One that is too small has only its count."""
+    study = comparison.study
+    large = {
+        place: _Group(comparison, arm, at)
+        for place, at in enumerate(groups)
+        if is_large_enough(study, at, arm)
+    }
+    differences = [(group.at, group.difference) for group in large.values()]
+    ratios = [(group.at, group.log_ratio) for group in large.values() if group.log_ratio]
+    tests = {
+        "p_interaction": interaction_test(differences, study),
+        "p_interaction_ratio": interaction_test(ratios, study),
+    }
+    return [
+        {"n": int(at.sum()), **tests, **(large[place].figures() if place in large else {})}
+        for place, at in enumerate(groups)
+    ]
+
+
+class _Group:
+    """The mean doubly robust scores under control and under one arm, on the user's scale."""
+
+    def __init__(self, comparison: RuleComparison, arm: int, at: Mask) -> None:
+        study = comparison.study
+        outcome, scores = study.outcome, comparison.value_estimator.rows.scores[at]
+        self.at, self._study = at, study
+        self._range = sorted(map(outcome.to_user, outcome.limits or (-np.inf, np.inf)))
+        self._means = control, treated = [
+            mean_of(outcome.sign * scores[:, each], study.weights[at]) for each in (0, arm)
+        ]
+        by_arm = (study.y[at & study.recorded & (study.treatment == each)] for each in (0, arm))
+        alike = [count for y in by_arm if outcome.limits and (count := outcome.rows_alike(y))]
+        self.difference = attrs.evolve(
+            treated - control, unseen=sum(map(self._variance_without_events, alike))
+        )
+        self.log_ratio = None
+        if self._range[0] >= 0 and not alike and min(control.value, treated.value) > 0:
+            self.log_ratio = Estimate(
+                float(np.log(treated.value / control.value)),
+                treated.errors / treated.value - control.errors / control.value,
+            )
+
+    def figures(self) -> dict[str, float]:
+        clusters = clusters_of(self._study, self.at)
+        control, treated = np.clip([mean.value for mean in self._means], *self._range)
+        row = possible_difference(self.difference.interval(clusters), self._study.outcome)
+        if self.log_ratio:
+            logs = self.log_ratio.interval(clusters)
+            # A mean of nearly 0 can put a limit past the largest float.
+            with np.errstate(over="ignore"):
+                ratios = np.exp([logs["estimate"], logs["lower"], logs["upper"]])
+            row |= dict(zip(("ratio", "ratio_lower", "ratio_upper"), ratios, strict=True))
+        return {"control": control, "treated": treated, **row}
+
+    def _variance_without_events(self, rows: int) -> float:
+        """Scores hardly vary where nothing happened, so the exact binomial limit stands in."""
+        tail = (1 - LEVEL) / 2
+        return float((np.ptp(self._range) * (1 - tail ** (1 / rows)) / ndtri(tail)) ** 2)

@@ -1,0 +1,49 @@
+"""Each arm's effect in everyone, in those who could have had either arm, and in the treated."""
+
+import numpy as np
+import pandas as pd
+
+from odtr_core.components.weighing import HeldOut
+from odtr_core.inference.comparison import RuleComparison
+from odtr_core.inference.diagnostics.indexing import nested_index
+from odtr_core.inference.estimates import Estimate
+
+
+def population_effects(comparison: RuleComparison) -> pd.DataFrame:
+    """The last two do not lean on rows for which the arm was hardly ever given."""
+    labels, rows = comparison.study.arms.labels, comparison.value_estimator.rows
+    everyone = [comparison.rule_values[f"all:{label}"].gross for label in labels]
+    effects = {}
+    for arm in range(1, len(labels)):
+        effects[labels[arm], "all"] = everyone[arm] - everyone[0]
+        effects[labels[arm], "overlap"] = overlap_effect(rows, arm)
+        effects[labels[arm], "treated"] = effect_on_treated(rows, arm)
+    table = [comparison.difference(effect, tested=True) for effect in effects.values()]
+    return pd.DataFrame(table, nested_index(list(effects), ["arm", "population"]))
+
+
+def overlap_effect(rows: HeldOut, arm: int) -> Estimate:
+    """The mean effect under overlap weights, g_a g_0 / (g_a + g_0).
+
+    It is Robinson's regression of the outcome's residual on the treatment's, among the rows of the
+    two arms. Nothing is divided by one arm's propensity, so none is bounded.
+    """
+    of_control, of_arm = rows.unbounded_propensity[:, [0, arm]].T
+    either = of_control + of_arm
+    chance = np.divide(of_arm, either, out=np.full(len(either), 0.5), where=either > 0)
+    surprise = ((rows.treatment == arm) - chance) * np.isin(rows.treatment, (0, arm))
+    residual = rows.completed_outcome - chance * rows.q[:, arm] - (1 - chance) * rows.q[:, 0]
+    pull = rows.shares * surprise / (rows.shares @ surprise**2 or np.nan)
+    effect = float(pull @ residual)
+    return Estimate(effect, pull * (residual - effect * surprise))
+
+
+def effect_on_treated(rows: HeldOut, arm: int) -> Estimate:
+    """Doubly robust, among those who received `arm`. Controls count by their odds of it."""
+    treated = 1.0 * (rows.treatment == arm)
+    # Only the divisor is bounded, or controls who are unlike any of the treated would gain weight.
+    odds = rows.unbounded_propensity[:, arm] / rows.propensity[:, 0]
+    parts = (treated - (rows.treatment == 0) * odds) * (rows.completed_outcome - rows.q[:, 0])
+    pull = rows.shares / (rows.shares @ treated)
+    effect = float(pull @ parts)
+    return Estimate(effect, pull * (parts - treated * effect))
