@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from odtr_core.components.entries import as_regression
     from odtr_core.components.hookspecs import hookimpl
     from odtr_core.components.learner import Regression, is_binary
+    from odtr_core.components.logistic import expit
     from odtr_core.components.parameters import (
         check_number,
         check_one_of,
@@ -87,6 +88,7 @@ __all__ = [
     "deferred_regressors",
     "diagnose",
     "evaluate",
+    "expit",
     "hookimpl",
     "is_binary",
     "load",
@@ -106,6 +108,7 @@ _EXPORTS = {
     "components.entries": ["as_regression"],
     "components.hookspecs": ["hookimpl"],
     "components.learner": ["Regression", "is_binary"],
+    "components.logistic": ["expit"],
     "components.parameters": [
         "check_number",
         "check_one_of",

@@ -6,17 +6,14 @@ from contextlib import closing
 from numbers import Integral
 from typing import TYPE_CHECKING, TypeVar
 
-import joblib
-
 from odtr_core.errors import Notes, ODTRError
 from odtr_core.workers.connection import dask_backend
-from odtr_core.workers.dispatch import Dispatcher, Executor
-from odtr_core.workers.local import LocalExecutor
 from odtr_core.workers.progress import tracked
 from odtr_core.workers.threads import one_thread
 
 if TYPE_CHECKING:
     from odtr_core.workers.cluster import DaskExecutor
+    from odtr_core.workers.dispatch import Executor
 
 __all__ = ["Workers", "one_thread"]
 
@@ -34,6 +31,8 @@ class Workers:
     """
 
     def __init__(self, n_jobs: int | None = None, progress: bool = False) -> None:
+        import joblib  # Here and below, imports wait: a saved rule advises without workers.
+
         if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
             raise ODTRError(
                 f"n_jobs must be a number of workers, or -1 for every core, not {n_jobs!r}."
@@ -65,6 +64,7 @@ class Workers:
         `plugins` are the distributions that a cluster's workers must have; None is all those here.
         `notes` gets a warning if their libraries differ from those here.
         """
+        from odtr_core.workers.dispatch import Dispatcher
 
         def run_here(job: Callable[[_Shared], _Result]) -> _Result:
             with one_thread():
@@ -83,7 +83,9 @@ class Workers:
 
     def _executor(
         self, jobs: int, shared: object, plugins: Collection[str] | None, notes: Notes | None
-    ) -> Executor | None:
+    ) -> "Executor | None":
+        from odtr_core.workers.local import LocalExecutor
+
         if self._cluster:
             self._cluster.prepare(shared, plugins, Notes() if notes is None else notes)
             return self._cluster

@@ -1,10 +1,9 @@
 """Keep numerical work on the thread that asked for it."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from functools import cache
 
-import joblib
 from threadpoolctl import ThreadpoolController
 
 from odtr_core.components.plain import without_sklearn
@@ -26,5 +25,12 @@ def one_thread() -> Iterator[None]:
 
     Sums then add in one order, workers do not crowd, and Dask does not capture a learner's loops.
     """
-    with _thread_pools(without_sklearn()).limit(limits=1), joblib.parallel_config("sequential"):
+    only_numpy = without_sklearn()
+    with _thread_pools(only_numpy).limit(limits=1), nullcontext() if only_numpy else _sequential():
         yield
+
+
+def _sequential() -> AbstractContextManager[object]:
+    import joblib
+
+    return joblib.parallel_config("sequential")

@@ -11,7 +11,6 @@ from typing import TypeAlias
 import attrs
 import numpy as np
 import scipy
-from scipy.special import gammaln
 
 from odtr_core.arrays import Indices, Mask, Vector
 from odtr_core.data.checks.chance import correlation_within, design_effect
@@ -185,4 +184,5 @@ def _count(ordered: Vector, lowest: float, highest: float) -> int:
 
 
 def _log_choose(total: int, chosen: int) -> float:
+    gammaln = scipy.special.gammaln
     return float(gammaln(total + 1) - gammaln(chosen + 1) - gammaln(total - chosen + 1))

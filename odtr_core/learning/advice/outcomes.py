@@ -2,9 +2,10 @@
 
 import attrs
 import numpy as np
-from scipy.special import expit, logit
+import scipy
 
 from odtr_core.arrays import Matrix, Vector
+from odtr_core.components.logistic import expit
 from odtr_core.components.weighing import HeldOut
 from odtr_core.learning.advice.regression import (
     MOST_LOG_ODDS,
@@ -74,5 +75,5 @@ def _design(
     level = q @ shares
     if limits is not None:
         position = np.clip((level - limits[0]) / (limits[1] - limits[0]), 0, 1)
-        level = np.clip(logit(position), -MOST_LOG_ODDS, MOST_LOG_ODDS)
+        level = np.clip(scipy.special.logit(position), -MOST_LOG_ODDS, MOST_LOG_ODDS)
     return design([level], basis[:, :0]), level

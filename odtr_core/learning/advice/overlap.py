@@ -2,9 +2,9 @@
 
 import attrs
 import numpy as np
-from scipy.special import expit
 
 from odtr_core.arrays import Mask, Matrix, Vector
+from odtr_core.components.logistic import expit
 from odtr_core.components.weighing import HeldOut
 from odtr_core.learning.advice.regression import MOST_LOG_ODDS, design, logistic_coefficients
 from odtr_core.learning.nuisances.propensity import POOR_OVERLAP

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import expit
 
 from odtr_core.arrays import Matrix, Vector
+from odtr_core.components.logistic import expit
 
 _SIZES = np.geomspace(0.3, 1000, 48)  # Of the signal, in standard errors of the response's mean.
 _USUAL_SIZE = 1.0  # The scale of its half-Cauchy prior.

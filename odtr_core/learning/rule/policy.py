@@ -5,7 +5,7 @@ from functools import reduce
 
 import attrs
 import numpy as np
-from scipy.special import softmax
+import scipy
 
 from odtr_core.arrays import Indices, Mask, Matrix, Stack, Vector
 from odtr_core.components.weighing import Combination, HeldOut, Predictions
@@ -39,7 +39,7 @@ class Policy:
         if self.softness:
             with np.errstate(over="ignore"):  # A tiny softness leaves only the best arm.
                 behind = (utility - utility.max(axis=-1, keepdims=True)) / self.softness
-            chances = softmax(behind, axis=-1)
+            chances = scipy.special.softmax(behind, axis=-1)
         else:
             chances = best_arm(utility)
         if not self.exploration:

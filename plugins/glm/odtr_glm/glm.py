@@ -6,9 +6,8 @@ from typing import Self
 
 import numpy as np
 import scipy
-from scipy.special import expit, logit
 
-from odtr_core import ODTRError, deferred_regressors
+from odtr_core import ODTRError, deferred_regressors, expit
 from odtr_glm.linear import Array, LinearModel, log_loss, needs_logit, standardise, weighted_rows
 
 _CELLS_AT_ONCE = 2**22
@@ -119,7 +118,7 @@ def _least_squares(design: _Design, y: Array, shares: Array) -> Array:
 
 def _logistic(design: _Design, y: Array, shares: Array) -> Array:
     coefficients = np.zeros(design.terms)
-    coefficients[0] = logit(shares @ y)
+    coefficients[0] = scipy.special.logit(shares @ y)
     probability = np.full(len(y), shares @ y)
     loss = log_loss(y, probability, shares)
     for _ in range(_MOST_NEWTON_STEPS):

@@ -4,9 +4,8 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import expit
 
-from odtr_core import is_binary
+from odtr_core import expit, is_binary
 
 Array: TypeAlias = NDArray[np.float64]
 
