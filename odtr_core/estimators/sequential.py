@@ -232,7 +232,7 @@ def set_fitted(model: _Model, rule: SequentialRule, record: SequentialRecord) ->
     model.weights_ = table.set_index(["stage", "stratum", "candidate"])["weight"]
     model.share_ = share_table(
         [
-            (number + 1, arm, share * found.rows)
+            (number + 1, arm, share * found.weight)
             for number, _, stratum, found in strata_of(rule)
             for arm, share in zip(stratum.arms.labels, found.shares, strict=True)
         ]

@@ -50,6 +50,8 @@ class NotesAbout(Notes):
             add_unless_alike(self.notes, f"{self.title}: {message}")
 
     def add_about_question(self, message: str) -> None:
+        # Stages name their covariates, so there is nothing to exclude.
+        message = message.replace(" (--exclude)", ", or list it at the stage that follows it")
         if not any(note.endswith(message) for note in self.notes):  # Said at an earlier stage.
             self.notes.add_about_question(f"{self.title}: {message}")
 

@@ -141,7 +141,11 @@ def _responses(stage: Stage, design: Design, index: int, decided: pd.DataFrame) 
     two_valued = [name for name in each.covariates if decided[name].nunique() == 2]
     if len(each.covariates) == 1:
         return two_valued
-    return [name for name in two_valued if _RESPONSE.search(name)][:1]
+    return [name for name in two_valued if is_named_as_response(name)][:1]
+
+
+def is_named_as_response(name: str) -> bool:
+    return bool(_RESPONSE.search(name))
 
 
 def _parts_by_offer(

@@ -125,7 +125,7 @@ def build_sequential_study(
                 and not (each.unseen(table) & (seen.arms[index] >= 0)).any(),
             )
     _account_for_losses(people.recorded, notes)
-    for message in design_warnings(design, table, seen, cells, people.units):
+    for message in design_warnings(stages, design, table, seen, cells, people.units):
         notes.add_about_question(message)
     maker = GroupMaker(
         stages=stages, design=design, table=table, people=people, follow_up=seen, notes=notes

@@ -191,8 +191,8 @@ def _check_followers(comparison: SequentialComparison, notes: Notes) -> None:
     if last["floored"]:
         notes.add(
             f"For {last['floored']:.1%} of those who followed the {subject} rule, the fitted "
-            f"probability of doing so was bounded at {comparison.rule_value.course.floor:.2g}. For "
-            "them, estimates lean on the outcome models."
+            "probability of doing so was so small that it was bounded. For them, estimates lean "
+            "on the outcome models."
         )
     floor, study = comparison.rule_value.course.floor, comparison.study
     for step, staying in zip(study.steps, comparison.fits.staying, strict=True):

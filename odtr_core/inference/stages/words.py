@@ -25,6 +25,8 @@ def regime_words(comparison: SequentialComparison) -> dict[str, str]:
 
 
 def _stage_words(stage: StageDesign, chosen: Mapping[Cell, int], codebook: Codebook) -> str:
+    if len(set(chosen.values())) == 1:
+        chosen = dict([*chosen.items()][:1])  # With one arm for all, the cells need no words.
     shared = set.intersection(*(set(cell.conditions) for cell in chosen))
 
     def where(cell: Cell) -> AllOf:

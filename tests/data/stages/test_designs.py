@@ -196,3 +196,47 @@ def test_known_chances_in_another_order_than_the_table_are_refused(make_smart):
     chances = pd.Series(np.linspace(0.2, 0.8, len(table)))[::-1]
     with pytest.raises(ODTRError, match=r"Stage 1 .*index of known_propensity differs"):
         read(table, [Stage("A1", ["X1"], known_propensity=chances), SECOND])
+
+
+@pytest.mark.parametrize(
+    "recorded_after",
+    [lambda t: t.A2.map({0: "x", 1: "y"}), lambda t: t.A2 * (t.L > 0), lambda t: t.A2 + t.L / 99],
+)
+def test_a_column_that_follows_the_arm_is_not_silently_taken_for_the_design(
+    make_smart, recorded_after
+):
+    table, _ = make_smart()
+    second = attrs.evolve(SECOND, covariates=["R", "dose"])
+    notes = read(table.assign(dose=recorded_after(table)), [FIRST, second])[1]
+    assert notes[0].startswith('Stage 2 ("A2"): The arms that people received differ by "dose"')
+
+
+def test_offers_that_the_stage_declares_raise_no_warning(make_smart):
+    table, _ = make_smart()
+    table = offered(table, table.R == 1, ["stay", "taper"], ["switch", "augment"])
+    assert not read(table, [FIRST, attrs.evolve(EVERYONE, strata="R")])[1]
+    assert not read(table.assign(responded=table.R), [FIRST, Stage("A2", ["responded", "L"])])[1]
+
+
+def test_a_copy_of_the_response_at_the_first_stage_is_warned_of(make_smart):
+    table, _ = make_smart()
+    table["better"] = table.R.map({0: "no", 1: "yes"})
+    (note,) = read(table, [Stage("A1", ["X1", "better"]), SECOND])[1]
+    assert note.startswith('Stage 1 ("A1"): Column "better" is the same as "R" of stage 2')
+
+
+def test_a_column_that_marks_drop_out_is_warned_of_among_the_covariates(make_smart):
+    table, _ = make_smart()
+    left = (table.index < 30) & (table.R == 0)
+    table = table.assign(left=1 * left, A2=table.A2.mask(left), Y=table.Y.mask(left))
+    second = attrs.evolve(SECOND, covariates=["R", "left"], dropped_out="left")
+    assert (
+        'Stage 2 ("A2"): dropped_out is told by "left" alone' in read(table, [FIRST, second])[1][1]
+    )
+
+
+def test_an_unbalanced_covariate_is_pointed_to_a_later_stage(make_smart, make_sequential):
+    table, _ = make_smart()
+    stages = [Stage("A1", ["L"], propensity=0.5), attrs.evolve(SECOND, covariates=["R"])]
+    model = make_sequential(stages).fit(table.assign(L=table.L + table.A1), table.Y)
+    assert "leave it out, or list it at the stage that follows it." in model.warnings_[0]

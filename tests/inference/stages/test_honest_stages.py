@@ -4,6 +4,7 @@ import pandas as pd
 import pytest
 
 from odtr_core import ODTRError, SequentialODTR, Stage, evaluate
+from odtr_core.inference.stages.words import regime_words
 from odtr_core.simulation.stages.scenarios import SEQUENTIAL_SCENARIOS
 
 pytestmark = pytest.mark.filterwarnings("ignore::odtr_core.ODTRWarning")
@@ -204,3 +205,11 @@ def test_held_out_people_change_nothing_for_each_other_in_a_hard_design(
     for ours, theirs in zip(before.arrays(), after.arrays(), strict=True):
         np.testing.assert_array_equal(ours[..., watched], theirs[..., watched])
     assert (before.blips[0, 1] != after.blips[0, 1])[folds != 0].all()
+
+
+def test_a_regime_with_one_arm_for_everyone_is_worded_without_conditions(make_smart):
+    table, _ = make_smart(scenario="delayed")
+    stages = [Stage("A1", propensity=0.5), Stage("A2", ["R"], propensity=0.5)]
+    result = evaluate([0, 0], table.assign(R=table.L > 0), table.Y, stages=stages, estimator="ipw")
+    counts = [words.count(" if ") for words in regime_words(result.comparison).values()]
+    assert counts == [0, 2, 2, 0] * 2

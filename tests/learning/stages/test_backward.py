@@ -132,3 +132,13 @@ def test_a_later_rule_that_cannot_see_the_first_arm_does_not_hide_its_effect(
     assert model.share_[2, 1] == 1
     truth = 0.5 - 3 * (table.R == 0).mean()  # With the rule's own blip, half of the 3 is lost.
     assert model.predict_blip(table, stage=1).mean() == pytest.approx(truth, abs=0.25)
+
+
+def test_the_shares_of_a_stage_weigh_its_strata_by_their_sampling_weights(
+    make_smart, make_sequential
+):
+    table, stages = make_smart()
+    table["A2"], weights = table.A2 + 2 * table.A1, 1 + 9 * table.A1
+    model = make_sequential(stages).fit(table, table.Y, sample_weight=weights)
+    totals = weights.groupby(model.predict(table, stage=2)).sum()
+    assert model.share_[2][totals.index].tolist() == pytest.approx((totals / totals.sum()).tolist())
