@@ -82,7 +82,9 @@ def finish_stages(
 ) -> None:
     """As `finish`, over several stages."""
     _add_to(result, warnings, of_file, study.selection)
-    _deliver(result, stage_files.result_files(result, study) | files, folder, study.config.data)
+    _deliver(
+        result, stage_files.result_files(result, study, folder) | files, folder, study.config.data
+    )
 
 
 def finish(
@@ -95,7 +97,7 @@ def finish(
 ) -> None:
     """Write `files` with the report and the results, and print the answer."""
     _add_to(found.evaluation, warnings, of_file, study.selection)
-    files = result_files(found, study) | files
+    files = result_files(found, study, folder) | files
     _deliver(found.evaluation, files, folder, study.config.data, found.summary())
 
 
@@ -118,7 +120,10 @@ def _deliver(
         write_results(folder, files)
     finally:
         print(printable("\n\n".join(filter(None, [*_heading(data), quiet.summary(), more]))))
-    names = [name for name, content in files.items() if content is not None]
+    written = (name.partition("/") for name, content in files.items() if content is not None)
+    names = sorted(
+        dict.fromkeys(top + slash for top, slash, _ in written), key=lambda name: "/" in name
+    )
     kept = f" They include {counted(len(result.warnings), 'warning')}." if result.warnings else ""
     tell(f"\nWrote {', '.join(names)} to {folder}.{kept}")
 

@@ -56,6 +56,12 @@ def outcomes_of(study: Study, rows: Mask) -> dict[str, float]:
     return found | {"mean": mean, "sd": spread}
 
 
+def has_plain_counts(study: Study) -> bool:
+    """Whether each arm's events are a binomial count."""
+    outcome = study.outcome
+    return outcome.binary and outcome.is_rate and study.clusters is None and not study.is_weighted
+
+
 def from_means(
     ours: Mean, theirs: Mean, outcome: Outcome, clusters: Clusters | None
 ) -> dict[str, Interval]:

@@ -11,6 +11,7 @@ from odtr_core.inference.measures import (
     Mean,
     from_counts,
     from_means,
+    has_plain_counts,
     measure_table,
     outcomes_of,
 )
@@ -75,7 +76,7 @@ def measures(comparison: RuleComparison) -> pd.DataFrame:
         estimate = comparison.value_estimator.unadjusted(arm) * outcome.sign
         return Mean(estimate, adjusted(names[arm]).varies)
 
-    are_counts = outcome.binary and outcome.is_rate and clusters is None and not study.is_weighted
+    are_counts = has_plain_counts(study)
     counts = [Count(r.events, r.outcomes) for r in by_arm(study).itertuples()] if are_counts else []
     found = {}
     for arm in range(1, study.n_arms):

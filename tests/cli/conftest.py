@@ -33,7 +33,7 @@ def odtr():
 @pytest.fixture
 def fit(monkeypatch):
     """Run a quick `odtr fit` on the trial; later flags win. The demos' tests draw the report."""
-    monkeypatch.setattr("odtr_core.reporting.outputs.run.render_report", lambda *_, **__: "")
+    monkeypatch.setattr("odtr_core.reporting.report.page._of_one_stage", lambda found: [])
     return lambda flags="", data="trial.csv": _run(f"fit {data} {ROLES} {QUICK} {flags}")
 
 

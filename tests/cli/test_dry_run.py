@@ -45,5 +45,5 @@ def test_warnings_on_the_question_stand_with_the_decision_everywhere(odtr, trial
     assert decision.endswith("and the doubts below are settled.")
     assert doubts.startswith('Check the question first\n- The id "pid" repeats')
     page = Path("odtr-results/report.html").read_text()
-    assert page.index("sounds like a harm") < page.index("The answer") < page.index("is assumed")
+    assert page.index(decision) < page.index("sounds like a harm") < page.index("<nav")
     assert "maximize" not in Path("odtr-results/config.toml").read_text()

@@ -50,7 +50,7 @@ def test_a_fit_gives_the_numbers_of_the_python_interface(fit, trial):
     assert written["pid"].tolist() == trial["pid"].tolist()
     assert written["recommended"].tolist() == expected.model.predict(X).tolist()
     np.testing.assert_allclose(written["blip"], expected.model.predict_blip(X))
-    assert {path.name for path in Path("odtr-results").iterdir()} == set(run.NAMES)
+    assert {path.name for path in Path("odtr-results").iterdir()} == {*run.NAMES, "tables"}
 
 
 def test_an_untidy_export_gives_the_clean_files_result_and_its_warnings_are_kept(fit, trial):
@@ -156,10 +156,10 @@ def test_ctrl_c_leaves_the_earlier_run_whole(fit, monkeypatch):
         raise KeyboardInterrupt
 
     fit()
-    before = {path: path.read_bytes() for path in Path("odtr-results").iterdir()}
+    before = {path: path.read_bytes() for path in Path("odtr-results").rglob("*.*")}
     monkeypatch.setattr(os, "fsync", interrupt)
     assert fit("--minimize").code == 130
-    assert {path: path.read_bytes() for path in Path("odtr-results").iterdir()} == before
+    assert {path: path.read_bytes() for path in Path("odtr-results").rglob("*.*")} == before
 
 
 def test_a_scheduler_does_the_fits_and_changes_no_number(fit):

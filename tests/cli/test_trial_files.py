@@ -73,7 +73,10 @@ def test_rows_left_out_are_counted_and_the_config_repeats_the_selection(odtr, tr
     assert f"{kept} of 160 rows were used ({160 - kept} did not" in " ".join(run.out.split())
     assert results()["rows"].items() >= {"input": 160, "not_selected": 160 - kept}.items()
     report = Path("odtr-results/report.html").read_text()
-    assert f">{160 - kept}<" in report.split("Left out by the conditions")[1].split("</tr>")[0]
+    assert (
+        f">{160 - kept}<"
+        in report.split("left out: did not meet the conditions")[1].split("</tr>")[0]
+    )
     conditions = ["age>=30", "site=Leeds,Zürich"]
     assert results()["data"]["where"] == conditions
     assert load_config("odtr-results/config.toml").data.where == conditions

@@ -83,7 +83,7 @@ def test_the_rules_own_study_and_folder_are_recognised(fit, odtr):
 
 
 def test_a_censored_time_keeps_its_horizon_target_and_codes(odtr, trial, monkeypatch):
-    monkeypatch.setattr("odtr_core.reporting.outputs.run.render_report", lambda *_, **__: "")
+    monkeypatch.setattr("odtr_core.reporting.report.page._of_one_stage", lambda found: [])
     for seed, name in enumerate(["first.csv", "second.csv"]):
         random = np.random.default_rng(seed)
         days, status = (

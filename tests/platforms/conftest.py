@@ -31,7 +31,7 @@ def odtr():
 
 @pytest.fixture
 def fit(odtr, monkeypatch):
-    monkeypatch.setattr("odtr_core.reporting.outputs.run.render_report", lambda *_, **__: "")
+    monkeypatch.setattr("odtr_core.reporting.report.page._of_one_stage", lambda found: [])
     roles = "--treatment arm --outcome score --covariates w1,w2 --control placebo"
     quick = "--library ridge --outcome-library ridge --propensity randomized --folds 4 --jobs 1"
     return lambda *flags: odtr(*f"fit trial.csv {roles} {quick} --out results".split(), *flags)

@@ -21,7 +21,7 @@ def column_labels(
 
     A name with wildcards gives its unit and its values to each column that it matches.
     """
-    source, by_position, shared = table.source, {}, {}
+    source, by_position, shared = table.source, dict[int, Entry](), dict[int, Entry]()
     for name, entry in parse_labels(given).items():
         if source.has(name):
             by_position[source.position(name)] = entry

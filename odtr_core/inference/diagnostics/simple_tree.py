@@ -46,7 +46,7 @@ class SimpleTree:
         rule = rule.with_threshold(study.X, study.weights)
         shared = np.minimum(rule.advise_encoded(study.X).probabilities, advice).sum(axis=1)
         rule_value = _held_out_worth(comparison, utility, depth, covariates)
-        self.text = Text(written_rule(rule))
+        self.text = Text(written_rule(rule, comparison.codebook))
         self.agreement = float(np.average(shared, weights=study.weights))
         self.value = pd.Series(value_after_cost(comparison, rule_value))
         self.contrast = pd.Series(

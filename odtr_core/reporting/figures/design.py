@@ -14,7 +14,7 @@ from odtr_core.reporting.figures.canvas import BLUE, GREY, INK, canvas, label, s
 _MOST_PATHS = 36
 _MOST_COLUMNS = 6
 _LETTERS_ACROSS = 100
-_BOXES = {
+BOXES = {
     "arm": {"facecolor": "#e1f0f8", "edgecolor": BLUE},
     "who": {"facecolor": "white", "edgecolor": GREY},
     "none": {"facecolor": "#f4f6f8", "edgecolor": "#c5ccd3"},
@@ -108,5 +108,5 @@ def _box(
         va="center",
         size=8.5,
         color=INK,
-        bbox={"boxstyle": "round,pad=0.3", "linewidth": 0.8, **_BOXES[kind]},
+        bbox={"boxstyle": "round,pad=0.3", "linewidth": 0.8, **BOXES[kind]},
     )

@@ -44,7 +44,7 @@ def blips(result: Result) -> Figure:
         predicted, chances = advice.blips, advice.probabilities
     predicted = needed(predicted, "blips", "a rule that predicts effects, which a vote does not")
     predicted = study.outcome.sign * factor(comparison) * predicted
-    control, *arms = study.arms.labels
+    control, *arms = labels = comparison.codebook.arms(study.arms).labels
     words = effect_words(comparison, f'Predicted effect against "{control}"')
     figure, grid = panels(
         [f'"{arm}"' for arm in arms], 2.8, f"{words}; {direction(comparison)}", "Share of people"
@@ -57,7 +57,7 @@ def blips(result: Result) -> Figure:
         _stacked(axes, effects, shares, edges)
         axes.axvline(0, color=INK, linewidth=1)
     given_arms = np.flatnonzero(shares.any(axis=0))
-    _legend(figure, {int(arm): f'Given "{study.arms.labels[arm]}"' for arm in given_arms})
+    _legend(figure, {int(arm): f'Given "{labels[arm]}"' for arm in given_arms})
     return figure
 
 
@@ -65,7 +65,10 @@ def blips(result: Result) -> Figure:
 def overlap(result: Result) -> Figure:
     """The probability of receiving each arm, among those who did receive it and the others."""
     comparison = as_diagnostics(result).comparison
-    rows, labels = comparison.value_estimator.rows, comparison.study.arms.labels
+    rows, labels = (
+        comparison.value_estimator.rows,
+        comparison.codebook.arms(comparison.study.arms).labels,
+    )
     arms = [1] if len(labels) == 2 else list(range(len(labels)))
     which = f'"{labels[1]}"' if len(arms) == 1 else "the arm"
     figure, grid = panels(
@@ -92,6 +95,7 @@ def importance(result: Result) -> Figure:
     """How far the rule moves when a covariate is shuffled, for the 15 that move it most."""
     found = as_diagnostics(result)
     comparison, table = found.comparison, needed(found.importance, "importance", _FITTED)
+    table = table.rename(index=comparison.codebook.label)
     if table["blip_change"].isna().any():
         return _bars(100 * table["advice_changed"], "People whose advice changes (%)")
     words = effect_words(comparison, "Typical change in the predicted effect")

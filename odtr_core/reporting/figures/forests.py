@@ -14,10 +14,12 @@ from odtr_core.inference.diagnostics.result import as_diagnostics
 from odtr_core.inference.wording import Numbers, numbers_for
 from odtr_core.reporting.figures.canvas import BLUE, GREY, INK, canvas, label, styled
 from odtr_core.reporting.figures.scales import (
+    Comparison,
     Result,
     direction,
     effect_words,
     factor,
+    numbers_of,
     rule_words,
     value_words,
 )
@@ -25,30 +27,40 @@ from odtr_core.reporting.figures.scales import (
 _MOST_SUBGROUP_LINES = 30
 
 
-@styled
 def values(result: Result) -> Figure:
     """The mean outcome under each rule, before any cost, with 95% intervals."""
     found = as_diagnostics(result)
-    comparison, table = found.comparison, found.evaluation.estimates
+    return means(found.comparison, found.evaluation.estimates)
+
+
+def effects(result: Result) -> Figure:
+    """The rule minus each other choice, and each arm's average effect, with 95% intervals."""
+    found = as_diagnostics(result)
+    comparison, table = found.comparison, found.evaluation.effects
+    control, *arms = map(comparison.arm_words, comparison.study.arms.labels)
+    averages = table.set_axis([f"Average effect: {arm} minus {control}" for arm in arms])
+    return differences(comparison, found.evaluation.contrasts, averages)
+
+
+@styled
+def means(comparison: Comparison, table: pd.DataFrame) -> Figure:
     names = [rule_words(comparison, name) for name in table.index]
-    figure, axes = forest(numbers_for(comparison), table, names, [BLUE] + [INK] * (len(names) - 1))
-    axes.set_xlabel(label(f"{value_words(comparison)}; {direction(comparison)}", 50))
+    figure, axes = forest(numbers_of(comparison), table, names, [BLUE] + [INK] * (len(names) - 1))
+    axes.set_xlabel(label(f"{value_words(comparison)}; {direction(comparison)}", 50, 3))
     return figure
 
 
 @styled
-def effects(result: Result) -> Figure:
-    """The rule minus each other choice, and each arm's average effect, with 95% intervals."""
-    found = as_diagnostics(result)
-    comparison, contrasts = found.comparison, found.evaluation.contrasts
-    control, *arms = comparison.study.arms.labels
+def differences(
+    comparison: Comparison, contrasts: pd.DataFrame, more: pd.DataFrame | None = None
+) -> Figure:
+    """The rows of `more` follow, under the words of its index."""
     names = [f"Rule minus {rule_words(comparison, name)}" for name in contrasts.index]
     names = [name.replace("minus As observed", "minus observed") for name in names]
-    colours = [BLUE] * len(names) + [INK] * len(arms)
-    names += [f'Average effect: "{arm}" minus "{control}"' for arm in arms]
-    figure, axes = forest(
-        numbers_for(comparison), pd.concat([contrasts, found.evaluation.effects]), names, colours
-    )
+    others = [] if more is None else list(more.index)
+    colours = [BLUE] * len(names) + [INK] * len(others)
+    table = pd.concat([contrasts, more])
+    figure, axes = forest(numbers_of(comparison), table, names + others, colours)
     axes.axvline(0, color=GREY, linewidth=1)
     axes.set_xlabel(label(f"{effect_words(comparison, 'Difference')}; {direction(comparison)}", 50))
     return figure
@@ -76,8 +88,11 @@ def subgroups(result: Result, covariates: Sequence[str] | None = None, arm: Any 
         groups = table.loc[covariate]
         headings.append(len(names))
         names += [
-            covariate,
-            *(f"{label(group, 25, 1)} (n = {n:,})" for group, n in groups["n"].items()),
+            comparison.codebook.column(covariate),
+            *(
+                f"{label(comparison.codebook.value(covariate, group), 25, 1)} (n = {n:,})"
+                for group, n in groups["n"].items()
+            ),
         ]
         blocks += [groups.iloc[:0].reindex([""]), groups]
     figure, axes = forest(
@@ -88,23 +103,31 @@ def subgroups(result: Result, covariates: Sequence[str] | None = None, arm: Any 
     average = factor(comparison) * found.evaluation.effects.loc[arm, "estimate"]
     axes.axvline(0, color=GREY, linewidth=1)
     axes.axvline(average, color=BLUE, linewidth=1, linestyle="--")
-    words = effect_words(comparison, f'"{arm}" minus "{arms.labels[0]}"')
+    words = effect_words(
+        comparison, " minus ".join(map(comparison.arm_words, (arm, arms.labels[0])))
+    )
     axes.set_xlabel(label(f"{words}; {direction(comparison)}", 50, 3))
     axes.set_title("Exploratory", color=GREY)
     return figure
 
 
 def _chosen(found: Diagnostics, table: pd.DataFrame, wanted: Sequence[str] | None) -> list[str]:
-    counts = table.groupby(level="covariate", sort=False)["estimate"].agg(["size", "count"])
+    names = table.index.unique("covariate")
     if wanted is not None:
         wanted = [wanted] if isinstance(wanted, str) else list(wanted)
         for name in wanted or [""]:
-            if name not in counts.index:
-                raise ODTRError(f'"{name}" has no subgroups. {suggestion(name, counts.index)}')
+            if name not in names:
+                raise ODTRError(f'"{name}" has no subgroups. {suggestion(name, names)}')
         return wanted
     ranked = []
     if (sizes := found.importance) is not None:
         ranked = list(sizes["correlation"].abs().sort_values(ascending=False, kind="stable").index)
+    return as_many_as_fit(table, ranked)
+
+
+def as_many_as_fit(table: pd.DataFrame, ranked: Sequence[str] = ()) -> list[str]:
+    """Of one arm's subgroups: the covariates that are `ranked`, then the rest in their order."""
+    counts = table.groupby(level="covariate", sort=False)["estimate"].agg(["size", "count"])
     counts = counts.loc[
         [name for name in dict.fromkeys([*ranked, *counts.index]) if name in counts.index]
     ]
@@ -121,8 +144,8 @@ def forest(
     compact: bool = False,
 ) -> tuple[Figure, Axes]:
     lines = np.arange(len(table))
-    shown = [label(name, 42, 1) if compact else label(name, 32) for name in names]
-    line_height = 0.22 if compact else 0.4 if any("\n" in name for name in shown) else 0.3
+    shown = [label(name, 42, 1) if compact else label(name, 32, 4) for name in names]
+    line_height = 0.22 if compact else max(0.3, 0.24 + 0.16 * max(n.count("\n") for n in shown))
     figure, axes = canvas(0.75 + 0.3 * compact + line_height * len(table))
     estimate, lower, upper = table[["estimate", "lower", "upper"]].to_numpy(dtype=float).T
     scale = 100.0 if numbers.is_rate else 1.0

@@ -35,7 +35,7 @@ def curves(result: Result) -> Figure:
         shown = curve["at_risk"].iloc[[*range(0, len(curve) - 1 - _EVERY // 2, _EVERY), -1]]
         for time, count in shown.items():
             counts.text(time, place, f"{count:,}", ha="center", va="center", fontsize=8.5)
-    across, up = comparison.study.outcome.curve_words
+    across, up = comparison.outcome.curve_words
     horizon = shown.index[-1]
     axes.set(xlabel=label(across, 80), ylabel=label(up, 36), xticks=shown.index, ylim=(0, None))
     axes.set_xlim(-0.05 * horizon, 1.04 * horizon)

@@ -26,7 +26,7 @@ def toc(result: Result) -> Figure:
     comparison, table = found.comparison, needed(found.toc, "TOC curve", _HELD_OUT)
     arms = comparison.study.arms.labels[1:]
     figure, grid = panels(
-        [f'"{arm}"' for arm in arms],
+        list(map(comparison.arm_words, arms)),
         2.8,
         "Share of people, taken in order of predicted benefit",
         f"{effect_words(comparison, 'Their effect minus the average')}; {direction(comparison)}",
@@ -44,7 +44,7 @@ def quantile_effects(result: Result) -> Figure:
     comparison, table = found.comparison, needed(found.quantile_effects, "quantiles", _HELD_OUT)
     arms = comparison.study.arms.labels[1:]
     figure, grid = panels(
-        [f'"{arm}"' for arm in arms],
+        list(map(comparison.arm_words, arms)),
         3.0,
         "Equal groups, from least predicted benefit to most",
         f"{effect_words(comparison)}; {direction(comparison)}",
@@ -69,11 +69,14 @@ def budget_curve(result: Result) -> Figure:
     found = as_diagnostics(result)
     comparison, policy = found.comparison, found.comparison.value_estimator.policy
     table = needed(found.budget_curve, "budget curve", f"{_HELD_OUT} of a rule with blips")
-    table = factor(comparison) * table
+    table, control = (
+        factor(comparison) * table,
+        comparison.arm_words(comparison.study.arms.labels[0]),
+    )
     figure, (axes,) = panels(
         [""],
         3.1,
-        label(f'Budget: the largest share that may leave "{comparison.study.arms.labels[0]}"', 80),
+        label(f"Budget: the largest share that may leave {control}", 80),
         f"{value_words(comparison)}{', after cost' * bool(policy.cost.any())}; "
         + direction(comparison),
     )

@@ -3,11 +3,17 @@
 from typing import TypeAlias, TypeVar
 
 from odtr_core.errors import ODTRError
+from odtr_core.inference import wording
 from odtr_core.inference.comparison import SAME_SHARES, RuleComparison
 from odtr_core.inference.diagnostics import Diagnostics
 from odtr_core.inference.result import Evaluation
+from odtr_core.inference.stages import wording as stage_wording
+from odtr_core.inference.stages.comparison import SequentialComparison
+from odtr_core.inference.stages.words import regime_words
+from odtr_core.inference.wording import Numbers
 
 Result: TypeAlias = Evaluation | Diagnostics
+Comparison: TypeAlias = RuleComparison | SequentialComparison
 
 _Part = TypeVar("_Part")
 
@@ -18,33 +24,42 @@ def needed(part: _Part | None, what: str, condition: str) -> _Part:
     return part
 
 
-def factor(comparison: RuleComparison) -> float:
+def factor(comparison: Comparison) -> float:
     """Rates are shown as percentages."""
-    return 100.0 if comparison.study.outcome.is_rate else 1.0
+    return 100.0 if comparison.outcome.is_rate else 1.0
 
 
-def value_words(comparison: RuleComparison) -> str:
-    outcome = comparison.study.outcome
+def value_words(comparison: Comparison) -> str:
+    outcome = comparison.outcome
     words = outcome.mean_words.removeprefix("the ")
     return words[0].upper() + words[1:] + " (%)" * outcome.is_rate
 
 
-def effect_words(comparison: RuleComparison, what: str = "Effect") -> str:
-    unit = comparison.study.outcome.unit or comparison.study.outcome.name
+def effect_words(comparison: Comparison, what: str = "Effect") -> str:
+    unit = comparison.outcome.unit or comparison.outcome.name
     return what if unit is None else f"{what} ({unit})"
 
 
-def direction(comparison: RuleComparison) -> str:
-    return f"{'higher' if comparison.study.outcome.maximize else 'lower'} is better"
+def direction(comparison: Comparison) -> str:
+    return f"{'higher' if comparison.outcome.maximize else 'lower'} is better"
 
 
-def rule_words(comparison: RuleComparison, name: str) -> str:
-    """A row of the estimates, in words."""
-    kind, _, arm = name.partition(":")
-    if kind == "all":
-        return f'"{arm}" for everyone'
-    if kind == "random":
-        share = 100 * (comparison.value_estimator.policy.budget or 0.0)
-        return f'"{arm or comparison.study.arms.labels[1]}" for {share:g}% at random'
-    usual = {"learned": "Learned rule", "given": "Given rule", "observed": "As observed"}
-    return {**usual, SAME_SHARES: "The same shares at random"}.get(name, name)
+def numbers_of(comparison: Comparison) -> Numbers:
+    if isinstance(comparison, RuleComparison):
+        return wording.numbers_for(comparison)
+    return stage_wording.numbers_for(comparison)
+
+
+def rule_words(comparison: Comparison, name: str) -> str:
+    """A row of the estimates, or an embedded regime, in words."""
+    is_one_stage = isinstance(comparison, RuleComparison)
+    if name == comparison.subject:
+        return f"{name.capitalize()} rule{'s' * (not is_one_stage)}"
+    if name == "observed":
+        return "As observed"
+    if isinstance(comparison, SequentialComparison):
+        return regime_words(comparison).get(name, name)
+    if name == SAME_SHARES and name in comparison.untailored:
+        return "The same shares at random"
+    is_usual = name.partition(":")[0] in ("all", "random")
+    return wording.untailored_words(comparison, name) if is_usual else name

@@ -15,9 +15,9 @@ def calibration(result: Result) -> Figure:
     groups = evaluation.outcome_groups if isinstance(evaluation, Validation) else None
     table = needed(groups, "calibration of outcomes", "the validation of a rule with blips")
     comparison, arms = evaluation.comparison, evaluation.comparison.study.arms.labels
-    outcome, unit = comparison.study.outcome, " (%)" * comparison.study.outcome.is_rate
+    outcome, unit = comparison.outcome, " (%)" * comparison.outcome.is_rate
     figure, grid = panels(
-        [f'Under "{arm}"' for arm in arms],
+        [f"Under {comparison.arm_words(arm)}" for arm in arms],
         3.3,
         f"Predicted: {outcome.person_words}{unit}",
         f"Observed{unit}",

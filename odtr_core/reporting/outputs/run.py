@@ -1,4 +1,4 @@
-"""The five files of `odtr fit`."""
+"""The files of `odtr fit`."""
 
 import json
 import math
@@ -18,8 +18,9 @@ from odtr_core.inference.diagnostics import Diagnostics
 from odtr_core.inference.result import Evaluation
 from odtr_core.reporting.outputs.assignments import assignments
 from odtr_core.reporting.outputs.atomic import check_destination
+from odtr_core.reporting.outputs.manuscript import manuscript_files, tables_as_data
 from odtr_core.reporting.outputs.spreadsheet import csv_text
-from odtr_core.reporting.report import render_report
+from odtr_core.reporting.report.page import Report, build_report
 from odtr_core.storage import rule_bytes
 
 Files: TypeAlias = dict[str, str | bytes | None]
@@ -57,13 +58,22 @@ def tree_file(found: Diagnostics, study: StudyColumns, wanted: bool) -> Files:
     return {TREE: _saved(tree.model, study, TREE) if tree else None}
 
 
-def result_files(found: Diagnostics, study: StudyColumns) -> Files:
+def result_files(found: Diagnostics, study: StudyColumns, folder: Path) -> Files:
     data = study.config.data
     added = {"diagnostics": found.to_dict(), "data": _provenance(study)}
-    return {
-        "report.html": render_report(found, title=data.title, note=data.note),
-        "results.json": json_text(found.evaluation.to_dict() | added),
+    return report_files(build_report(found, data.title, data.note), added, folder)
+
+
+def report_files(report: Report, added: dict[str, Any], folder: Path) -> Files:
+    """The page, its tables and figures, and results.json, which gains what is `added`."""
+    manuscript = manuscript_files(report, folder)
+    of_report = {
+        "methods": list(report.methods),
+        "tables": tables_as_data(report),
+        "files": [name for name, content in manuscript.items() if content is not None],
     }
+    results = json_text(report.result.to_dict() | added | of_report)
+    return {"report.html": report.html(), "results.json": results, **manuscript}
 
 
 def json_text(results: dict[str, Any]) -> str:

@@ -1,4 +1,4 @@
-"""The five files of `odtr fit` over several stages."""
+"""The files of `odtr fit` over several stages."""
 
 from pathlib import Path
 from typing import Any
@@ -12,18 +12,20 @@ from odtr_core.estimators.config.new_people import remembered_columns
 from odtr_core.estimators.config.schema import Config, StageSection
 from odtr_core.estimators.config.stages import StagedColumns
 from odtr_core.estimators.config.writing import config_text
+from odtr_core.inference.result import table_as_records
+from odtr_core.inference.stages.baseline import first_groups
 from odtr_core.inference.stages.result import SequentialEvaluation
 from odtr_core.learning.stages.rule import SequentialRule
 from odtr_core.reporting.outputs.assignments import advice_at, with_ids
 from odtr_core.reporting.outputs.run import (
     TREE,
     Files,
-    json_text,
+    report_files,
     resolved_config,
     saved_if_possible,
 )
 from odtr_core.reporting.outputs.spreadsheet import csv_text
-from odtr_core.reporting.report import render_report
+from odtr_core.reporting.report.page import build_report
 from odtr_core.storage.stages import stages_bytes
 
 
@@ -59,15 +61,18 @@ def _is_added(column: str) -> bool:
     return column.partition(":")[0] not in ("recommended", "blip")
 
 
-def result_files(result: SequentialEvaluation, study: StagedColumns) -> Files:
+def result_files(result: SequentialEvaluation, study: StagedColumns, folder: Path) -> Files:
     data = study.config.data
     keys = ["title", "note", "outcome", "id", "cluster", "weight", "where"]
     file = {"file": Path(data.path or "").name, "sha256": study.sha256}
     provenance = file | {key: getattr(data, key) for key in keys}
-    return {
-        "report.html": render_report(result, title=data.title, note=data.note),
-        "results.json": json_text(result.to_dict() | {"data": provenance}),
-    }
+    baseline = [
+        row
+        for where, _, table in first_groups(result.comparison)
+        for row in table_as_records(table.rename(columns=str).assign(stratum=where)) or ()
+    ]
+    added = {"diagnostics": {"baseline": baseline}, "data": provenance}
+    return report_files(build_report(result, data.title, data.note), added, folder)
 
 
 def _resolved(config: Config, result: SequentialEvaluation, settings: dict[str, Any]) -> Config:

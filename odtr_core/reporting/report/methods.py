@@ -1,15 +1,21 @@
-"""A methods paragraph, generated from what was done."""
+"""The methods, in paragraphs that a paper can take over. Each sentence follows from the run."""
 
-import json
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 
+from odtr_core.data.outcomes.interface import Outcome
 from odtr_core.errors import counted
+from odtr_core.estimators.description import listed
+from odtr_core.inference.clusters import Clusters
+from odtr_core.inference.diagnostics import Diagnostics
+from odtr_core.inference.measures import has_plain_counts
 from odtr_core.inference.result import Evaluation
 from odtr_core.inference.stages.result import SequentialEvaluation
 from odtr_core.inference.validation.result import Validation
-from odtr_core.reporting.report.table import Row, Table
+from odtr_core.learning.nuisances.nuisances import NuisancePlan
+from odtr_core.reporting.figures.flow import LEFT_OUT
 
 _ESTIMATORS = {
     "cv_tmle": "cross-validated targeted maximum likelihood (CV-TMLE)",
@@ -28,84 +34,136 @@ _MODELS = {
     "outcome_library": "Predicted outcomes",
     "hazard_library": "The hazards of events",
     "censoring_library": "The hazard of censoring",
+    "propensity_library": "The probability of each arm",
+    "missingness_library": "The probability of a recorded outcome",
 }
 _RISKS = {"mse": "squared error of the doubly robust pseudo-outcome", "r_loss": "R-loss"}
-_CAUSAL = (
-    "Unless treatment was randomised, the estimates are causal only if the covariates hold every "
-    "common cause of treatment and outcome."
-)
-_LONGEST_SETTING = 1_000
 
 
-def methods(result: Evaluation) -> list[str]:
-    """Paragraphs: the data and the rule; then the nuisances and the inference."""
-    paragraphs = [*_data(result), *_rule(result)], [*_nuisances(result), *_inference(result)]
+def methods(found: Diagnostics) -> list[str]:
+    """Paragraphs: the data and the rule; the nuisances; and the inference."""
+    result = found.evaluation
+    paragraphs = [*_data(result), *_rule(result)], _nuisances(result), _inference(found)
     return [" ".join(sentences) for sentences in paragraphs]
 
 
-def settings_table(result: Evaluation | SequentialEvaluation) -> Table:
-    settings = {} if result.model is None else result.model.settings_
-    settings = {**settings, "estimator": result.estimator, "interval": result.interval}
-    texts = {name: json.dumps(v, ensure_ascii=False, default=str) for name, v in settings.items()}
-    rows = [
-        Row(name, [text[:_LONGEST_SETTING] + "…" * (len(text) > _LONGEST_SETTING)])
-        for name, text in texts.items()
-        if text != "null" and name not in ("n_jobs", "progress")
+def rows_sentences(rows: Mapping[str, int], is_weighted: bool) -> list[str]:
+    left_out = [f"{rows[key]:,} ({why})" for key, why in LEFT_OUT.items() if rows.get(key)]
+    return [
+        *[f"Of {rows['input']:,} rows, we left out {listed(left_out)}."] * bool(left_out),
+        *["Sampling weights entered every fit and estimate."] * is_weighted,
     ]
-    return Table(["Setting", "Value"], rows)
+
+
+def pooling_sentence(settings: Mapping[str, Any], outcome: Outcome, folds: int) -> str:
+    metalearner, risk = (_name(settings[key]) for key in ("metalearner", "risk"))
+    loss = _RISKS.get(risk, f'"{risk}" risk')
+    aim = f"minimise the {loss}"
+    if risk in _ESTIMATORS:
+        way = "maximise" if outcome.maximize else "minimise"
+        aim = f"{way} the value, estimated by {_ESTIMATORS[risk]},"
+    pooling = _POOLING.get(metalearner, f'They were pooled by "{metalearner}"')
+    return f"{pooling} to {aim} under {folds}-fold cross-validation."
+
+
+def model_sentences(plans: Iterable[NuisancePlan]) -> list[str]:
+    """The learners of each nuisance that some plan fits."""
+    names: dict[str, dict[str, None]] = {}
+    for plan in plans:
+        for nuisance, library in plan.libraries.items():
+            names.setdefault(nuisance.library, {}).update({each.name: None for each in library})
+    return [
+        f"{what} came from {'a stack of ' * (len(names[key]) > 1)}{listed(list(names[key]))}."
+        for key, what in _MODELS.items()
+        if key in names
+    ]
+
+
+def interval_sentences(
+    result: Evaluation | SequentialEvaluation, widened: bool, clusters: Clusters | None
+) -> list[str]:
+    if np.isnan(result.estimates["se"].iloc[0]):
+        return ["This estimator has no valid standard error."]
+    sentences = [
+        "The 95% intervals rest on the influence curve"
+        + ", widened for the dependence between folds when a learned rule is unstable" * widened
+        + "."
+    ]
+    if result.comparison.outcome.is_rate:
+        sentences.append(
+            "Those of adjusted ratios were made on the log scale, and numbers needed to treat are "
+            "the reciprocals of differences."
+        )
+    if clusters is not None:
+        sentences.append(
+            f"The {clusters.freedom + 1:,} clusters were kept whole within folds, and intervals "
+            "are cluster-robust, from the jackknife and the t distribution."
+        )
+    return sentences
+
+
+def criterion_sentence(result: Evaluation | SequentialEvaluation, rival: str) -> str:
+    if result.decision.kind == "unknown":
+        return "No decision was drawn from these estimates."
+    return (
+        f"Tailoring was taken to help only if its interval showed a gain over every {rival}"
+        f"{', after cost' * (result.net_estimates is not None)}; failing that, one {rival} was "
+        "preferred only if it beat every other."
+    )
+
+
+def software_sentence(versions: Mapping[str, str], seed: int) -> str:
+    return f"We used odtr {versions['odtr-core']} in Python {versions['python']}, with seed {seed}."
 
 
 def _data(result: Evaluation) -> list[str]:
-    study = result.comparison.study
-    arms = _listed([f'"{arm}"' for arm in study.arms.labels[1:]])
+    comparison, study, outcome = (
+        result.comparison,
+        result.comparison.study,
+        result.comparison.outcome,
+    )
+    control, *arms = map(comparison.arm_words, study.arms.labels)
+    names = [comparison.codebook.label(name) for name in study.encoding.names]
     sentences = [
-        f'We compared {arms} with "{study.arms.labels[0]}" in {result.rows["used"]:,} people, '
-        f"aiming to {'raise' if study.outcome.maximize else 'lower'} "
-        f"{study.outcome.mean_words}, and adjusting for "
-        f"{counted(len(study.encoding.names), 'baseline covariate')}."
+        f"We compared {listed(arms)} with {control} in {result.rows['used']:,} people, aiming to "
+        f"{'raise' if outcome.maximize else 'lower'} {outcome.mean_words}, and adjusting for "
+        f"{counted(len(names), 'baseline covariate')}: {listed(names, 40)}.",
+        *rows_sentences(result.rows, study.is_weighted),
     ]
     if any(covariate.flags_missing for covariate in study.encoding.covariates):
         sentences.append(
             "Missing covariates were flagged, and filled with the training rows' median or most "
             "common level."
         )
-    return sentences + ["Sampling weights entered every fit and estimate."] * study.is_weighted
+    return sentences
 
 
 def _rule(result: Evaluation) -> list[str]:
-    policy, model, study = (
-        result.comparison.value_estimator.policy,
-        result.model,
-        result.comparison.study,
-    )
+    comparison, model = result.comparison, result.model
+    policy = comparison.value_estimator.policy
     if isinstance(result, Validation):
+        policy = result.rule.rule_.policy
         sentences = [
-            f"The rule had been learned from {result.rule.record_.rows:,} rows of another study, "
-            "and was applied as it stood. Only the regressions that adjust the estimates were "
-            "fitted here."
+            f"The rule had been learned from {result.rule.record_.rows:,} rows, and was applied as "
+            "it stood. Only the regressions that adjust the estimates were fitted here."
         ]
     elif model is None:
         sentences = ["The rule was given, and is assumed not to have been learned from these data."]
     else:
-        metalearner, risk = (_name(model.settings_[key]) for key in ("metalearner", "risk"))
-        pooling = _POOLING.get(metalearner, f'They were pooled by "{metalearner}"')
-        loss = _RISKS.get(risk, f'"{risk}" risk')
-        aim = (
-            f"maximise the value, estimated by {_ESTIMATORS[risk]}," if risk in _ESTIMATORS else ""
-        )
-        if aim and not study.outcome.maximize:
-            aim = aim.replace("maximise", "minimise")
+        candidates = list(model.weights_.index)
         sentences = [
-            "The rule was learned with the optimal dynamic treatment rule SuperLearner, from "
-            f"{counted(len(model.weights_), 'candidate')}: {_listed(list(model.weights_.index))}.",
-            f"{pooling} to {aim or f'minimise the {loss}'} under "
-            f"{result.comparison.folds.count}-fold cross-validation.",
+            "The rule was learned with the optimal dynamic treatment rule SuperLearner (Montoya "
+            f"et al.), from {counted(len(candidates), 'candidate')}: {listed(candidates)}.",
+            *[pooling_sentence(model.settings_, comparison.outcome, comparison.folds.count)]
+            * (len(candidates) > 1),
         ]
-        if len(covariates := model.rule_.covariates) < len(study.encoding.names):
-            sentences.append(f"The rule could use only {_listed(list(covariates))}.")
+        if len(covariates := model.rule_.covariates) < len(comparison.study.encoding.names):
+            names = [comparison.codebook.label(name) for name in covariates]
+            sentences.append(f"The rule could use only {listed(names)}.")
     if policy.budget is not None:
+        where = "In its own study, at" if isinstance(result, Validation) else "At"
         sentences.append(
-            f"At most {policy.budget * 100:g}% could leave control, in order of predicted gain."
+            f"{where} most {policy.budget * 100:g}% could leave control, by predicted gain."
         )
     if policy.cost.any():
         sentences.append("Each arm's cost, in the outcome's units, was set against its effect.")
@@ -119,35 +177,35 @@ def _rule(result: Evaluation) -> list[str]:
 
 
 def _nuisances(result: Evaluation) -> list[str]:
-    comparison, settings = result.comparison, {} if result.model is None else result.model.settings_
-    propensity, sentences = comparison.value_estimator.rows.propensity, []
-
-    def stack(setting: str) -> str:
-        names = list(dict.fromkeys(map(_name, settings[setting])))
-        return "a stack of " * (len(settings[setting]) > 1) + _listed(names)
-
-    sentences += comparison.study.outcome.method_words
-    sentences += [
-        f"{what} came from {stack(key)}." for key, what in _MODELS.items() if key in settings
-    ]
-    is_known = comparison.study.known_propensity is not None or not np.ptp(propensity, axis=0).any()
-    if settings.get("propensity") == "randomized":
+    comparison, plan = result.comparison, result.comparison.nuisance_plan
+    sentences = [*comparison.outcome.method_words, *model_sentences([plan])]
+    if plan.known_outcome is not None:
+        sentences.append("Predicted outcomes were supplied, and are assumed to be held out.")
+    if plan.fits_propensity:
+        sentences.append(
+            "Unless treatment was randomised, the estimates are causal only if the covariates hold "
+            "every common cause of treatment and outcome."
+        )
+    elif plan.known_propensity is None:
         sentences.append("Treatment was randomised, with each arm's share as its probability.")
-    elif isinstance(settings.get("propensity"), list):
-        sentences += [f"The probability of each arm came from {stack('propensity')}.", _CAUSAL]
     else:
-        sentences.append("The probability of each arm was taken as known." if is_known else _CAUSAL)
+        sentences.append("The probability of each arm was taken as known.")
+    rows = comparison.value_estimator.rows
+    if rows.unbounded_propensity is not None:
+        raised = (rows.propensity > rows.unbounded_propensity + 1e-9).any(axis=1).sum()
+        sentences += [
+            f"A very small one was raised to a bound in {counted(int(raised), 'row')}."
+        ] * bool(raised)
     if missing := result.rows["missing_outcome"]:
-        source = f", from {stack('missingness_library')}" if settings else ""
         sentences.append(
             f"Outcomes were missing for {missing:,}, and were taken to be missing at random: the "
-            f"others were weighted by the inverse of their probability of being recorded{source}."
+            "others were weighted by the inverse of their probability of being recorded."
         )
     return sentences
 
 
-def _inference(result: Evaluation) -> list[str]:
-    comparison = result.comparison
+def _inference(found: Diagnostics) -> list[str]:
+    result, comparison = found.evaluation, found.comparison
     estimator = _ESTIMATORS.get(result.estimator, f'"{result.estimator}"')
     if result.optimistic:
         scoring = "on the rows that everything was fitted on, which is optimistic"
@@ -162,27 +220,26 @@ def _inference(result: Evaluation) -> list[str]:
     if result.estimator == "cv_tmle" and comparison.value_estimator.pools_folds:
         why = "small" if comparison.clusters is None else "clustered"
         sentences.append(f"The folds were {why}, so one targeting step served them all.")
-    if np.isnan(result.estimates["se"].iloc[0]):
-        sentences.append("This estimator has no valid standard error.")
-    else:
-        widened = len(comparison.rule_value.layers) > 1
+    sentences += interval_sentences(
+        result, len(comparison.rule_value.layers) > 1, comparison.clusters
+    )
+    if has_plain_counts(comparison.study):
         sentences.append(
-            "The 95% intervals rest on the influence curve"
-            + ", widened for the dependence between folds when the rule is unstable" * widened
-            + "."
+            "Unadjusted differences and ratios have Newcombe's and Koopman's intervals."
         )
-    if (clusters := comparison.study.clusters) is not None:
+    sentences.append(criterion_sentence(result, "untailored choice"))
+    if not result.optimistic:
         sentences.append(
-            f"The {clusters.max() + 1:,} clusters were kept whole within folds, and intervals are "
-            "cluster-robust, from the jackknife and the t distribution."
+            "Heterogeneity was tested by the area under the targeting operator characteristic "
+            "(AUTOC), from doubly robust scores."
         )
-    return [*sentences, "Subgroup effects and tests of heterogeneity use doubly robust scores."]
+    if len(found.subgroups):
+        sentences.append(
+            "Exploratory subgroup effects are means of doubly robust scores, with no allowance "
+            "for their number."
+        )
+    return [*sentences, software_sentence(result.versions, comparison.seed)]
 
 
 def _name(entry: Any) -> str:
     return str(next(iter(entry.values())) if isinstance(entry, dict) else entry)
-
-
-def _listed(names: list[str], most: int = 20) -> str:
-    names = names if len(names) <= most else [*names[:most], f"{len(names) - most:,} more"]
-    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))

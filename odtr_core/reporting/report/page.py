@@ -1,27 +1,52 @@
-"""Fill the report's template."""
+"""Put the report together: one design, for one stage or several, and for a validation."""
 
-from collections.abc import Callable
-from typing import Any
+import base64
+from collections.abc import Iterator, Sequence
+from functools import cache
+from typing import TypeVar
 
-from matplotlib.figure import Figure
+import attrs
+from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 
-from odtr_core.errors import ODTRError
-from odtr_core.inference.diagnostics import Diagnostics, importance, wording
-from odtr_core.inference.diagnostics.result import as_diagnostics, tree_if_simpler
-from odtr_core.inference.diagnostics.subgroups import FEWEST
+from odtr_core.inference.diagnostics import Diagnostics
+from odtr_core.inference.diagnostics.result import as_diagnostics
 from odtr_core.inference.result import Evaluation
 from odtr_core.inference.stages.result import SequentialEvaluation
 from odtr_core.inference.validation.result import Validation
-from odtr_core.reporting import figures
-from odtr_core.reporting.report.methods import methods, settings_table
-from odtr_core.reporting.report.rendering import as_address, template
-from odtr_core.reporting.report.result_tables import ResultTables
-from odtr_core.reporting.report.stages_page import render_stages
-from odtr_core.reporting.report.study_tables import StudyTables
-from odtr_core.reporting.report.validation_tables import ValidationTables
+from odtr_core.reporting.report import methods, stages_methods
+from odtr_core.reporting.report.blocks import Picture, Section, Table, unfolded
+from odtr_core.reporting.report.sections import (
+    appendix,
+    heterogeneity,
+    outcomes,
+    overlap,
+    people,
+    rule,
+    stage_rules,
+    subgroups,
+    validation,
+    value,
+)
 
-_MOST_SUBGROUP_FIGURES = 3
-_TITLES = "Who should get which treatment?", "Does the rule hold in another study?"
+_Kind = TypeVar("_Kind", Table, Picture)
+
+
+@attrs.frozen(kw_only=True)
+class Report:
+    """The result's decision opens it, and `sections` follow."""
+
+    title: str
+    note: str | None
+    result: Evaluation | SequentialEvaluation
+    sections: Sequence[Section]
+    methods: Sequence[str]
+
+    def every(self, kind: type[_Kind]) -> Iterator[_Kind]:
+        blocks = (block for section in self.sections for block in unfolded(section.blocks))
+        return (block for block in blocks if isinstance(block, kind))
+
+    def html(self) -> str:
+        return _template().render(report=self, result=self.result)
 
 
 def render_report(
@@ -36,44 +61,73 @@ def render_report(
         title: the heading.
         note: a line under it, such as where the data come from or that they are simulated.
     """
-    if isinstance(result, SequentialEvaluation):
-        return render_stages(result, title, note)
-    found = as_diagnostics(result)
-    evaluation, comparison, model = found.evaluation, found.comparison, found.evaluation.model
-    tree = tree_if_simpler(found)
+    return build_report(result, title, note).html()
 
-    validation = ValidationTables(evaluation) if isinstance(evaluation, Validation) else None
 
-    def figure(plot: Callable[..., Figure], **options: Any) -> str | None:
-        try:
-            return as_address(plot(found, **options))
-        except ODTRError:  # It does not apply to this result.
-            return None
-
-    return template("report.html").render(
-        title=title or _TITLES[validation is not None],
-        validation=validation,
+def build_report(
+    source: Evaluation | Diagnostics | SequentialEvaluation, title: str | None, note: str | None
+) -> Report:
+    result: Evaluation | SequentialEvaluation
+    if isinstance(source, SequentialEvaluation):
+        result, usual_title = source, "Who should get which treatment, and when?"
+        sections, paragraphs = _of_stages(source), stages_methods.methods(source)
+    else:
+        found = as_diagnostics(source)
+        result, usual_title = found.evaluation, "Who should get which treatment?"
+        sections, paragraphs = _of_one_stage(found), methods.methods(found)
+        if isinstance(result, Validation):
+            usual_title = "Does the rule hold in another study?"
+    return Report(
+        title=title or usual_title,
         note=note,
-        result=evaluation,
-        found=found,
-        comparison=comparison,
-        policy=comparison.value_estimator.policy,
-        arms=comparison.study.arms.labels,
-        written=model.written_rule() if model else validation and validation.written,
-        tree=tree,
-        price=None if tree is None else wording.price_of_simplicity(comparison, tree),
-        heterogeneity=wording.heterogeneity(
-            comparison, found.heterogeneity, found.quantile_effects
-        ),
-        drivers=wording.drivers(comparison, found.importance, found.heterogeneous),
-        importance_method=importance.METHOD,
-        fewest=FEWEST,
-        most_subgroup_figures=_MOST_SUBGROUP_FIGURES,
-        results=ResultTables(found),
-        study=StudyTables(found),
-        methods=methods(evaluation),
-        settings=settings_table(evaluation),
-        seed=comparison.seed,
-        plots=figures,
-        figure=figure,
+        result=result,
+        sections=[each for each in [*sections, *appendix.sections(result, paragraphs)] if each],
+        methods=paragraphs,
     )
+
+
+def _of_one_stage(found: Diagnostics) -> list[Section | None]:
+    """A rule comes first only if it is to be followed. What is exploratory comes late."""
+    result, the_rule = found.evaluation, rule.section(found)
+    return [
+        the_rule if result.tailoring_helps else None,
+        outcomes.of_arms(found),
+        *validation.sections(found),
+        value.section(result),
+        None if result.tailoring_helps else the_rule,
+        heterogeneity.section(found),
+        heterogeneity.budgets(found),
+        subgroups.section(found),
+        people.of_one_stage(found),
+        overlap.of_arms(found),
+        rule.candidates(found),
+    ]
+
+
+def _of_stages(result: SequentialEvaluation) -> list[Section | None]:
+    the_rules = stage_rules.section(result)
+    return [
+        the_rules if result.tailoring_helps else None,
+        outcomes.of_regimes(result),
+        value.section(result),
+        None if result.tailoring_helps else the_rules,
+        people.of_stages(result),
+        overlap.of_followers(result),
+    ]
+
+
+@cache
+def _template() -> Template:
+    environment = Environment(
+        loader=PackageLoader(__package__),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters["kind"] = lambda block: type(block).__name__
+    # As an image, an SVG can run nothing.
+    environment.filters["address"] = lambda svg: (
+        f"data:image/svg+xml;base64,{base64.b64encode(svg).decode()}"
+    )
+    return environment.get_template("report.html")

@@ -57,14 +57,15 @@ def figure_texts(page):
 
 def test_the_sections_come_in_order(page):
     assert sections(page) == [
-        *("answer", "value", "baseline", "subgroups", "blips", "assignments", "heterogeneity"),
-        *("budget", "candidates", "overlap", "rows", "warnings", "methods", "versions"),
+        *("answer", "assignments", "outcomes", "value", "heterogeneity", "budget", "subgroups"),
+        *("baseline", "overlap", "candidates", "warnings", "methods"),
     ]
 
 
 def test_the_page_holds_the_results_own_words_and_figures(page, awkward):
-    text, result = html.unescape(re.sub("</?strong.*?>", "", page)), awkward.evaluation
-    for words in *result.answer(), *result.warnings, result.model.written_rule():
+    text, result = html.unescape(page), awkward.evaluation
+    sentences = *result.decision.paragraphs, *result.answer()[:2], *result.warnings
+    for words in *sentences, result.model.written_rule():
         assert words in text
     for table in result.estimates, result.net_contrasts, result.effects:
         for row in table.itertuples():
@@ -115,7 +116,7 @@ def test_a_given_rule_has_no_candidates_and_is_written_to_a_file(make_trial, tmp
     )
     write_report(result, tmp_path / "new" / "report.html")
     page = (tmp_path / "new" / "report.html").read_text(encoding="utf-8")
-    assert not {"blips", "budget", "candidates"} & set(sections(page))
+    assert not {"budget", "candidates"} & set(sections(page))
     assert "The rule was given" in page
     with pytest.raises(ODTRError, match="no candidates"):
         plots.weights(result)

@@ -1,0 +1,138 @@
+"""Who was studied: what became of each row, and the covariates by arm."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from odtr_core.arrays import Vector
+from odtr_core.data.codebook import Codebook
+from odtr_core.data.study import Study
+from odtr_core.inference.diagnostics import Diagnostics
+from odtr_core.inference.diagnostics.baseline import DIFFERENCE
+from odtr_core.inference.stages.baseline import first_groups
+from odtr_core.inference.stages.result import SequentialEvaluation
+from odtr_core.reporting.figures.flow import LEFT_OUT, flow
+from odtr_core.reporting.report.blocks import Row, Section, Table, picture
+from odtr_core.reporting.report.table import mean_and_sd
+
+_TITLE = "Who was studied"
+_MOST_LEVELS = 10
+
+
+def of_one_stage(found: Diagnostics) -> Section:
+    result, comparison, study = found.evaluation, found.comparison, found.comparison.study
+    by_arm = result.by_arm.set_axis([comparison.arm_words(arm) for arm in study.arms.labels])
+    rows = [
+        *(Row(f"received {arm}", [f"{n:,}"], "member") for arm, n in by_arm["people"].items()),
+        Row("Analysed, with no outcome", [f"{result.rows['missing_outcome']:,}"]),
+        *(
+            Row(f"received {arm}", [f"{lacking:,}"], "member")
+            for arm, lacking in (by_arm["people"] - by_arm["outcomes"]).items()
+            if result.rows["missing_outcome"]
+        ),
+        Row("Analysed, with a covariate missing", [f"{np.isnan(study.X).any(axis=1).sum():,}"]),
+    ]
+    caption = "People with no outcome stay in the analysis." * bool(result.rows["missing_outcome"])
+    return Section(
+        "baseline",
+        _TITLE,
+        [
+            picture("flow", "The flow of rows", caption, lambda: flow(result.rows, by_arm)),
+            _flow(result.rows, rows),
+            _baseline("baseline", "by arm received", found.baseline, study, comparison.codebook),
+        ],
+    )
+
+
+def of_stages(result: SequentialEvaluation) -> Section:
+    lost = Row(
+        "Analysed, but dropped out or with no outcome", [f"{result.rows['missing_outcome']:,}"]
+    )
+    tables = [
+        _baseline(
+            "baseline" + f"-{place}" * (place > 1),
+            "by first arm" + f", where {where}" * bool(where),
+            table,
+            study,
+            result.comparison.codebook,
+        )
+        for place, (where, study, table) in enumerate(first_groups(result.comparison), 1)
+    ]
+    return Section("baseline", _TITLE, [_flow(result.rows, [lost]), *tables])
+
+
+def _flow(counts: Mapping[str, int], more: list[Row]) -> Table:
+    rows = [
+        Row("In the data", [f"{counts['input']:,}"]),
+        *(
+            Row(f"left out: {why}", [f"{counts[key]:,}"], "member")
+            for key, why in LEFT_OUT.items()
+            if counts.get(key)
+        ),
+        Row("Analysed", [f"{counts['used']:,}"], "subject"),
+    ]
+    return Table("flow", "What became of each row", ["", "Rows"], [*rows, *more])
+
+
+def _baseline(name: str, by: str, table: pd.DataFrame, study: Study, codebook: Codebook) -> Table:
+    sizes = np.bincount(study.treatment)
+    arm_shares = np.bincount(study.treatment, study.weights) / study.weights.sum()
+    rows = [Row("People", [f"{size:,}" for size in sizes], "subject")]
+    for covariate, block in table.groupby(level="covariate", sort=False):
+        block = block.droplevel("covariate")
+        lacking = block.loc["missing"].to_numpy()[:-1] if "missing" in block.index else 0 * sizes
+        known = None if study.is_weighted else sizes * (1 - lacking)
+        first, *others = _covariate_rows(covariate, block, known, codebook)
+        if missing := lacking @ arm_shares:
+            cells = first.cells or [""] * block.shape[1]
+            first = Row(first.name, [*cells, f"{missing:.1%}" if missing >= 0.001 else "<0.1%"])
+        rows += [first, *others]
+    any_missing = "missing" in table.index.get_level_values("statistic")
+    return Table(
+        name,
+        f"Baseline covariates {by}",
+        ["", *codebook.arms(study.arms).labels, "Std. diff.", *["Missing"] * any_missing],
+        rows,
+        f"Mean (SD), or the {'share' if study.is_weighted else 'number and share'} among those "
+        f"with a value{', with sampling weights' * study.is_weighted}. The standardised "
+        f"difference is the {'largest ' * (study.n_arms > 2)}distance from control in standard "
+        "deviations, before adjustment.",
+    )
+
+
+def _covariate_rows(
+    name: str, block: pd.DataFrame, known: Vector | None, codebook: Codebook
+) -> list[Row]:
+    """`known` counts each arm's people with a value; None if they are weighted."""
+    figures, words = block.iloc[:, :-1], codebook.column(name)
+
+    def cells(statistic: str) -> list[str]:
+        values = figures.loc[statistic]
+        if statistic == "mean":
+            spread = figures.loc["sd"].max() or values.abs().max()
+            shown = [
+                mean_and_sd(m, sd, spread) for m, sd in zip(values, figures.loc["sd"], strict=True)
+            ]
+        elif known is None:
+            shown = [f"{share:.1%}" for share in values]
+        else:
+            shown = [
+                f"{share * n:,.0f} ({share:.1%})" for share, n in zip(values, known, strict=True)
+            ]
+        shown.append(f"{block.loc[statistic, DIFFERENCE]:.2f}")
+        return ["" if "nan" in cell else cell for cell in shown]
+
+    def level(statistic: str) -> str:
+        return codebook.value(name, statistic.removeprefix("share: "))
+
+    levels = [statistic for statistic in block.index if statistic.startswith("share: ")]
+    if not levels:
+        return [Row(words, cells("mean"))]
+    if len(levels) <= 2:
+        return [Row(f"{words}: {level(levels[-1])}", cells(levels[-1]))]
+    commonest = set(figures.loc[levels].sum(axis=1).nlargest(_MOST_LEVELS).index)
+    rows = [Row(level(each), cells(each), "member") for each in levels if each in commonest]
+    if rarer := len(levels) - len(commonest):
+        rows.append(Row(f"({rarer:,} rarer not shown)", style="member"))
+    return [Row(words), *rows]

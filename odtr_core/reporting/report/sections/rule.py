@@ -1,0 +1,138 @@
+"""The rule of one stage: whom it gives which arm, and how it was put together."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from odtr_core.arrays import Vector
+from odtr_core.inference.diagnostics import Diagnostics, importance, wording
+from odtr_core.inference.diagnostics.result import tree_if_simpler
+from odtr_core.inference.validation.result import Validation
+from odtr_core.learning.rule.written import written_rule
+from odtr_core.reporting import figures
+from odtr_core.reporting.figures.scales import effect_words, numbers_of
+from odtr_core.reporting.report.blocks import Block, Folded, Passage, Row, Section, Table, picture
+from odtr_core.reporting.report.table import RATIO, number
+
+ADVISED, HELD_OUT, RECEIVED = (
+    "The rule gives it to",
+    "Its held-out versions do",
+    "Received it in the study",
+)
+
+
+def rule_section(title: str, is_supported: bool, blocks: Sequence[Block | None]) -> Section:
+    if is_supported:
+        return Section("assignments", title, blocks)
+    caution = Passage(
+        "What follows was not shown to do better than untailored care. It may suggest a question "
+        "for another study, but is no ground for choosing one person's treatment.",
+        "caution",
+    )
+    return Section("assignments", title, [caution, *blocks], tag="exploratory")
+
+
+def section(found: Diagnostics) -> Section:
+    result, comparison = found.evaluation, found.comparison
+    model = result.rule if isinstance(result, Validation) else result.model
+    written = None if model is None else written_rule(model.rule_, comparison.codebook)
+    blocks: list[Block | None] = [result.answer()[0]]
+    if written:
+        blocks.append(Passage(written, "code"))
+    if model is not None and result.tailoring_helps:
+        blocks.append(
+            ("" if written else "The rule is too intricate to write out. ")
+            + "For each new person's arm, with an interval and a reason, run: odtr predict "
+            "rule.odtr FILE --explain"
+        )
+    if tree := tree_if_simpler(found):
+        blocks += [
+            Passage("A simpler rule, and its price", "heading"),
+            " ".join(wording.price_of_simplicity(comparison, tree)),
+            Passage(tree.text, "code"),
+            Passage(
+                "The tree imitates the rule, and is no better founded than it. Its value comes "
+                "from trees grown without the people whom they advise.",
+                "aside",
+            ),
+        ]
+    return rule_section(
+        "The rule", result.tailoring_helps, [*blocks, _shares(found), *_drivers(found)]
+    )
+
+
+def candidates(found: Diagnostics) -> Section | None:
+    if (model := found.evaluation.model) is None:
+        return None
+    title, weights = "The candidates that were given weight", None
+    if (model.weights_ > 0).sum() > 1:
+        weights = picture("weights", title, "", lambda: figures.weights(found))
+    table = candidate_table("candidates", model.cv_risks_, found.evaluation.optimistic)
+    return Section("candidates", "How the rule was put together", [weights, table])
+
+
+def candidate_table(name: str, risks: pd.DataFrame, optimistic: bool) -> Table:
+    rows = [
+        Row(candidate, [f"{weight:.3f}", f"{risk:.5g}"], "subject" * (candidate == "ensemble"))
+        for candidate, risk, weight in risks[["risk", "weight"]].itertuples()
+    ]
+    note = (
+        "A lower risk is better. The ensemble's weights were chosen on these same rows, so its "
+        f"risk flatters it{'; the values above do not' * (not optimistic)}."
+    )
+    return Table(name, "Candidates", ["Candidate", "Weight", "Cross-validated risk"], rows, note)
+
+
+def share_table(
+    name: str, caption: str, arms: Sequence[str], columns: Mapping[str, Vector], note: str = ""
+) -> Table:
+    rows = [
+        Row(arm, [f"{column[place]:.1%}" for column in columns.values()])
+        for place, arm in enumerate(arms)
+    ]
+    return Table(name, caption, ["", *columns], rows, note)
+
+
+def _shares(found: Diagnostics) -> Table:
+    result, comparison = found.evaluation, found.comparison
+    shares, study = comparison.value_estimator.rows.shares, comparison.study
+    columns = {ADVISED: result.share.to_numpy()}
+    if result.model is not None and not result.optimistic:
+        columns[HELD_OUT] = shares @ comparison.rule_value.rule
+    columns[RECEIVED] = np.bincount(study.treatment, shares)
+    arms = [comparison.arm_words(arm) for arm in study.arms.labels]
+    return share_table("shares", "Share of people in each arm", arms, columns)
+
+
+def _drivers(found: Diagnostics) -> list[Block | None]:
+    comparison, table, numbers = found.comparison, found.importance, numbers_of(found.comparison)
+    if table is None or not (table["blip_change"].any() or table["advice_changed"].any()):
+        return []
+    rows = [
+        Row(
+            comparison.codebook.label(name),
+            [
+                number(numbers, row["blip_change"]),
+                f"{row['advice_changed']:.1%}",
+                number(RATIO, row["correlation"]),
+            ],
+        )
+        for name, row in table.iterrows()
+    ]
+    change = effect_words(comparison, "Change in effect")
+    columns = ["", change, "Advice changes", "Correlation with the effect"]
+    return [
+        Passage("What drives the rule", "heading"),
+        " ".join(wording.drivers(comparison, table, found.heterogeneous)),
+        picture(
+            "importance",
+            "How far the rule moves when a covariate is shuffled",
+            importance.METHOD,
+            lambda: figures.importance(found),
+        ),
+        Folded(
+            "Every covariate, with the share whose advice changes",
+            [Table("importance", "Importance", columns, rows)],
+        ),
+    ]
