@@ -7,7 +7,6 @@ from contextlib import suppress
 from typing import Any, TypeVar
 
 import attrs
-from sklearn.base import clone
 
 from odtr_core.components.discovery import Listing
 from odtr_core.components.dotted import distribution_of, dotted_listing
@@ -159,6 +158,8 @@ def _kind_of(source: Any) -> str:
 
 def _configured(source: Any, parameters: Mapping[str, Any]) -> Any:
     """A copy, since the caller's object is never changed."""
+    from sklearn.base import clone  # Slow to import, and a saved rule advises without it.
+
     try:
         estimator = clone(source, safe=False)
         if parameters:

@@ -24,9 +24,21 @@ if TYPE_CHECKING:
 def odtr_regressions() -> Factories[Any]:
     module = "odtr_core.components.builtin.regressions"
     return {
-        "mean": deferred(f"{module}:Mean", "The mean, whatever the covariates."),
-        "ridge": deferred(f"{module}:Ridge", "Linear regression with a tuned ridge penalty."),
-        "extra_trees": deferred(f"{module}:ExtraTrees", "A forest of extremely randomised trees."),
+        "mean": deferred(
+            f"{module}:Mean",
+            "The mean, whatever the covariates.",
+            plain=f"{module}:PlainMean",
+        ),
+        "ridge": deferred(
+            f"{module}:Ridge",
+            "Linear regression with a tuned ridge penalty.",
+            plain=f"{module}:PlainRidge",
+        ),
+        "extra_trees": deferred(
+            f"{module}:ExtraTrees",
+            "A forest of extremely randomised trees.",
+            plain=f"{module}:PlainExtraTrees",
+        ),
     }
 
 

@@ -4,7 +4,6 @@ from collections.abc import Collection, Iterator
 
 import numpy as np
 import scipy
-from scipy.special import ndtri
 
 from odtr_core.arrays import Indices, Matrix, Vector
 from odtr_core.data.checks.chance import Assignment
@@ -62,7 +61,7 @@ def predicted_by_the_arm(question: Question, skipped: Collection[str]) -> Iterat
         chance = known[rows, arm] if known is not None and np.ptp(known[:, arm]) else share
         if 0 < share[0] < 1:
             assignments.append(_assignment(study, arm, chance, rows))
-    beyond, found = -ndtri(_LEVEL / (2 * len(arms) * study.X.shape[1])), {}
+    beyond, found = -scipy.special.ndtri(_LEVEL / (2 * len(arms) * study.X.shape[1])), {}
     for covariate, span in study.encoding.spans():
         if covariate.name not in skipped:
             surprises = [

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import attrs
 import numpy as np
-from scipy.special import logit
+import scipy
 
 from odtr_core.arrays import Indices, Mask, Matrix, Stack, Vector
 from odtr_core.components.learner import Regression
@@ -98,7 +98,7 @@ class _Hazard(Nuisance):
         half = people.weights.mean() / 2  # Keeps the logit finite if everyone had the event.
         pooled = (events.sum(axis=0) + half) / (at_risk.sum(axis=0) + 2 * half)
         order = np.arange(1, len(periods) + 1) / len(periods)
-        period_columns = np.column_stack([logit(pooled[periods]), order])
+        period_columns = np.column_stack([scipy.special.logit(pooled[periods]), order])
         person, place = np.nonzero(weights[:, periods])
         X = study.features(training, columns, training=training)
         regression = fit_outcome_model(
