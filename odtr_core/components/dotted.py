@@ -51,11 +51,24 @@ def dotted_listing(path: str) -> Listing:
         raise ODTRError(
             f'"{module_name}" has no "{class_name}". {suggestion(class_name, dir(module))}'
         )
-    if not (isinstance(found, type) and issubclass(found, BaseEstimator)):
+    if not (isinstance(found, type) and _is_estimator(found)):
         raise ODTRError(
-            f'"{path}" is not a scikit-learn estimator. Name a subclass of BaseEstimator.'
+            f'"{path}" is not a scikit-learn estimator. Name a subclass of BaseEstimator, or a '
+            "class of an allowed package with fit() and predict()."
         )
     return Listing("regression", path, found, *distribution_of(package))
+
+
+def _is_estimator(kind: type) -> bool:
+    """A module also holds what it imports, so any other class must be an allowed package's own."""
+    if issubclass(kind, BaseEstimator):
+        return True
+    answers = ("predict", "predict_blip", "effect", "transform")
+    return (
+        kind.__module__.partition(".")[0] in allowed_packages() - {"sklearn"}
+        and hasattr(kind, "fit")
+        and any(hasattr(kind, method) for method in answers)
+    )
 
 
 def check_parameters(path: str, estimator: BaseEstimator) -> None:

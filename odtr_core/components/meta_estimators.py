@@ -55,7 +55,7 @@ def takes_weights(estimator: Any) -> bool:
         if isinstance(estimator, Pipeline):
             return takes_weights(estimator.steps[-1][1])
         if isinstance(estimator, (BaseSearchCV, TransformedTargetRegressor, *_STACKS, *_VOTES)):
-            return all(map(takes_weights, _inner(estimator)))
+            return all(map(takes_weights, inner_estimators(estimator)))
     return fit_takes_weights(estimator)
 
 
@@ -97,7 +97,7 @@ def _prepare_pipeline(
     return arguments | {f"{last}__{name}": value for name, value in own.items()}
 
 
-def _inner(estimator: Any) -> list[Any]:
+def inner_estimators(estimator: Any) -> list[Any]:
     """The estimators that it passes fit parameters on to; none if it is not known to."""
     if isinstance(estimator, (*_STACKS, *_VOTES)):
         inner = [each for _, each in estimator.estimators if each != "drop"]
@@ -116,7 +116,7 @@ def _prepare(
 ) -> dict[str, Any]:
     """The keywords for the `fit` of an estimator that is not a pipeline."""
     arguments = fit_arguments(estimator, weights, clusters)
-    if not _inner(estimator):
+    if not inner_estimators(estimator):
         _replace_splitters(estimator, y, clusters)
     elif clusters is not None and any(map(_splits_rows, parts(attributes(estimator)))):
         arguments["clusters"] = clusters
@@ -130,7 +130,7 @@ def _prepare(
             estimator.scoring = within[0].scoring or usual
     # Bagging uses weights to draw its rows, and needs nothing of the estimator within.
     passes_weights = weights is not None and not isinstance(estimator, _BAGS)
-    for inner in _inner(estimator):
+    for inner in inner_estimators(estimator):
         if "clusters" in arguments or (passes_weights and takes_weights(inner)):
             _relay(inner)
     return arguments

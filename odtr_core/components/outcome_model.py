@@ -1,11 +1,16 @@
 """A regression on the arm and the covariates, which predicts a column for each arm."""
 
+import warnings
+
 import attrs
 import numpy as np
 
 from odtr_core.arrays import Indices, Matrix, Vector
 from odtr_core.components.entries import as_regression
+from odtr_core.components.estimator_parts import is_compound, is_own
 from odtr_core.components.learner import Regression, is_binary
+
+_ROWS_TRIED = 200
 
 
 def fit_mean(
@@ -74,7 +79,10 @@ def fit_outcome_model(
     n_arms: int,
     seed: int,
     clusters: Indices | None = None,
+    *,
+    needs_arm: bool = True,
 ) -> OutcomeModel:
+    """With `needs_arm`, a regression that screens the arm out is fitted to each arm instead."""
     spread = float(np.ptp(y))
     model = OutcomeModel(
         regressions=(),
@@ -83,14 +91,41 @@ def fit_outcome_model(
         centre=X.mean(axis=0),
         bounds=(0.0, 1.0) if is_binary(y) else (float(y.min()) - spread, float(y.max()) + spread),
     )
-    if model.design == "separate":
-        fits = []
-        for rows in (treatment == arm for arm in range(n_arms)):
-            within = None if clusters is None else clusters[rows]
-            fits.append(fit_mean(regression, X[rows], y[rows], weights[rows], seed, within))
-    else:
-        if model.design == "indicator" and regression.declared.takes_arm_columns:
-            regression = regression.fresh()
-            regression.estimator.arm_columns = n_arms - 1
-        fits = [fit_mean(regression, model.features(X, treatment), y, weights, seed, clusters)]
-    return attrs.evolve(model, regressions=tuple(fits))
+    if model.design != "separate":
+        pooled = _for_arm_columns(regression, n_arms)
+        fit = fit_mean(pooled, model.features(X, treatment), y, weights, seed, clusters)
+        model = attrs.evolve(model, regressions=(fit,))
+        if not (needs_arm and _screens_out_an_arm(model, X)):
+            return model
+        warnings.warn(
+            "It selects its columns and left the arm out, so it was fitted to each arm on its own. "
+            'To ask for that, set arms = "separate".',
+            stacklevel=1,
+        )
+    fits = []
+    for rows in (treatment == arm for arm in range(n_arms)):
+        within = None if clusters is None else clusters[rows]
+        fits.append(fit_mean(regression, X[rows], y[rows], weights[rows], seed, within))
+    return attrs.evolve(model, design="separate", regressions=tuple(fits))
+
+
+def _for_arm_columns(regression: Regression, n_arms: int) -> Regression:
+    if regression.columns:
+        columns = regression.columns.with_arms(n_arms, products=regression.arms == "interact")
+        regression = regression.for_columns(columns)
+    if regression.arms == "indicator" and regression.declared.takes_arm_columns:
+        regression = regression.fresh()
+        regression.estimator.arm_columns = n_arms - 1
+    return regression
+
+
+def _screens_out_an_arm(model: OutcomeModel, X: Matrix) -> bool:
+    fit = model.regressions[0]
+    if is_own(fit.estimator) or not is_compound(fit.estimator):
+        return False
+    from odtr_core.components.dropped_columns import screens_out  # Slow to import.
+
+    X = X[:: 1 + len(X) // _ROWS_TRIED]
+    arms = range(len(model.arm_shares))
+    control, *others = (fit.given(model.features(X, np.full(len(X), arm))) for arm in arms)
+    return any(screens_out(fit.estimator, control, other) for other in others)

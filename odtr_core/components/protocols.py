@@ -81,6 +81,8 @@ class Declarations:
     intercept_only: bool = False
     default_arms: str = "indicator"
     arm_columns: Any = _ABSENT
+    takes_table: bool = False
+    for_cross_validation: Callable[[], None] | None = None
     linear_form: Callable[[], tuple[float, Vector] | None] | None = None
     tree_form: Callable[[], Tree | None] | None = None
     predict_draws: Callable[[Matrix], Matrix | None] | None = None

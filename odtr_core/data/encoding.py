@@ -1,13 +1,13 @@
 """Covariates as floats: categories one-hot, and missing values flagged, then filled."""
 
 from collections.abc import Collection, Iterator
-from typing import Any
 
 import attrs
 import numpy as np
 import pandas as pd
 
 from odtr_core.arrays import Indices, Mask, Matrix, Vector
+from odtr_core.components.columns import Column, Dtype
 from odtr_core.data.inputs import as_numbers, first_where
 from odtr_core.data.labels import codes_of, levels_of
 from odtr_core.errors import Notes, ODTRError, counted, quoted
@@ -19,28 +19,14 @@ _INDICATOR = (0.0, 1.0)
 
 
 @attrs.frozen
-class Covariate:
-    """One of the user's columns. `levels` is None if it is numeric.
+class Covariate(Column):
+    """One of the user's columns. It `flags_missing` if the study had missing values in it.
 
-    Two levels take one feature (the second level); more take one each. If the study had missing
-    values in it (`flags_missing`), one more feature marks them. A number outside `plausible` is
-    more likely a code or another unit than a new person's true value.
+    A number outside `plausible` is more likely a code or another unit than a new person's true
+    value.
     """
 
-    name: str
-    levels: tuple[Any, ...] | None
-    flags_missing: bool
     plausible: tuple[float, float] | None = None
-
-    @property
-    def coded_levels(self) -> tuple[Any, ...]:
-        levels = self.levels or ()
-        return levels[1:] if len(levels) == 2 else levels
-
-    @property
-    def feature_names(self) -> list[str]:
-        names = [f"{self.name}={level}" for level in self.coded_levels] or [self.name]
-        return names + [f"{self.name} is missing"] * self.flags_missing
 
     def encode(self, column: pd.Series, notes: Notes) -> Matrix:
         """Its features, NaN where the value is missing or is a level that was never seen."""
@@ -175,9 +161,9 @@ def _describe(name: str, column: pd.Series, notes: Notes) -> Covariate | None:
             "study opened, or leave it out."
         )
     if kind not in {"categorical", "boolean", "string"}:
-        return Covariate(
-            name, None, has_missing, _plausible(as_numbers(column, f'Column "{name}"'))
-        )
+        plausible = _plausible(as_numbers(column, f'Column "{name}"'))
+        dtype: Dtype = "int" if kind == "integer" else "float"
+        return Covariate(name, None, has_missing, plausible, dtype=dtype)
     levels = levels_of(column)
     if kind == "string" and len(levels) > _FEW_LEVELS:
         _refuse_numbers_as_text(name, column)
@@ -192,7 +178,15 @@ def _describe(name: str, column: pd.Series, notes: Notes) -> Covariate | None:
             f'Column "{name}" has {len(levels):,} levels, and the limit is {MOST_LEVELS:,}. '
             "Group its rare levels, or leave it out."
         )
-    return Covariate(name, tuple(levels), has_missing)
+    return Covariate(name, tuple(levels), has_missing, dtype=_dtype_of_labels(column))
+
+
+def _dtype_of_labels(column: pd.Series) -> Dtype:
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        return "ordered" if column.dtype.ordered else "category"
+    if isinstance(column.dtype, pd.StringDtype):
+        return "string" if column.dtype.na_value is pd.NA else "str"
+    return "bool" if pd.api.types.is_bool_dtype(column.dtype) else "object"
 
 
 def _plausible(values: Vector) -> tuple[float, float] | None:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from odtr_core.arrays import Indices, Mask, Matrix, Vector, read_only
+from odtr_core.components.columns import Column, Columns
 from odtr_core.data.arms import Arms, read_arms
 from odtr_core.data.checks.refusals import refuse_among_covariates, refuse_separate_rows
 from odtr_core.data.dataframes import as_pandas
@@ -61,6 +62,16 @@ class Study:
     @property
     def is_weighted(self) -> bool:
         return bool(np.ptp(self.weights) > 0)
+
+    def described(self, columns: Indices) -> Columns:
+        """What these encoded columns stand for. They must be those of whole covariates."""
+        starts = set(columns.tolist())
+        covariates = tuple(
+            Column(each.name, each.levels, each.flags_missing, dtype=each.dtype)
+            for each, span in self.encoding.spans()
+            if span.start in starts
+        )
+        return Columns(covariates, self.arms.name or "treatment", self.arms.labels)
 
     def features(self, rows: Mask, columns: Indices, *, training: Mask) -> Matrix:
         """A block of `X`, its gaps filled with values learned from the `training` rows alone."""

@@ -28,8 +28,14 @@ def contents(root: Any, leaves: Any = ()) -> Iterator[Any]:
         elif isinstance(thing, np.ndarray) and thing.dtype == object:
             waiting += thing.ravel().tolist()
         waiting += attributes(thing).values()
-        for slot in getattr(type(thing), "__slots__", ()):
-            waiting.append(getattr(thing, slot, None))
+        waiting += (getattr(thing, slot, None) for slot in slots_of(thing))
+
+
+def slots_of(thing: Any) -> list[str]:
+    """The names of its slots, with those that it inherits."""
+    declared = (vars(kind).get("__slots__", ()) for kind in type(thing).__mro__)
+    names = (name for each in declared for name in ([each] if isinstance(each, str) else each))
+    return [name for name in names if not name.startswith("__")]
 
 
 def type_name(thing: Any) -> str:

@@ -16,6 +16,7 @@ from odtr_core.errors import ODTRError
 from odtr_core.learning.rule.leaves import Leaves
 from odtr_core.storage import foreign
 from odtr_core.storage.component_state import restore
+from odtr_core.storage.regression_inputs import inputs_from
 from odtr_core.storage.scalars import SCALARS
 from odtr_core.storage.schema import UNFITTED, ComponentTable, LearnerTable
 from odtr_core.storage.tables import require
@@ -73,7 +74,13 @@ class Decoder:
 
     def learner(self, table: LearnerTable, kinds: Collection[str] = LEARNER_KINDS) -> Learner:
         require(table.kind in kinds, f'the kind of "{table.label}"')
-        return (Regression if table.kind == "regression" else Learner)(
+        of_a_regression: dict[str, Any] = {
+            "inputs": table.inputs and inputs_from(table.inputs, self.value),
+            "predicts_labels": table.predicts_labels,
+            "is_fitted": table.state is not UNFITTED or table.object is not None,
+        }
+        is_regression = table.kind == "regression"
+        return (Regression if is_regression else Learner)(
             kind=table.kind,
             name=table.name,
             label=table.label,
@@ -82,6 +89,7 @@ class Decoder:
             covariates=None if table.covariates is None else tuple(table.covariates),
             arms=table.arms,
             supplier=(table.supplier, table.supplier_version),
+            **of_a_regression if is_regression else {},
         )
 
     def component(self, table: ComponentTable, kind: str) -> Any:

@@ -10,14 +10,15 @@ import numpy as np
 
 from odtr_core.components.deferred import Deferred
 from odtr_core.components.estimator_parts import has_method
-from odtr_core.components.learner import Learner
+from odtr_core.components.learner import Learner, Regression
 from odtr_core.components.registry import listings
 from odtr_core.components.trees import Forest, Tree
 from odtr_core.errors import ODTRError
 from odtr_core.learning.rule.leaves import Leaves
 from odtr_core.storage import foreign
-from odtr_core.storage.component_state import state_of
+from odtr_core.storage.component_state import is_stored_whole, state_of
 from odtr_core.storage.patient_rows import PatientRows
+from odtr_core.storage.regression_inputs import inputs_table
 from odtr_core.storage.scalars import SCALARS, TAG_OF
 from odtr_core.storage.schema import UNFITTED, ComponentTable, LearnerTable
 
@@ -27,12 +28,13 @@ _NODE_ARRAYS = ("feature", "threshold", "left", "right", "value")
 class Encoder:
     """Gathers the `parts` of one file, and which of its learners hold `patient_rows`.
 
-    `held_by` lists those that are already known to.
+    `held_by` lists those that are already known to. `format` is the lowest that holds its parts.
     """
 
     def __init__(self, held_by: Iterable[str] = ()) -> None:
         self.parts: dict[str, bytes] = {}
         self.patient_rows = PatientRows(list(held_by))
+        self.format = 1
         self._names: dict[bytes, str] = {}
         self._within: list[str] = []  # The labels of the learners now being encoded.
 
@@ -93,10 +95,19 @@ class Encoder:
         is_named = learner.parameters is not None and "." not in learner.name
         name = learner.name if is_named else None
         stored = self.component(learner.estimator, learner.kind, name, learner.parameters or {})
+        if stored.component and stored.state is not UNFITTED:
+            self.patient_rows.inspect_named(self._within[0], learner, state_of(learner.estimator))
         self._within.pop()
         supplier, version = learner.supplier
+        inputs, labels = None, False
+        if isinstance(learner, Regression) and (learner.inputs or learner.predicts_labels):
+            inputs = learner.inputs and inputs_table(learner.inputs, self.labels)
+            labels, self.format = learner.predicts_labels, 2
         return LearnerTable.of(
-            learner, **stored.arguments(supplier=supplier, supplier_version=version)
+            learner,
+            inputs=inputs,
+            predicts_labels=labels,
+            **stored.arguments(supplier=supplier, supplier_version=version),
         )
 
     def component(
@@ -107,7 +118,7 @@ class Encoder:
             return ComponentTable(tree=self.value(component.tree))
         if name is None and has_method(component, "get_params"):
             name, parameters = _registered_name(component, kind), component.get_params(deep=False)
-        if name is None:
+        if name is None or is_stored_whole(component):
             return ComponentTable(object=self._object(component))
         try:
             state = state_of(component)
@@ -131,6 +142,8 @@ class Encoder:
                 + foreign.REMEDY
             ) from error
         self.patient_rows.inspect(owner, value)
+        if foreign.has_stand_ins(content):
+            self.format = 2
         return self._part("objects/{}.skops", content)
 
     def _part(self, pattern: str, content: bytes) -> str:

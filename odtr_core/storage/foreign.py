@@ -12,6 +12,7 @@ from odtr_core.errors import ODTRError, quoted
 from odtr_core.storage.archive import zipped
 from odtr_core.storage.known_types import KNOWN_TYPES, check_indices
 from odtr_core.storage.leftovers import without_leftovers
+from odtr_core.storage.links import with_stand_ins, without_stand_ins
 
 REMEDY = (
     "Define its classes and functions at the top of a module, with no lambda; or register it as a "
@@ -26,7 +27,8 @@ def dumps(value: Any) -> bytes:
     """As skops writes it, but without the memory addresses and times that change at every run."""
     import skops.io
 
-    with zipfile.ZipFile(io.BytesIO(skops.io.dumps(without_leftovers(value)))) as original:
+    stored = with_stand_ins(without_leftovers(value))
+    with zipfile.ZipFile(io.BytesIO(skops.io.dumps(stored))) as original:
         schema, parts = json.loads(original.read(_SCHEMA)), {}
         for number, node in zip(itertools.count(1), _nodes(schema), strict=False):
             node["__id__"] = number
@@ -68,8 +70,14 @@ def loads(content: bytes, trust: Collection[str]) -> Any:
     import skops.io
 
     value = skops.io.loads(_readable(content), trusted=[*KNOWN_TYPES, *map(_current, trust)])
+    if has_stand_ins(content):
+        value = without_stand_ins(value)
     check_indices(value)
     return value
+
+
+def has_stand_ins(content: bytes) -> bool:
+    return with_stand_ins.__module__.encode() in content
 
 
 def _doubted(content: bytes) -> list[str]:

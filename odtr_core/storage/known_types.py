@@ -12,10 +12,15 @@ from odtr_core.storage.contents import contents, type_name
 
 _KNOWN = {
     "numpy": "dtype",
+    "odtr_core.components.cate_estimators": "EffectEstimator PolicyEstimator",
+    "odtr_core.components.columns": "Column Columns",
+    "odtr_core.components.inputs": "Inputs",
+    "odtr_core.storage.links": "Link Owner Reduced",
     "scipy._lib.array_api_compat.numpy._aliases": "asarray",
     "scipy.interpolate._bsplines": "BSpline _BSpline",
     "sklearn._loss.loss": "HalfTweedieLoss HalfTweedieLossIdentity",
     "sklearn.calibration": "_CalibratedClassifier _SigmoidCalibration",
+    "sklearn.compose._column_transformer": "make_column_selector",
     "sklearn.ensemble._hist_gradient_boosting.predictor": "TreePredictor",
     "sklearn.feature_selection._mutual_info": "mutual_info_classif mutual_info_regression",
     "sklearn.feature_selection._univariate_selection": "f_classif f_regression r_regression",

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from odtr_core.components.estimator_parts import attributes
+from odtr_core.components.learner import Regression
 from odtr_core.storage.contents import contents, type_name
 
 # Attributes with a number for each patient, by how the type's name starts. A file's self-check
@@ -34,6 +35,8 @@ def without_leftovers(value: Any) -> Any:
             leftovers.update(names.split() if name.startswith(start) else ())
         for attribute in leftovers & state.keys():
             delattr(thing, attribute)
+        if isinstance(thing, Regression):  # A wrapper's pattern for its fits lists every level.
+            object.__setattr__(thing, "columns", None)
         if not name.startswith("sklearn."):
             continue
         # Parameters are emptied, since `get_params` must still find them.

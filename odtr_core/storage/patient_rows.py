@@ -1,12 +1,16 @@
 """Find out which learners would put patients' covariate rows in a file that is handed on."""
 
+import sys
 from collections.abc import Mapping
+from importlib import metadata
+from pathlib import Path
 from typing import Any
 
 import attrs
 import numpy as np
 
-from odtr_core.components.estimator_parts import attributes
+from odtr_core.components.estimator_parts import attributes, is_own, package_of
+from odtr_core.components.learner import Learner
 from odtr_core.errors import quoted
 from odtr_core.storage.contents import contents, type_name
 
@@ -43,6 +47,14 @@ def _keeps_values(state: Mapping[str, Any]) -> bool:
     return bool(_ROW_ATTRIBUTES & state.keys()) or any(np.size(c) > _MOST_CODES for c in columns)
 
 
+def _libraries_of(estimator: Any) -> set[str]:
+    """The installed distributions that its class's file belongs to."""
+    file = getattr(sys.modules.get(type(estimator).__module__), "__file__", None) or ""
+    names = metadata.packages_distributions().get(package_of(estimator), []) if file else []
+    folders = {name: str(metadata.distribution(name).locate_file("")) for name in names}
+    return {name for name, folder in folders.items() if Path(file).is_relative_to(folder)}
+
+
 @attrs.define
 class PatientRows:
     """The labels of the learners that hold rows, and of those that cannot be seen into."""
@@ -62,6 +74,21 @@ class PatientRows:
             if declared or _keeps_values(attributes(thing)):
                 self.add(label, certain=True)
             elif declared is None and not type_name(thing).startswith(_FREE_OF_ROWS):
+                self.add(label, certain=False)
+
+    def inspect_named(self, label: str, learner: Learner, state: Any) -> None:
+        """For a learner that is stored as its name and its `state`.
+
+        A plugin's own class holds no rows unless it says so. A class that the plugin takes from
+        another library has made no such promise.
+        """
+        if is_own(learner.estimator):
+            return
+        if isinstance(state, dict) and _keeps_values(state):
+            self.add(label, certain=True)
+        elif learner.declared.stores_rows is None and not learner.declared.get_state:
+            libraries = _libraries_of(learner.estimator)
+            if libraries and learner.supplier[0] not in libraries:
                 self.add(label, certain=False)
 
     def warning(self) -> str | None:

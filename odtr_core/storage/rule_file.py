@@ -103,7 +103,7 @@ def _packed(rule: FittedRule, record: Record, encoder: Encoder) -> bytes:
     # A reader of format 1 would take the blank of a Y/blank flag for a missing value.
     codings = record.reading.get("codings", {})
     has_flag = any("blank_means" in codings.get(name, {}) for name in rule.needed_covariates)
-    return pack(parts | encoder.parts, max(table.format, 2 if has_flag else 1))
+    return pack(parts | encoder.parts, max(table.format, encoder.format, 2 if has_flag else 1))
 
 
 def _unpacked(parts: Mapping[str, bytes], trust: Collection[str]) -> tuple[FittedRule, Record]:

@@ -10,6 +10,7 @@ from attrs import Factory, frozen
 
 from odtr_core.arrays import Indices, Vector
 from odtr_core.storage.advice_schema import AdviceTable
+from odtr_core.storage.regression_inputs import InputsTable
 from odtr_core.storage.tables import Table
 
 Value: TypeAlias = Any  # What `Encoder.value` gives and `Decoder.value` takes.
@@ -39,6 +40,8 @@ class LearnerTable(ComponentTable):
     arms: Design
     supplier: str
     supplier_version: str | None
+    inputs: InputsTable | None = None
+    predicts_labels: bool = False
 
 
 @frozen(kw_only=True)

@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 from odtr_core.arrays import Matrix, read_only
-from odtr_core.components.learner import Learner, Regression
+from odtr_core.components.learner import Learner, Regression, is_binary
 from odtr_core.components.outcome_model import fit_outcome_model
 from odtr_core.storage import reopened
 from odtr_core.storage.component_state import state_of
@@ -18,6 +18,8 @@ from odtr_core.testing.subject import Subject
 
 def subjects(learner: Learner, covariates: Sequence[str]) -> Iterator[Subject]:
     """The learner, and its second form if it has one for a rule that may not read all of W."""
+    named = [name for each in learner.with_nested() for name in each.covariates or ()]
+    covariates, learner = [*covariates, *named], attrs.evolve(learner, covariates=None)
     yield Subject(learner, covariates)
     if learner.declared.forgo_q:
         without_q = learner.fresh()
@@ -137,10 +139,38 @@ def models_a_binary_outcome(subject: Subject) -> None:
     if isinstance(subject.learner, Regression):
         trial = subject.trial
         events = read_only(1.0 * (trial.outcome > 0))
+        regression = subject.learner.for_columns(trial.columns)
         model = fit_outcome_model(
-            subject.learner, trial.X, trial.treatment, events, trial.weights, n_arms=2, seed=1
+            regression, trial.X, trial.treatment, events, trial.weights, n_arms=2, seed=1
         )
         model.predict(subject.new_rows.X)
+
+
+def gives_probabilities_of_an_event(subject: Subject) -> None:
+    """The event is likelier with every covariate, so that any use of them finds it."""
+    if not isinstance(subject.learner, Regression):
+        return
+    trial, rng = subject.trial, np.random.default_rng(0)
+    scale = trial.X.std(axis=0) * np.sqrt(trial.X.shape[1])
+    odds, new_odds = (
+        np.exp(2 * ((rows.X - trial.X.mean(axis=0)) / scale).sum(axis=1) - 1)
+        for rows in (trial, subject.new_rows)
+    )
+    events = read_only(1.0 * (rng.random(len(odds)) < odds / (1 + odds)))
+    fit = subject.learner.for_columns(trial.columns).fitted(trial.X, events, seed=1)
+    predicted, truth = fit.predict(subject.new_rows.X), new_odds / (1 + new_odds)
+    expect(
+        not is_binary(predicted) or (fit.gives_probabilities and np.ptp(predicted) > 0),
+        "It predicts only 0 or 1. Give it a predict_proba(), or let predict() give the mean.",
+    )
+    expect(
+        close(predicted, predicted[0] + 0 * truth) or np.corrcoef(predicted, truth)[0, 1] > -0.3,
+        "Its predictions fall as the chance rises. Give the probability of class 1, not of 0.",
+    )
+    expect(
+        abs(predicted.mean() - truth.mean()) < 0.2,
+        f"It predicts {predicted.mean():.2f} on average, where the chance is {truth.mean():.2f}.",
+    )
 
 
 def survives_awkward_data(subject: Subject) -> None:
@@ -151,16 +181,18 @@ def survives_awkward_data(subject: Subject) -> None:
         "collinear columns": np.column_stack([age, 2 * age, X[:, 2:]]),
     }
     trials = {name: attrs.evolve(trial, X=columns) for name, columns in covariates.items()}
-    if isinstance(subject.learner, Regression):
-        # Any column may be the only one, and only a regression does without their names.
-        wide = np.random.default_rng(0).normal(size=(30, 40))
-        trials["one column"] = attrs.evolve(trial, X=X[:, :1])
-        trials["more columns than rows"] = attrs.evolve(trial.take(np.arange(30)), X=wide)
+    if isinstance(fitted := subject.fitted.learner, Regression):
+        assert isinstance(subject.learner, Regression)
+        regression = subject.learner.for_columns(trial.columns)
+        if fitted.inputs is None:  # Any column may be the only one, unless it reads them by name.
+            wide = np.random.default_rng(0).normal(size=(30, 40))
+            trials["one column"] = attrs.evolve(trial, X=X[:, :1])
+            trials["more columns than rows"] = attrs.evolve(trial.take(np.arange(30)), X=wide)
         for name, y in {"separation": age > 60, "2% events": np.arange(len(X)) < 2}.items():
             with _blamed_on(name):
-                predicted = subject.learner.fitted(X, read_only(1.0 * y), seed=1).predict(X)
+                predicted = regression.fitted(X, read_only(1.0 * y), seed=1).predict(X)
                 expect(np.isfinite(predicted).all(), "its predictions are not finite")
-    if not (isinstance(subject.learner, Regression) and subject.learner.is_classifier):
+    if not subject.is_classifier:
         trials["a constant outcome"] = attrs.evolve(trial, outcome=0 * age, q=0 * trial.q)
     for name, awkward in trials.items():
         with _blamed_on(name):
@@ -188,5 +220,6 @@ CHECKS = (
     declares_the_rows_that_it_stores,
     its_written_form_is_true,
     models_a_binary_outcome,
+    gives_probabilities_of_an_event,
     survives_awkward_data,
 )

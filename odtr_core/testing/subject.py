@@ -8,6 +8,7 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
+from odtr_core.components.classifiers import may_classify
 from odtr_core.components.learner import Learner, Regression
 from odtr_core.learning.candidates.candidate import Candidate, fit_candidate
 from odtr_core.testing.trial import Trial
@@ -38,13 +39,19 @@ class Subject:
         """What `fitted` first said of `new_rows`."""
         return self.ask(self.fitted)
 
+    @cached_property
+    def is_classifier(self) -> bool:
+        learner = self.learner
+        return isinstance(learner, Regression) and (
+            learner.is_classifier or may_classify(learner.estimator)
+        )
+
     def fit(self, trial: Trial) -> Candidate:
-        if isinstance(self.learner, Regression) and self.learner.is_classifier:
+        learner, sample = self.learner.for_columns(trial.columns), trial.sample()
+        if self.is_classifier:
             # A classifier serves only for 0/1 targets, so it learns the sign of each effect.
-            sample = trial.sample()
-            signs = 1.0 * (sample.scores > sample.scores[:, :1])
-            return fit_candidate(self.learner, attrs.evolve(sample, scores=signs))
-        return fit_candidate(self.learner, trial.sample())
+            sample = attrs.evolve(sample, scores=1.0 * (sample.scores > sample.scores[:, :1]))
+        return fit_candidate(learner, sample)
 
     def ask(self, candidate: Candidate, rows: Trial | None = None) -> NDArray[Any]:
         """Blips or arm indices, for `new_rows` unless others are given."""

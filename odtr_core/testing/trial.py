@@ -7,6 +7,7 @@ import attrs
 import numpy as np
 
 from odtr_core.arrays import Indices, Matrix, Vector, read_only
+from odtr_core.components.columns import Column, Columns
 from odtr_core.components.sample import Sample
 from odtr_core.components.weighing import HeldOut
 
@@ -42,6 +43,10 @@ class Trial:
     @property
     def blips(self) -> Matrix:
         return self.q[:, 1:] - self.q[:, :1]
+
+    @property
+    def columns(self) -> Columns:
+        return Columns(tuple(map(Column, self.names)))
 
     def take(self, rows: Indices) -> Self:
         fields = attrs.asdict(self, recurse=False, filter=lambda field, _: field.name != "names")

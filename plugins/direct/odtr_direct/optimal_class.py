@@ -30,6 +30,8 @@ class OptimalClass:
                 f'optimal_class weights every row, but "{self.classifier.name}" cannot take '
                 "weights. Use a classifier whose fit has sample_weight."
             )
+        if self.classifier is not None and self.classifier.declares("per_covariate"):
+            raise ODTRError(f'"{self.classifier.label}" is several learners. Name a single one.')
 
     def fit(self, sample: Sample) -> Self:
         self.check_settings()
@@ -52,10 +54,10 @@ class OptimalClass:
             self.tree_ = _pruned(grown.fit(X, arms, sample_weight=weights / weights.mean()))
         elif self.classifier.is_classifier:
             model = self.classifier.fitted(X, arms.astype(float), weights, sample.seed, clusters)
-            if type(model.estimator) is DecisionTreeClassifier:
-                self.tree_ = Tree.from_sklearn(model.estimator)  # Plain arrays are easier to save.
-            else:
-                self.models_ = [model]
+            if type(model.estimator) is DecisionTreeClassifier:  # Plain arrays are easier to save.
+                tree = Tree.from_sklearn(model.estimator)
+                self.tree_ = tree if model.inputs is None else model.inputs.placed_tree(tree)
+            self.models_ = [model] if self.tree_ is None else []
         else:
             self.models_ = [
                 self.classifier.fitted(
@@ -70,7 +72,7 @@ class OptimalClass:
             return self.tree_.predict(X).astype(np.int64)
         first = self.models_[0]
         if first.is_classifier:
-            return np.asarray(first.estimator.predict(X), np.int64)
+            return first.predict_class(X)
         if len(self.models_) == 1:
             return self._arm_for(first.predict(X))
         return self.arms_[np.argmax([model.predict(X) for model in self.models_], axis=0)]
@@ -89,7 +91,8 @@ class OptimalClass:
             # Only in scikit-learn's own classifiers are these known to be the decision function.
             estimator = model.estimator
             if type(estimator).__module__.startswith("sklearn.") and hasattr(estimator, "coef_"):
-                return float(np.ravel(estimator.intercept_)[0]), np.ravel(estimator.coef_)
+                line = float(np.ravel(estimator.intercept_)[0]), np.ravel(estimator.coef_)
+                return line if model.inputs is None else model.inputs.placed_line(line)
             return None
         form = self._regression_form("linear_form")
         return None if form is None else (form[0] - 0.5, form[1])
@@ -106,7 +109,8 @@ class OptimalClass:
     def _regression_form(self, method: str) -> Any:
         if len(self.models_) != 1 or self.models_[0].is_classifier:
             return None
-        return getattr(self.models_[0].estimator, method, lambda: None)()
+        form = getattr(self.models_[0].declared, method)
+        return form and form()
 
 
 def _leaf(arm: int) -> Tree:
