@@ -8,6 +8,7 @@ import pandas as pd
 from odtr_core.arrays import Matrix, Vector
 from odtr_core.data.encoding import Covariate
 from odtr_core.inference.comparison import RuleComparison
+from odtr_core.inference.diagnostics.calibration import slope_of
 from odtr_core.inference.diagnostics.indexing import nested_index
 from odtr_core.inference.diagnostics.ranking import rank
 from odtr_core.inference.estimates import Estimate, mean_of
@@ -16,7 +17,6 @@ from odtr_core.learning.advice.population import Distribution, summarise
 from odtr_core.learning.rule.fitted import FittedRule
 
 GROUPS = 5
-_ROUNDING = 1e-10
 
 
 def outcome_calibration(comparison: RuleComparison, predicted: Matrix) -> pd.DataFrame:
@@ -28,7 +28,7 @@ def outcome_calibration(comparison: RuleComparison, predicted: Matrix) -> pd.Dat
     weights, rows = comparison.value_estimator.rows.weights, {}
     for label, expected, seen in _by_arm(comparison, predicted):
         mean = np.average(expected, weights=weights)
-        excess, slope = mean_of(seen - expected, weights), _slope(expected - mean, seen, weights)
+        excess, slope = mean_of(seen - expected, weights), slope_of(expected - mean, seen, weights)
         rows[label, "mean"] = {"predicted": mean, **_interval(comparison, mean_of(seen, weights))}
         rows[label, "difference"] = {"predicted": 0.0, **_interval(comparison, excess)}
         rows[label, "slope"] = {"predicted": 1.0, **(_interval(comparison, slope) if slope else {})}
@@ -58,14 +58,6 @@ def _by_arm(comparison: RuleComparison, predicted: Matrix) -> list[tuple[Any, Ve
 
 def _interval(comparison: RuleComparison, estimate: Estimate) -> dict[str, float]:
     return estimate.interval(comparison.clusters)
-
-
-def _slope(centred: Vector, y: Vector, weights: Vector) -> Estimate | None:
-    if np.ptp(centred) <= _ROUNDING * y.std():
-        return None
-    pull = weights * centred / (weights @ centred**2)
-    slope = float(pull @ y)
-    return Estimate(slope, pull * (y - np.average(y, weights=weights) - slope * centred))
 
 
 def populations(
