@@ -15,6 +15,7 @@ from odtr_core import (
     hookimpl,
     register,
     simulate,
+    unregister,
 )
 from odtr_core.components import registry
 from odtr_core.components.catalogue import PRESETS
@@ -183,6 +184,21 @@ def test_over_stages_it_is_spelled_out_for_each_stage(ship, make_smart):
     assert evaluate(SequentialODTR(stages, "plan"), table, table["Y"]).model.settings_ == found
     with pytest.raises(ODTRError, match='"paid" sets "cost"'):
         SequentialODTR(stages, "paid").fit(table, table["Y"])
+
+
+def test_stages_with_different_presets_can_be_repeated_without_them(ship, make_smart):
+    later = {"library": ["glm", "mean"], "outcome_library": ["glm"], "metalearner": "discrete"}
+    ship(plan=PLAN, later=later | {"cost": 1})
+    table, (first, second) = make_smart()
+    stages = [first, Stage(**second.arguments() | {"library": "later"})]
+    with pytest.warns(ODTRWarning, match='"later" also sets "cost", which is not used'):
+        fitted = SequentialODTR(stages, "plan").fit(table, table["Y"])
+    unregister("ours")
+    settings = fitted.settings_ | {"stages": [Stage(**s) for s in fitted.settings_["stages"]]}
+    assert settings["stages"][1].library == [later]
+    again = SequentialODTR(**settings).fit(table, table["Y"])
+    assert again.settings_ == fitted.settings_
+    assert np.array_equal(again.predict_blip(table, 1), fitted.predict_blip(table, 1))
 
 
 def test_a_simulation_resumes_with_it_but_not_once_it_has_changed(ship, tmp_path):

@@ -60,6 +60,6 @@ def _component_name(name: str) -> str:
     if component in {*_RESERVED, *FIRST_PARTY, *SUPPLIER}:
         raise ODTRError(f'odtr itself uses the name "{component}". Choose another.')
     for listing in listings():
-        if listing.name == component:
+        if listing.name == component and listing.kind != "screener":
             raise ODTRError(f'"{listing.plugin}" already supplies "{component}". Choose another.')
     return component

@@ -18,6 +18,7 @@ LIBRARIES = (
     *("library", "outcome_library", "propensity_library", "missingness_library"),
     *("hazard_library", "censoring_library"),
 )
+OF_A_STAGE = ("library", "metalearner", "risk", "outcome_library", "missingness_library")
 _FOR_EACH = ("screen", "covariates")
 _ENTRY_KEYS = ("name", "exclude", *_FOR_EACH, "settings")
 
@@ -118,6 +119,8 @@ def preset_named(entry: Any, kind: str = "measured", within: tuple[str, ...] = (
     """The preset that a name or a table stands for, for this kind of outcome; or None."""
     if isinstance(entry, Preset):
         return entry
+    if isinstance(entry, Mapping) and "library" in entry and "name" not in entry:
+        return _written_out(entry, kind, within)
     table = entry if is_entry(entry) else {"name": entry}
     if not isinstance(name := table["name"], str) or name not in preset_names():
         return None
@@ -150,7 +153,6 @@ def _as_asked(preset: Preset, table: Mapping[str, Any]) -> Preset:
 
 
 def _shipped(name: str, kind: str, within: tuple[str, ...]) -> Preset:
-    """A plugin's preset. What it leaves out is what a config with the same keys would get."""
     from odtr_core.estimators.config.schema import KEYS  # That package imports this one.
 
     listing = find(name, ["preset", *LEARNER_KINDS])
@@ -161,7 +163,24 @@ def _shipped(name: str, kind: str, within: tuple[str, ...]) -> Preset:
                 f'The preset "{name}" of the plugin "{listing.plugin}" has the key "{key}", which '
                 f"[model] has not. {suggestion(key, KEYS['model'])}"
             )
-    table = {key: value for key, value in table.items() if value is not None and not is_auto(value)}
+    return _from_settings(name, table, kind, within)
+
+
+def _written_out(table: Mapping[str, Any], kind: str, within: tuple[str, ...]) -> Preset:
+    """How a resolved config holds a stage's preset, since [[stage]] has no key for the others."""
+    if unknown := [key for key in table if key not in OF_A_STAGE]:
+        raise ODTRError(
+            f"A preset that is written out as a table takes no {quoted(unknown)}. "
+            + suggestion(unknown[0], OF_A_STAGE)
+        )
+    return _from_settings("(written out)", table, kind, within)
+
+
+def _from_settings(
+    name: str, given: Mapping[str, Any], kind: str, within: tuple[str, ...]
+) -> Preset:
+    """What it leaves out is what a config with the same keys would get."""
+    table = {key: value for key, value in given.items() if value is not None and not is_auto(value)}
     if _names_learners(table.get("propensity")):
         table["propensity_library"] = table.pop("propensity")
     table.setdefault("library", "default")
@@ -176,7 +195,7 @@ def _shipped(name: str, kind: str, within: tuple[str, ...]) -> Preset:
     libraries: dict[str, Any] = {key: as_entries(table.pop(key, base)) for key in LIBRARIES}
     return Preset(
         name=name,
-        description=listing.description,
+        description="",
         folds=base.folds,
         fixed=True,
         insists_on_risk=insists,

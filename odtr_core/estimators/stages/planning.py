@@ -17,13 +17,12 @@ from odtr_core.estimators.libraries import Assembler, as_plain
 from odtr_core.estimators.nuisance_settings import is_randomized, plan_nuisances
 from odtr_core.estimators.planning import as_seed, plan_analysis, with_floats
 from odtr_core.estimators.policy_settings import plan_policy
-from odtr_core.estimators.presets import leading_preset
+from odtr_core.estimators.presets import OF_A_STAGE, leading_preset
 from odtr_core.estimators.question import check_question
 from odtr_core.estimators.stages.group_settings import cost_of_only_arm, group_settings
 from odtr_core.learning.stages.plan import GroupPlan, SequentialPlan
 from odtr_core.learning.stages.training import FEWEST_FOLDS, FEWEST_IN_AN_ARM, can_be_split
 
-_FROM_PRESETS = ("library", "metalearner", "risk", "outcome_library", "missingness_library")
 _MOST_PATHS = 62  # The folds keep a cluster's paths as the bits of one number.
 
 
@@ -182,7 +181,7 @@ def _resolved(
 ) -> dict[str, Any]:
     """Presets are spelled out, if they came to the same learners in every group of a stage.
 
-    Only the candidates and the propensity can be written stage by stage.
+    What differs between stages goes into each stage's library, as a preset written out.
     """
 
     def found(name: str, stage: int | None = None) -> list[Any]:
@@ -198,21 +197,25 @@ def _resolved(
     for table, design in zip(tables, study.design, strict=True):
         if design.only_if:
             table["only_if"] = [str(condition) for condition in design.only_if]
-    shared = {name: found(name) for name in _FROM_PRESETS}
-    of_a_stage = ["propensity"]
-    if len(shared["library"]) > 1:
-        del shared["library"]
-        of_a_stage.append("library")
-    own = [{name: found(name, stage) for name in of_a_stage} for stage in range(len(stages))]
-    spelled = {}
-    if all(len(values) <= 1 for each in (shared, *own) for values in each.values()):
-        spelled = {name: values[0] for name, values in shared.items() if values}
+    shared = {name: found(name) for name in OF_A_STAGE}
+    own = [
+        {name: values for name in (*OF_A_STAGE, "propensity") if (values := found(name, stage))}
+        for stage in range(len(stages))
+    ]
+    spelled: dict[str, Any] = {}
+    if all(len(values) == 1 for each in own for values in each.values()):
+        agreed = {name: values[0] for name, values in shared.items() if len(values) == 1}
+        spelled = {name: "auto" for name, values in shared.items() if values} | agreed
         for table, each in zip(tables, own, strict=True):
-            table.update({name: values[0] for name, values in each.items() if values})
-            if "library" in spelled:
+            table.update({"propensity": each.pop("propensity")[0]} if "propensity" in each else {})
+            rest = {name: values[0] for name, values in each.items() if name not in agreed}
+            if shared["library"]:
                 table.pop("library", None)
-        if "library" in of_a_stage:  # No stage reads it now, but it must name no preset.
-            spelled["library"] = found("library")[0]
+            if rest:
+                preset = {"library": each.get("library", [["mean"]])[0]} | rest
+                table["library"] = [preset] if len(preset) > 1 else preset["library"]
+        if shared["library"]:  # Even if no stage reads it, it must name no preset.
+            spelled["library"] = shared["library"][0]
     known = {
         "stages": tables,
         "event": study.people.outcome.event,
