@@ -4,8 +4,7 @@ import os
 import sys
 from functools import cache
 from importlib import import_module, metadata
-
-from sklearn.base import BaseEstimator
+from typing import Any
 
 from odtr_core.components.discovery import Listing
 from odtr_core.components.runtimes import runtime_remedy
@@ -61,6 +60,8 @@ def dotted_listing(path: str) -> Listing:
 
 def _is_estimator(kind: type) -> bool:
     """A module also holds what it imports, so any other class must be an allowed package's own."""
+    from sklearn.base import BaseEstimator  # Slow to import, and a saved rule advises without it.
+
     if issubclass(kind, BaseEstimator):
         return True
     answers = ("predict", "predict_blip", "effect", "transform")
@@ -71,7 +72,7 @@ def _is_estimator(kind: type) -> bool:
     )
 
 
-def check_parameters(path: str, estimator: BaseEstimator) -> None:
+def check_parameters(path: str, estimator: Any) -> None:
     """Refuse now what scikit-learn would refuse in every fit. It has no public way to ask."""
     if hasattr(estimator, "_parameter_constraints"):
         try:

@@ -3,11 +3,10 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import expit
 
 from odtr_boosting.boosted_trees import Floats
 from odtr_boosting.leaf_masks import MOST_LEAVES, suits_masks, total_of
-from odtr_core import Forest, Tree
+from odtr_core import Forest, Tree, expit
 
 _IS_LOG_ODDS = {"regression": False, "binary sigmoid:1": True}
 _PLAIN_SPLITS = {"0", "2"}  # On a number, with no value that is taken for missing.

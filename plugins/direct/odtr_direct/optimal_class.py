@@ -4,7 +4,6 @@ from typing import Any, Self
 
 import attrs
 import numpy as np
-from sklearn.tree import DecisionTreeClassifier
 
 from odtr_core import ODTRError, Regression, Sample, Tree, as_regression
 from odtr_direct.losses import Floats
@@ -34,6 +33,9 @@ class OptimalClass:
             raise ODTRError(f'"{self.classifier.label}" is several learners. Name a single one.')
 
     def fit(self, sample: Sample) -> Self:
+        # Slow to import, and predict has no use for it.
+        from sklearn.tree import DecisionTreeClassifier
+
         self.check_settings()
         # A row votes for each arm by its lead over the row's worst arm. The heaviest class is then
         # the arm with the best mean score; with two arms this is the sign and size of the contrast.
@@ -118,7 +120,7 @@ def _leaf(arm: int) -> Tree:
     return Tree(none, np.zeros(1), none, none, np.array([arm]))
 
 
-def _pruned(grown: DecisionTreeClassifier) -> Tree:
+def _pruned(grown: Any) -> Tree:
     """Keep the subtrees that lower the misclassified weight enough, where scikit-learn would
     judge them by Gini's index."""
     tree = Tree.from_sklearn(grown)
