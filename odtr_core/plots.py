@@ -5,6 +5,7 @@ knows nothing of. One that does not apply to the result raises `ODTRError`.
 """
 
 from odtr_core.reporting.figures import (
+    balance,
     blips,
     budget_curve,
     calibration,
@@ -12,7 +13,10 @@ from odtr_core.reporting.figures import (
     effects,
     importance,
     overlap,
+    prespecified_subgroups,
     quantile_effects,
+    risk_calibration,
+    risk_groups,
     subgroups,
     toc,
     values,
@@ -20,6 +24,7 @@ from odtr_core.reporting.figures import (
 )
 
 __all__ = [
+    "balance",
     "blips",
     "budget_curve",
     "calibration",
@@ -27,7 +32,10 @@ __all__ = [
     "effects",
     "importance",
     "overlap",
+    "prespecified_subgroups",
     "quantile_effects",
+    "risk_calibration",
+    "risk_groups",
     "subgroups",
     "toc",
     "values",

@@ -106,12 +106,12 @@ def fragility(
     sentences = []
     if bounds is not None and not comparison.is_randomized:
         for words, rows in list(_shown(comparison, bounds, "robustness_value_interval"))[:1]:
-            row, name = rows.iloc[0], comparison.codebook.label(rows.index[0])
-            could = "could" if row["lower"] <= 0 <= row["upper"] else "could not"
+            name = comparison.codebook.label(rows.index[0])
+            stands = bool((rows["lower"] > 0).all() or (rows["upper"] < 0).all())
             sentences.append(
-                "Unless the arms were randomised, an unmeasured confounder is possible. One as "
-                f"strong as {name}, the strongest that was measured, {could} undo the evidence "
-                f"for {words}."
+                f"An unmeasured confounder as strong as {name}, the strongest that was measured, "
+                f"could {'not ' * stands}undo the evidence for {words}"
+                f"{'; a stronger one could' * stands}."
             )
     return sentences + tipping_point(comparison, tipping)[:1]
 
@@ -128,7 +128,7 @@ def _tipping(comparison: RuleComparison, words: str, rows: pd.DataFrame) -> str:
         return f"The evidence for {words} stands, whatever the {outcomes} were."
     size = numbers.number(row["shift_interval"]) + f" {numbers.unit}" * bool(numbers.unit)
     if shifted == EACH_ARM:
-        how = f"differed by {size} from those of like people, in each arm against it"
+        how = f"were {size} from those of like people, in the direction that weakens it in each arm"
     else:
         how = (
             f"under {comparison.arm_words(shifted)} were {size} {row['direction']} than those of "

@@ -20,10 +20,6 @@ def subgroup_words(comparison: RuleComparison, subgrouping: Subgrouping) -> str:
     return conditions or codebook.column(subgrouping.name)
 
 
-def group_words(comparison: RuleComparison, subgrouping: Subgrouping, group: str) -> str:
-    return comparison.codebook.value(subgrouping.name, group)
-
-
 def risk_words(comparison: RuleComparison) -> str:
     """A rate of something bad is a risk."""
     is_risk = comparison.outcome.is_rate and not comparison.outcome.maximize
@@ -40,8 +36,12 @@ def prespecified(
         for each in subgroupings:
             groups = table.xs(arm, level="arm").loc[each.name]
             effects = "; ".join(
-                f"{group_words(comparison, each, group)}, "
-                + ("too few" if np.isnan(row["estimate"]) else numbers.with_interval(row, True))
+                (
+                    "too few to say"
+                    if np.isnan(row["estimate"])
+                    else numbers.with_interval(row, True)
+                )
+                + f' for "{comparison.codebook.value(each.name, group)}"'
                 for group, row in groups.iterrows()
             )
             sentences.append(

@@ -16,6 +16,7 @@ from odtr_core.inference.stages.result import SequentialEvaluation
 from odtr_core.inference.validation.result import Validation
 from odtr_core.learning.nuisances.nuisances import NuisancePlan
 from odtr_core.reporting.figures.flow import LEFT_OUT
+from odtr_core.reporting.report.diagnostic_methods import diagnostic_sentences
 
 _ESTIMATORS = {
     "cv_tmle": "cross-validated targeted maximum likelihood (CV-TMLE)",
@@ -233,6 +234,7 @@ def _inference(found: Diagnostics) -> list[str]:
             "Heterogeneity was tested by the area under the targeting operator characteristic "
             "(AUTOC), from doubly robust scores."
         )
+    sentences += diagnostic_sentences(found)
     if len(found.subgroups):
         sentences.append(
             "Exploratory subgroup effects are means of doubly robust scores, with no allowance "

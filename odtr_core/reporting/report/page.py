@@ -17,6 +17,8 @@ from odtr_core.reporting.report import methods, stages_methods
 from odtr_core.reporting.report.blocks import Picture, Section, Table, unfolded
 from odtr_core.reporting.report.sections import (
     appendix,
+    assumptions,
+    groups,
     heterogeneity,
     outcomes,
     overlap,
@@ -33,11 +35,12 @@ _Kind = TypeVar("_Kind", Table, Picture)
 
 @attrs.frozen(kw_only=True)
 class Report:
-    """The result's decision opens it, and `sections` follow."""
+    """The result's decision opens it, with sentences on its `fragility`, and `sections` follow."""
 
     title: str
     note: str | None
     result: Evaluation | SequentialEvaluation
+    fragility: Sequence[str]
     sections: Sequence[Section]
     methods: Sequence[str]
 
@@ -68,6 +71,7 @@ def build_report(
     source: Evaluation | Diagnostics | SequentialEvaluation, title: str | None, note: str | None
 ) -> Report:
     result: Evaluation | SequentialEvaluation
+    fragility: list[str] = []
     if isinstance(source, SequentialEvaluation):
         result, usual_title = source, "Who should get which treatment, and when?"
         sections, paragraphs = _of_stages(source), stages_methods.methods(source)
@@ -75,12 +79,14 @@ def build_report(
         found = as_diagnostics(source)
         result, usual_title = found.evaluation, "Who should get which treatment?"
         sections, paragraphs = _of_one_stage(found), methods.methods(found)
+        fragility = assumptions.in_brief(found)
         if isinstance(result, Validation):
             usual_title = "Does the rule hold in another study?"
     return Report(
         title=title or usual_title,
         note=note,
         result=result,
+        fragility=fragility,
         sections=[each for each in [*sections, *appendix.sections(result, paragraphs)] if each],
         methods=paragraphs,
     )
@@ -95,11 +101,15 @@ def _of_one_stage(found: Diagnostics) -> list[Section | None]:
         *validation.sections(found),
         value.section(result),
         None if result.tailoring_helps else the_rule,
+        assumptions.fragility(found),
+        groups.prespecified(found),
+        groups.by_risk(found),
         heterogeneity.section(found),
         heterogeneity.budgets(found),
         subgroups.section(found),
         people.of_one_stage(found),
         overlap.of_arms(found),
+        assumptions.weighting(found),
         rule.candidates(found),
     ]
 

@@ -160,7 +160,7 @@ def test_conditions_part_the_rows_that_were_used_and_gaps_stand_apart():
     yes, no, _ = table.loc["age>=65"].itertuples()
     z = (yes.estimate - no.estimate) / np.hypot(yes.se, no.se)
     assert yes.p_interaction == pytest.approx(2 * norm.sf(abs(z)))
-    assert "yes, too few" in " ".join(found.summary().split())
+    assert 'too few to say for "yes"' in " ".join(found.summary().split())
     assert (
         len(json.loads(json.dumps(found.to_dict(), allow_nan=False))["prespecified_subgroups"])
         == 17

@@ -57,8 +57,9 @@ def figure_texts(page):
 
 def test_the_sections_come_in_order(page):
     assert sections(page) == [
-        *("answer", "assignments", "outcomes", "value", "heterogeneity", "budget", "subgroups"),
-        *("baseline", "overlap", "candidates", "warnings", "methods"),
+        *("answer", "assignments", "outcomes", "value", "fragility", "risk", "heterogeneity"),
+        *("budget", "subgroups", "baseline", "overlap", "balance", "candidates", "warnings"),
+        "methods",
     ]
 
 
