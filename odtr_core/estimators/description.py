@@ -37,7 +37,7 @@ def listed(words: Sequence[str], most: int = 20) -> str:
 
 
 def percent(share: float) -> str:
-    return f"{share:.0%}" if 0.01 <= share <= 0.99 else f"{share:.2%}"
+    return f"{share:.0%}" if 0.01 <= share <= 0.99 or round(share, 9) == 1 else f"{share:.2%}"
 
 
 def whom(labels: Sequence[Any], shares: Sequence[float], subject: str = "The rule") -> str:

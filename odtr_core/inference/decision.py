@@ -2,11 +2,13 @@
 
 from collections.abc import Callable, Sequence
 from functools import cached_property
+from math import comb
 from typing import Any
 
 import attrs
 import numpy as np
 
+from odtr_core.errors import counted
 from odtr_core.estimators.description import listed, paragraph, question_section
 from odtr_core.inference.comparison import RuleComparison
 from odtr_core.inference.estimates import LEVEL
@@ -64,7 +66,7 @@ class Evidence:
         verdict: the one that is saved with the rule, so that the two never disagree.
         rule: "the rule" or "the rules".
         words: from a choice's name, what follows "with": '"drug" for everyone'.
-        short: the same for a list: '"drug"'.
+        short: the same for a list, or for a second mention: '"drug"', 'plan 2'.
         order: the same as an order: 'Give everyone "drug"'.
         doubts: sentences on why the intervals may mislead.
     """
@@ -100,8 +102,9 @@ class Evidence:
             "a higher outcome is better": direction_assumed,
             "the doubts below are settled": questioned,
         }
-        if conditions := [words for words, applies in provisos.items() if applies]:
-            sentence += f", provided that {listed(conditions)}" * (choice is not None)
+        conditions = [words for words, applies in provisos.items() if applies]
+        if conditions and (choice is not None or self._worse):
+            sentence += f", provided that {listed(conditions)}"
         return Decision(
             kind=kind,
             choice=choice,
@@ -125,36 +128,42 @@ class Evidence:
         difference = (values[ours].net - values[theirs].net) * sign
         return self.comparison.difference(difference, tested=True, net=True)
 
-    def _cannot_tell(self) -> str:
+    @cached_property
+    def _worse(self) -> list[str]:
         """The leader was picked from the data, so ruling another out allows for every pair."""
-        count = len(self._ranked)
-        level = (1 - LEVEL) / (count * (count - 1) / 2)
-        worse = [n for n in self._ranked[1:] if self._gain(self._leader, n)["p_value"] < level]
+        level = (1 - LEVEL) / max(comb(len(self._ranked), 2), 1)
+        return [n for n in self._ranked[1:] if self._gain(self._leader, n)["p_value"] < level]
+
+    def _cannot_tell(self) -> str:
+        worse, are_arms = self._worse, isinstance(self.comparison, RuleComparison)
         rest = [name for name in self.untailored if name not in worse]
-        if len(rest) <= _MOST_NAMED and max(len(self.short(name)) for name in rest) <= 60:
+        which = (
+            f"the {'best ' * bool(worse)}{len(rest)} {'arms' if are_arms else 'treatment plans'}"
+        )
+        if are_arms and len(rest) <= _MOST_NAMED:
             which = listed([self.short(name) for name in rest])
-        else:
-            noun = "arms" if isinstance(self.comparison, RuleComparison) else "treatment plans"
-            which = f"the best {len(rest)} {noun}" if worse else f"the {count} {noun}"
-        if len(worse) > _MOST_NAMED:
-            others = f", but {len(worse)} others do worse"
-        else:
+        others = counted(len(worse), "other")
+        if are_arms and len(worse) <= _MOST_NAMED:
             others = listed([self.short(name) for name in worse])
-            others = f", but {others} {'do' if len(worse) > 1 else 'does'} worse" * bool(worse)
-        return f"The study cannot tell {which} apart{others}"
+        but = f", but {others} {'do' if len(worse) > 1 else 'does'} worse" * bool(worse)
+        return f"The study cannot tell {which} apart{but}"
 
     def _certainty(self, choice: str | None, direction_assumed: bool) -> list[str]:
-        outcome, ours = self.comparison.outcome, choice or self._leader
+        ours = choice or self._leader
         rivals = [name for name in self._ranked if name != ours]
         if choice is None:
             rivals = [n for n in rivals if not self._gain(ours, n)["lower"] > 0] or rivals
-        better = "Higher" if outcome.maximize else "Lower"
-        sentences = self._against(ours, rivals[0]) if rivals else []
-        sentences.append(f"{better} is {'assumed to be ' * direction_assumed}better.")
+        sentences = self._against(ours, rivals[0], direction_assumed) if rivals else []
         if choice is None:
             sentences.append(
-                "That does not show them to be equal. Choose by harms, cost and preference."
+                "That does not show them to be equal: choose by harms, cost and preference."
             )
+            sentences += [
+                f"Against {self.words(name)}, the best-looking differs by {self._size(ours, name)}."
+                for name in self._worse[:_MOST_NAMED]
+            ]
+        else:
+            sentences.append("No other outcome or harm was weighed.")
         if not self.comparison.is_randomized:
             sentences.append(
                 "Treatment was not declared to be randomised, so a cause of both treatment and "
@@ -162,23 +171,29 @@ class Evidence:
             )
         return [*sentences, *self.doubts]
 
-    def _against(self, ours: str, theirs: str) -> list[str]:
-        comparison, numbers = self.comparison, self.numbers
-        values, outcome = comparison.rule_values, comparison.outcome
-        first, second = (
-            numbers.value(outcome.sign * values[n].gross.value) for n in (ours, theirs)
-        )
-        difference = comparison.difference(
+    def _size(self, ours: str, theirs: str) -> str:
+        """After cost, on the outcome's own scale."""
+        values = self.comparison.rule_values
+        row = self.comparison.difference(
             values[ours].net - values[theirs].net, tested=True, net=True
         )
-        size = numbers.with_interval(difference, difference=True).removesuffix(")")
+        size = self.numbers.with_interval(row, difference=True).removesuffix(")")
+        return f"{size}; {p_words(row['p_value'])}){' after cost' * self.has_cost}"
+
+    def _against(self, ours: str, theirs: str, direction_assumed: bool) -> list[str]:
+        values, outcome = self.comparison.rule_values, self.comparison.outcome
+        first, second = (
+            self.numbers.value(outcome.sign * values[n].gross.value) for n in (ours, theirs)
+        )
         mean = outcome.mean_words[0].upper() + outcome.mean_words[1:]
-        our_words = self.rule if ours == comparison.subject else self.words(ours)
+        our_words = self.rule if ours == self.comparison.subject else self.words(ours)
+        better = (
+            f"{'higher' if outcome.maximize else 'lower'} is {'assumed to be ' * direction_assumed}"
+        )
         sentences = [
             f"{mean} is estimated at {first} with {our_words}, against {second} with "
-            f"{self.words(theirs)}.",
-            f"The difference{' after cost' * self.has_cost} is {size}; "
-            f"{p_words(difference['p_value'])}).",
+            f"{self.words(theirs)}; {better}better.",
+            f"The difference is {self._size(ours, theirs)}.",
         ]
         gain = self._gain(ours, theirs)
         if outcome.is_rate and not self.has_cost and gain["lower"] > 0:
@@ -197,6 +212,8 @@ class Evidence:
         gain, unit = gains[rival], f" {numbers.unit}" if numbers.unit else ""
         low, high = (numbers.number(abs(gain[end])) for end in ("lower", "upper"))
         after_cost, rule, words = " after cost" * self.has_cost, self.rule, self.words(rival)
+        if rival == self._leader and isinstance(self.comparison, SequentialComparison):
+            words = self.short(rival)
         if self.verdict.tailoring_helps:
             return [
                 f"Tailoring helps: no untailored choice does as well as {rule}{after_cost}.",
@@ -205,7 +222,7 @@ class Evidence:
         if gain["upper"] < 0:
             found = f"Against {words}, following {rule} loses between {high} and {low}{unit}"
         elif gain["estimate"] == 0:
-            found = f"On held-out rows, following {rule} is the same as {words}"
+            found = f"On held-out rows, following {rule} is the same as {words}, and gains nothing"
         else:
             found = (
                 f"Against {words}, following {rule} could gain at most {high}{unit}, or lose up "

@@ -221,5 +221,6 @@ def setting(comparison: RuleComparison, rows: Mapping[str, int], estimator: str)
         used += f"; {rows['missing_outcome']:,} of them lack an outcome"
     return [
         roles(comparison.codebook.arms(study.arms), comparison.outcome),
-        f'{used}. Values are estimated by "{estimator}" over {comparison.folds.count} folds.',
+        f"{used}.",
+        f'Values are estimated by "{estimator}" over {comparison.folds.count} folds.',
     ]

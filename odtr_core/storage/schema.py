@@ -235,3 +235,4 @@ class ReadingTable(Table):
     id: str | None = None
     note: str | None = None
     missing_values: list[str] = Factory(list)
+    given_labels: dict[str, Any] = Factory(dict)

@@ -21,7 +21,7 @@ from odtr_core.inference.result import RESULTS_FORMAT, table_as_data, table_as_r
 from odtr_core.inference.stages import wording
 from odtr_core.inference.stages.comparison import SequentialComparison
 from odtr_core.inference.stages.measures import measures
-from odtr_core.inference.stages.words import regime_words
+from odtr_core.inference.stages.words import plan_number, regime_words
 from odtr_core.inference.tables import row_counts
 
 
@@ -90,8 +90,8 @@ class SequentialEvaluation:
             verdict=wording.verdict_of(comparison),
             numbers=wording.numbers_for(comparison),
             rule="the rules",
-            words=lambda name: f"the plan [{words[name]}]",
-            short=lambda name: f"[{words[name]}]",
+            words=lambda name: f"{plan_number(comparison, name)} ({words[name]})",
+            short=lambda name: plan_number(comparison, name),
             order=lambda name: f"Give everyone {words[name]}",
             has_cost=comparison.has_cost,
             doubts=[],
@@ -115,8 +115,8 @@ class SequentialEvaluation:
 
     def setting(self) -> list[str]:
         """The aim, the rows and the estimator, in sentences."""
-        *aim, rest = wording.setting(self.comparison, self.rows, self.estimator)
-        return [*aim, *[DIRECTION_ASSUMED] * self.direction_assumed, rest]
+        *aim, rows, estimator = wording.setting(self.comparison, self.rows, self.estimator)
+        return [*aim, *[DIRECTION_ASSUMED] * self.direction_assumed, rows, estimator]
 
     def summary(self) -> str:
         """The decision in plain words, then the rules and the figures behind it."""

@@ -139,5 +139,6 @@ def setting(comparison: SequentialComparison, rows: Mapping[str, int], estimator
     folds = comparison.plan.folds.count
     return [
         *aim(comparison.outcome),
-        f'{used}. Values are estimated by "{estimator}" over {folds} folds.',
+        f"{used}.",
+        f'Values are estimated by "{estimator}" over {folds} folds.',
     ]

@@ -24,6 +24,11 @@ def regime_words(comparison: SequentialComparison) -> dict[str, str]:
     }
 
 
+def plan_number(comparison: SequentialComparison, regime: str) -> str:
+    """'plan 2'. A regime's words are too long to repeat."""
+    return f"plan {comparison.regimes.index(regime) + 1}"
+
+
 def _stage_words(stage: StageDesign, chosen: Mapping[Cell, int], codebook: Codebook) -> str:
     if len(set(chosen.values())) == 1:
         chosen = dict([*chosen.items()][:1])  # With one arm for all, the cells need no words.

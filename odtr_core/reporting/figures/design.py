@@ -13,7 +13,7 @@ from odtr_core.reporting.figures.canvas import BLUE, GREY, INK, canvas, label, s
 
 _MOST_PATHS = 36
 _MOST_COLUMNS = 6
-_LETTERS_ACROSS = 100
+_LETTERS_ACROSS = 90
 BOXES = {
     "arm": {"facecolor": "#e1f0f8", "edgecolor": BLUE},
     "who": {"facecolor": "white", "edgecolor": GREY},
@@ -47,10 +47,11 @@ def design(paths: Sequence[Path]) -> Figure:
     ]
     if len(paths) > _MOST_PATHS or len(columns) > _MOST_COLUMNS:
         raise ODTRError("The design has too many paths to draw.")
-    figure, axes = canvas(0.5 + 0.46 * len(paths))
+    width = _LETTERS_ACROSS // (len(columns) + 2)
+    wraps = any(len(column.text(path) or "") > width for column in columns for path in paths)
+    figure, axes = canvas(0.5 + (0.62 if wraps else 0.46) * len(paths))
     axes.set(xlim=(-0.45, len(columns) + 1.1), ylim=(len(paths) - 0.4, -1.1))
     axes.set_axis_off()
-    width = _LETTERS_ACROSS // (len(columns) + 2)
     rows = list(enumerate(paths))
     _box(axes, 0, rows, "Everyone", "who", width)
     _branch(axes, columns, 0, rows, width)
@@ -99,11 +100,10 @@ def _box(
     axes: Axes, place: int, rows: list[tuple[int, Path]], text: str, kind: str, width: int
 ) -> None:
     people = sum(path.people for _, path in rows)
-    lines = 1 if len(rows) == 1 else 2
     axes.text(
         place,
         _middle(rows),
-        f"{label(text, width, lines)}\nn = {people:,}",
+        f"{label(text, width)}\nn = {people:,}",
         ha="center",
         va="center",
         size=8.5,

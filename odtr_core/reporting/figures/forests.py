@@ -55,7 +55,7 @@ def differences(
     comparison: Comparison, contrasts: pd.DataFrame, more: pd.DataFrame | None = None
 ) -> Figure:
     """The rows of `more` follow, under the words of its index."""
-    names = [f"Rule minus {rule_words(comparison, name)}" for name in contrasts.index]
+    names = [f"Rule minus {rule_words(comparison, name, brief=True)}" for name in contrasts.index]
     names = [name.replace("minus As observed", "minus observed") for name in names]
     others = [] if more is None else list(more.index)
     colours = [BLUE] * len(names) + [INK] * len(others)

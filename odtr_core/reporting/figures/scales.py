@@ -9,7 +9,7 @@ from odtr_core.inference.diagnostics import Diagnostics
 from odtr_core.inference.result import Evaluation
 from odtr_core.inference.stages import wording as stage_wording
 from odtr_core.inference.stages.comparison import SequentialComparison
-from odtr_core.inference.stages.words import regime_words
+from odtr_core.inference.stages.words import plan_number, regime_words
 from odtr_core.inference.wording import Numbers
 
 Result: TypeAlias = Evaluation | Diagnostics
@@ -50,15 +50,18 @@ def numbers_of(comparison: Comparison) -> Numbers:
     return stage_wording.numbers_for(comparison)
 
 
-def rule_words(comparison: Comparison, name: str) -> str:
-    """A row of the estimates, or an embedded regime, in words."""
+def rule_words(comparison: Comparison, name: str, brief: bool = False) -> str:
+    """A row of the estimates, or an embedded regime, in words. A `brief` regime is its number."""
     is_one_stage = isinstance(comparison, RuleComparison)
     if name == comparison.subject:
         return f"{name.capitalize()} rule{'s' * (not is_one_stage)}"
     if name == "observed":
         return "As observed"
     if isinstance(comparison, SequentialComparison):
-        return regime_words(comparison).get(name, name)
+        if name not in comparison.regimes:
+            return name
+        number = plan_number(comparison, name).capitalize()
+        return number if brief else f"{number}: {regime_words(comparison)[name]}"
     if name == SAME_SHARES and name in comparison.untailored:
         return "The same shares at random"
     is_usual = name.partition(":")[0] in ("all", "random")

@@ -8,6 +8,7 @@ import numpy as np
 
 from odtr_core.arrays import Mask, Matrix, Stack, Vector
 from odtr_core.components.stacked_model import StackedModel
+from odtr_core.data.codebook import Codebook, is_bare
 from odtr_core.data.labels import as_list
 from odtr_core.data.outcomes.interface import (
     FEW_EVENTS,
@@ -42,7 +43,6 @@ from odtr_core.data.outcomes.survival.wording import Wording, says_death
 from odtr_core.errors import Notes, counted
 
 if TYPE_CHECKING:
-    from odtr_core.data.codebook import Codebook
     from odtr_core.data.study import Study
 
 
@@ -56,6 +56,7 @@ class SurvivalOutcome(Outcome):
         counts: how many rows were censored, had the event and had a competing one, at any time.
         time_unit: such as "days", if known.
         is_death: whether the event is death, so that the event-free are alive.
+        event_words: what a codebook calls the event.
     """
 
     target: str
@@ -67,6 +68,7 @@ class SurvivalOutcome(Outcome):
     competing: tuple[Any, ...]
     counts: tuple[int, int, int]
     is_death: bool
+    event_words: str | None = None
 
     preset_section = "survival"
     is_transformed = True
@@ -88,19 +90,24 @@ class SurvivalOutcome(Outcome):
         assert isinstance(other, SurvivalOutcome)
         check_statuses(self, other, notes)
 
-    def in_words(self, codebook: "Codebook") -> "SurvivalOutcome":
+    def in_words(self, codebook: Codebook) -> "SurvivalOutcome":
         def words(statuses: Any) -> tuple[str, ...]:
             return tuple(codebook.value(self.name, each) for each in as_list(statuses))
 
+        events = words(self.event)
+        is_labelled = events != tuple(map(str, as_list(self.event))) and not any(
+            map(is_bare, events)
+        )
         return attrs.evolve(
             self,
+            event_words=" or ".join(events) if is_labelled else None,
             name=self.name and codebook.label(self.name),
             time_name=self.time_name and codebook.label(self.time_name),
             time_unit=self.time_unit or codebook.entry(self.time_name).unit,
-            event=words(self.event),
+            event=events,
             censored=words(self.censored),
             competing=words(self.competing),
-            is_death=self.is_death or all(says_death([each]) for each in words(self.event)),
+            is_death=self.is_death or all(says_death([each]) for each in events),
         )
 
     @property

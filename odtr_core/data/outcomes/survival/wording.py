@@ -100,7 +100,7 @@ class Wording:
 
     @property
     def _event(self) -> str:
-        return "death" if self.outcome.is_death else "the event"
+        return "death" if self.outcome.is_death else self.outcome.event_words or "the event"
 
 
 def _values(statuses: Iterable[Any]) -> str:

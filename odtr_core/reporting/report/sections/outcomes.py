@@ -145,7 +145,8 @@ def _measures(result: Evaluation | SequentialEvaluation) -> Table | None:
         if ours == comparison.subject and not result.tailoring_helps:
             continue
         pair = (
-            rule_words(comparison, name).removesuffix(" for everyone") for name in (ours, theirs)
+            rule_words(comparison, name, brief=True).removesuffix(" for everyone")
+            for name in (ours, theirs)
         )
         rows.append(Row(" against ".join(pair), style="heading"))
         values = comparison.rule_values
@@ -208,7 +209,11 @@ def _regime_differences(result: SequentialEvaluation) -> Folded | None:
     for regime, others in result.regime_differences.groupby(level=0, sort=False):
         rows.append(Row(rule_words(comparison, regime), style="heading"))
         rows += [
-            Row(f"minus {rule_words(comparison, other)}", interval_cells(numbers, row), "member")
+            Row(
+                f"minus {rule_words(comparison, other, brief=True)}",
+                interval_cells(numbers, row),
+                "member",
+            )
             for (_, other), row in others.iterrows()
         ]
     caption = f"Differences between the plans{in_unit(numbers)}"

@@ -13,7 +13,7 @@ from odtr_core.inference.diagnostics.baseline import DIFFERENCE
 from odtr_core.inference.stages.baseline import first_groups
 from odtr_core.inference.stages.result import SequentialEvaluation
 from odtr_core.reporting.figures.flow import LEFT_OUT, flow
-from odtr_core.reporting.report.blocks import Row, Section, Table, picture
+from odtr_core.reporting.report.blocks import Folded, Row, Section, Table, picture
 from odtr_core.reporting.report.table import mean_and_sd
 
 _TITLE = "Who was studied"
@@ -34,12 +34,14 @@ def of_one_stage(found: Diagnostics) -> Section:
         Row("Analysed, with a covariate missing", [f"{np.isnan(study.X).any(axis=1).sum():,}"]),
     ]
     caption = "People with no outcome stay in the analysis." * bool(result.rows["missing_outcome"])
+    drawn = picture("flow", "The flow of rows", caption, lambda: flow(result.rows, by_arm))
+    table = _flow(result.rows, rows)
     return Section(
         "baseline",
         _TITLE,
         [
-            picture("flow", "The flow of rows", caption, lambda: flow(result.rows, by_arm)),
-            _flow(result.rows, rows),
+            drawn,
+            Folded("The flow, as a table", [table]) if drawn else table,
             _baseline("baseline", "by arm received", found.baseline, study, comparison.codebook),
         ],
     )

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from odtr_core.arrays import Vector
+from odtr_core.estimators.description import percent
 from odtr_core.inference.diagnostics import Diagnostics, importance, wording
 from odtr_core.inference.diagnostics.result import tree_if_simpler
 from odtr_core.inference.validation.result import Validation
@@ -20,6 +21,8 @@ ADVISED, HELD_OUT, RECEIVED = (
     "Its held-out versions do",
     "Received it in the study",
 )
+_BRIEF = 10  # Lines.
+_CLOSE = 0.9  # A tree that agrees with the rule less often does not stand for it.
 
 
 def rule_section(title: str, is_supported: bool, blocks: Sequence[Block | None]) -> Section:
@@ -35,17 +38,16 @@ def rule_section(title: str, is_supported: bool, blocks: Sequence[Block | None])
 
 def section(found: Diagnostics) -> Section:
     result, comparison = found.evaluation, found.comparison
-    model = result.rule if isinstance(result, Validation) else result.model
-    written = None if model is None else written_rule(model.rule_, comparison.codebook)
+    written = _written(found)
     blocks: list[Block | None] = [result.answer()[0]]
     if written:
         blocks.append(Passage(written, "code"))
-    if model is not None and result.tailoring_helps:
-        blocks.append(
+    if result.tailoring_helps and (result.model is not None or isinstance(result, Validation)):
+        blocks += [
             ("" if written else "The rule is too intricate to write out. ")
-            + "For each new person's arm, with an interval and a reason, run: odtr predict "
-            "rule.odtr FILE --explain"
-        )
+            + "This gives each new person's arm, with an interval and a reason:",
+            Passage("odtr predict rule.odtr FILE --explain", "code"),
+        ]
     if tree := tree_if_simpler(found):
         blocks += [
             Passage("A simpler rule, and its price", "heading"),
@@ -60,6 +62,25 @@ def section(found: Diagnostics) -> Section:
     return rule_section(
         "The rule", result.tailoring_helps, [*blocks, _shares(found), *_drivers(found)]
     )
+
+
+def in_brief(found: Diagnostics) -> list[Block]:
+    """What "follow the rule" means, as far as a few lines can say."""
+    if not found.evaluation.tailoring_helps:
+        return []
+    written, tree = _written(found), tree_if_simpler(found)
+    if written and written.count("\n") < _BRIEF:
+        return [Passage(written, "code")]
+    if tree is None or tree.text.count("\n") >= _BRIEF or tree.agreement < _CLOSE:
+        return [found.evaluation.answer()[0]]
+    agrees = f"This gives the rule's own advice to {percent(tree.agreement)} of people:"
+    return [agrees, Passage(tree.text, "code")]
+
+
+def _written(found: Diagnostics) -> str | None:
+    result = found.evaluation
+    model = result.rule if isinstance(result, Validation) else result.model
+    return None if model is None else written_rule(model.rule_, found.comparison.codebook)
 
 
 def candidates(found: Diagnostics) -> Section | None:

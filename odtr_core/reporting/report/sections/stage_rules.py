@@ -28,7 +28,8 @@ def section(result: SequentialEvaluation) -> Section:
         for block in _part(result, group, group.stratum)
     ]
     if result.model is not None and result.tailoring_helps:
-        blocks.append("For each new person's arm, run: odtr predict rule.odtr FILE --stage NUMBER")
+        command = Passage("odtr predict rule.odtr FILE --stage NUMBER", "code")
+        blocks += ["This gives each new person's arm at a stage:", command]
     return rule_section("The rules, stage by stage", result.tailoring_helps, blocks)
 
 

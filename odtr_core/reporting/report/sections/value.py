@@ -8,7 +8,10 @@ from odtr_core.inference.wording import p_value
 from odtr_core.reporting.figures.forests import differences, means
 from odtr_core.reporting.figures.scales import numbers_of, rule_words, value_words
 from odtr_core.reporting.report.blocks import Row, Section, Table, picture
-from odtr_core.reporting.report.table import in_unit, interval_cells
+from odtr_core.reporting.report.table import interval_cells
+
+_ANSWERS = {"rule": "Yes.", "unknown": "These estimates cannot say."}
+_NOT_SHOWN = "The data do not show that it does."
 
 
 def section(result: Evaluation | SequentialEvaluation) -> Section:
@@ -23,7 +26,7 @@ def section(result: Evaluation | SequentialEvaluation) -> Section:
         caption = crossing = "This estimator gives no confidence intervals."
     before_cost = ", before cost" * (result.net_estimates is not None)
     blocks = [
-        result.answer()[1],
+        f"{_ANSWERS.get(result.decision.kind, _NOT_SHOWN)} {result.answer()[1]}",
         picture(
             "values",
             f"The outcome to expect under each choice{before_cost}",
@@ -67,5 +70,6 @@ def _table(
         rows.append(
             Row(rule_words(comparison, choice), cells, "subject" * (choice == comparison.subject))
         )
-    columns = ["", "Estimate", "95% CI", f"Rule minus this{in_unit(numbers)}", "95% CI", "p"]
-    return Table(name, caption, columns, rows)
+    columns = ["", "Estimate", "95% CI", "Rule minus this", "95% CI", "p"]
+    note = f"Differences are in {numbers.unit}." * bool(numbers.unit)
+    return Table(name, caption, columns, rows, note)

@@ -1,0 +1,88 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from odtr_core import evaluate
+
+pytestmark = pytest.mark.filterwarnings("ignore::odtr_core.ODTRWarning")
+
+
+@pytest.fixture
+def decide(make_model):
+    """A trial in which each arm adds its effect to the same outcomes, so that ties are exact."""
+
+    def run(effects, slope=0.0, **settings):
+        rng, n = np.random.default_rng(0), 150
+        w, noise = np.tile(rng.normal(size=(2, n)), len(effects))
+        arm = pd.Series(np.repeat(list(effects), n), name="arm")
+        y = arm.map(effects) + slope * w * (arm == "drug") + noise
+        return evaluate(make_model(**settings), pd.DataFrame({"w": w}), y, treatment=arm)
+
+    return run
+
+
+@pytest.mark.parametrize(
+    ("effect", "slope", "settings", "kind", "choice", "sentence"),
+    [
+        (0, 2, {}, "rule", "learned", "Follow the rule."),
+        (1, 0, {}, "untailored", "all:drug", 'Give everyone "drug".'),
+        (1, 0, {"maximize": False}, "untailored", "all:placebo", 'Give everyone "placebo".'),
+        (1, 0, {"cost": 2}, "untailored", "all:placebo", 'Give everyone "placebo".'),
+        (
+            2,
+            0,
+            {"budget": 0.3},
+            "untailored",
+            "random",
+            'Give "drug" to 30% of people, chosen at random.',
+        ),
+        (0, 0, {}, "undecided", None, 'The study cannot tell "placebo" and "drug" apart.'),
+    ],
+)
+def test_the_summary_opens_with_what_the_truth_calls_for(
+    decide, effect, slope, settings, kind, choice, sentence
+):
+    result = decide({"placebo": 0, "drug": effect}, slope, **settings)
+    assert (result.decision.kind, result.decision.choice) == (kind, choice)
+    assert result.summary().startswith(sentence + "\n")
+    assert ("The rule (exploratory" in result.summary()) == (kind != "rule")
+    assert result.model.record_.verdict.supported == (choice if kind == "untailored" else None)
+
+
+def test_a_tie_at_the_top_still_rules_out_a_worse_arm(decide):
+    decision = decide({"placebo": 0, "low": 1, "high": 1}).decision
+    assert (
+        decision.sentence
+        == 'The study cannot tell "high" and "low" apart, but "placebo" does worse.'
+    )
+
+
+def test_the_gain_still_allowed_is_the_contrasts_better_limit(decide):
+    result = decide({"placebo": 0, "drug": -0.3}, slope=0.3, maximize=False)
+    row = result.contrasts.loc["all:drug"]
+    assert row["lower"] < 0 < row["upper"]
+    assert f"gain at most {-row['lower']:.3f}, or lose up to {row['upper']:.3f}" in (
+        result.decision.tailoring
+    )
+
+
+def test_a_fitted_propensity_makes_the_decision_conditional(decide):
+    sentence = decide({"placebo": 0, "drug": 1}, propensity=["glm"]).decision.sentence
+    assert sentence == 'Give everyone "drug", provided that no confounder was left out.'
+
+
+@pytest.mark.parametrize("options", [{"cross_validate": False}, {"estimator": "gcomp"}])
+def test_without_valid_intervals_nothing_is_decided(make_model, make_trial, options):
+    X, y, a, _ = make_trial(average=3)
+    decision = evaluate(make_model(), X, y, treatment=a, **options).decision
+    assert (decision.kind, decision.choice, len(decision.paragraphs)) == ("unknown", None, 1)
+
+
+def test_a_regime_that_beats_every_other_is_spelled_out(make_smart, make_sequential):
+    table, stages = make_smart()
+    second = table["A2"].fillna(0) - table["A2"].notna() / 2
+    y = 3 * table["A1"] - 6 * second + np.random.default_rng(0).normal(size=len(table))
+    labels = {"A2": {"values": {0: "switch", 1: "augment"}}, "R": "response"}
+    result = evaluate(make_sequential(stages), table, y, labels=labels)
+    assert result.decision.choice == "A1=1; A2=0"
+    assert result.summary().startswith('Give everyone A1 = 1, then "switch" if response is 0.\n')
