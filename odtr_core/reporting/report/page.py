@@ -14,7 +14,7 @@ from odtr_core.inference.result import Evaluation
 from odtr_core.inference.stages.result import SequentialEvaluation
 from odtr_core.inference.validation.result import Validation
 from odtr_core.reporting.report import methods, stages_methods
-from odtr_core.reporting.report.blocks import Picture, Section, Table, unfolded
+from odtr_core.reporting.report.blocks import Block, Picture, Section, Table, unfolded
 from odtr_core.reporting.report.sections import (
     appendix,
     assumptions,
@@ -35,11 +35,12 @@ _Kind = TypeVar("_Kind", Table, Picture)
 
 @attrs.frozen(kw_only=True)
 class Report:
-    """The result's decision opens it, with sentences on its `fragility`, and `sections` follow."""
+    """The decision opens it, with the rule in brief and its fragility. Then come `sections`."""
 
     title: str
     note: str | None
     result: Evaluation | SequentialEvaluation
+    rule_in_brief: Sequence[Block]
     fragility: Sequence[str]
     sections: Sequence[Section]
     methods: Sequence[str]
@@ -72,20 +73,23 @@ def build_report(
 ) -> Report:
     result: Evaluation | SequentialEvaluation
     fragility: list[str] = []
+    brief: list[Block]
     if isinstance(source, SequentialEvaluation):
         result, usual_title = source, "Who should get which treatment, and when?"
         sections, paragraphs = _of_stages(source), stages_methods.methods(source)
+        brief = [source.answer()[0]] if source.tailoring_helps else []
     else:
         found = as_diagnostics(source)
         result, usual_title = found.evaluation, "Who should get which treatment?"
         sections, paragraphs = _of_one_stage(found), methods.methods(found)
-        fragility = assumptions.in_brief(found)
+        brief, fragility = rule.in_brief(found), assumptions.in_brief(found)
         if isinstance(result, Validation):
             usual_title = "Does the rule hold in another study?"
     return Report(
         title=title or usual_title,
         note=note,
         result=result,
+        rule_in_brief=brief,
         fragility=fragility,
         sections=[each for each in [*sections, *appendix.sections(result, paragraphs)] if each],
         methods=paragraphs,
@@ -100,10 +104,10 @@ def _of_one_stage(found: Diagnostics) -> list[Section | None]:
         outcomes.of_arms(found),
         *validation.sections(found),
         value.section(result),
-        None if result.tailoring_helps else the_rule,
         assumptions.fragility(found),
         groups.prespecified(found),
         groups.by_risk(found),
+        None if result.tailoring_helps else the_rule,
         heterogeneity.section(found),
         heterogeneity.budgets(found),
         subgroups.section(found),
