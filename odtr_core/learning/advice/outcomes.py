@@ -2,7 +2,6 @@
 
 import attrs
 import numpy as np
-import scipy
 
 from odtr_core.arrays import Matrix, Vector
 from odtr_core.components.logistic import expit
@@ -75,5 +74,6 @@ def _design(
     level = q @ shares
     if limits is not None:
         position = np.clip((level - limits[0]) / (limits[1] - limits[0]), 0, 1)
-        level = np.clip(scipy.special.logit(position), -MOST_LOG_ODDS, MOST_LOG_ODDS)
+        with np.errstate(divide="ignore"):  # At a limit, the clip takes over.
+            level = np.clip(np.log(position / (1 - position)), -MOST_LOG_ODDS, MOST_LOG_ODDS)
     return design([level], basis[:, :0]), level
