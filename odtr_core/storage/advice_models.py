@@ -37,10 +37,7 @@ def advice_table(models: AdviceModels, encoder: Encoder) -> schema.AdviceTable:
             models.overlap, coefficients=None if overlap is None else encoder.array(overlap)
         ),
         level=models.level and schema.LevelTable.of(models.level),
-        errors=[
-            schema.ErrorTable.of(each, covariance=encoder.array(each.covariance))
-            for each in models.errors
-        ],
+        errors=[schema.ErrorTable.of(each) for each in models.errors],
         fingerprint=schema.FingerprintTable.of(
             models.fingerprint, sketch=encoder.array(models.fingerprint.sketch)
         ),
@@ -62,10 +59,7 @@ def with_advice_from(table: schema.AdviceTable, rule: FittedRule, decoder: Decod
             )
         ),
         level=OutcomeLevel(**table.level.arguments()) if table.level else None,
-        errors=tuple(
-            BlipError(**each.arguments(covariance=decoder.array(each.covariance)))
-            for each in table.errors
-        ),
+        errors=tuple(BlipError(**each.arguments()) for each in table.errors),
         clusters=table.clusters,
         fingerprint=Fingerprint(**table.fingerprint.arguments(sketch=sketch)),
     )

@@ -51,8 +51,9 @@ class LevelTable(Table):
 class ErrorTable(Table):
     mean_blip: float
     mean_information: float
+    average_variance: float
     bias: Vector
-    covariance: Array
+    unseen: float
     beyond_basis: float
     jackknife: Vector
     design_effect: float

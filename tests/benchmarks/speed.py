@@ -18,7 +18,7 @@ from pathlib import Path
 import numpy as np
 from unit import add_unit_options, announced_unit, complex_trial, print_row
 
-from odtr_core import ODTRSuperLearner, ODTRWarning, SequentialODTR, evaluate
+from odtr_core import ODTRSuperLearner, ODTRWarning, SequentialODTR, evaluate, load
 from odtr_core.simulation.stages.scenarios import SEQUENTIAL_SCENARIOS
 from odtr_core.simulation.survival_scenarios import SURVIVAL_SCENARIOS
 
@@ -101,6 +101,22 @@ def start(options, unit, folder):
     print_row("`odtr predict`, one person", f"{seconds:.2f} s", seconds / unit, "2 s", seconds < 2)
 
 
+def advice(options, unit, folder):
+    rule, people = folder / "advice.odtr", folder / "people.csv"
+    fit(complex_trial(options.rows)).save(rule)
+    model, X = load(rule), complex_trial(100_000).X
+    with_gaps = X.mask(np.random.default_rng(0).random(X.shape) < 0.01)
+    X.to_csv(people, index=False)
+    for job, *run in (
+        ("`advise`, 100,000 people", model.advise, X),
+        ("The same, with 1% of values missing", model.advise, with_gaps),
+        ("`odtr predict`, 100,000 people", odtr, "predict", rule, people),
+        ("`explain`, 100 people", model.explain, X[:100]),
+    ):
+        seconds, _ = timed(*run)
+        print_row(job, f"{seconds:.1f} s", seconds / unit, "10 s", seconds <= 10)
+
+
 def parallel(options, unit, _folder):
     def evaluated(draw, n_jobs):
         return evaluate(ODTRSuperLearner(n_jobs=n_jobs), draw.X, draw.y, treatment=draw.treatment)
@@ -143,7 +159,7 @@ def stages(options, unit, _folder):
         print_row(job, measured, units, f"{target} units", units <= target)
 
 
-PARTS = {part.__name__: part for part in (fits, censored, command, start, parallel, stages)}
+PARTS = {part.__name__: part for part in (fits, censored, command, start, advice, parallel, stages)}
 
 
 def main():

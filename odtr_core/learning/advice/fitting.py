@@ -51,10 +51,8 @@ def with_advice_models(fit: SuperLearnerFit) -> FittedRule:
     errors, lines = [], len(many.models.basis.columns)
     for arm, blips in enumerate(pooled[0].T, start=1):
         weights = information(many.chances, arm)
-        error, variance = fit_blip_error(
-            rows, arm, blips[chosen], weights, many.basis, asks_q=asks_q
-        )
-        errors.append(error.with_spread(parts[arm - 1], blips[fewest], folds, lines, variance))
+        error = fit_blip_error(rows, arm, blips[chosen], weights, many.basis, asks_q=asks_q)
+        errors.append(error.with_spread(parts[arm - 1], blips[fewest], folds, lines))
     models = attrs.evolve(many.models, level=level, errors=tuple(errors))
     return attrs.evolve(rule, advice_models=models)
 

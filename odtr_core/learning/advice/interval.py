@@ -2,7 +2,7 @@
 
 The expected squared error is taken as the sum of:
 
-- noise: the learners' own posterior variance, and how far the fits move without each fold;
+- noise: a learner's own posterior variance, or else how far its fits move without each fold;
 - the choice of model: how far the candidates lie from their ensemble;
 - bias: what the held-out scores show the blip to have missed, or are too noisy to rule out.
 
@@ -11,18 +11,16 @@ The constants were set by simulation, on other seeds than those that docs/figure
 
 import attrs
 import numpy as np
-from scipy.optimize import nnls
+import scipy
 
 from odtr_core.arrays import Indices, Matrix, Vector
 from odtr_core.components.weighing import HeldOut
 from odtr_core.learning.advice.regression import design, posterior, precisions
 
 _SLOPE_SPREAD = 0.25  # How far from 1 the blip's calibration slope is expected to lie.
-_TRUST_IN_REPORTED = 0.5  # A posterior is too narrow where its model is wrong; the folds are noisy.
-_FINE_DETAIL = (
-    0.5  # Where a fit finds curves, shrinkage has smoothed away about half as much again.
-)
-_HIDDEN_AT_MOST = 16.0  # In variances of the average effect. More would show in the scores.
+_UNSEEN = 2.0  # As much bias again may hide outside the basis as the scores allow within it.
+_FINE_DETAIL = 0.3  # Where a fit finds curves, shrinkage has smoothed away about this share more.
+_HIDDEN_AT_MOST = 10.0  # In variances of the average effect. More would show in the scores.
 
 
 @attrs.frozen(kw_only=True, eq=False)
@@ -42,61 +40,71 @@ class BlipParts:
     information: Vector
     basis: Matrix
 
+    @property
+    def remoteness(self) -> Vector:
+        """The squared distance from the study's centre, in the basis. Its mean there is 1."""
+        return np.einsum("ij,ij->i", self.basis, self.basis)
+
 
 @attrs.frozen(kw_only=True, eq=False)
 class BlipError:
     """The error of one arm's blip.
 
+    It keeps no covariance matrix: that would be thousands of exact sums over the study's rows,
+    and so more equations than a small study has values.
+
     Attributes:
         mean_blip, mean_information: over the study.
-        bias, covariance: the posterior of the regression of the held-out errors on the blip and
-            the basis.
+        average_variance: that of the average effect.
+        bias: the posterior mean of the regression of the held-out errors on the blip and the basis.
+        unseen: the posterior variance of the basis's part in it, averaged over the study.
         beyond_basis: the mean square of the bias that the basis cannot show.
         jackknife: the weights of `_spread_terms` in the variance between the folds' fits.
-        design_effect: how much clusters add to a variance that takes rows as independent.
+        design_effect: how much clusters and weights add to a variance that allows for neither.
     """
 
     mean_blip: float
     mean_information: float
+    average_variance: float
     bias: Vector
-    covariance: Matrix
+    unseen: float
     beyond_basis: float
     jackknife: Vector
     design_effect: float
 
     def mean_square(self, parts: BlipParts) -> Vector:
         """The expected squared distance of each blip from the truth."""
-        (bias, unseen), trust = self._bias(parts), _TRUST_IN_REPORTED * parts.reporting
-        jackknife = self._spread_terms(parts, unseen) @ self.jackknife
-        noise = trust * self.design_effect * parts.reported + (1 - trust) * jackknife
-        square = noise + parts.between + bias**2 + unseen + self.beyond_basis
-        # Models carry what they saw to where an arm was rare, and all may be wrong there alike.
-        return square * np.sqrt(self.mean_information / parts.information)
+        reported = parts.reporting * self.design_effect * parts.reported
+        jackknife = (1 - parts.reporting) * (self._spread_terms(parts) @ self.jackknife)
+        noise = np.maximum(reported + jackknife, self.average_variance)
+        # The scores rule out less for an unusual person, and where an arm was rare.
+        unseen = (
+            _UNSEEN * self.unseen * parts.remoteness * self.mean_information / parts.information
+        )
+        return noise + parts.between + self._bias(parts) ** 2 + unseen + self.beyond_basis
 
-    def _bias(self, parts: BlipParts) -> tuple[Vector, Vector]:
-        X = design([parts.blip - self.mean_blip], parts.basis)
-        return X @ self.bias, np.einsum("ij,ij->i", X @ self.covariance, X).clip(0)
+    def _bias(self, parts: BlipParts) -> Vector:
+        return design([parts.blip - self.mean_blip], parts.basis) @ self.bias
 
-    def _spread_terms(self, parts: BlipParts, unseen: Vector) -> Matrix:
+    def _spread_terms(self, parts: BlipParts) -> Matrix:
         departure = (parts.blip - self.mean_blip) ** 2
-        return design([unseen, departure, parts.reported], parts.between)
+        return design([parts.remoteness, departure, parts.reported], parts.between)
 
     def with_spread(
-        self, parts: BlipParts, held_out: Vector, folds: int, lines: int, average_variance: float
+        self, parts: BlipParts, held_out: Vector, folds: int, lines: int
     ) -> "BlipError":
         """Add what the fit on all rows shows, in `parts`, of its own noise and its own curves.
 
         It and `held_out`, the fit without each row's fold, differ with 1 / (folds - 1) of its
         variance. The first `lines` functions of the basis are straight.
         """
-        bias, unseen = self._bias(parts)
         squares = (folds - 1) * (held_out - parts.blip) ** 2
-        straight, shape = design([], parts.basis[:, :lines]), parts.blip + bias
+        straight, shape = design([], parts.basis[:, :lines]), parts.blip + self._bias(parts)
         curves = shape - straight @ np.linalg.lstsq(straight, shape)[0]
-        detail, hidden = _FINE_DETAIL * curves.var(), _HIDDEN_AT_MOST * average_variance
+        detail, hidden = _FINE_DETAIL * curves.var(), _HIDDEN_AT_MOST * self.average_variance
         return attrs.evolve(
             self,
-            jackknife=_gamma_regression(self._spread_terms(parts, unseen), squares),
+            jackknife=_gamma_regression(self._spread_terms(parts), squares),
             beyond_basis=self.beyond_basis + float(detail * hidden / (detail + hidden)),
         )
 
@@ -106,15 +114,17 @@ def _gamma_regression(terms: Matrix, squares: Vector) -> Vector:
     usual, sizes = squares.mean() or 1.0, np.where(terms.any(axis=0), terms.mean(axis=0), 1)
     terms, squares, expected = terms / sizes, squares / usual, np.ones(len(squares))
     for _ in range(3):
-        weights = nnls(terms / expected[:, None], squares / expected, maxiter=1000)[0]
+        weights = scipy.optimize.nnls(terms / expected[:, None], squares / expected, maxiter=1000)[
+            0
+        ]
         expected = terms @ weights + 0.1
     return usual * weights / sizes
 
 
 def fit_blip_error(
     rows: HeldOut, arm: int, held_out: Vector, information: Vector, basis: Matrix, *, asks_q: bool
-) -> tuple[BlipError, float]:
-    """The bias, still without `with_spread`; and the variance of the average effect.
+) -> BlipError:
+    """The bias, still without `with_spread`.
 
     `held_out` are the blips of fits that never saw the row, so that its score can judge them.
     """
@@ -126,16 +136,18 @@ def fit_blip_error(
     departures, precision = held_out - fold_means[rows.folds], precision / design_effect
     bias, covariance = posterior(design([departures], basis), [_SLOPE_SPREAD], errors, precision)
     q_beyond = rows.q[:, arm] - rows.q[:, 0] - held_out
-    error = BlipError(
+    of_basis = covariance[2:, 2:]  # After the intercept and the slope.
+    return BlipError(
         mean_blip=float(np.average(held_out, weights=precision)),
         mean_information=float(rows.shares @ information),
+        average_variance=float(1 / precision.sum()),
         bias=bias,
-        covariance=covariance,
+        unseen=float(np.sum(of_basis * (basis.T @ basis)) / len(basis)),
         beyond_basis=_confirmed_square(q_beyond, errors, precision) if asks_q else 0.0,
         jackknife=np.zeros(0),
-        design_effect=design_effect,
+        # A learner takes a weight for a precision, and so misses Kish's effect of unequal ones.
+        design_effect=design_effect * float(len(errors) * rows.shares @ rows.shares),
     )
-    return error, float(1 / precision.sum())
 
 
 def _confirmed_square(suspected: Vector, errors: Vector, precision: Vector) -> float:

@@ -2,11 +2,12 @@
 
 from collections.abc import Iterator
 from functools import cached_property
+from statistics import NormalDist
 
 import attrs
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri, stdtrit
+import scipy
 
 from odtr_core.arrays import Indices, Mask, Matrix, Vector
 from odtr_core.data.encoding import filled
@@ -91,7 +92,10 @@ class People:
         """Around each blip. It ends where a difference between two outcomes must."""
         errors, clusters, tail = self.models.errors, self.models.clusters, (1 + level) / 2
         squares = [each.mean_square(self.blip_parts(arm)) for arm, each in enumerate(errors, 1)]
-        quantile = ndtri(tail) if clusters is None else stdtrit(clusters - 1, tail)
+        # Importing SciPy's functions would be a tenth of the time to advise one person.
+        quantile = (
+            scipy.special.stdtrit(clusters - 1, tail) if clusters else NormalDist().inv_cdf(tail)
+        )
         margin, blips = quantile * np.sqrt(np.column_stack(squares)), self.blips
         most = np.maximum(np.ptp(self.rule.outcome.limits or (-np.inf, np.inf)), np.abs(blips))
         return np.maximum(blips - margin, -most), np.minimum(blips + margin, most)

@@ -162,13 +162,31 @@ def test_a_learners_own_variance_counts_and_is_checked(clinic, linear):
     X, y, treatment, _ = clinic(200)
     sure, unsure = (linear([Sure(v)]).fit(X, y, treatment=treatment) for v in (0.0, 50.0))
     assert (width(unsure, X) ** 2 - width(sure, X) ** 2).mean() == pytest.approx(
-        25 * 3.92**2, rel=0.05
+        50 * 3.92**2, rel=0.05
     )
     with pytest.warns(UserWarning, match="could not give its variance"):
         broken = linear([Sure(-1.0)]).fit(X, y, treatment=treatment)
     assert broken.predict(X).tolist() == sure.predict(X).tolist()
     with pytest.raises(ODTRError, match="cannot give an interval"):
         broken.predict_blip_interval(X)
+
+
+def test_unequal_weights_widen_a_learners_own_variance_by_kishs_factor(clinic, linear):
+    X, y, treatment, _ = clinic(200)
+    weights = np.resize([1, 9], 200)
+    plain, weighted = (
+        linear([Sure(1e4)]).fit(X, y, treatment=treatment, sample_weight=w) for w in (None, weights)
+    )
+    kish = np.mean(weights**2) / weights.mean() ** 2
+    assert width(weighted, X) / width(plain, X) == pytest.approx(np.sqrt(kish), rel=0.01)
+
+
+def test_a_learner_that_claims_certainty_still_has_the_average_effects_noise(linear):
+    rng = np.random.default_rng(0)
+    X, treatment, y = np.zeros((400, 1)), rng.integers(2, size=400), rng.normal(size=400)
+    X[:3] = 1
+    model = linear([Sure(0.0)], outcome_library=["mean"]).fit(X, y, treatment=treatment)
+    assert width(model, X[-1:]) == pytest.approx(3.92 * 2 * y.std() / np.sqrt(400), rel=0.05)
 
 
 def test_the_splines_draws_give_the_variance_of_a_difference_of_means(linear):
