@@ -1,11 +1,13 @@
 """A stack of fitted models, as a rule keeps it for new people."""
 
-from typing import Protocol
+from typing import Protocol, TypeAlias
 
 import attrs
 import numpy as np
 
 from odtr_core.arrays import Indices, Matrix, Vector
+
+Predicted: TypeAlias = dict[tuple[int, bytes], Matrix]  # By a model's id and its columns.
 
 
 class Model(Protocol):
@@ -22,9 +24,14 @@ class StackedModel:
     columns: tuple[Indices, ...]
     weights: Vector
 
-    def predict(self, X: Matrix) -> Matrix:
-        parts = zip(self.weights, self.models, self.columns, strict=True)
-        return np.sum([weight * model.predict(X[:, at]) for weight, model, at in parts], axis=0)
+    def predict(self, X: Matrix, known: Predicted | None = None) -> Matrix:
+        """Stacks that share a model predict with it once, if they share `known` for this `X`."""
+        known, parts = {} if known is None else known, []
+        for weight, model, at in zip(self.weights, self.models, self.columns, strict=True):
+            if (key := (id(model), at.tobytes())) not in known:
+                known[key] = model.predict(X[:, at])
+            parts.append(weight * known[key])
+        return np.sum(parts, axis=0)
 
     def among(self, kept: Indices) -> "StackedModel":
         """The same, for an `X` that has only the `kept` columns, in increasing order."""

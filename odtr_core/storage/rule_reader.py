@@ -133,6 +133,7 @@ class _ModelReader:
     decoder: Decoder
     n_arms: int
     n_columns: int
+    built: dict[str, OutcomeModel | PropensityModel] = attrs.Factory(dict)
 
     def member(self, table: schema.MemberTable) -> Member:
         fits = tuple(map(self.decoder.learner, table.fits))
@@ -163,10 +164,16 @@ class _ModelReader:
     def model(self, table: schema.ModelTable) -> OutcomeModel | PropensityModel:
         known = np.isin(table.columns, range(self.n_columns))
         require(len(known) and known.all() and _is_share(table.weight), "a model")
+        # Members that shared a model share it again, so that it predicts once for all of them.
+        if (key := repr(table.to_json() | {"weight": None})) not in self.built:
+            self.built[key] = self._built(table)
+        return self.built[key]
+
+    def _built(self, table: schema.ModelTable) -> OutcomeModel | PropensityModel:
         fits: Any = tuple(self.decoder.learner(fit, ["regression"]) for fit in table.fits)
         if not isinstance(table, schema.OutcomeModelTable):
             require(len(fits) == (1 if self.n_arms == 2 else self.n_arms), "a propensity model")
             return PropensityModel(regressions=fits)
-        sizes = self.n_arms if table.design == "separate" else 1, self.n_arms, len(known)
+        sizes = self.n_arms if table.design == "separate" else 1, self.n_arms, len(table.columns)
         require((len(fits), len(table.arm_shares), len(table.centre)) == sizes, "an outcome model")
         return OutcomeModel(**table.arguments("weight", "columns", "fits", regressions=fits))

@@ -10,6 +10,7 @@ import pandas as pd
 import scipy
 
 from odtr_core.arrays import Indices, Mask, Matrix, Vector
+from odtr_core.components.stacked_model import Predicted
 from odtr_core.data.encoding import filled
 from odtr_core.errors import Notes, ODTRError
 from odtr_core.learning.advice.interval import BlipParts
@@ -52,6 +53,7 @@ class People:
 
     rule: FittedRule
     encoded: Matrix
+    _known: Predicted = attrs.field(init=False, factory=dict)
 
     @property
     def models(self) -> AdviceModels:
@@ -85,7 +87,7 @@ class People:
         level = self.models.level
         assert level is not None
         model = None if level.member is None else self.rule.members[level.member].q
-        q = None if model is None else model.predict(self.X)
+        q = None if model is None else model.predict(self.X, self._known)
         return level.outcomes(self.blips, q, self.basis, self.rule.outcome.limits)
 
     def interval(self, level: float) -> tuple[Matrix, Matrix]:
@@ -124,7 +126,7 @@ class People:
 
     @cached_property
     def _outputs(self) -> list[Matrix | Indices]:
-        return [member.predict(self.X) for member in self.rule.members]
+        return [member.predict(self.X, self._known) for member in self.rule.members]
 
     @cached_property
     def _between(self) -> Matrix:

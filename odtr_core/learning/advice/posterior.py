@@ -1,7 +1,7 @@
 """The variance of the blip that a rule's learners report of themselves."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -13,11 +13,13 @@ from odtr_core.components.stacked_model import StackedModel
 from odtr_core.errors import ODTRError
 from odtr_core.learning.rule.fitted import Member
 
+_Variances: TypeAlias = dict[tuple[int, bytes], Matrix | None]  # By a model's id and its columns.
+
 
 def reported_variance(members: Sequence[Member], X: Matrix) -> tuple[float, Matrix | float]:
     """The share of the rule's weight that reports a variance, and its mean (rows, arms - 1)."""
     parts: list[tuple[float, Matrix | None]] = []
-    known: dict[int, Matrix | None] = {}  # Several candidates may share one outcome model.
+    known: _Variances = {}  # Several candidates may share one outcome model.
     for member in members:
         try:
             parts += [(abs(member.weight * w), each) for w, each in _parts(member, X, known)]
@@ -33,15 +35,15 @@ def reported_variance(members: Sequence[Member], X: Matrix) -> tuple[float, Matr
     return total / sum(weight for weight, _ in parts), mean
 
 
-def _parts(
-    member: Member, X: Matrix, known: dict[int, Matrix | None]
-) -> list[tuple[float, Matrix | None]]:
+def _parts(member: Member, X: Matrix, known: _Variances) -> list[tuple[float, Matrix | None]]:
     learner, V = member.candidate.learner, X[:, member.columns]
     if isinstance(learner.estimator, QLearning) and isinstance(q := member.q, StackedModel):
-        for model, columns in zip(q.models, q.columns, strict=True):
-            if id(model) not in known:
-                known[id(model)] = _of_outcome_model(model, X[:, columns])
-        return [(weight, known[id(m)]) for weight, m in zip(q.weights, q.models, strict=True)]
+        parts = []
+        for weight, model, columns in zip(q.weights, q.models, q.columns, strict=True):
+            if (key := (id(model), columns.tobytes())) not in known:
+                known[key] = _of_outcome_model(model, X[:, columns])
+            parts.append((weight, known[key]))
+        return parts
     if isinstance(learner.estimator, RLearner):
         return [(1.0, _side_by_side(learner.estimator.models, V))]
     if learner.kind == "regression":

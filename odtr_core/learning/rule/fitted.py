@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from odtr_core.arrays import Indices, Mask, Matrix, Vector
-from odtr_core.components.stacked_model import StackedModel
+from odtr_core.components.stacked_model import Predicted, StackedModel
 from odtr_core.components.weighing import Combination
 from odtr_core.data.arms import Arms
 from odtr_core.data.checks.overlap_groups import Group, without_groups
@@ -36,9 +36,9 @@ class Member:
     columns: Indices
     q: StackedModel | None
 
-    def predict(self, X: Matrix) -> Matrix | Indices:
+    def predict(self, X: Matrix, known: Predicted | None = None) -> Matrix | Indices:
         try:
-            q = None if self.q is None else self.q.predict(X)
+            q = None if self.q is None else self.q.predict(X, known)
             return self.candidate.predict(X[:, self.columns], q)
         except Exception as error:
             raise ODTRError(
@@ -147,7 +147,8 @@ class FittedRule:
 
     def _outputs(self, X: Matrix) -> list[Matrix | Indices]:
         complete = filled(X.copy(), self.fill)
-        return [member.predict(complete) for member in self.members]
+        known: Predicted = {}
+        return [member.predict(complete, known) for member in self.members]
 
     def _utility(
         self, outputs: Sequence[Matrix | Indices], X: Matrix

@@ -147,8 +147,8 @@ class Sure(RegressorMixin, BaseEstimator):
     def __init__(self, variance=0.0):
         self.variance = variance
 
-    def fit(self, X, y):
-        self.mean_ = y.mean()
+    def fit(self, X, y, sample_weight=None):
+        self.mean_ = np.average(y, weights=sample_weight)
         return self
 
     def predict(self, X):

@@ -9,6 +9,7 @@ import pytest
 from scipy.special import softmax
 
 from odtr_core import ODTRError, diagnose, evaluate, load
+from odtr_core.components.outcome_model import OutcomeModel
 from odtr_core.storage.archive import as_json, pack, unpack
 
 pytestmark = pytest.mark.filterwarnings("ignore::odtr_core.ODTRWarning")
@@ -34,6 +35,18 @@ def test_a_saved_rule_gives_the_same_advice_and_reasons(clinic, fitted, reopened
     assert "softness" not in loaded.settings_  # An older odtr would refuse the argument.
     pd.testing.assert_frame_equal(loaded.advise(X), fitted.advise(X))
     pd.testing.assert_frame_equal(loaded.explain(X), fitted.explain(X))
+
+
+def test_a_model_that_members_share_predicts_once(clinic, linear, reopened, monkeypatch):
+    X, y, treatment, _ = clinic(200)
+    ridge = {"name": "ridge", "arms": "interact"}
+    library = ["q_learning", {"name": "q_learning", "learner": ridge, "label": "alone"}]
+    model = linear(library, metalearner="shrunk_blip").fit(X, y, treatment=treatment)
+    assert len(model.rule_.members) == 2
+    calls, predict, loaded = [], OutcomeModel.predict, reopened(model)[0]
+    monkeypatch.setattr(OutcomeModel, "predict", lambda *given: calls.append(1) or predict(*given))
+    pd.testing.assert_frame_equal(loaded.advise(X), model.advise(X))
+    assert len(calls) == 2
 
 
 def test_a_rule_that_reads_one_covariate_keeps_nothing_of_the_others(clinic, linear, reopened):
