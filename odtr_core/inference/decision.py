@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import cached_property
+from itertools import combinations
 from math import comb
 from typing import Any
 
@@ -129,10 +130,13 @@ class Evidence:
         return self.comparison.difference(difference, tested=True, net=True)
 
     @cached_property
-    def _worse(self) -> list[str]:
-        """The leader was picked from the data, so ruling another out allows for every pair."""
-        level = (1 - LEVEL) / max(comb(len(self._ranked), 2), 1)
-        return [n for n in self._ranked[1:] if self._gain(self._leader, n)["p_value"] < level]
+    def _worse(self) -> dict[str, str]:
+        """Each choice that another beats, allowing for every pair, with the best that does."""
+        level, beaten = (1 - LEVEL) / max(comb(len(self._ranked), 2), 1), dict[str, str]()
+        for better, worse in combinations(self._ranked, 2):
+            if worse not in beaten and self._gain(better, worse)["p_value"] < level:
+                beaten[worse] = better
+        return beaten
 
     def _cannot_tell(self) -> str:
         worse, are_arms = self._worse, isinstance(self.comparison, RuleComparison)
@@ -142,6 +146,8 @@ class Evidence:
         )
         if are_arms and len(rest) <= _MOST_NAMED:
             which = listed([self.short(name) for name in rest])
+        if len(rest) == 1:  # Each other is beaten, but not each by the leader.
+            return f"The study cannot single out the best of the {len(self.untailored)} choices"
         others = counted(len(worse), "other")
         if are_arms and len(worse) <= _MOST_NAMED:
             others = listed([self.short(name) for name in worse])
@@ -159,8 +165,9 @@ class Evidence:
                 "That does not show them to be equal: choose by harms, cost and preference."
             )
             sentences += [
-                f"Against {self.words(name)}, the best-looking differs by {self._size(ours, name)}."
-                for name in self._worse[:_MOST_NAMED]
+                f"With {self.words(worse)} it is worse than with {self.short(better)}: the "
+                f"difference is {self._size(worse, better)}."
+                for worse, better in list(self._worse.items())[:_MOST_NAMED]
             ]
         else:
             sentences.append("No other outcome or harm was weighed.")

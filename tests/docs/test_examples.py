@@ -1,9 +1,15 @@
+import os
 import re
+import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import attrs
+import pandas as pd
 import pytest
 
+from odtr_core import ODTRWarning
 from odtr_core.cli.demos import demo_files
 from odtr_core.estimators.presets import presets
 
@@ -11,19 +17,30 @@ ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *sorted(ROOT.glob("plugins/*/*.md"))]
 
 
-def run_examples(page):
-    blocks = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text("utf-8"), re.S)
+def code_of(page, heading=None, language="python"):
+    text = (ROOT / page).read_text("utf-8")
+    if heading:
+        text = text.split(f"\n## {heading}\n")[1].split("\n## ")[0]
+    blocks = re.findall(rf"```{language}\n(.*?)```", text, re.S)
     assert blocks
+    return "\n".join(blocks)
+
+
+def run_examples(page, heading=None):
     namespace = {}
-    exec("\n".join(blocks), namespace)
+    exec(code_of(page, heading), namespace)
     return namespace
 
 
 @pytest.fixture(autouse=True)
 def after_the_demo(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    (folder := tmp_path / "odtr-demo-indomethacin").mkdir()
-    for name, text in demo_files("indomethacin").items():
+    write_demo("indomethacin")
+
+
+def write_demo(demo):
+    (folder := Path(f"odtr-demo-{demo}")).mkdir()
+    for name, text in demo_files(demo).items():
         (folder / name).write_text(text, "utf-8")
 
 
@@ -32,11 +49,40 @@ def test_the_readmes_example_runs(monkeypatch):
     assert not run_examples("README.md")["result"].tailoring_helps
 
 
-def test_the_worked_analysis_finds_what_it_says():
-    result = run_examples("docs/analysis.md")["result"]
-    assert not result.tailoring_helps
+def test_the_worked_trial_finds_what_it_says():
+    result = run_examples("docs/analysis.md", "A trial")["result"]
+    assert result.decision.choice == "all:1_indomethacin"
     assert result.effects["upper"].item() < 0
     assert Path("report.html").exists()
+
+
+def test_the_worked_observational_study_finds_what_it_says():
+    with pytest.warns(ODTRWarning, match="missing in 63 rows"):
+        result = run_examples("docs/analysis.md", "An observational study")["result"]
+    assert 3 < result.effects["estimate"].item() < 4
+    assert result.effects["unadjusted"].item() == pytest.approx(2.54, abs=0.01)
+    assert result.decision.sentence.startswith(
+        "Give everyone qsmk = 0, provided that no confounder"
+    )
+
+
+def test_the_worked_censored_time_finds_what_was_planted():
+    write_demo("survival")
+    found = run_examples("docs/analysis.md", "A censored time")
+    assert found["result"].decision.kind == "rule"
+    people = pd.DataFrame({"age": 60, "marker": [20, 80]})
+    assert found["result"].model.predict(people).tolist() == ["standard care", "new drug"]
+
+
+def test_the_example_in_r_runs():
+    rscript = shutil.which("Rscript")
+    if not rscript or subprocess.run([rscript, "-e", "library(reticulate)"]).returncode:
+        pytest.skip("R with reticulate is not installed.")
+    Path("example.R").write_text(code_of("docs/coming-from-r.md", language="r"))
+    environment = os.environ | {"RETICULATE_PYTHON": sys.executable}
+    run = subprocess.run([rscript, "example.R"], env=environment, capture_output=True, text=True)
+    assert run.returncode == 0, run.stderr
+    assert run.stdout.startswith('Give everyone "1_indomethacin". -0.0')
 
 
 def test_the_advice_examples_find_what_was_planted():
@@ -46,12 +92,12 @@ def test_the_advice_examples_find_what_was_planted():
     assert found["search"].best_params_ == {"library": ["ridge"]}
 
 
-def test_the_example_of_several_stages_runs(monkeypatch):
+def test_the_worked_smart_finds_what_it_says(monkeypatch):
     quick = attrs.evolve(presets()["fast"], library=["ridge"], outcome_library=["ridge"])
     monkeypatch.setitem(presets(), "fast", quick)
-    Path("odtr-demo-smart").mkdir()
-    Path("odtr-demo-smart/poats.csv").write_text(demo_files("smart")["poats.csv"], "utf-8")
-    assert len(run_examples("docs/stages.md")["fixed"].regimes) == 4
+    write_demo("smart")
+    found = run_examples("docs/analysis.md", "A SMART")
+    assert (found["result"].decision.kind, len(found["fixed"].regimes)) == ("undecided", 4)
 
 
 def test_the_decision_examples_run():

@@ -21,6 +21,7 @@ _LONG_CODES = [
 _HIGH_CODES = frozenset([8, 9, *_LONG_CODES])
 _LOW_CODES = frozenset(-code for code in [*range(1, 10), *_LONG_CODES])
 _SPIKES = (-9999, -999, -99, 99, 999, 9999)
+_MISSING_IN_R = -(2.0**31)  # What R stores for a missing integer, which reticulate hands on.
 _NOMINAL = re.compile(
     rf"((study|trial|home|birth|enrolling|treating|pooled) )?({PLACES}|race|racegrp|ethnic(ity)?|"
     r"religion|occupation|marital( status)?|zip|post(al)?|postcode|state|language|department|"
@@ -61,7 +62,7 @@ def _missing_codes(distinct: Vector, counts: Indices) -> list[float]:
     negated = frozenset(-code for code in _LOW_CODES)
     low = [-code for code in _codes_at_the_top(-distinct[::-1], counts[::-1], negated)]
     spikes = [float(code) for code in _SPIKES if _is_spike(distinct, counts, code)]
-    return sorted({*low, *high, *spikes})
+    return sorted({*low, *high, *spikes, *{_MISSING_IN_R}.intersection(distinct[:1].tolist())})
 
 
 def _codes_at_the_top(distinct: Vector, counts: Indices, codes: frozenset[float]) -> list[float]:

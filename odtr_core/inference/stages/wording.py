@@ -13,6 +13,11 @@ from odtr_core.inference.stages.words import regime_words
 from odtr_core.inference.wording import Numbers
 from odtr_core.learning.rule.record import Verdict
 
+LATER_SHARES = (
+    "Shares at later stages count the study's people with the earlier arms that they received, "
+    "not those that the rules advise."
+)
+
 
 def numbers_for(comparison: SequentialComparison) -> Numbers:
     se = comparison.interval(comparison.rule_values[OBSERVED].gross)["se"]
@@ -45,6 +50,7 @@ def answer(comparison: SequentialComparison, model: SequentialODTR | None) -> li
             share_words(number, stage, stratum, found.shares, comparison.codebook)
             for number, stage, stratum, found in strata_of(model.rule_)
         ]
+    who += [LATER_SHARES] * (len(comparison.study.design) > 1)
     return [" ".join(each) for each in (who, _value(comparison), _verdict(comparison))]
 
 

@@ -25,6 +25,7 @@ def test_a_wild_outcome_is_given_on_its_own_scale(study, checked):
         (lambda rng: rng.lognormal(6, 1.5, 400), [-99]),
         (lambda rng: rng.lognormal(6, 1.5, 400), [999]),  # Among real values.
         (lambda rng: rng.normal(size=400), [-9, 999.9]),
+        (lambda rng: rng.integers(0, 2, 400), [-(2**31)]),
     ],
 )
 def test_codes_for_missing_are_named_and_counted(study, checked, draw, codes):

@@ -7,6 +7,7 @@ from odtr_core.estimators.description import listed, risk_table, whom
 from odtr_core.estimators.profile import profile
 from odtr_core.estimators.stages.description import who, written
 from odtr_core.inference.stages.result import SequentialEvaluation
+from odtr_core.inference.stages.wording import LATER_SHARES
 from odtr_core.learning.rule.fitted import FittedRule
 from odtr_core.learning.stages.rule import StratumRule
 from odtr_core.reporting.report.blocks import Block, Folded, Passage, Section
@@ -27,6 +28,8 @@ def section(result: SequentialEvaluation) -> Section:
         if group.stratum is not None
         for block in _part(result, group, group.stratum)
     ]
+    if len(result.comparison.study.design) > 1:
+        blocks.append(LATER_SHARES)
     if result.model is not None and result.tailoring_helps:
         command = Passage("odtr predict rule.odtr FILE --stage NUMBER", "code")
         blocks += ["This gives each new person's arm at a stage:", command]
