@@ -17,6 +17,7 @@ from odtr_core.estimators.config.schema import TABLE_OF, Config, DataSection, gi
 from odtr_core.estimators.config.stages import StagedColumns, read_stages
 from odtr_core.estimators.description import paragraph, question_section, warnings_section
 from odtr_core.estimators.estimator import ODTRSuperLearner
+from odtr_core.estimators.other_learners import rule_will_be_saved
 from odtr_core.inference.diagnostics import Diagnostics, diagnose
 from odtr_core.inference.evaluate import evaluate
 from odtr_core.inference.result import Evaluation
@@ -49,7 +50,7 @@ def analyse(
         return
     with kept_warnings(warnings):
         study = read_study(config, of_file)
-        with nullcontext() if scheduler is None else connect(scheduler):
+        with rule_will_be_saved(), nullcontext() if scheduler is None else connect(scheduler):
             result = _evaluate(study)
         files = rule_files(result, study, folder)
     result.direction_assumed = config.model.maximize is None and study.time is None
@@ -65,7 +66,7 @@ def _analyse_stages(
     of_file = Notes()
     with kept_warnings(warnings):
         study = read_stages(config, of_file)
-        with nullcontext() if scheduler is None else connect(scheduler):
+        with rule_will_be_saved(), nullcontext() if scheduler is None else connect(scheduler):
             result = stages.evaluated(study)
         files = stage_files.rule_files(result, study, folder)
     result.direction_assumed = config.model.maximize is None
@@ -132,7 +133,7 @@ def preview(config_path: Path | None, flags: Mapping[str, Any]) -> None:
     """Say what `analyse` would do. Nothing is fitted, and nothing is written."""
     warnings: list[str] = []
     notes = Notes()
-    with kept_warnings(warnings):
+    with kept_warnings(warnings), rule_will_be_saved():
         config = _config(config_path, flags)
         if config.stages:
             sections = stages.plan_only(config, notes)

@@ -14,8 +14,10 @@ from odtr_core.components.estimator_parts import has_method, is_compound
 from odtr_core.components.grids import grid_points, is_entry
 from odtr_core.components.learner import ARM_DESIGNS, Learner, Regression
 from odtr_core.components.nesting import build_nested
+from odtr_core.components.preparing import prepared
 from odtr_core.components.protocols import Declarations
 from odtr_core.components.registry import LEARNER_KINDS, check_settings, factory_of, find
+from odtr_core.components.unfitted import unfitted_copy, without_earlier_fit
 from odtr_core.components.wildcards import covariates_meant
 from odtr_core.errors import ODTRError, suggestion
 
@@ -63,11 +65,13 @@ def _one_learner(table: dict[str, Any], kinds: Collection[str], also: Collection
     if "screen" in table and not _has_parameter(listing or source, "screen"):
         screen = as_screener(table.pop("screen"))
     if listing:
-        kind, name, estimator = listing.kind, source, build_nested(listing, table)
+        name, estimator = source, without_earlier_fit(build_nested(listing, table), table)
+        kind = _kind_of(estimator) if "." in name else listing.kind
         supplier = listing.plugin, listing.version
     else:
         kind, name, estimator = _kind_of(source), type(source).__name__, _configured(source, table)
         supplier = distribution_of(type(source).__module__.partition(".")[0])
+    kind, estimator = prepared(kind, estimator)
     if kind not in kinds:
         raise ODTRError(f'"{name}" is not a regression. Use a learner with fit(X, y) here.')
     if is_compound(estimator):
@@ -158,12 +162,11 @@ def _kind_of(source: Any) -> str:
 
 def _configured(source: Any, parameters: Mapping[str, Any]) -> Any:
     """A copy, since the caller's object is never changed."""
-    from sklearn.base import clone  # Slow to import, and a saved rule advises without it.
-
     try:
-        estimator = clone(source, safe=False)
+        estimator = unfitted_copy(source)
         if parameters:
             estimator.set_params(**parameters)
+            estimator = without_earlier_fit(estimator, parameters)
         check_settings(estimator)
     except (AttributeError, RuntimeError, TypeError, ValueError) as error:
         raise ODTRError(f'"{type(source).__name__}" could not be set up: {error}') from error
@@ -216,8 +219,19 @@ def for_covariates(learners: Sequence[_Learner], covariates: Sequence[str]) -> l
 
 
 def with_covariates(learner: _Learner, covariates: Sequence[str]) -> _Learner:
-    """The learner, with the names among `covariates` in place of its wildcards."""
-    if learner.covariates is None:
-        return learner
-    meant = covariates_meant(learner.covariates, covariates, learner.label)
-    return attrs.evolve(learner, covariates=meant)
+    """The learner and those that it wraps, with names among `covariates` for their wildcards."""
+    if learner.covariates is not None:
+        covariates = covariates_meant(learner.covariates, covariates, learner.label)
+        learner = attrs.evolve(learner, covariates=tuple(covariates))
+    of_q = learner.declared.outcome_learner
+    return learner.with_wrapped(
+        lambda each: each if each is of_q else with_covariates(each, covariates)
+    )
+
+
+def with_covariates_of_q(learner: _Learner, covariates: Sequence[str]) -> _Learner:
+    """The same for a candidate's own outcome learner, which may read more than the rule."""
+    of_q = learner.declared.outcome_learner
+    return learner.with_wrapped(
+        lambda each: with_covariates(each, covariates) if each is of_q else each
+    )

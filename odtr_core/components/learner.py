@@ -228,7 +228,7 @@ class Regression(Learner):
         own = columns and columns.only(self._readable(columns))
         if columns is None or own is None or columns.width != width:
             # Whoever passes just as many features as it has covariates has chosen them already.
-            if self.covariates and own and width != own.width:
+            if self.covariates and width != (own.width if own else len(self.covariates)):
                 raise ODTRError(
                     f'"{self.label}" has covariates, but the columns of this X have no names. Call '
                     "as_regression() in the wrapping learner's constructor, and pass X on whole."

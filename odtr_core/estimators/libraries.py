@@ -14,6 +14,7 @@ from odtr_core.components.entries import (
     label_of,
     resolve,
     with_covariates,
+    with_covariates_of_q,
 )
 from odtr_core.components.estimator_parts import has_method
 from odtr_core.components.learner import Learner, Regression
@@ -102,6 +103,7 @@ class Assembler:
                 entry = _with_keys(entry, learners[0], origin.for_each)
                 learners = resolve(entry, kinds)
             learners = [with_covariates(each, self._readable(library)) for each in learners]
+            learners = [with_covariates_of_q(each, self.study.encoding.names) for each in learners]
             for learner in learners:
                 self._note_unweighted_screening(learner)
                 if library == "library":

@@ -16,6 +16,7 @@ from odtr_core.errors import Notes, ODTRError, suggestion
 from odtr_core.estimators.combining_settings import check_abilities, plan_combining
 from odtr_core.estimators.libraries import Assembler, as_plain
 from odtr_core.estimators.nuisance_settings import plan_nuisances
+from odtr_core.estimators.other_learners import warnings_of_other_learners
 from odtr_core.estimators.policy_settings import check_softness, plan_policy
 from odtr_core.estimators.presets import leading_preset
 from odtr_core.estimators.question import check_question
@@ -110,6 +111,8 @@ def plan_analysis(
         folds=folds,
         seed=seed,
     )
+    for message in warnings_of_other_learners(plan, study):
+        notes.add(message)
     libraries = dict(assembler.entries)
     resolved = {
         "propensity": libraries.pop("propensity_library", given["propensity"]),

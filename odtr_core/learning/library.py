@@ -38,6 +38,7 @@ class CandidateJob(Job):
 
         learner = screened(self.learner, study.encoding, self.covariates, to_screen, seed)
         columns = study.encoding.columns(learner.covariates or self.covariates)
+        learner = learner.for_columns(study.described(columns))
         candidate = fit_candidate(learner, self._sample(split, training, columns, seed))
         # A fit on all rows has none left out. It predicts a few, to show now that it can.
         rows = ~training if self.left_out else np.arange(len(training)) < 100

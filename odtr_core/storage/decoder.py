@@ -100,7 +100,9 @@ class Decoder:
             return foreign.loads(self._part(table.object), self._trust)
         if (name := table.component) is None or table.parameters is None:
             raise ValueError("a component has no name or no parameters")
-        if name not in SUPPLIER and all(listing.name != name for listing in listings()):
+        if name not in SUPPLIER and all(
+            (each.name, each.kind) != (name, kind) for each in listings()
+        ):
             raise _missing_plugin(table)
         component = build(find(name, [kind]), self.table(table.parameters))
         if table.state is not UNFITTED:

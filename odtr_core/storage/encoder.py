@@ -96,7 +96,8 @@ class Encoder:
         name = learner.name if is_named else None
         stored = self.component(learner.estimator, learner.kind, name, learner.parameters or {})
         if stored.component and stored.state is not UNFITTED:
-            self.patient_rows.inspect_named(self._within[0], learner, state_of(learner.estimator))
+            plugins = {each.plugin for each in listings() if each.name == stored.component}
+            self.patient_rows.inspect_named(self._within[0], learner, plugins)
         self._within.pop()
         supplier, version = learner.supplier
         inputs, labels = None, False

@@ -109,7 +109,11 @@ def _reduced(thing: Any) -> Reduced | None:
     kind: Any = type(thing)
     if package_of(thing) in _NEVER_REBUILT or kind.__reduce__ is object.__reduce__:
         return None
-    match thing.__reduce__():
+    try:
+        described = thing.__reduce__()
+    except TypeError:  # It cannot be stored at all, but its owner may have no need to.
+        return None
+    match described:
         case (builder, tuple(arguments), state) if builder is kind and state is not None:
             return Reduced(kind, arguments, state) if hasattr(kind, "__setstate__") else None
     return None

@@ -12,6 +12,7 @@ import numpy as np
 from odtr_core.components.estimator_parts import attributes, is_own, package_of
 from odtr_core.components.learner import Learner
 from odtr_core.errors import quoted
+from odtr_core.storage.component_state import state_of
 from odtr_core.storage.contents import contents, type_name
 
 # Where scikit-learn keeps training rows, or a column's values in order. An earlier step may have
@@ -76,19 +77,20 @@ class PatientRows:
             elif declared is None and not type_name(thing).startswith(_FREE_OF_ROWS):
                 self.add(label, certain=False)
 
-    def inspect_named(self, label: str, learner: Learner, state: Any) -> None:
-        """For a learner that is stored as its name and its `state`.
+    def inspect_named(self, label: str, learner: Learner, plugins: set[str]) -> None:
+        """For a learner that is stored as its state, and a name that these `plugins` supply.
 
         A plugin's own class holds no rows unless it says so. A class that the plugin takes from
         another library has made no such promise.
         """
         if is_own(learner.estimator):
             return
+        state = state_of(learner.estimator)
         if isinstance(state, dict) and _keeps_values(state):
             self.add(label, certain=True)
         elif learner.declared.stores_rows is None and not learner.declared.get_state:
             libraries = _libraries_of(learner.estimator)
-            if libraries and learner.supplier[0] not in libraries:
+            if libraries and not libraries & plugins:
                 self.add(label, certain=False)
 
     def warning(self) -> str | None:

@@ -15,11 +15,8 @@ def _blip_regression(entry: Any) -> Regression:
     regression = as_regression(entry)
     if regression.is_classifier:
         raise ODTRError(f'"{regression.label}" is a classifier. A blip needs a regressor.')
-    if regression.covariates or regression.declared.per_covariate:
-        raise ODTRError(
-            f'"{regression.label}" cannot choose covariates here. Use a regression on all of them, '
-            "and set covariates on the outer entry."
-        )
+    if regression.declared.per_covariate:
+        raise ODTRError(f'"{regression.label}" is several learners. Name a single one.')
     return regression
 
 
@@ -28,7 +25,8 @@ class QLearning:
 
     Args:
         learner: one outcome learner to take Q from, in place of the stack.
-        projection: the regression of that blip on V, used when V is less than W.
+        projection: the regression of that blip on V, used when V is less than W, or when it
+            has covariates of its own.
     """
 
     def __init__(self, learner: Any = None, projection: Any = "extra_trees") -> None:
@@ -38,7 +36,7 @@ class QLearning:
                 f'"{self.outcome_learner.label}" is several learners. Name a single one.'
             )
         self.projection = _blip_regression(projection)
-        self.needs_q = True
+        self.needs_q = not self.projection.covariates
         self.models: list[Regression] = []
 
     @property

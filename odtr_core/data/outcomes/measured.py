@@ -46,7 +46,15 @@ class OutcomeRegression(Nuisance):
         treatment, weights = study.treatment[rows], study.weights[rows]
         clusters = None if study.clusters is None else study.clusters[rows]
         return fit_outcome_model(
-            learner, X, treatment, y[rows], weights, study.n_arms, seed, clusters
+            learner,
+            X,
+            treatment,
+            y[rows],
+            weights,
+            study.n_arms,
+            seed,
+            clusters,
+            needs_arm=self.gives_q,
         )
 
     def screening_rows(self, study: "Study", training: Mask, columns: Indices) -> ScreeningRows:

@@ -24,6 +24,7 @@ from odtr_core.data.outcomes.interface import (
 )
 from odtr_core.data.study import Study
 from odtr_core.errors import counted
+from odtr_core.learning.nuisances.doubts import doubts
 from odtr_core.learning.nuisances.propensity import (
     Propensity,
     arm_shares,
@@ -244,6 +245,8 @@ def fit_nuisances(
     estimates, study = nuisances.held_out_estimates(NOTHING), nuisances.study
     for stacker in stackers.values():
         stacker.report()
+        for message in doubts(stacker):
+            store.notes.add(message)
     for message in positivity_warnings(estimates.propensity, study, plan.fits_propensity):
         store.notes.add(message)
     if count := int(estimates.bounded.sum()):

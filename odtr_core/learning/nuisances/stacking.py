@@ -31,6 +31,7 @@ class NuisanceJob(Job):
         to_screen = partial(nuisance.screening_rows, study, training)
         learner = screened(self.learner, study.encoding, self.learner.covariates, to_screen, seed)
         columns = study.encoding.columns(learner.covariates)
+        learner = learner.for_columns(study.described(columns))
         model = nuisance.fit(learner, study, training, columns, seed)
         wanted = ~training | everywhere
         if not wanted.any():
@@ -73,7 +74,7 @@ class Stacker:
         """For every row, from the stack or from one learner."""
         learners, weights = self._members(left_out, only)
         if self.cross_fit:
-            return np.tensordot(weights, self._cross_fitted(learners, left_out), 1)
+            return np.tensordot(weights, self.cross_fitted(learners, left_out), 1)
         return np.tensordot(weights, [self._fit(r, left_out).predictions for r in learners], 1)
 
     def model(self, only: Regression | None = None, left_out: LeftOut = NOTHING) -> StackedModel:
@@ -98,7 +99,7 @@ class Stacker:
                 f'"{self.library[0].label}": {failures[0]}'
             )
         worked = [index for index, failure in enumerate(failures) if failure is None]
-        stack = self._cross_fitted([self.library[index] for index in worked], left_out)
+        stack = self.cross_fitted([self.library[index] for index in worked], left_out)
         training, splits = ~folds.rows(left_out), folds.splits(left_out)
         weights = np.zeros(len(self.library))
         weights[worked] = simplex_least_squares(
@@ -114,7 +115,7 @@ class Stacker:
         weights = self.weights(left_out)
         return list(compress(self.library, weights)), weights[weights > 0]
 
-    def _cross_fitted(self, learners: Sequence[Regression], left_out: LeftOut) -> Stack:
+    def cross_fitted(self, learners: Sequence[Regression], left_out: LeftOut) -> Stack:
         """Each row predicted by the fit that leaves out its own fold as well as `left_out`."""
         study, folds = self.store.split.study, self.store.split.folds
         shape = self._fit(learners[0], left_out | {0}).predictions.shape[1:]

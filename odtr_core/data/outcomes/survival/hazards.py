@@ -9,6 +9,7 @@ import numpy as np
 import scipy
 
 from odtr_core.arrays import Indices, Mask, Matrix, Stack, Vector
+from odtr_core.components.columns import Column
 from odtr_core.components.learner import Regression
 from odtr_core.components.outcome_model import OutcomeModel, fit_outcome_model
 from odtr_core.components.screening import ScreeningRows
@@ -22,7 +23,8 @@ from odtr_core.data.outcomes.survival.transform import expected_outcomes
 if TYPE_CHECKING:
     from odtr_core.data.study import Study
 
-PERIOD_COLUMNS = 2
+_OF_A_PERIOD = Column("baseline logit", role="period"), Column("period", role="period")
+PERIOD_COLUMNS = len(_OF_A_PERIOD)
 _CHUNK_CELLS = 1_000_000
 
 
@@ -101,6 +103,8 @@ class _Hazard(Nuisance):
         period_columns = np.column_stack([scipy.special.logit(pooled[periods]), order])
         person, place = np.nonzero(weights[:, periods])
         X = study.features(training, columns, training=training)
+        if learner.columns:
+            learner = learner.for_columns(learner.columns.followed_by(_OF_A_PERIOD))
         regression = fit_outcome_model(
             learner,
             np.hstack([X[person], period_columns[place]]),
@@ -110,6 +114,7 @@ class _Hazard(Nuisance):
             study.n_arms,
             seed,
             clusters=study.units[training][person],
+            needs_arm=self.gives_q,
         )
         return HazardModel(
             baseline=np.zeros_like(events),
