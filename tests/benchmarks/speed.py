@@ -97,8 +97,14 @@ def start(options, unit, folder):
     draw, rule, person = complex_trial(options.rows), folder / "rule.odtr", folder / "person.csv"
     fit(draw).save(rule)
     draw.X.head(1).to_csv(person, index=False)
+    odtr("predict", rule, person)  # Python caches its bytecode on the first run.
     seconds = median_seconds(options.repeats, odtr, "predict", rule, person)
-    print_row("`odtr predict`, one person", f"{seconds:.2f} s", seconds / unit, "2 s", seconds < 2)
+    floor = median_seconds(
+        options.repeats, subprocess.check_call, [sys.executable, "-c", "import pandas"]
+    )
+    measured = f"{seconds:.2f} s, {seconds / floor:.2f} times `import pandas` ({floor:.2f} s)"
+    job = "`odtr predict`, one person, `default` rule"
+    print_row(job, measured, seconds / unit, "2 times", seconds <= 2 * floor)
 
 
 def advice(options, unit, folder):

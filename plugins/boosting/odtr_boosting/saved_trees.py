@@ -17,6 +17,7 @@ class SavedTrees(NamedTuple):
 
     text: str
     trees: list[Tree]
+    forest: Forest  # The same trees, joined.
     is_log_odds: bool
 
     def predict(self, X: Floats, num_threads: int = 1) -> Floats:
@@ -24,7 +25,7 @@ class SavedTrees(NamedTuple):
         if has_few_leaves and suits_masks(X):
             total = total_of(self.trees, X)
         else:
-            total = Forest.from_trees(self.trees).total(X)
+            total = self.forest.total(X)
         return expit(total) if self.is_log_odds else total
 
     def model_to_string(self) -> str:
@@ -43,7 +44,8 @@ def saved_trees(text: str) -> SavedTrees | None:
         or any(set(tree["decision_type"].split()) - _PLAIN_SPLITS for tree in trees)
     ):
         return None
-    return SavedTrees(text, [_tree(tree) for tree in trees], _IS_LOG_ODDS[head["objective"]])
+    read = [_tree(tree) for tree in trees]
+    return SavedTrees(text, read, Forest.from_trees(read), _IS_LOG_ODDS[head["objective"]])
 
 
 def _fields(block: str) -> dict[str, str]:
