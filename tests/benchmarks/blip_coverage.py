@@ -17,18 +17,23 @@ import pandas as pd
 
 from odtr_core import ODTRSuperLearner, ODTRWarning
 from odtr_core.simulation.scenarios import SCENARIOS
+from odtr_core.simulation.survival_scenarios import SURVIVAL_SCENARIOS
 
+ONE_STAGE = SCENARIOS | SURVIVAL_SCENARIOS
 KEYS = ["library", "n", "scenario", "repetition"]
 
 
 def measure(library, n, scenario, repetition):
-    random = np.random.default_rng([2026, n, zlib.crc32(scenario.encode()), repetition])
-    study, new = (SCENARIOS[scenario].draw(rows, random) for rows in (n, 1000))
-    model = ODTRSuperLearner(library, random_state=repetition)
+    random = np.random.default_rng([2027, n, zlib.crc32(scenario.encode()), repetition])
+    known = ONE_STAGE[scenario]
+    study, new = (known.draw(rows, random) for rows in (n, 1000))
+    question = {"horizon": known.horizon, "target": known.target}
+    model = ODTRSuperLearner(library, random_state=repetition, **question)
     if library not in ("default", "fast"):
         model.set_params(library=library.split(","), folds=5)
     model.fit(study.X, study.y, treatment=study.treatment)
-    truth = (new.mean[:, 1:] - new.mean[:, :1]).squeeze()
+    # A draw's means are negated where the target is lowered, and blips are not.
+    truth = model.rule_.outcome.sign * (new.mean[:, 1:] - new.mean[:, :1]).squeeze()
     lower, upper = model.predict_blip_interval(new.X)
     missed = np.maximum(np.maximum(lower - truth, truth - upper), 0)
     distance = np.abs(truth - np.median(truth, axis=0)).round(9)
@@ -59,7 +64,7 @@ def main():
     parser.add_argument("file", type=Path)
     parser.add_argument("--libraries", nargs="+", default=["default", "fast"])
     parser.add_argument("--sizes", nargs="+", type=int, default=[1000])
-    parser.add_argument("--scenarios", nargs="+", default=list(SCENARIOS))
+    parser.add_argument("--scenarios", nargs="+", default=list(ONE_STAGE))
     parser.add_argument("--repetitions", type=int, default=10)
     asked = parser.parse_args()
     warnings.simplefilter("ignore", ODTRWarning)
