@@ -8,6 +8,7 @@ from the median. The interval score is the width, plus 40 times any distance by 
 """
 
 import argparse
+import textwrap
 import warnings
 import zlib
 from pathlib import Path
@@ -47,16 +48,30 @@ def measure(library, n, scenario, repetition):
 
 
 def report(results):
+    """In Markdown, as docs/figures.md has it: a summary, and then every scenario."""
+    print(
+        "| Library | n | Fits | Coverage | Lowest | In the tails | Lowest | Width ratio | Score |"
+    )
+    print("|---" * 9 + "|")
+    lists = []
     for (library, n), runs in results.groupby(["library", "n"]):
         by_scenario = runs.groupby("scenario", sort=False)
-        table = by_scenario[["coverage", "tails", "width", "score"]].mean()
-        table.insert(1, "se", by_scenario["coverage"].sem())
-        table["rmse"], table["fits"] = (
-            by_scenario["square_error"].mean() ** 0.5,
-            1.0 * by_scenario.size(),
+        means = by_scenario.mean(numeric_only=True)
+        coverage, tails = 100 * means["coverage"], 100 * means["tails"]
+        error = 100 * by_scenario["coverage"].sem()[coverage.idxmin()]
+        ratio = (means["width"] / (3.92 * means["square_error"] ** 0.5)).median()
+        print(
+            f"| `{library}` | {n:,} | {len(runs)} | {coverage.mean():.1f} "
+            f"| {coverage.min():.1f} ± {error:.1f}, `{coverage.idxmin()}` | {tails.mean():.0f} "
+            f"| {tails.min():.0f}, `{tails.idxmin()}` | {ratio:.1f} | {means['score'].mean():.2f} |"
         )
-        table.loc["mean"] = table.mean()
-        print(f"\n{library}, n = {n}\n{table.round(3).to_string()}")
+        each = (f"{name} {c:.0f} ({tails[name]:.0f})" for name, c in coverage.sort_values().items())
+        lists.append(
+            textwrap.fill(
+                f"- `{library}`, n = {n:,}: {', '.join(each)}.", 120, subsequent_indent="  "
+            )
+        )
+    print("", *lists, sep="\n")
 
 
 def main():
