@@ -83,6 +83,9 @@ def advice_table(
     ]
     table = _gathered(rule, X, stage, notes, of_stratum).reindex(columns=columns)
     table["flags"] = table["flags"].astype(object).fillna("")
+    # Else they would look like those who need no decision.
+    for rows, why in rule.beyond_advice(X, stage):
+        table.loc[rows, "flags"] = f"no advice, because {why}"
     return tables.without_flagged(table, notes) if strict else table
 
 

@@ -149,41 +149,40 @@ class SequentialRule:
                 f"The rule needs the column {quoted(absent)}, which the data lack. "
                 + suggestion(absent[0], table.columns)
             )
-        frame, waiting = history(self.design, stage, table), self._decided(table, stage, notes)
+        frame, waiting = history(self.design, stage, table), each.eligibility(table)[0]
+        for rows, why in self.beyond_advice(table, stage):
+            waiting = waiting & ~rows
+            if rows.any():
+                notes.add(
+                    f"There is no advice for {counted(int(rows.sum()), 'row')}, first row "
+                    f"{table.index[rows][0]}, because {why}."
+                )
         for stratum, found in zip(each.strata, self.rules[stage], strict=True):
             if (rows := waiting & stratum.holds(table)).any():
                 waiting = waiting & ~rows
                 yield stratum, found, rows, frame[rows]
-        names = dict.fromkeys(c.column for s in each.strata for cell in s.cells for c in cell)
-        _explain(waiting, table, f"the study had nobody with the same {quoted(names)}", notes)
 
-    def _decided(self, table: pd.DataFrame, stage: int, notes: Notes) -> Mask:
-        """The eligible, less those whose history is not known yet."""
+    def beyond_advice(self, table: pd.DataFrame, stage: int) -> Iterator[tuple[Mask, str]]:
+        """The rows that may have a decision but cannot be advised, and why. None comes twice."""
         each = self.design[stage]
         decided, in_doubt = each.eligibility(table)
         if stage and self._can_tell(stage - 1, table):
             # A response to a decision that was not theirs is blank by design.
             in_doubt &= self.design[stage - 1].eligibility(table)[0]
-        _explain(in_doubt, table, f"a blank hides whether {in_words(each.only_if)}", notes)
+        yield in_doubt, f"a blank hides whether {in_words(each.only_if)}"
         if each.blank_means_unseen and set(each.covariates) <= set(table):
-            unseen, new = decided & each.unseen(table), quoted(each.covariates)
-            _explain(unseen, table, f"all that is new at this stage is blank ({new})", notes)
+            unseen = decided & each.unseen(table)
+            yield unseen, f"all that is new at this stage is blank ({quoted(each.covariates)})"
             decided = decided & ~unseen
         for index, earlier in enumerate(self.design[:stage]):
             if earlier.treatment in self.needed_columns(stage) and self._can_tell(index, table):
                 gaps = decided & earlier.eligibility(table)[0] & (earlier.received(table) < 0)
-                _explain(gaps, table, f'the earlier arm "{earlier.treatment}" is blank', notes)
+                yield gaps, f'the earlier arm "{earlier.treatment}" is blank'
                 decided = decided & ~gaps
-        return decided
+        names = dict.fromkeys(c.column for s in each.strata for cell in s.cells for c in cell)
+        placed = np.any([stratum.holds(table) for stratum in each.strata], axis=0)
+        yield decided & ~placed, f"the study had nobody with the same {quoted(names)}"
 
     def _can_tell(self, stage: int, table: pd.DataFrame) -> bool:
         """Whether `table` says who was eligible at this stage."""
         return all(condition.column in table for condition in self.design[stage].only_if)
-
-
-def _explain(rows: Mask, table: pd.DataFrame, why: str, notes: Notes) -> None:
-    if rows.any():
-        notes.add(
-            f"There is no advice for {counted(int(rows.sum()), 'row')}, first row "
-            f"{table.index[rows][0]}, because {why}."
-        )

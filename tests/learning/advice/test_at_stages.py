@@ -76,3 +76,16 @@ def test_a_later_column_in_other_units_is_named_in_a_validation(rules):
 def test_evaluating_fitted_rules_warns_that_they_are_learned_anew(rules):
     with pytest.warns(ODTRWarning, match="learns a new rule"):
         evaluate(rules, *smart(1, 300))
+
+
+@pytest.mark.filterwarnings("ignore::odtr_core.ODTRWarning")
+def test_someone_who_cannot_be_advised_is_told_from_someone_who_needs_no_decision(rules):
+    new = pd.DataFrame({"x": 0, "z": 0, "A1": [1, 1, 1, None], "responded": [0, 1, None, 0]})
+    table = rules.advise(new, stage=2)
+    assert table.recommended.notna().tolist() == [True, False, False, False]
+    assert table["flags"].tolist() == [
+        "",
+        "",
+        "no advice, because a blank hides whether responded=0",
+        'no advice, because the earlier arm "A1" is blank',
+    ]
