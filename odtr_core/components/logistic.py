@@ -5,6 +5,7 @@ import sys
 
 import numpy as np
 import scipy
+from numpy.typing import NDArray
 
 from odtr_core.arrays import Matrix
 
@@ -12,7 +13,7 @@ _MOST_WITHOUT_SCIPY = 100_000
 _LOWEST = -700  # Below about this, math.exp overflows.
 
 
-def expit(x: Matrix) -> Matrix:
+def expit(x: Matrix) -> NDArray[np.float64]:
     """`scipy.special.expit`, which is not imported for the sake of a few values."""
     if "scipy.special" in sys.modules or x.size > _MOST_WITHOUT_SCIPY or (x < _LOWEST).any():
         return scipy.special.expit(x)
