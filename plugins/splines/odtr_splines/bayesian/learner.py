@@ -41,6 +41,7 @@ class PlainBayesianSplines:
         final_moves: a chain whose fit is still improving goes on for three times as long, up to
             this length. Fits that odtr makes only to cross-validate keep to `moves`.
         grow: on more than 12,000 rows, whether all of them may add terms, or only refit them.
+        rare_arms: whether an arm that few kinds of people received may get a model of its own.
     """
 
     indices_: Floats | None = None  # Their weights (indices, columns).
@@ -55,6 +56,7 @@ class PlainBayesianSplines:
         indices: bool = False,
         final_moves: int | None = None,
         grow: bool = False,
+        rare_arms: bool = False,
     ) -> None:
         self.chains = chains
         self.moves = moves
@@ -64,13 +66,14 @@ class PlainBayesianSplines:
         self.indices = indices
         self.final_moves = final_moves
         self.grow = grow
+        self.rare_arms = rare_arms
 
     def check_settings(self) -> None:
         check_whole_number("chains", self.chains, 1, 100)
         check_whole_number("moves", self.moves, 100, 10**7)
         check_whole_number("arm_columns", self.arm_columns, 0, 999)
         check_whole_number("final_moves", self.final_moves, 100, 10**7, optional=True)
-        for name in ("logistic", "indices", "grow"):
+        for name in ("logistic", "indices", "grow", "rare_arms"):
             check_true_or_false(name, getattr(self, name))
 
     def fit(self, X: Floats, y: Floats, sample_weight: Floats | None = None) -> Self:
@@ -110,6 +113,8 @@ class PlainBayesianSplines:
             model = grown(model, everyone)
         elif len(y) > SAMPLED_ROWS:
             model = refitted(model, lambda: self._chunks(X, 400), y, weights, log_odds)
+        if self.rare_arms:
+            model = self._with_rare_arms(model, X, y, weights, log_odds, order, rng)
 
         self.factors_, self.terms_ = model.factors, model.terms
         self.coefficients_ = unit * model.coefficients[:, None] * model.codes
@@ -158,6 +163,35 @@ class PlainBayesianSplines:
             chains.append(sampler.chain(*lengths, rng))
         draws = [each for chain in chains for each in chain.draws]
         return average(draws, sampler.knots, sampler.two_valued, arm_codes(arms))
+
+    def _with_rare_arms(
+        self,
+        model: "Average",
+        X: Floats,
+        y: Floats,
+        weights: Floats,
+        log_odds: float | None,
+        order: Integers,
+        rng: np.random.Generator,
+    ) -> "Average":
+        from odtr_splines.bayesian.rare_arms import is_confined, winsorised, with_own_model
+        from odtr_splines.bayesian.sampling import Sampler
+
+        arm_of = self._arm(X)
+        counts, some = np.bincount(arm_of), self._standardised(X[order[:500]])
+        commonest = int(counts.argmax())
+        for arm, count in enumerate(counts):
+            if arm == commonest or count > SAMPLED_ROWS:
+                continue
+            rows = order[arm_of[order] == arm]
+            columns = self._standardised(X[rows])
+            if is_confined(model, commonest, some, columns[:, :500]):
+                shares = weights[rows] / weights[rows].mean()
+                target = y[rows] if self.binary_ else winsorised(y[rows], shares)
+                sampler = Sampler(columns, 0 * rows, 1, target, shares, log_odds, bounded=True)
+                share, moves = count / len(y), int(self.moves)
+                model = with_own_model(model, arm, commonest, share, sampler, moves, rng)
+        return model
 
     def for_cross_validation(self) -> None:
         self.final_moves = None

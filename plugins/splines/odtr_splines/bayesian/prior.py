@@ -11,6 +11,7 @@ from odtr_splines.bayesian.terms import (
     DEGREE,
     FACTORS,
     MOST_FACTORS,
+    SHAPES,
     SIZE,
     Floats,
     Integers,
@@ -24,6 +25,7 @@ _ANOTHER_TERM = np.array([0.85, 0.77])
 _USUAL_SIZES = np.array([[0.01, 0.15, 0.35, 0.38, 0.1, 0.01], [0.01, 0.1, 0.45, 0.4, 0.035, 0.005]])
 _ARM_SIZES = np.array([0.15, 0.2, 0.3, 0.25, 0.08, 0.02])
 _USUAL_SHAPES = np.array([6, 1, 1, 1, 0.7, 1, 1, 1, 1, 1, 0.7])
+_LEVELS_OFF = SHAPES[:, 3] <= 1  # Where a shape is clipped from above.
 _NOVELTIES = np.array([1.0, 2, 4, 8, 32, 128])
 
 
@@ -59,7 +61,9 @@ def arm_codes(arms: int) -> Floats:
     return np.vstack([np.ones(arms), alone[1:] - 1 / arms, alone[1:], last])
 
 
-def adapted(rng: np.random.Generator, terms: Integers, arms: int, columns: int) -> Prior:
+def adapted(
+    rng: np.random.Generator, terms: Integers, arms: int, columns: int, bounded: bool = False
+) -> Prior:
     """The prior's settings, drawn near what the free `terms` suggest."""
     is_effect, degrees = terms[:, CODE] > 0, terms[:, DEGREE]
     sizes = [np.bincount(terms[of, SIZE], minlength=len(SIZES)) for of in (~is_effect, is_effect)]
@@ -76,7 +80,7 @@ def adapted(rng: np.random.Generator, terms: Integers, arms: int, columns: int) 
         size_chances=_chances(rng.gamma(4 * _USUAL_SIZES + sizes) + 0.2 * _USUAL_SIZES),
         arm_size_chances=_chances(_ARM_SIZES),
         code_chances=code_chances,
-        shape_chances=_chances(_USUAL_SHAPES),
+        shape_chances=_chances(_USUAL_SHAPES * _LEVELS_OFF if bounded else _USUAL_SHAPES),
         new_shape=3.0,
         new_column=_novelty(rng, terms, columns),
         columns=columns,

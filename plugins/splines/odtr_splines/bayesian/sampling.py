@@ -52,7 +52,7 @@ class Sampler:
     """Chains on standardised `columns` (columns, rows), with `weights` of mean 1.
 
     `y` is standardised, unless the model is logistic: then it is 0/1, and `log_odds` is its
-    overall log odds, from which the terms depart.
+    overall log odds, from which the terms depart. With `bounded`, only shapes that level off serve.
     """
 
     def __init__(
@@ -63,7 +63,9 @@ class Sampler:
         y: Floats,
         weights: Floats,
         log_odds: float | None,
+        bounded: bool = False,
     ) -> None:
+        self.bounded = bounded
         self.columns, self.arm, self.arms = columns, arm, arms
         self.y, self.weights, self.log_odds = y, weights, log_odds
         self.knots, self.two_valued = knots_of(columns)
@@ -80,7 +82,7 @@ class Sampler:
         rounds = self._rounds(moves, rng)
         while True:
             draws, fits = zip(*itertools.islice(rounds, ROUNDS), strict=True)
-            deviances = [self._deviance(fit) for fit in fits]
+            deviances = [self.deviance(fit) for fit in fits]
             early, late = deviances[WARM_UP_ROUNDS - 1 : WARM_UP_ROUNDS + 1], deviances[-2:]
             moves *= LONGER
             if moves > most_moves or np.mean(early) - np.mean(late) < SETTLED:
@@ -100,7 +102,7 @@ class Sampler:
             response, precision = self._response(fit)
             root = np.sqrt(self.weights * precision / self.inflation) / spread
             unit = max(spread, LEAST_UNIT) if self.log_odds is None else LOGISTIC_UNIT
-            if done < WARM_UP_ROUNDS - 1:
+            if done < WARM_UP_ROUNDS - 1 and not self.bounded:
                 residual = root * (response - fit)
                 found = promising_terms(self.columns, self.codes[:arms] * root, residual)
                 for term in itertools.islice(found, room - held - 1):
@@ -108,7 +110,7 @@ class Sampler:
 
             codes, target = self.codes * (root * unit), root * response
             rows = Rows(self.columns, self.knots, self.two_valued, codes, target)
-            prior = adapted(rng, terms[arms:held], arms, len(self.columns))
+            prior = adapted(rng, terms[arms:held], arms, len(self.columns), self.bounded)
             shape, total = (DRAWS_PER_ROUND, room), np.zeros(n)
             drawn = np.zeros((*shape, WIDTH), np.int64)
             normals = self.deviations_rng.standard_normal(shape)
@@ -125,7 +127,7 @@ class Sampler:
             coefficients, deviations = draws.coefficients * unit, draws.deviations * unit
             yield draws._replace(coefficients=coefficients, deviations=deviations), latest
 
-    def _deviance(self, fit: Floats) -> float:
+    def deviance(self, fit: Floats) -> float:
         if self.log_odds is None:
             unexplained = max(float(self.weights @ (self.y - fit) ** 2) / len(fit), LEAST_NOISE**2)
             return len(fit) * float(np.log(unexplained)) / self.inflation
