@@ -67,12 +67,20 @@ class Job(ABC):
             # The garbage collector raises these whenever it runs, about anyone's objects.
             warnings.simplefilter("ignore", ResourceWarning)
             try:
-                model, predictions = self.fit_and_predict(split, training, seed)
+                model, predictions = self._as_run().fit_and_predict(split, training, seed)
             except Exception as error:  # Anyone's learner may fail in any way.
                 return Fit(failure=f"{type(error).__name__}: {error}")
         warning = str(caught[0].message).strip().partition("\n")[0] if caught else None
         kept = model if len(self.left_out) <= split.kept_depth else None
         return Fit(predictions, kept, warning=warning)
+
+    def _as_run(self) -> "Job":
+        """A learner may save its greatest effort for the fit on all rows, which alone advises."""
+        if not (self.left_out and self.learner.declares("for_cross_validation")):
+            return self
+        learner = self.learner.fresh()
+        learner.estimator.for_cross_validation()
+        return attrs.evolve(self, learner=learner)
 
 
 @attrs.define(eq=False)

@@ -292,3 +292,34 @@ def test_growth_copes_with_constant_columns_and_no_noise(monkeypatch):
         model = BayesianSplines(grow=True, indices=True, random_state=0).fit(X, x**2)
         best = x**2 if X.shape[1] > 1 else np.mean(x**2)
         assert error(model.predict(X), best) < 0.01
+
+
+def confined_study(seed, treated_mean):
+    rng = np.random.default_rng(seed)
+    X = np.column_stack([rng.exponential(size=2000), rng.normal(size=(2000, 2))])
+    arm = (rng.random(2000) < 0.5 * np.exp(-5 * X[:, 0])).astype(int)
+    q = np.array([3 * X[:, 0], treated_mean(X)])
+    return X, arm, q[arm, np.arange(2000)] + rng.normal(size=2000), q[1] - q[0]
+
+
+def test_a_confined_arm_that_shows_none_of_the_slope_does_not_borrow_it():
+    errors = []
+    for seed in range(4):
+        X, arm, y, truth = confined_study(seed, lambda X: np.ones(len(X)))
+        errors.append(error(blips(X, arm, y, rare_arms=True), truth))
+    # Borrowing all of the slope would give 3.8.
+    assert np.mean(errors) < 1
+
+
+def test_a_confined_arm_that_follows_the_others_still_borrows():
+    X, arm, _, _ = confined_study(4, lambda X: X[:, 0])
+    y = 3 * X[:, 0] + np.sin(2 * X[:, 1]) + X[:, 2] ** 2 + arm
+    y += 0.5 * np.random.default_rng(5).normal(size=2000)
+    assert error(blips(X, arm, y, rare_arms=True), 1) < 0.2
+
+
+def test_a_rare_arm_in_a_trial_is_left_alone():
+    rng = np.random.default_rng(20)
+    X, arm = rng.normal(size=(1000, 3)), (rng.random(1000) < 0.1).astype(int)
+    y = X[:, 0] * (1 - arm) + rng.normal(size=1000)
+    np.testing.assert_array_equal(blips(X, arm, y, rare_arms=True), blips(X, arm, y))
