@@ -5,13 +5,14 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
-from scipy.special import expit, logit
+import scipy
 
 from odtr_core import (
     ODTRError,
     check_true_or_false,
     check_whole_number,
     deferred_regressors,
+    expit,
     is_binary,
 )
 from odtr_splines.bayesian.terms import MOST_FACTORS, Floats, Integers, products
@@ -103,7 +104,7 @@ class PlainBayesianSplines:
         if spread == 0:
             return self
 
-        log_odds = float(logit(mean)) if self.log_odds_ else None
+        log_odds = float(scipy.special.logit(mean)) if self.log_odds_ else None
         centre, unit = (mean, spread) if log_odds is None else (log_odds, 1.0)
         y = (y - mean) / spread if log_odds is None else y
         model = self._sample(X, y, weights, log_odds, order, rng)
