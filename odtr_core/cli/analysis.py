@@ -9,6 +9,7 @@ from typing import Any, TypeAlias
 from odtr_core.cli import stages
 from odtr_core.cli.dry_run import plan_only
 from odtr_core.cli.messages import kept_warnings, printable, tell
+from odtr_core.cli.subgroups import check_subgroups
 from odtr_core.data.reading.formats import expanded
 from odtr_core.errors import Notes, ODTRError, counted
 from odtr_core.estimators.config.columns import StudyColumns, read_study
@@ -50,11 +51,12 @@ def analyse(
         return
     with kept_warnings(warnings):
         study = read_study(config, of_file)
+        check_subgroups(study)
         with rule_will_be_saved(), nullcontext() if scheduler is None else connect(scheduler):
             result = _evaluate(study)
         files = rule_files(result, study, folder)
     result.direction_assumed = config.model.maximize is None and study.time is None
-    found = diagnose(result)
+    found = diagnose(result, subgroups=config.evaluate.subgroups)
     with kept_warnings(warnings):
         files |= tree_file(found, study, wanted=bool(flags.get("save_tree")))
     finish(found, study, files, folder, warnings, of_file)
@@ -138,7 +140,9 @@ def preview(config_path: Path | None, flags: Mapping[str, Any]) -> None:
         if config.stages:
             sections = stages.plan_only(config, notes)
         else:
-            sections = plan_only(read_study(config, notes), notes)
+            study = read_study(config, notes)
+            check_subgroups(study)
+            sections = plan_only(study, notes)
     sections = [
         *_heading(config.data),
         *question_section(notes.about_question),
@@ -157,6 +161,7 @@ def _config(path: Path | None, flags: Mapping[str, Any]) -> Config:
 def _evaluate(study: StudyColumns) -> Evaluation:
     usual: dict[str, Any] = {"n_jobs": -1, "progress": True}
     asked: dict[str, Any] = {**given(study.config.evaluate), "compare": study.compare}
+    asked.pop("subgroups", None)
     if study.config.model.maximize is not None:  # Only here can `evaluate` tell that it was given.
         asked["maximize"] = study.config.model.maximize
     return evaluate(

@@ -95,6 +95,9 @@ def fit(
     compare: Annotated[
         Words, _question(metavar="COLUMNS", help="Compare with the arms advised in each column.")
     ] = None,
+    subgroups: Annotated[
+        Words, _question(metavar="GROUPS", help="Prespecified, from the covariates: sex,'age>=65'.")
+    ] = None,
     time: Annotated[
         Word, _survival(metavar="COLUMN", help="The time to the event, or to the last contact.")
     ] = None,

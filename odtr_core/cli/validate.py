@@ -55,6 +55,9 @@ def validate(
     compare: Annotated[
         Words, _columns(help="Compare with the arms advised in each column.")
     ] = None,
+    subgroups: Annotated[
+        Words, _column(metavar="GROUPS", help="Prespecified, from the covariates: sex,'age>=65'.")
+    ] = None,
     propensity: Annotated[
         Word, _method(metavar="HOW", help="auto, randomized, 0.5, a=0.4,b=0.6, or learners.")
     ] = None,

@@ -6,6 +6,7 @@ from typing import Any
 
 from odtr_core.cli.analysis import finish, finish_stages
 from odtr_core.cli.messages import kept_warnings
+from odtr_core.cli.subgroups import check_subgroups
 from odtr_core.data.reading.formats import expanded
 from odtr_core.errors import Notes, ODTRError
 from odtr_core.estimators.config.another_study import read_another_study, read_other_stages
@@ -44,6 +45,8 @@ def run_validation(
         return
     with kept_warnings(warnings):
         study = read_another_study(config, model.rule_, model.record_, of_file)
+        check_subgroups(study)
+        settings.pop("subgroups", None)
         result = validate(
             model,
             study.X,
@@ -55,7 +58,14 @@ def run_validation(
             **settings | {"compare": study.compare, "labels": study.labels},
         )
         files: Files = {"assignments.csv": csv_text(assignments(model.rule_, study.X, study.ids))}
-    finish(diagnose(result), study, files, folder, warnings, of_file)
+    finish(
+        diagnose(result, subgroups=config.evaluate.subgroups),
+        study,
+        files,
+        folder,
+        warnings,
+        of_file,
+    )
 
 
 def _validate_stages(

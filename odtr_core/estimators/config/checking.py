@@ -20,6 +20,7 @@ _MANY = {
     int: "whole numbers",
     float: "numbers",
     dict: "tables",
+    list: "lists of them",
 }
 # The command line's words for keys that are named as in Python.
 _FLAG_NAMES = {"seed": "random_state", "jobs": "n_jobs", "minimize": "maximize"}

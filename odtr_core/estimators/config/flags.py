@@ -1,6 +1,7 @@
 """Settings as they are typed on a command line."""
 
 import csv
+import re
 import tomllib
 from collections.abc import Mapping
 from typing import Any
@@ -18,6 +19,7 @@ _LIBRARIES = {
 _PARSED = _LIBRARIES | {"metalearner", "risk", "estimator", "cost", "folds", "labels"}
 # Whether a comma in these parts two values or belongs to a label depends on the data.
 _UNSPLIT = {"where", "event"}
+_IS_CONDITION, _LISTS_VALUES = re.compile("[^=<>]+[=<>]"), re.compile("[^=<>]+=")
 
 
 def split_list(text: str) -> list[str]:
@@ -27,6 +29,17 @@ def split_list(text: str) -> list[str]:
     except csv.Error as error:
         raise ODTRError(f"{text!r:.80} is not a list of names with commas between.") from error
     return [item.strip() for item in items if item.strip()]
+
+
+def split_subgroups(text: str) -> list[str]:
+    """The items of `sex,age>=65,site=a,b`. What follows `=` is its values, up to a condition."""
+    items: list[str] = []
+    for item in split_list(text):
+        if items and _LISTS_VALUES.match(items[-1]) and not _IS_CONDITION.match(item):
+            items[-1] += f",{item}"
+        else:
+            items.append(item)
+    return items
 
 
 def _scalar(text: str) -> str | int | float:
@@ -67,7 +80,8 @@ def parse_flags(flags: Mapping[str, Any]) -> dict[str, Any]:
             if value:
                 settings[key] = value[0] if key == "event" and len(value) == 1 else list(value)
         elif isinstance(value, list | tuple):
-            items = [item for text in value for item in split_list(text)]
+            split = split_subgroups if key == "subgroups" else split_list
+            items = [item for text in value for item in split(text)]
             if value:
                 settings[key] = list(map(_scalar, items)) if key == "skip_lines" else items
         elif value is not None:

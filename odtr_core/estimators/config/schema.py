@@ -74,11 +74,15 @@ class ModelSection:
 
 @attrs.frozen(kw_only=True)
 class EvaluateSection:
-    """The arguments of `evaluate`. `compare` names columns, each of which holds a rule's arms."""
+    """The arguments of `evaluate`. `compare` names columns, each of which holds a rule's arms.
+
+    `subgroups` is an argument of `diagnose`.
+    """
 
     estimator: Component | None = None
     interval: str | None = None
     compare: list[str] | None = None
+    subgroups: str | list[str | list[str]] | None = None
 
 
 @attrs.frozen(kw_only=True)

@@ -47,8 +47,8 @@ def balance(comparison: RuleComparison, table: pd.DataFrame | None) -> list[str]
     return [
         "Weighting by the fitted propensity takes the largest standardised difference in a "
         f"covariate from {covariates['before']:.2f} to {covariates['after']:.2f}.",
-        "No covariate, product of two, or predicted outcome is left unbalanced both by more than "
-        f"{NOTABLE} and beyond chance.",
+        "Of the covariates, products and predicted outcome that were checked, none is left "
+        f"unbalanced both by more than {NOTABLE} and beyond chance.",
     ]
 
 

@@ -10,6 +10,7 @@ from odtr_core.inference.diagnostics.balance import MOST_IN_PRODUCTS, NOTABLE, t
 from odtr_core.inference.diagnostics.tipping import EACH_ARM
 from odtr_core.inference.wording import numbers_for, p_value
 from odtr_core.reporting import figures
+from odtr_core.reporting.figures.scales import direction
 from odtr_core.reporting.report.blocks import Block, Folded, Passage, Row, Section, Table, picture
 from odtr_core.reporting.report.table import RATIO, between, in_unit, interval_cells, number
 
@@ -124,7 +125,8 @@ def _robustness(comparison: RuleComparison, table: pd.DataFrame) -> Table:
         ["", f"Estimate{in_unit(numbers)}", "For the estimate", "For its interval"],
         rows,
         "The strength is the share that a confounder explains of the remaining variation in both "
-        "the outcome and the treatment weights. It is 0 where the interval already holds zero.",
+        "the outcome and the treatment weights. It is 0 where the interval already holds zero. "
+        f"Estimates are on the outcome's own scale, where {direction(comparison)}.",
     )
 
 

@@ -38,7 +38,7 @@ def prespecified(found: Diagnostics) -> Section | None:
         ),
         _effects(found.comparison, "prespecified-subgroups", list(prespecified_by_arm(found))),
     ]
-    return Section("prespecified", "Effects in subgroups", blocks, tag="prespecified")
+    return Section("prespecified", "Prespecified subgroups", blocks)
 
 
 def by_risk(found: Diagnostics) -> Section | None:
