@@ -21,7 +21,7 @@ from unit import add_unit_options, announced_unit, print_row
 
 from odtr_core import ODTRSuperLearner, ODTRWarning, Survival
 
-PARTS = ["long", "wide", "censored"]
+PARTS = ["long", "growth", "wide", "censored"]
 
 
 def simulated(rows, columns):
@@ -89,7 +89,7 @@ def main():
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    parser.add_argument("parts", nargs="*", help="long, wide, censored (default: all)")
+    parser.add_argument("parts", nargs="*", help="long, growth, wide, censored (default: all)")
     parser.add_argument("--rows", type=int, default=1_000_000, help="of the long table")
     parser.add_argument("--columns", type=int, default=500, help="of the wide table")
     parser.add_argument("--library", default="default")
@@ -105,10 +105,12 @@ def main():
         return
     unit, parts = announced_unit(options), options.parts or PARTS
     if "long" in parts:
-        tenth = shown(options.rows // 10, 20, options, unit)
-        growth = shown(options.rows, 20, options, unit, limits=(600, 4)) / tenth
-        grown = "time {:.1f}-fold, memory {:.1f}-fold".format(*growth)
-        print_row("Ten times the rows", grown, None, "12-fold", growth.max() <= 12)
+        shown(options.rows, 20, options, unit, limits=(round(30 * unit), 3))
+    if "growth" in parts:
+        alone = argparse.Namespace(**vars(options) | {"jobs": 1})
+        tenth, whole = (shown(rows, 20, alone, unit) for rows in (options.rows // 10, options.rows))
+        grown = "time {:.1f}-fold, memory {:.1f}-fold".format(*whole / tenth)
+        print_row("Ten times the rows", grown, None, "11-fold", (whole / tenth).max() <= 11)
     if "wide" in parts:
         shown(1000, options.columns, options, unit)
     if "censored" in parts:
