@@ -52,13 +52,15 @@ def resolve(
 def as_table(entry: Any) -> dict[str, Any]:
     """A new table for a name, an object, a `(label, learner)` pair or a table."""
     if isinstance(entry, tuple) and len(entry) == 2 and isinstance(entry[0], str):
-        return {"label": entry[0], "name": entry[1]}
+        label, learner = entry
+        return {**(learner if is_entry(learner) else {"name": learner}), "label": label}
     return dict(entry) if isinstance(entry, Mapping) else {"name": entry}
 
 
 def _one_learner(table: dict[str, Any], kinds: Collection[str], also: Collection[str]) -> Learner:
     source = table.pop("name")
-    shown = dict(table)
+    # Writing a config can move a table among the keys, and that must not change the label.
+    shown = dict(sorted(table.items(), key=lambda item: item[0] == "screen"))
     covariates, arms = table.pop("covariates", None), table.pop("arms", None)
     listing = _listing(source, kinds, also) if isinstance(source, str) else None
     screen = None
@@ -186,6 +188,8 @@ def _shown(value: Any, short: bool) -> str:
         return _label(name.rpartition(".")[2] if short else name, settings, short)
     if isinstance(value, list | tuple):
         return f"[{', '.join(_shown(item, short) for item in value)}]"
+    if short and isinstance(value, str) and value.startswith("sklearn."):
+        return value.rpartition(".")[2]
     return type(value).__name__ if has_method(value, "fit") else str(value)
 
 

@@ -194,6 +194,14 @@ class Regression(Learner):
 
         If it splits the rows to tune itself, rows with the same value in `clusters` stay together.
         """
+        if self.screen:  # A wrapped one. A library's own entries are screened before their fit.
+            from odtr_core.components.screening import ScreeningRows, screened_regression
+
+            shares = np.ones(len(y)) if weights is None else weights
+            rows = ScreeningRows(X=X, responses=y[:, None], weights=shares, clusters=clusters)
+            narrowed = screened_regression(self, rows, self.screen, seed)
+            fit = narrowed.fitted(X, y, weights, seed, clusters)
+            return attrs.evolve(fit, covariates=self.covariates, screen=self.screen)
         weights = None if weights is None or np.ptp(weights) == 0 else weights / weights.mean()
         if weights is not None and not self.takes_weights:
             raise ODTRError(f'"{self.label}" cannot take weights. Use a learner that can.')

@@ -5,7 +5,13 @@ from collections.abc import Callable, Collection, Mapping
 from functools import cache
 from typing import Any
 
-from odtr_core.components.catalogue import EXTRAS, SUPPLIER, NotInstalledError, UnloadableError
+from odtr_core.components.catalogue import (
+    EXTRAS,
+    PRESETS,
+    SUPPLIER,
+    NotInstalledError,
+    UnloadableError,
+)
 from odtr_core.components.deferred import Deferred
 from odtr_core.components.discovery import LEARNER_KINDS as LEARNER_KINDS
 from odtr_core.components.discovery import OFF_SWITCH, Listing, discover, listings_of, off_switch
@@ -90,6 +96,8 @@ def find(name: str, kinds: Collection[str], also: Collection[str] = ()) -> Listi
             f'"{name}" is a {named[0].kind.replace("_", " ")}, but a {wanted} is needed here. '
             f"The choices are {quoted(choices, 30)}."
         )
+    if name in PRESETS:
+        raise ODTRError(f'"{name}" is a preset, but one {wanted} is needed here. Name one.')
     if name in SUPPLIER:
         for problem in plugin_problems():
             if f'"odtr-{SUPPLIER[name]}"' in problem:

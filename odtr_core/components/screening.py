@@ -1,17 +1,18 @@
 """Let a screener choose among the covariates, on the training rows of one fit."""
 
-import inspect
 from typing import Any, Self
 
 import attrs
 import numpy as np
 
 from odtr_core.arrays import Indices, Mask, Matrix, Vector, read_only
+from odtr_core.components.columns import Column, Columns
 from odtr_core.components.estimator_parts import (
+    fill_seeds,
     fit_arguments,
     fit_takes_weights,
+    has_fit_parameter,
     is_compound,
-    parts,
 )
 from odtr_core.components.learner import Learner, Regression, is_binary
 from odtr_core.components.sample import Sample
@@ -59,6 +60,15 @@ class ScreeningRows:
         return np.hstack([residuals, *(residuals * arm[:, None] for arm in contrasts)])
 
 
+def kept_covariates(
+    screen: Learner, rows: ScreeningRows, offered: Columns, seed: int
+) -> tuple[str, ...]:
+    """`offered` are the covariates of `rows.X`."""
+    covariate_of = np.repeat(np.arange(len(offered.columns)), [c.width for c in offered.columns])
+    kept = np.unique(covariate_of[kept_columns(screen, rows, covariate_of, seed)])
+    return tuple(offered.columns[at].name for at in kept)
+
+
 def kept_columns(screen: Learner, rows: ScreeningRows, covariate_of: Indices, seed: int) -> Mask:
     """The columns of `rows.X` that stay: all those of a covariate, if any of them is chosen.
 
@@ -68,7 +78,7 @@ def kept_columns(screen: Learner, rows: ScreeningRows, covariate_of: Indices, se
         return np.ones(len(covariate_of), dtype=bool)
     if not np.ptp(rows.responses, axis=0).any():  # The mean is then fitted, whatever is kept.
         return covariate_of == 0
-    if "covariate_of" in inspect.signature(screen.estimator.fit).parameters:
+    if has_fit_parameter(screen.estimator, "covariate_of"):
         chosen = _support(screen, rows, rows.targets(), seed, covariate_of=covariate_of)
     else:
         chosen = np.zeros(len(covariate_of), dtype=bool)
@@ -85,6 +95,27 @@ def kept_columns(screen: Learner, rows: ScreeningRows, covariate_of: Indices, se
         )
         chosen = strongest.get_support()
     return np.isin(covariate_of, covariate_of[chosen])
+
+
+def screened_regression(
+    regression: Regression, rows: ScreeningRows, screen: Learner, seed: int
+) -> Regression:
+    """A wrapped regression, with the kept covariates in place of its screener."""
+    columns, width = regression.columns, rows.X.shape[1]
+    if columns and regression.covariates and columns.width != width:
+        columns = columns.only(regression.covariates)  # The wrapper may have chosen them itself.
+        if columns.width != width:
+            return attrs.evolve(regression, screen=None)  # Its fit will say what is wrong.
+    if columns is None or columns.width != width:
+        columns = Columns(tuple(Column(f"x{at}") for at in range(width)))
+        regression = attrs.evolve(regression, covariates=None)
+    names = regression.covariates or columns.names
+    offered = columns.only([c.name for c in columns.columns if c.role == "covariate"]).only(names)
+    if regression.is_classifier and not is_binary(labels := rows.responses[:, 0]):
+        rows = attrs.evolve(rows, responses=1.0 * (labels[:, None] == np.unique(labels)))
+    rows = attrs.evolve(rows, X=rows.X[:, columns.positions(offered.names)])
+    kept = kept_covariates(screen, rows, offered, seed)
+    return attrs.evolve(regression, covariates=kept, screen=None).for_columns(columns)
 
 
 def screens_with_weights(screen: Learner) -> bool:
@@ -109,9 +140,7 @@ def _support(screen: Learner, rows: ScreeningRows, y: Any, seed: int, **more: An
     is_weighted = np.ptp(rows.weights) > 0 and copied.takes_weights
     weights = rows.weights / rows.weights.mean() if is_weighted else None
     clusters = None if rows.clusters is None else np.unique(rows.clusters, return_inverse=True)[1]
-    for part in parts(selector):
-        if getattr(part, "random_state", 0) is None:
-            part.random_state = seed
+    fill_seeds(selector, seed)
     if is_compound(selector) and not more:
         from odtr_core.components.meta_estimators import fit_compound  # Slow to import.
 

@@ -9,6 +9,7 @@ import pandas as pd
 from odtr_core.data.arms import Arms
 from odtr_core.data.codebook import NO_LABELS, Codebook
 from odtr_core.data.outcomes.interface import Outcome
+from odtr_core.errors import quoted
 from odtr_core.learning.rule.fitted import FittedRule
 from odtr_core.learning.rule.record import Record, Verdict
 from odtr_core.learning.rule.written import written_rule
@@ -113,7 +114,12 @@ def candidates_section(record: Record) -> str:
     formats = {"risk": "{:.5g}".format, "weight": "{:.3f}".format}
     with pd.option_context("display.max_colwidth", None):
         rows = table.to_string(formatters=formats)
-    return f'Candidates ("{metalearner}" metalearner, "{risk}" risk; lower is better)\n{rows}'
+    kept = [
+        paragraph([f'On all rows, the screener of "{label}" kept {quoted(names, 20)}.'])
+        for label, names in record.screened.items()
+    ]
+    heading = f'Candidates ("{metalearner}" metalearner, "{risk}" risk; lower is better)'
+    return "\n".join([heading, rows, *kept])
 
 
 def written_section(rule: FittedRule, codebook: Codebook = NO_LABELS) -> list[str]:

@@ -180,7 +180,8 @@ def _with_keys(entry: Any, learner: Learner, keys: Mapping[str, Any]) -> Any:
     if declared.intercept_only or not added:
         return entry
     if "label" in table:
-        table["label"] = label_of({"name": table["label"], **added})
+        label = label_of({"name": table["label"], **added})
+        table["label"] = label.replace(")(", ", ", 1) if table["label"].endswith(")") else label
     return table | added
 
 

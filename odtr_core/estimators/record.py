@@ -41,6 +41,11 @@ def record_of(fit: SuperLearnerFit, settings: dict[str, Any], X: Any) -> Record:
         shares=shares.tolist(),
         profile=profile(rule, study, probabilities),
         warnings=list(notes),
+        screened={
+            learner.label: list(member.candidate.learner.covariates or ())
+            for learner, member in zip(fit.weights.learners, rule.members, strict=True)
+            if learner.screen
+        },
         holds_values=learners_with_values(rule, study.X, study.y),
         question_warnings=list(notes.about_question),
         versions=versions(plan.learners, [plan.metalearner, plan.risk]),

@@ -4,11 +4,11 @@ from collections.abc import Callable, Collection
 from typing import TypeVar
 
 import attrs
-import numpy as np
 
 from odtr_core.arrays import Indices
+from odtr_core.components.columns import Columns
 from odtr_core.components.learner import Learner
-from odtr_core.components.screening import ScreeningRows, kept_columns
+from odtr_core.components.screening import ScreeningRows, kept_covariates
 from odtr_core.data.encoding import Encoding
 
 _Learner = TypeVar("_Learner", bound=Learner)
@@ -28,10 +28,9 @@ def screened(
     """
     if learner.screen is None:
         return learner
-    offered = [c for c in encoding.covariates if covariates is None or c.name in covariates]
-    covariate_of = np.repeat(np.arange(len(offered)), [len(c.feature_names) for c in offered])
-    kept = kept_columns(learner.screen, rows_for(encoding.columns(covariates)), covariate_of, seed)
-    if (most := learner.declared.most_columns) is not None and kept.sum() > most:
-        raise ValueError(f"it takes at most {most} columns, and its screener kept {kept.sum()}")
-    names = tuple(offered[at].name for at in np.unique(covariate_of[kept]))
-    return attrs.evolve(learner, covariates=names, screen=None)
+    offered = Columns(tuple(encoding.covariates)).only(covariates or encoding.names)
+    kept = kept_covariates(learner.screen, rows_for(encoding.columns(covariates)), offered, seed)
+    width = offered.only(kept).width
+    if (most := learner.declared.most_columns) is not None and width > most:
+        raise ValueError(f"it takes at most {most} columns, and its screener kept {width}")
+    return attrs.evolve(learner, covariates=kept, screen=None)

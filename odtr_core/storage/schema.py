@@ -226,6 +226,7 @@ class RecordTable(Table):
     reading: dict[str, Any]
     question_warnings: list[str] = Factory(list)
     verdict: VerdictTable | None = None
+    screened: dict[str, list[str]] = Factory(dict)
 
 
 @frozen(kw_only=True)

@@ -1,5 +1,7 @@
 """Pipelines, nested estimators, inner grids and wildcards, as a config writes them."""
 
+import itertools
+
 import numpy as np
 import pytest
 from sklearn.compose import make_column_transformer
@@ -167,6 +169,15 @@ def test_a_grid_may_be_on_a_step_or_reach_into_one():
     ):
         assert [each.estimator[-1].alpha for each in resolve(entry)] == [2, 3]
     assert own.alpha == 1
+
+
+def test_a_label_does_not_depend_on_where_a_config_puts_the_screener():
+    first, last = (
+        as_regression({"name": "glm", **dict(keys)}).label
+        for keys in itertools.permutations([("screen", {"name": "lasso"}), ("arms", "interact")])
+    )
+    assert first == last == "glm(arms=interact, screen=lasso)"
+    assert as_regression(("mine", {"name": "glm", "screen": "lasso"})).label == "mine"
 
 
 def test_inner_grids_count_towards_the_limit():

@@ -100,10 +100,11 @@ def test_a_screen_on_a_preset_goes_to_each_learner_that_has_a_use_for_it(resolve
         ({"name": "paper-ml", "exclude": [3]}, {}, "exclude must list names"),
         ({"name": "paper-glm", "exclude": ["glm"]}, {}, "library holds no learner"),
         ({"name": "paper-ml", "exclude": ["glm", "mean"]}, {}, "propensity .* less those excluded"),
+        ({"name": "r_learner", "learner": "fast"}, {}, '"fast" is a preset, but one regression'),
         ("glm", {"propensity": {"name": "paper-ml", "exclude": "svm"}}, 'no "svm" to exclude'),
     ],
 )
-def test_a_mistake_in_exclude_is_refused(resolved, library, settings, message):
+def test_a_mistake_in_naming_a_preset_is_refused(resolved, library, settings, message):
     with pytest.raises(ODTRError, match=message):
         resolved(library, **settings)
 

@@ -9,8 +9,16 @@ from sklearn.base import BaseEstimator
 from sklearn.feature_selection import SelectFromModel, SelectKBest, f_regression
 from sklearn.linear_model import Lasso
 
-from odtr_core import ODTRError, ODTRSuperLearner, ODTRWarning, Survival, evaluate, load
-from odtr_core.learning import screening
+from odtr_core import (
+    ODTRError,
+    ODTRSuperLearner,
+    ODTRWarning,
+    Survival,
+    as_regression,
+    evaluate,
+    load,
+)
+from odtr_core.components import screening
 
 SCREENERS = [{"name": name, "keep": 1} for name in ("correlation", "lasso", "forest")]
 FOLDS = np.arange(360) % 3
@@ -84,6 +92,34 @@ def test_an_outcome_model_keeps_a_whole_category_the_arm_and_a_pure_effect_modif
     assert np.corrcoef(blip, X["marker"])[0, 1] > 0.95
 
 
+@pytest.mark.parametrize(
+    ("wrapper", "key"), [("r_learner", "learner"), ("optimal_class", "classifier")]
+)
+def test_a_wrapped_learner_screens_whole_covariates_among_its_own(wrapper, key, tmp_path):
+    X, _, a = study()
+    helped = X["site"].isin(["a", "c"])
+    y = (2 * a - 1) * (4 * helped - 2 + 3 * X["n1"]) + np.random.default_rng(1).normal(size=360)
+    inner = {"name": "ridge", "screen": SCREENERS[0], "covariates": ["s*", "marker", "n2"]}
+    model([{"name": wrapper, key: inner}]).fit(X, y, treatment=a).save(tmp_path / "rule.odtr")
+    others = study(seed=1)[0].assign(site=X["site"])
+    assert (load(tmp_path / "rule.odtr").predict(others) == helped).all()
+
+
+def test_q_learning_screens_its_own_outcome_learner():
+    X, y, a = study()
+    inner = {"name": "glm", "arms": "interact", "screen": {"name": "correlation", "keep": 2}}
+    fitted = model([{"name": "q_learning", "learner": inner}]).fit(X, y, treatment=a)
+    assert read_by(fitted, fitted.rule_.members[0].q.columns[0])[3:] == ["site=d", "marker"]
+
+
+def test_a_regression_that_a_plugin_fits_by_itself_screens_its_columns():
+    X = np.random.default_rng(0).normal(size=(80, 4))
+    y = X @ [0.3, 0, 2, 0.3]
+    fitted = as_regression({"name": "glm", "screen": SCREENERS[0]}).fitted(X, y)
+    assert fitted.predict(X) == pytest.approx(np.polyval(np.polyfit(X[:, 2], y, 1), X[:, 2]))
+    assert fitted.fitted(X, X[:, 0]).predict(X) == pytest.approx(X[:, 0])
+
+
 def test_a_selector_that_picks_one_level_keeps_the_category_and_the_arm():
     X, y, a = study()
     q = {"name": "glm", "screen": SelectKBest(f_regression, k=1)}
@@ -92,6 +128,7 @@ def test_a_selector_that_picks_one_level_keeps_the_category_and_the_arm():
     assert fitted.predict_blip(X) == pytest.approx(3, abs=0.6)
 
 
+@pytest.mark.filterwarnings("ignore:The outcome model does worse than the mean")
 @pytest.mark.parametrize("screen", ["correlation", "lasso", {"name": "forest", "keep": 3}], ids=str)
 def test_changing_held_out_outcomes_changes_nothing_that_is_kept_for_that_fold(screen, kept):
     X, y, a = study()
@@ -200,6 +237,7 @@ def test_a_saved_rule_needs_neither_the_screener_nor_what_it_dropped(tmp_path):
     again = load(tmp_path / "rule.odtr")
     pd.testing.assert_frame_equal(again.advise(X[["marker"]]), fitted.advise(X))
     assert again.written_rule() == fitted.written_rule()
+    assert 'the screener of "glm(screen=SelectKBest)" kept "marker".' in again.summary()
 
 
 def test_entries_that_differ_only_in_their_screener_do_not_share_a_fit():

@@ -2,7 +2,7 @@
 
 import warnings
 from abc import ABC, abstractmethod
-from typing import Self
+from typing import Any, Self
 
 import attrs
 import numpy as np
@@ -15,6 +15,8 @@ from odtr_core.components.parameters import check_share, check_whole_number
 from odtr_core.components.tuning import cluster_folds
 
 _PATH = np.geomspace(1, 0.01, 40)  # The lasso's penalties, as shares of the least that keeps none.
+# The end of the path is slow with many columns, and seldom needed. So it is walked in stages.
+_STEPS, _STEPS_PAST_THE_BEST = (16, 26, 40), 5
 _FOLDS = 5
 _TREES = 50
 _MOST_ROWS_PER_TREE = 10_000
@@ -88,13 +90,14 @@ def _standardised(values: Matrix, shares: Vector) -> Matrix:
 def _f_tests(rows: _Rows) -> tuple[Indices, Vector]:
     """The covariates from most to least significant, and each one's p-value."""
     count, size = rows.covariate_of.max() + 1, 1 / (rows.shares @ rows.shares)  # Kish's size.
-    explained, ranks = np.zeros(count), np.ones(count)
-    for covariate in range(count):
+    # For a covariate of one column, the share that it explains is its squared correlation.
+    correlations = (rows.targets.T * rows.shares) @ rows.X
+    explained, ranks = rows.of_covariates((correlations**2).max(axis=0)), np.ones(count)
+    for covariate in np.flatnonzero(np.bincount(rows.covariate_of) > 1):
         block = rows.X[:, rows.covariate_of == covariate]
-        weighted = block.T * rows.shares
-        variances, axes = np.linalg.eigh(weighted @ block)
+        variances, axes = np.linalg.eigh((block.T * rows.shares) @ block)
         varies = variances > 1e-9  # A category's indicators sum to 1.
-        covariances = axes[:, varies].T @ weighted @ rows.targets
+        covariances = axes[:, varies].T @ correlations.T[rows.covariate_of == covariate]
         explained[covariate] = (covariances**2 / variances[varies, None]).sum(axis=0).max()
         ranks[covariate] = max(1, varies.sum())
     spare = np.maximum(size - 1 - ranks, 1)
@@ -146,15 +149,33 @@ class Lasso(_Screener):
             if largest < 1e-12:
                 continue
             penalties = largest * _PATH
-            slopes = _lasso_path(rows.X, target, rows.shares, penalties)[1]
-            entered = np.maximum(entered, ((slopes != 0) * penalties).max(axis=1))
             if self.keep is None:
-                best = _held_out_errors(rows, target, fold_of, penalties).argmin()
-                in_use += slopes[:, best] != 0
+                penalties = penalties[: _best_step(rows, target, fold_of, penalties) + 1]
+            slopes = self._path(rows, target, penalties)
+            entered = np.maximum(
+                entered, ((slopes != 0) * penalties[: slopes.shape[1]]).max(axis=1)
+            )
+            in_use += slopes[:, -1] != 0
         # Those that enter at the same step, or never, are in the order of their own tests.
         order = _f_tests(rows)[0]
         order = order[np.argsort(-rows.of_covariates(entered)[order], kind="stable")]
         return order, rows.of_covariates(in_use) > 0
+
+    def _path(self, rows: _Rows, target: Vector, penalties: Vector) -> Matrix:
+        """The slopes (columns, penalties); with `keep`, only until enough have entered."""
+        for steps in _STEPS if self.keep else _STEPS[-1:]:
+            slopes = _lasso_path(rows.X, target, rows.shares, penalties[:steps])[1]
+            if len(set(rows.covariate_of[slopes.any(axis=1)])) >= (self.keep or 0):
+                break
+        return slopes
+
+
+def _best_step(rows: _Rows, target: Vector, fold_of: Indices, penalties: Vector) -> int:
+    for steps in _STEPS:
+        best = int(_held_out_errors(rows, target, fold_of, penalties[:steps]).argmin())
+        if best < steps - _STEPS_PAST_THE_BEST:
+            break
+    return best
 
 
 def _held_out_errors(rows: _Rows, target: Vector, fold_of: Indices, penalties: Vector) -> Vector:
@@ -176,10 +197,15 @@ def _lasso_path(X: Matrix, y: Vector, weights: Vector, penalties: Vector) -> tup
     shares = weights / weights.sum()
     centre, mean, root = shares @ X, shares @ y, np.sqrt(shares * len(y))
     design = np.asfortranarray(root[:, None] * (X - centre))
+    target = root * (y - mean)
+    products: dict[str, Any] = {"precompute": False}
+    if len(design) > design.shape[1]:
+        products = {"precompute": design.T @ design, "Xy": design.T @ target}
     with warnings.catch_warnings():
         # Only which slopes are zero matters, and that settles long before their last digits.
         warnings.simplefilter("ignore", ConvergenceWarning)
-        slopes = lasso_path(design, root * (y - mean), alphas=penalties)[1]
+        # Its checks of the input take longer than the fit.
+        slopes = lasso_path(design, target, alphas=penalties, check_input=False, **products)[1]
     slopes[np.abs(slopes) < 1e-10] = 0  # At the first penalty, rounding can let one in.
     return mean - centre @ slopes, slopes
 

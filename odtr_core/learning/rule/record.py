@@ -34,6 +34,7 @@ class Record:
     shares: the share of the study that the rule gives each arm.
     profile: sentences on how the people given each arm differ.
     question_warnings: those among `warnings` that doubt the question itself.
+    screened: for each screened candidate with weight, the covariates kept on all rows.
     holds_values: the learners that were found to keep some of the study's values.
     reading: how the command line read the study's file, so that it reads new people's alike.
     verdict: None unless the rule came from an evaluation.
@@ -50,6 +51,7 @@ class Record:
     warnings: list[str]
     versions: dict[str, str]
     question_warnings: list[str] = attrs.Factory(list)
+    screened: dict[str, list[str]] = attrs.Factory(dict)
     holds_values: list[str] = attrs.Factory(list)
     reading: dict[str, Any] = attrs.Factory(dict)
     verdict: Verdict | None = None

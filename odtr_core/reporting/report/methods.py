@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from odtr_core.components.learner import Learner
 from odtr_core.data.outcomes.interface import Outcome
 from odtr_core.errors import counted
 from odtr_core.estimators.description import listed
@@ -72,12 +73,17 @@ def model_sentences(plans: Iterable[NuisancePlan]) -> list[str]:
     names: dict[str, dict[str, None]] = {}
     for plan in plans:
         for nuisance, library in plan.libraries.items():
-            names.setdefault(nuisance.library, {}).update({each.name: None for each in library})
+            names.setdefault(nuisance.library, {}).update(dict.fromkeys(map(_learner, library)))
     return [
         f"{what} came from {'a stack of ' * (len(names[key]) > 1)}{listed(list(names[key]))}."
         for key, what in _MODELS.items()
         if key in names
     ]
+
+
+def _learner(learner: Learner) -> str:
+    screen = learner.screen
+    return f"{learner.name} (screened by {screen.label} in each fit)" if screen else learner.name
 
 
 def interval_sentences(
