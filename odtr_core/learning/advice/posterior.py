@@ -5,7 +5,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from odtr_core.arrays import Matrix, Stack
+from odtr_core.arrays import Matrix
 from odtr_core.components.builtin.blip_learners import QLearning, RLearner
 from odtr_core.components.learner import Learner
 from odtr_core.components.outcome_model import OutcomeModel
@@ -61,13 +61,15 @@ def _of_outcome_model(model: Any, X: Matrix) -> Matrix | None:
         by_arm = _side_by_side(model.regressions, X)
         return None if by_arm is None else by_arm[:, 1:] + by_arm[:, :1]
     # One fit's errors under two arms go together, so only its draws can give their difference's.
-    draws: list[Stack] = []
-    for arm in range(len(model.arm_shares)):
-        drawn = _draws(model.regressions[0], model.features(X, np.full(len(X), arm)))
-        if drawn is None:
-            return None
-        draws.append(drawn)
-    return np.column_stack([np.var(drawn - draws[0], axis=0, ddof=1) for drawn in draws[1:]])
+    if model.regressions[0].declared.predict_draws is None:
+        return None
+    # A person's arms stand together, so that a learner can share the work between them.
+    arms = len(model.arm_shares)
+    features = model.features(X.repeat(arms, axis=0), np.tile(np.arange(arms), len(X)))
+    if (drawn := _draws(model.regressions[0], features)) is None:
+        return None
+    by_arm = drawn.reshape(len(drawn), len(X), arms)
+    return np.var(by_arm[..., 1:] - by_arm[..., :1], axis=0, ddof=1)
 
 
 def _side_by_side(regressions: Sequence[Learner], X: Matrix) -> Matrix | None:

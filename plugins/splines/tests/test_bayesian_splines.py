@@ -199,6 +199,23 @@ def test_posterior_draws_have_the_spread_of_least_squares(monkeypatch, sampled_r
     assert draws.mean(axis=0) == pytest.approx(model.predict(people), abs=0.012)
 
 
+def test_a_rows_mean_and_draws_do_not_depend_on_its_neighbours(monkeypatch):
+    rng = np.random.default_rng(4)
+    x, arm = rng.normal(size=(300, 2)), rng.integers(3, size=300)
+    y = x[:, 0] + arm * x[:, 1] + 0.5 * rng.normal(size=300)
+    model = BayesianSplines(moves=1000, arm_columns=2, random_state=0)
+    model.fit(np.c_[x, np.eye(3)[arm, 1:]], y)
+    X = np.c_[x[:4].repeat(3, axis=0), np.tile(np.eye(3)[:, 1:], (4, 1))]
+    means, draws = (
+        np.hstack([method(row[None]) for row in X])
+        for method in (model.predict, model.predict_draws)
+    )
+    monkeypatch.setattr(learner, "SPARSE_ROWS", 0)
+    assert model.predict(X) == pytest.approx(means, abs=1e-12)
+    assert model.predict_draws(X) == pytest.approx(draws, abs=1e-12)
+    assert draws.mean(axis=0) == pytest.approx(X[:, 0] + X[:, 2:] @ [1, 2] * X[:, 1], abs=0.4)
+
+
 def test_a_curve_along_a_sum_of_covariates_needs_the_indices():
     rng = np.random.default_rng(12)
     X, arm = rng.normal(size=(600, 12)), rng.integers(2, size=600)

@@ -24,6 +24,7 @@ SAMPLED_ROWS = 12_000
 SINGLE_CHAIN_ROWS = 4000
 LONG_CHAIN_ROWS = 8000  # A move costs a pass over the rows, so more rows get fewer moves.
 INDEX_ROWS = 150_000
+SPARSE_ROWS = 1000  # Fewer do not repay the import of sparse matrices.
 CHUNK_VALUES = 40_000  # Small enough for the processor's cache.
 FARTHEST = 5.0  # In standard deviations. One wild value must not carry a line with it.
 
@@ -198,26 +199,34 @@ class PlainBayesianSplines:
         self.final_moves = None
 
     def predict(self, X: Floats) -> Floats:
-        fit = np.empty(len(X))
-        step = max(32, CHUNK_VALUES // (1 + len(self.terms_)))
-        for rows, columns, arm in self._chunks(np.asarray(X, float), step):
-            by_arm = products(columns, self.factors_, self.terms_).T @ self.coefficients_
-            fit[rows] = self.intercepts_[arm] + by_arm[np.arange(len(arm)), arm]
-        return self._mean(fit)
+        return self._means(X, self.intercepts_[:, None], self.coefficients_.T)[0]
 
     def predict_draws(self, X: Floats) -> Floats | None:
         """Posterior draws of the mean (draws, rows). None for a fit that was saved without them."""
         if (draws := getattr(self, "draws_", None)) is None:
             return None
-        shape = len(draws["intercepts"]), len(self.terms_)
-        coefficients = np.zeros(shape)
-        coefficients[draws["draw"], draws["term"]] = draws["coefficient"]
-        fit = np.empty((shape[0], len(X)))
-        step = max(32, CHUNK_VALUES // (1 + len(self.terms_)))
-        for rows, columns, arm in self._chunks(np.asarray(X, float), step):
-            terms = products(columns, self.factors_, self.terms_) * draws["codes"][:, arm]
-            fit[:, rows] = draws["intercepts"][:, arm] + coefficients @ terms
-        return self._mean(fit)
+        drawn = np.zeros((len(draws["intercepts"]), len(self.terms_)))
+        drawn[draws["draw"], draws["term"]] = draws["coefficient"]
+        coefficients = np.vstack([drawn * code for code in draws["codes"].T])
+        if len(X) > SPARSE_ROWS:
+            coefficients = scipy.sparse.csr_array(coefficients)
+        return self._means(X, draws["intercepts"].T, coefficients)
+
+    def _means(self, X: Floats, intercepts: Floats, coefficients: Any) -> Floats:
+        """Of several models (models, rows). Neighbours that differ only in arm share their terms.
+
+        `intercepts` are (arms, models), and `coefficients` (arms * models, terms).
+        """
+        X = np.asarray(X, float)
+        arm, covariates = self._arm(X), X[:, : X.shape[1] + 1 - len(intercepts)]
+        is_new = np.ones(len(X), dtype=bool)
+        is_new[1:] = (covariates[1:] != covariates[:-1]).any(axis=1)
+        people, step = np.flatnonzero(is_new), max(32, CHUNK_VALUES // (1 + len(self.terms_)))
+        sums = np.empty((len(people), intercepts.size))
+        for at in (slice(start, start + step) for start in range(0, len(people), step)):
+            terms = products(self._standardised(X[people[at]]), self.factors_, self.terms_)
+            sums[at] = (coefficients @ terms).T + intercepts.ravel()
+        return self._mean(sums.reshape(-1, *intercepts.shape)[is_new.cumsum() - 1, arm].T)
 
     def _mean(self, fit: Floats) -> Floats:
         if self.log_odds_:
