@@ -68,7 +68,7 @@ class Evidence:
         rule: "the rule" or "the rules".
         words: from a choice's name, what follows "with": '"drug" for everyone'.
         short: the same for a list, or for a second mention: '"drug"', 'plan 2'.
-        order: the same as an order: 'Give everyone "drug"'.
+        order: the same as an order: 'give everyone "drug"'.
         doubts: sentences on why the intervals may mislead.
     """
 
@@ -91,11 +91,15 @@ class Evidence:
             return Decision(
                 kind="unknown", choice=None, sentence=sentence, certainty="", tailoring=""
             )
+        # The aim stands in the headline, where a wrong outcome or direction cannot be missed.
+        outcome = self.comparison.outcome
+        aim = f"To {'raise' if outcome.maximize else 'lower'} {outcome.mean_words}"
+        aim += " after cost" * self.has_cost
         choice: str | None
         if self.verdict.tailoring_helps:
-            kind, choice, sentence = "rule", subject, f"Follow {self.rule}"
+            kind, choice, sentence = "rule", subject, f"{aim}, follow {self.rule}"
         elif choice := self.verdict.supported:
-            kind, sentence = "untailored", self.order(choice)
+            kind, sentence = "untailored", f"{aim}, {self.order(choice)}"
         else:
             kind, sentence = "undecided", self._cannot_tell()
         provisos = {
@@ -229,7 +233,8 @@ class Evidence:
         if gain["upper"] < 0:
             found = f"Against {words}, following {rule} loses between {high} and {low}{unit}"
         elif gain["estimate"] == 0:
-            found = f"On held-out rows, following {rule} is the same as {words}, and gains nothing"
+            found = f"On held-out rows, following {rule} is the same as {words}"
+            found += f"; it could gain at most {high}{unit}" * (gain["upper"] > 0)
         else:
             found = (
                 f"Against {words}, following {rule} could gain at most {high}{unit}, or lose up "
@@ -237,6 +242,6 @@ class Evidence:
             )
         return [
             "No evidence that tailoring helps.",
-            found + f"{after_cost} (95% CI)" * (gain["estimate"] != 0) + ".",
+            found + f"{after_cost} (95% CI)" * (gain["upper"] != gain["lower"]) + ".",
             "A rule that this study did not find could still do better.",
         ]

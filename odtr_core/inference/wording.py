@@ -192,13 +192,13 @@ def short_words(comparison: RuleComparison, name: str) -> str:
 def order_words(comparison: RuleComparison, name: str) -> str:
     """An untailored choice, as what to do."""
     if name == SAME_SHARES:
-        return "Give each arm as often as the rule does, but at random"
+        return "give each arm as often as the rule does, but at random"
     (kind, _, label), arms = name.partition(":"), comparison.study.arms
     arm = comparison.codebook.arm(arms.name, label or arms.labels[1])
     if kind == "all":
-        return f"Give everyone {arm}"
+        return f"give everyone {arm}"
     budget = comparison.value_estimator.policy.budget or 0.0
-    return f"Give {arm} to {budget * 100:g}% of people, chosen at random"
+    return f"give {arm} to {budget * 100:g}% of people, chosen at random"
 
 
 def doubts(comparison: RuleComparison) -> list[str]:

@@ -39,7 +39,7 @@ def test_a_fit_gives_the_numbers_of_the_python_interface(fit, trial):
         interval="plain",
     )
     assert ran.code == 0
-    assert ran.out.startswith("Follow the rule, provided that a higher outcome is better.\n")
+    assert ran.out.startswith("To raise the mean of score after cost, follow the rule, provided")
     assert expected.answer()[0][:60] in ran.out
     for table in ("estimates", "contrasts", "net_contrasts", "effects"):
         for row, numbers in expected.to_dict()[table].items():

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+DECISION = 'To lower the rate of relapse, give everyone "=drug()"'
 CONFIG = """
 [data]
 path = "coded.csv"
@@ -60,7 +61,7 @@ def rows_of(name):
 
 
 def test_the_folder_holds_the_pages_tables_and_figures_as_inert_words(odtr, coded):
-    assert odtr("fit --config coded.toml --out out").out.startswith('Give everyone "=drug()".')
+    assert odtr("fit --config coded.toml --out out").out.startswith(DECISION)
     results, page = (
         json.loads(Path("out/results.json").read_text()),
         Path("out/report.html").read_text("utf-8"),
@@ -95,13 +96,11 @@ def test_the_folder_holds_the_pages_tables_and_figures_as_inert_words(odtr, code
 
 def test_labels_travel_to_a_repeat_and_to_a_validation(odtr, coded, fit):
     odtr("fit --config coded.toml --out out")
-    assert odtr("fit --config out/config.toml --out again").out.startswith(
-        'Give everyone "=drug()"'
-    )
+    assert odtr("fit --config out/config.toml --out again").out.startswith(DECISION)
     pd.read_csv("coded.csv").rename(columns={"RX": "ARM"}).to_csv("other.csv", index=False)
     quick = "--outcome-library mean --missingness-library mean --propensity randomized --jobs 1"
     ran = odtr(f"validate out/rule.odtr other.csv --treatment ARM {quick}")
-    assert ran.out.startswith('Give everyone "=drug()"'), ran.err
+    assert ran.out.startswith(DECISION), ran.err
     assert set(pd.read_csv("out/assignments.csv")["recommended"]) == {"Y"}
 
 

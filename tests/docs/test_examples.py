@@ -62,7 +62,7 @@ def test_the_worked_observational_study_finds_what_it_says():
     assert 3 < result.effects["estimate"].item() < 4
     assert result.effects["unadjusted"].item() == pytest.approx(2.54, abs=0.01)
     assert result.decision.sentence.startswith(
-        "Give everyone qsmk = 0, provided that no confounder"
+        "To lower the mean of weight gain (kg), give everyone qsmk = 0, provided that no confounder"
     )
 
 
@@ -82,7 +82,7 @@ def test_the_example_in_r_runs():
     environment = os.environ | {"RETICULATE_PYTHON": sys.executable}
     run = subprocess.run([rscript, "example.R"], env=environment, capture_output=True, text=True)
     assert run.returncode == 0, run.stderr
-    assert run.stdout.startswith('Give everyone "1_indomethacin". -0.0')
+    assert 'give everyone "1_indomethacin". -0.0' in run.stdout
 
 
 def test_the_advice_examples_find_what_was_planted():

@@ -16,7 +16,8 @@ def decide(make_model):
         w, noise = np.tile(rng.normal(size=(2, n)), len(effects))
         arm = pd.Series(np.repeat(list(effects), n), name="arm")
         y = arm.map(effects) + slope * w * (arm == "drug") + noise
-        return evaluate(make_model(**settings), pd.DataFrame({"w": w}), y, treatment=arm)
+        X = pd.DataFrame({"w": w})
+        return evaluate(make_model(**settings), X, y.rename("score"), treatment=arm)
 
     return run
 
@@ -24,17 +25,17 @@ def decide(make_model):
 @pytest.mark.parametrize(
     ("effect", "slope", "settings", "kind", "choice", "sentence"),
     [
-        (0, 2, {}, "rule", "learned", "Follow the rule."),
-        (1, 0, {}, "untailored", "all:drug", 'Give everyone "drug".'),
-        (1, 0, {"maximize": False}, "untailored", "all:placebo", 'Give everyone "placebo".'),
-        (1, 0, {"cost": 2}, "untailored", "all:placebo", 'Give everyone "placebo".'),
+        (0, 2, {}, "rule", "learned", "follow the rule."),
+        (1, 0, {}, "untailored", "all:drug", 'give everyone "drug".'),
+        (1, 0, {"maximize": False}, "untailored", "all:placebo", 'give everyone "placebo".'),
+        (1, 0, {"cost": 2}, "untailored", "all:placebo", 'give everyone "placebo".'),
         (
             2,
             0,
             {"budget": 0.3},
             "untailored",
             "random",
-            'Give "drug" to 30% of people, chosen at random.',
+            'give "drug" to 30% of people, chosen at random.',
         ),
         (0, 0, {}, "undecided", None, 'The study cannot tell "placebo" and "drug" apart.'),
     ],
@@ -44,7 +45,9 @@ def test_the_summary_opens_with_what_the_truth_calls_for(
 ):
     result = decide({"placebo": 0, "drug": effect}, slope, **settings)
     assert (result.decision.kind, result.decision.choice) == (kind, choice)
-    assert result.summary().startswith(sentence + "\n")
+    way, after_cost = "raise" if settings.get("maximize", True) else "lower", "cost" in settings
+    aim = f"To {way} the mean of score{' after cost' * after_cost}, " if choice else ""
+    assert result.summary().startswith(f"{aim}{sentence}\n")
     assert ("The rule (exploratory" in result.summary()) == (kind != "rule")
     assert result.model.record_.verdict.supported == (choice if kind == "untailored" else None)
 
@@ -68,7 +71,7 @@ def test_the_gain_still_allowed_is_the_contrasts_better_limit(decide):
 
 def test_a_fitted_propensity_makes_the_decision_conditional(decide):
     sentence = decide({"placebo": 0, "drug": 1}, propensity=["glm"]).decision.sentence
-    assert sentence == 'Give everyone "drug", provided that no confounder was left out.'
+    assert sentence.endswith('give everyone "drug", provided that no confounder was left out.')
 
 
 @pytest.mark.parametrize("options", [{"cross_validate": False}, {"estimator": "gcomp"}])
@@ -85,4 +88,4 @@ def test_a_regime_that_beats_every_other_is_spelled_out(make_smart, make_sequent
     labels = {"A2": {"values": {0: "switch", 1: "augment"}}, "R": "response"}
     result = evaluate(make_sequential(stages), table, y, labels=labels)
     assert result.decision.choice == "A1=1; A2=0"
-    assert result.summary().startswith('Give everyone A1 = 1, then "switch" if response is 0.\n')
+    assert result.decision.sentence.endswith('everyone A1 = 1, then "switch" if response is 0.')

@@ -45,10 +45,12 @@ class SequentialEvaluation:
             without that fold.
         share: by stage, the share of the eligible that the rules give each arm.
         model: the rules fitted on all rows, or None if they were given.
+        rule: from `validate`, the estimator that was judged; else None.
         rows, estimator, interval, warnings, versions: as for `Evaluation`.
     """
 
     optimistic = False
+    rule: SequentialODTR | None = None
     direction_assumed = False  # The command line knows whether a direction was given.
 
     def __init__(
@@ -92,7 +94,7 @@ class SequentialEvaluation:
             rule="the rules",
             words=lambda name: f"{plan_number(comparison, name)} ({words[name]})",
             short=lambda name: plan_number(comparison, name),
-            order=lambda name: f"Give everyone {words[name]}",
+            order=lambda name: f"give everyone {words[name]}",
             has_cost=comparison.has_cost,
             doubts=[],
         ).decision(

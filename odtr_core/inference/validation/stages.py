@@ -65,7 +65,7 @@ def validate_stages(
     rule.outcome.check_alike(study.people.outcome, notes)
     for stage in range(len(rule.design)):
         _check_people(rule, stage, study, notes)
-    result.warnings = list(notes)
+    result.rule, result.warnings = model, list(notes)
     result.question_warnings += notes.about_question
     return result
 

@@ -12,7 +12,6 @@ from odtr_core.inference.diagnostics import Diagnostics
 from odtr_core.inference.diagnostics.result import as_diagnostics
 from odtr_core.inference.result import Evaluation
 from odtr_core.inference.stages.result import SequentialEvaluation
-from odtr_core.inference.validation.result import Validation
 from odtr_core.reporting.report import methods, stages_methods
 from odtr_core.reporting.report.blocks import Block, Picture, Section, Table, unfolded
 from odtr_core.reporting.report.sections import (
@@ -83,8 +82,8 @@ def build_report(
         result, usual_title = found.evaluation, "Who should get which treatment?"
         sections, paragraphs = _of_one_stage(found), methods.methods(found)
         brief, fragility = rule.in_brief(found), assumptions.in_brief(found)
-        if isinstance(result, Validation):
-            usual_title = "Does the rule hold in another study?"
+    if getattr(result, "rule", None) is not None:  # Only a validation has one.
+        usual_title = "Does the rule hold in another study?"
     return Report(
         title=title or usual_title,
         note=note,

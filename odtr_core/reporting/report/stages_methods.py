@@ -48,6 +48,11 @@ def _data(result: SequentialEvaluation) -> list[str]:
 
 
 def _rules(result: SequentialEvaluation) -> list[str]:
+    if result.rule is not None:
+        return [
+            f"The rules had been learned from {result.rule.record_.rows:,} rows, and were applied "
+            "as they stood. Only the regressions that adjust the estimates were fitted here."
+        ]
     if result.model is None:
         return ["The rules were given, and are assumed not to have been learned from these data."]
     comparison = result.comparison
