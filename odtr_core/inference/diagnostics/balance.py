@@ -89,8 +89,9 @@ def _terms(comparison: RuleComparison) -> Iterator[tuple[str, str, Vector]]:
     predicted = standardised(predicted_risk(comparison)[:, None], rows.shares)[:, 0]
     yield "outcome", "predicted outcome", predicted
     # A linear propensity balances the linear part, whose spread would hide what is left.
-    root, linear = np.sqrt(rows.shares), features[:, ranked[:_MOST_IN_LINEAR_PART]]
-    slopes = np.linalg.lstsq(root[:, None] * linear, root * predicted, rcond=None)[0]
+    linear = features[:, ranked[:_MOST_IN_LINEAR_PART]]
+    weighted = rows.shares * linear.T
+    slopes = np.linalg.lstsq(weighted @ linear, weighted @ predicted, rcond=_ROUNDING)[0]
     if rows.shares @ np.square(curved := predicted - linear @ slopes) > _LEAST_CURVED:
         yield "outcome", "non-linear part of the predicted outcome", curved
 

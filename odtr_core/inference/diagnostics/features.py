@@ -12,10 +12,11 @@ _ROUNDING = 1e-10
 
 def standardised(values: Matrix, shares: Vector) -> Matrix:
     """Each column with mean 0 and variance 1, or all zero if it does not vary."""
-    centred = values - shares @ values
-    spread = np.sqrt(shares @ np.square(centred))
-    varies = spread > _ROUNDING * np.abs(values).max(axis=0)
-    return centred / np.where(varies, spread, np.inf)
+    means = shares @ values
+    centred: Matrix = np.subtract(values, means, order="F")  # It is read a column at a time.
+    spread = np.sqrt(np.einsum("n,nk,nk->k", shares, centred, centred))
+    centred /= np.where(spread > _ROUNDING * np.abs(means), spread, np.inf)
+    return centred
 
 
 def standard_features(study: Study) -> Matrix:
