@@ -1,5 +1,6 @@
 """Shared data in a private temporary file, which local workers map instead of copying."""
 
+import atexit
 import mmap
 import os
 import pickle
@@ -16,6 +17,8 @@ from odtr_core.workers.batches import pack_shared, unpack_shared
 
 Spans: TypeAlias = tuple[tuple[int, int], ...]  # Where the pickle lies, and then each array.
 _ALIGNMENT = 64
+
+_unwanted: set[str] = set()
 
 
 def write_shared(shared: Any) -> tuple[str, Spans]:
@@ -49,7 +52,16 @@ def read_shared(path: str, spans: Spans) -> Any:
 
 
 def remove_shared(path: str) -> None:
-    # Windows refuses while a worker has it mapped. The tracker then removes it at exit.
-    with suppress(OSError):
-        os.unlink(path)  # noqa: PTH108  # Path("") would be the current folder.
-        resource_tracker.unregister(path, "file")
+    if path:
+        _unwanted.add(path)
+    _remove_unwanted()
+
+
+@atexit.register  # By then the workers have ended.
+def _remove_unwanted() -> None:
+    """Windows removes no file that a worker has mapped, and a worker keeps the last one."""
+    for path in list(_unwanted):
+        with suppress(OSError, KeyError):  # KeyError: another thread was first.
+            Path(path).unlink(missing_ok=True)
+            _unwanted.remove(path)
+            resource_tracker.unregister(path, "file")

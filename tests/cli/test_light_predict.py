@@ -58,7 +58,7 @@ def test_a_default_rule_gives_its_whole_advice_without_them(imported, make_trial
     model = make_model("default", outcome_library="auto", folds=3)
     model.fit(X, y > 0, treatment=a).save("rule.odtr")
     X.head(1).to_csv("one.csv", index=False)
-    assert not imported("rule.odtr one.csv") & HEAVY
+    assert not imported("rule.odtr one.csv") & {*HEAVY, "scipy.special", "scipy.sparse"}
 
 
 def test_stages_censored_times_screeners_and_reasons_do_without_them(
