@@ -26,6 +26,7 @@ from odtr_core.inference.stages.result import SequentialEvaluation
 from odtr_core.reporting.outputs import stages as stage_files
 from odtr_core.reporting.outputs.keeping import write_results
 from odtr_core.reporting.outputs.run import Files, check_folder, result_files, rule_files, tree_file
+from odtr_core.reporting.terminal import diagnostics_in_brief
 from odtr_core.workers import connect
 
 _Result: TypeAlias = Evaluation | SequentialEvaluation
@@ -101,7 +102,7 @@ def finish(
     """Write `files` with the report and the results, and print the answer."""
     _add_to(found.evaluation, warnings, of_file, study.selection)
     files = result_files(found, study, folder) | files
-    _deliver(found.evaluation, files, folder, study.config.data, found.summary())
+    _deliver(found.evaluation, files, folder, study.config.data, diagnostics_in_brief(found))
 
 
 def _add_to(result: _Result, warnings: Sequence[str], of_file: Notes, rows: dict[str, int]) -> None:

@@ -124,7 +124,7 @@ class SurvivalOutcome(Outcome):
 
     @property
     def unit(self) -> str | None:
-        return super().unit or self.time_unit or f"units of {self.time_name or 'time'}"
+        return super().unit or self.time_unit or "time units"
 
     @property
     def coding_words(self) -> list[str]:

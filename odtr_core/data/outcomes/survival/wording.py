@@ -44,7 +44,7 @@ class Wording:
     @property
     def axes(self) -> tuple[str, str]:
         outcome = self.outcome
-        time = (outcome.time_unit or "").capitalize() or f"Time{self._column}"
+        time = (outcome.time_unit or "").capitalize() or outcome.time_name or "Time"
         if TARGETS[outcome.target].any_cause:
             return time, self._free.capitalize()
         return time, f"Cumulative incidence of {self._event}"
@@ -80,8 +80,8 @@ class Wording:
     def _quantity(self, average: str) -> str:
         outcome = self.outcome
         horizon, unit = f"{outcome.horizon:,.10g}", outcome.time_unit
-        at = f"{horizon} {unit}" if unit else f"time {horizon}{self._column}"
-        span = f"in the first {horizon}" if unit else f"up to {horizon}{self._column}"
+        at = f"{horizon} {unit}" if unit else f"time {horizon}"
+        span = f"in the first {horizon}" if unit else f"up to {horizon}"
         amount = f"the {average} {unit or 'time'}"
         return {
             "rmst": f"{amount} {self._free} {span}",
@@ -89,10 +89,6 @@ class Wording:
             "incidence": f"the {'chance' if outcome.good else 'risk'} of {self._event} by {at}",
             "time_lost": f"{amount} {'after' if outcome.good else 'lost to'} {self._event} {span}",
         }[outcome.target]
-
-    @property
-    def _column(self) -> str:
-        return f" ({self.outcome.time_name})" if self.outcome.time_name else ""
 
     @property
     def _free(self) -> str:
