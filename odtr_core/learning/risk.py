@@ -15,7 +15,10 @@ from odtr_core.errors import ODTRError
 from odtr_core.learning.library import HeldOutPredictions
 from odtr_core.learning.plan import Plan
 
-_BATCH_CELLS = 200_000  # Small enough for the processor's cache; also bounds the memory.
+_BATCH_CELLS = 200_000  # Small enough for the processor's cache.
+# A risk prepares its rows anew for each batch, so a large study takes several weightings at once,
+# as far as the memory allows.
+_FEWEST_IN_BATCH, _MOST_BATCH_CELLS = 8, 2_000_000
 
 
 @contextmanager
@@ -45,7 +48,8 @@ class CrossValidatedRisk:
 
     def __call__(self, weightings: Matrix) -> Vector:
         weightings = np.atleast_2d(weightings)
-        size = 1 + _BATCH_CELLS // self.held_out.rows.q.size
+        cells = self.held_out.rows.q.size
+        size = max(1 + _BATCH_CELLS // cells, min(_FEWEST_IN_BATCH, _MOST_BATCH_CELLS // cells))
         batches = [weightings[start : start + size] for start in range(0, len(weightings), size)]
         risks = np.concatenate([self._of_batch(batch) for batch in batches])
         if risks.shape != (len(weightings),) or not np.isfinite(risks).all():

@@ -7,9 +7,9 @@ from odtr_core.arrays import Mask, Matrix, Vector
 _TIE = 1e-9  # One row's blip can differ in its last digits from one batch to the next.
 
 
-def _above_and_tied(gains: Matrix, threshold: Matrix | float) -> tuple[Matrix, Matrix]:
+def _above_and_tied(gains: Matrix, threshold: Matrix | float) -> tuple[Mask, Mask]:
     tied = (np.abs(gains - threshold) <= _TIE * threshold) & (np.asarray(threshold) > 0)
-    return 1.0 * ((gains > threshold) & ~tied), 1.0 * tied
+    return (gains > threshold) & ~tied, tied
 
 
 def solve_threshold(gains: Matrix, weights: Vector, budget: float) -> tuple[Matrix, Matrix]:
@@ -52,4 +52,4 @@ def freeze_threshold(gains: Vector, weights: Vector, budget: float) -> tuple[flo
 
 def gains_at_margin(gains: Vector, threshold: Vector) -> Mask:
     """Who stands at the threshold, which is always someone's own gain."""
-    return _above_and_tied(gains, threshold)[1] > 0
+    return _above_and_tied(gains, threshold)[1]

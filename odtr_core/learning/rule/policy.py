@@ -79,15 +79,15 @@ class Policy:
 
     def decide(self, utility: Stack, rows: HeldOut) -> Decisions:
         """A budget is met within each fold, since each fold's blips have their own scale."""
-        thresholds = np.zeros(utility.shape[:2])
         if self.budget is None:
-            return Decisions(self.chances(utility), thresholds)
-        gains, chance = gains_over_control(utility), np.empty(utility.shape[:2])
-        for fold in np.unique(rows.folds):
-            at = rows.folds == fold
-            threshold, at_tie = solve_threshold(gains[:, at], rows.weights[at], self.budget)
-            chance[:, at] = chance_of_treatment(gains[:, at], threshold, at_tie)
-            thresholds[:, at] = threshold
+            return Decisions(self.chances(utility), np.zeros(utility.shape[:2]))
+        gains, folds = gains_over_control(utility), np.unique(rows.folds)
+        by_fold = [
+            solve_threshold(gains.take(at, axis=1), rows.weights[at], self.budget)
+            for at in (np.flatnonzero(rows.folds == fold) for fold in folds)
+        ]
+        thresholds, at_tie = np.concatenate(by_fold, axis=2).take(folds.searchsorted(rows.folds), 2)
+        chance = chance_of_treatment(gains, thresholds, at_tie)
         return Decisions(best_treatment(utility, chance), thresholds)
 
 
