@@ -2,6 +2,7 @@
 
     python tests/benchmarks/speed.py
     python tests/benchmarks/speed.py fits start --econml-python other/venv/bin/python
+    python tests/benchmarks/speed.py budget --hillstrom hillstrom.csv
 
 The R figures were measured with SL.ODTR 0.1.0 on R 4.2, with 11 learners and 500 weight draws.
 """
@@ -14,8 +15,10 @@ import tempfile
 import time
 import warnings
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
+import pandas as pd
 from unit import add_unit_options, announced_unit, complex_trial, print_row
 
 from odtr_core import ODTRSuperLearner, ODTRWarning, SequentialODTR, evaluate, load
@@ -25,11 +28,12 @@ from odtr_core.simulation.survival_scenarios import SURVIVAL_SCENARIOS
 PAPER = {"library": "paper-blip", "metalearner": "blip", "folds": 10}
 # The job, its settings, its target in units, and the R package's time in units.
 FITS = [
-    ("`paper-blip`, `cv_tmle`", PAPER | {"risk": "cv_tmle"}, 0.75, 19),
+    ("`paper-blip`, `cv_tmle`", PAPER | {"risk": "cv_tmle"}, 0.19, 19),
     ("`paper-blip`, `mse`", PAPER | {"risk": "mse"}, 0.75, 5.2),
     ("`fast`", {"library": "fast"}, 0.15, None),
     ("`default`", {"library": "default"}, 2, None),
 ]
+MAILING_ARMS = ["No E-Mail", "Mens E-Mail", "Womens E-Mail"]
 
 
 def timed(function, *arguments, **keywords):
@@ -123,6 +127,42 @@ def advice(options, unit, folder):
         print_row(job, f"{seconds:.1f} s", seconds / unit, "10 s", seconds <= 10)
 
 
+def mailing_trial(path):
+    """Hillstrom's e-mail trial, or else a simulated one of its shape."""
+    if path:
+        table = pd.read_csv(path)
+        return SimpleNamespace(X=table.iloc[:, :8], y=table["visit"], treatment=table["segment"])
+    rng, rows = np.random.default_rng(0), 64_000
+    levels = {"band": 7, "area": 3, "channel": 3, "mens": 2, "womens": 2, "new": 2}
+    X = pd.DataFrame(
+        {name: rng.integers(count, size=rows).astype(str) for name, count in levels.items()}
+    ).assign(recency=rng.integers(1, 13, rows), history=rng.lognormal(5, 1, rows))
+    arm = rng.integers(3, size=rows)
+    gain = 0.07 * (arm == 1) + 0.07 * (arm == 2) * (X["womens"] == "1")
+    visit = rng.random(rows) < 0.15 - 0.007 * X["recency"] + gain
+    return SimpleNamespace(X=X, y=1 * visit, treatment=np.array(MAILING_ARMS)[arm])
+
+
+def budget(options, unit, _folder):
+    def evaluated(draw, **settings):
+        return evaluate(ODTRSuperLearner(**settings), draw.X, draw.y, treatment=draw.treatment)
+
+    draw = mailing_trial(options.hillstrom)
+    settings = {"library": "fast", "control": MAILING_ARMS[0], "n_jobs": 1}
+    data = f"{len(draw.y):,} rows {'of' if options.hillstrom else 'simulated like'} Hillstrom's"
+    warm_up(library="fast", budget=0.3)
+    for job, run in (("A fit", fit), ("`evaluate`", evaluated)):
+        free, _ = timed(run, draw, **settings)
+        limited, _ = timed(run, draw, budget=0.3, **settings)
+        print_row(
+            f"{job} with a budget, `fast`, {data}, one core",
+            f"{limited:.1f} s, {limited / free:.2f} times the {free:.1f} s without one",
+            limited / unit,
+            "2 times",
+            limited <= 2 * free,
+        )
+
+
 def parallel(options, unit, _folder):
     def evaluated(draw, n_jobs):
         return evaluate(ODTRSuperLearner(n_jobs=n_jobs), draw.X, draw.y, treatment=draw.treatment)
@@ -165,7 +205,10 @@ def stages(options, unit, _folder):
         print_row(job, measured, units, f"{target} units", units <= target)
 
 
-PARTS = {part.__name__: part for part in (fits, censored, command, start, advice, parallel, stages)}
+PARTS = {
+    part.__name__: part
+    for part in (fits, censored, command, start, advice, budget, parallel, stages)
+}
 
 
 def main():
@@ -177,6 +220,12 @@ def main():
     parser.add_argument("--repeats", type=int, default=3, help="the median is printed")
     parser.add_argument(
         "--long-job", type=float, default=20, help="the least seconds of the parallel job"
+    )
+    parser.add_argument(
+        "--hillstrom",
+        type=Path,
+        metavar="CSV",
+        help="Hillstrom's e-mail trial, for the budget part (default: a simulated one like it)",
     )
     add_unit_options(parser)
     options = parser.parse_args()
