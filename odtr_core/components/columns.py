@@ -1,6 +1,7 @@
 """What the columns of an encoded `X` stand for, so that the user's table can be made from it."""
 
 from collections.abc import Collection, Iterable, Iterator
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal, Self, TypeAlias
 
 import attrs
@@ -79,7 +80,7 @@ class Columns:
     def names(self) -> list[str]:
         return [column.name for column in self.columns]
 
-    @property
+    @cached_property
     def width(self) -> int:
         return sum(column.width for column in self.columns)
 
@@ -96,7 +97,8 @@ class Columns:
         return np.array([position for span in spans for position in span], dtype=np.intp)
 
     def only(self, names: Collection[str]) -> Self:
-        return attrs.evolve(self, columns=tuple(c for c in self.columns if c.name in names))
+        kept = tuple(column for column in self.columns if column.name in names)
+        return self if len(kept) == len(self.columns) else attrs.evolve(self, columns=kept)
 
     def followed_by(self, added: Iterable[Column]) -> Self:
         """An added column whose name is taken gets an underscore after it."""

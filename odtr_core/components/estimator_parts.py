@@ -9,6 +9,7 @@ from odtr_core.components.protocols import Declarations
 
 # Where `set_fit_request` and its like keep what they were told.
 _REQUESTS = "_metadata_request"
+_SCALARS = {type(None), bool, int, float, str}  # Most settings, and never worth looking into.
 _OWN_PACKAGES = {"odtr_core", *(f"odtr_{plugin}" for plugin in FIRST_PARTY)}
 
 
@@ -47,7 +48,8 @@ def parts(root: Any, is_leaf: Callable[[Any], bool] | None = None) -> Iterator[A
     def walk(thing: Any) -> Iterator[Any]:
         if isinstance(thing, list | tuple | dict):
             for item in thing.values() if isinstance(thing, dict) else thing:
-                yield from walk(item)
+                if type(item) not in _SCALARS:
+                    yield from walk(item)
         elif id(thing) not in seen and (
             has_method(thing, "fit") or has_method(thing, "get_n_splits")
         ):

@@ -52,12 +52,13 @@ class OutcomeModel:
     bounds: tuple[float, float]
 
     def features(self, X: Matrix, treatment: Indices) -> Matrix:
-        indicators = np.eye(len(self.arm_shares))[treatment, 1:]
-        if self.design != "interact":
-            return np.hstack([X, indicators])
-        # Centred products span the same space, and spare the main effects from their penalty.
-        centred = (indicators - self.arm_shares[1:]).T
-        return np.hstack([X, indicators, *(arm[:, None] * (X - self.centre) for arm in centred)])
+        indicators = treatment[:, None] == np.arange(1, len(self.arm_shares))
+        blocks = [X, indicators]
+        if self.design == "interact":
+            # Centred products span the same space, and spare the main effects from their penalty.
+            centred = X - self.centre
+            blocks += [arm[:, None] * centred for arm in (indicators - self.arm_shares[1:]).T]
+        return np.concatenate(blocks, axis=1, dtype=float)
 
     def predict(self, X: Matrix) -> Matrix:
         if self.design == "separate":

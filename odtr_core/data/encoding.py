@@ -96,14 +96,14 @@ class Encoding:
         """Each covariate with the features that it occupies."""
         start = 0
         for covariate in self.covariates:
-            stop = start + len(covariate.feature_names)
+            stop = start + covariate.width
             yield covariate, slice(start, stop)
             start = stop
 
     def columns(self, names: Collection[str] | None) -> Indices:
         """The features of these covariates; None means all."""
         spans = [span for c, span in self.spans() if names is None or c.name in names]
-        return np.concatenate([np.arange(span.start, span.stop) for span in spans])
+        return np.array([at for span in spans for at in range(span.start, span.stop)], np.intp)
 
     def encode(self, frame: pd.DataFrame, notes: Notes, only: Collection[str]) -> Matrix:
         """The features of the covariates in `only`. The others are never read, and stay zero."""

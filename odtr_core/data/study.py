@@ -1,5 +1,6 @@
 """A study: the rows that an analysis uses, checked and encoded."""
 
+from functools import cached_property
 from typing import Any
 
 import attrs
@@ -65,17 +66,23 @@ class Study:
 
     def described(self, columns: Indices) -> Columns:
         """What these encoded columns stand for. They must be those of whole covariates."""
-        starts = set(columns.tolist())
+        every, starts = self._all_described, set(columns.tolist())
+        if len(starts) == every.width:
+            return every
+        return every.only({each.name for each, span in every.spans() if span.start in starts})
+
+    @cached_property
+    def _all_described(self) -> Columns:
         covariates = tuple(
             Column(each.name, each.levels, each.flags_missing, dtype=each.dtype)
-            for each, span in self.encoding.spans()
-            if span.start in starts
+            for each in self.encoding.covariates
         )
         return Columns(covariates, self.arms.name or "treatment", self.arms.labels)
 
     def features(self, rows: Mask, columns: Indices, *, training: Mask) -> Matrix:
         """A block of `X`, its gaps filled with values learned from the `training` rows alone."""
-        block = self.X[rows] if len(columns) == self.X.shape[1] else self.X[np.ix_(rows, columns)]
+        wanted = self.X if len(columns) == self.X.shape[1] else self.X.take(columns, axis=1)
+        block = wanted.compress(rows, axis=0)  # Several times quicker than `wanted[rows]`.
         if any(covariate.flags_missing for covariate in self.encoding.covariates):
             filled(block, self.encoding.fill_values(self.X, training, every=False)[columns])
         return block

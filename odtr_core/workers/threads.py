@@ -26,8 +26,15 @@ def one_thread() -> Iterator[None]:
     Sums then add in one order, workers do not crowd, and Dask does not capture a learner's loops.
     """
     only_numpy = without_sklearn()
-    with _thread_pools(only_numpy).limit(limits=1), nullcontext() if only_numpy else _sequential():
+    with _limited(_thread_pools(only_numpy)), nullcontext() if only_numpy else _sequential():
         yield
+
+
+def _limited(pools: ThreadpoolController) -> AbstractContextManager[object]:
+    # Most calls come from within another, and to look is far quicker than to set and restore.
+    if all(library.num_threads == 1 for library in pools.lib_controllers):
+        return nullcontext()
+    return pools.limit(limits=1)
 
 
 def _sequential() -> AbstractContextManager[object]:

@@ -125,7 +125,7 @@ class Stacker:
             among = rows if self._target(without)[1] else rows[folds.rows(without)]
             source, destination = np.flatnonzero(among), np.flatnonzero(rows)
             for layer, learner in zip(stack, learners, strict=True):
-                layer[destination] = self._fit(learner, without).predictions[source]
+                layer[destination] = self._fit(learner, without).predictions.take(source, axis=0)
         return stack
 
     def failure(self, learner: Regression, left_out: LeftOut) -> str | None:

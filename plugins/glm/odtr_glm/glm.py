@@ -12,6 +12,9 @@ from odtr_glm.linear import Array, LinearModel, log_loss, needs_logit, standardi
 
 _CELLS_AT_ONCE = 2**22
 _MOST_NEWTON_STEPS = 25  # Reached only under separation, where there is no maximum to find.
+# A row's curvature grows at most e^t-fold when its log odds move by t. So a Newton step that moves
+# none by more than this lowers the loss, which need not be worked out.
+_SAFE_MOVE = 1.5
 _JITTER = 1e-10  # Among equally good fits of collinear terms, this picks the shortest.
 
 
@@ -89,15 +92,16 @@ class _Design:
 
     def __init__(self, build: Callable[[slice], Array], terms: int, rows: int) -> None:
         self.terms = terms
-        self._chunks = _chunks(terms, rows)
+        self._chunks, self._jitter = _chunks(terms, rows), _JITTER * np.eye(terms)
         self._chunk = lru_cache(maxsize=1)(lambda index, chunks=self._chunks: build(chunks[index]))
 
     def times(self, coefficients: Array) -> Array:
-        return np.concatenate([coefficients @ self._chunk(i) for i in range(len(self._chunks))])
+        parts = [coefficients @ self._chunk(index) for index in range(len(self._chunks))]
+        return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
     def newton_step(self, curvature: Array, slope: Array) -> tuple[Array, float]:
         """The step, and twice the gain that it promises, from the derivatives for each row."""
-        hessian, gradient = _JITTER * np.eye(self.terms), np.zeros(self.terms)
+        hessian, gradient = self._jitter.copy(), np.zeros(self.terms)
         for index, rows in enumerate(self._chunks):
             terms = self._chunk(index)
             weighted = terms * np.sqrt(curvature[rows])
@@ -119,21 +123,21 @@ def _least_squares(design: _Design, y: Array, shares: Array) -> Array:
 def _logistic(design: _Design, y: Array, shares: Array) -> Array:
     coefficients = np.zeros(design.terms)
     coefficients[0] = scipy.special.logit(shares @ y)
-    probability = np.full(len(y), shares @ y)
-    loss = log_loss(y, probability, shares)
+    score, probability = np.full(len(y), coefficients[0]), np.full(len(y), shares @ y)
     for _ in range(_MOST_NEWTON_STEPS):
         curvature = shares * probability * (1 - probability)
         step, gain = design.newton_step(curvature, shares * (y - probability))
         if gain < 1e-8:
             return coefficients + step
-        previous = loss
         while True:
-            probability = expit(design.times(coefficients + step))
-            loss = log_loss(y, probability, shares)
-            if not loss > previous + 1e-12:
+            next_score = design.times(coefficients + step)
+            next_probability = expit(next_score)
+            if np.abs(next_score - score).max() < _SAFE_MOVE or not (
+                log_loss(y, next_probability, shares) > log_loss(y, probability, shares) + 1e-12
+            ):
                 break
             step /= 2
-        coefficients += step
+        coefficients, score, probability = coefficients + step, next_score, next_probability
     return coefficients
 
 

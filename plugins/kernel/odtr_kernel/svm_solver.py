@@ -25,6 +25,7 @@ INDEX_MASK = 2**14 - 1
 BLOCKED = np.float32(1e30)
 
 vectorised = compiled(fastmath=True, error_model="numpy")
+inlined = compiled(fastmath=True, error_model="numpy", forceinline=True)
 
 
 def solve(
@@ -42,7 +43,8 @@ def solve(
     """
     lower, upper = bounds * [[0.0], [-1.0]], bounds * [[1.0], [0.0]]
     coefficients = np.zeros(bounds.shape) if start is None else np.clip(start, lower, upper)
-    residuals = (kernel @ coefficients.sum(axis=0).astype(np.float32) - target).astype(np.float32)
+    fitted = 0 if start is None else kernel @ coefficients.sum(axis=0).astype(np.float32)
+    residuals = (fitted - target).astype(np.float32)
     spans = np.empty((2, 2), np.uint64)
     for group, sign in enumerate([1, -1]):
         members = bounds[group].nonzero()[0]
@@ -157,7 +159,7 @@ def _key(score: Any, row: Any) -> Any:
     return np.int32((np.float32(score).view(np.int32) & ~INDEX_MASK) | np.int32(row))
 
 
-@vectorised
+@inlined
 def _lowest(
     residuals: Floats, no_rise: Floats, group: int, first: Any, last: Any, pivots: Floats
 ) -> int:
@@ -179,7 +181,7 @@ def _lowest(
     return -1
 
 
-@vectorised
+@inlined
 def _best_partner(
     kernel: Floats,
     residuals: Floats,
