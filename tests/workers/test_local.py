@@ -10,11 +10,11 @@ import joblib
 import numpy as np
 import pandas as pd
 import pytest
-from threadpoolctl import threadpool_info
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from odtr_core import ODTRError, evaluate
 from odtr_core.workers import local, pool
-from odtr_core.workers.pool import Workers
+from odtr_core.workers.pool import Workers, one_thread
 
 
 def run(jobs, shared=None, n_jobs=2, **options):
@@ -76,6 +76,16 @@ def test_a_job_has_one_thread_and_its_own_parallel_loops_stay_in_it():
         return set(where) == {threading.get_ident()} and blas <= {1}
 
     assert run([job] * 6) == [True] * 6
+
+
+def test_threads_are_limited_again_after_a_learner_has_raised_them():
+    def blas_threads():
+        return {each["num_threads"] for each in threadpool_info() if each["user_api"] == "blas"}
+
+    with one_thread(), threadpool_limits(2):
+        raised = blas_threads()
+        assert run([lambda _: blas_threads() <= {1}], n_jobs=1) == [True]
+        assert blas_threads() == raised
 
 
 def test_every_core_starts_no_worker_for_a_short_run(monkeypatch):

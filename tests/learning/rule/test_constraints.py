@@ -3,8 +3,9 @@ import pandas as pd
 import pytest
 from scipy.special import expit
 
-from odtr_core import ODTRWarning, evaluate
+from odtr_core import HeldOut, ODTRWarning, evaluate
 from odtr_core.learning.rule.budget import chance_of_treatment, solve_threshold
+from odtr_core.learning.rule.policy import Policy
 
 
 @pytest.mark.parametrize(
@@ -20,6 +21,26 @@ def test_ties_at_the_threshold_share_what_is_left_of_the_budget(budget, expected
     gains = np.array([[3.0, 2, 2, 1, -1]])
     chances = chance_of_treatment(gains, *solve_threshold(gains, np.ones(5), budget))
     assert chances[0].tolist() == pytest.approx(expected)
+
+
+def test_each_weighting_meets_the_budget_within_each_fold():
+    rng = np.random.default_rng(0)
+    folds, halves, ones = rng.permutation([0, 2, 5] * 8), np.full((24, 2), 0.5), np.ones(24)
+    rows = HeldOut(
+        treatment=folds % 2,
+        outcome=ones,
+        outcome_weights=ones,
+        propensity=halves,
+        q=halves,
+        weights=ones,
+        folds=folds,
+    )
+    gains = rng.uniform(size=(3, 24)) + folds
+    utility = np.stack([0 * gains, gains], axis=-1)
+    decisions = Policy(cost=np.zeros(2), budget=0.25).decide(utility, rows)
+    third_best = np.array([[sorted(each[folds == fold])[-3] for fold in folds] for each in gains])
+    assert np.array_equal(decisions.thresholds, third_best)
+    assert np.array_equal(decisions.rules[..., 1], gains > third_best)
 
 
 def test_a_budget_treats_those_who_gain_most_whoever_else_is_asked(make_trial, make_model):
