@@ -24,7 +24,7 @@ from odtr_core.components.estimator_parts import (
 )
 from odtr_core.components.inputs import Inputs
 from odtr_core.components.protocols import Declarations
-from odtr_core.components.unfitted import unfitted_copy
+from odtr_core.components.unfitted import explained_if_never_fitted, unfitted_copy
 from odtr_core.errors import ODTRError, quoted
 
 ARM_DESIGNS = ("indicator", "interact", "separate")
@@ -248,6 +248,7 @@ class Regression(Learner):
         table = None if is_own(self.estimator) else attrs.evolve(inputs, table=own)
         return (None if own.width == width else inputs), table
 
+    @explained_if_never_fitted()
     def _fitted_on(
         self,
         inputs: Inputs | None,
@@ -290,9 +291,10 @@ class Regression(Learner):
 
     def predict(self, X: Matrix) -> Vector:
         """The predicted mean; for a classifier, the probability of class 1."""
-        if self.gives_probabilities:
-            return classifiers.chance_of_one(self.estimator, self.given(X))
-        return np.asarray(self.estimator.predict(self.given(X)), dtype=float).reshape(len(X))
+        with explained_if_never_fitted():
+            if self.gives_probabilities:
+                return classifiers.chance_of_one(self.estimator, self.given(X))
+            return np.asarray(self.estimator.predict(self.given(X)), dtype=float).reshape(len(X))
 
     def predict_class(self, X: Matrix) -> Indices:
         """A classifier's own choice for each row, as the whole number that it was in `y`."""

@@ -3,7 +3,7 @@
 import copy
 import inspect
 from collections.abc import Callable, Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import numpy as np
@@ -31,6 +31,19 @@ def without_earlier_fit(built: Any, parameters: Any) -> Any:
         return built
     renewed = _with_parts_renewed(built, is_stale, frozenset())
     return _cloned(renewed) if is_stale(built) else renewed
+
+
+@contextmanager
+def explained_if_never_fitted() -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:
+        if type(error).__name__ != "NotFittedError":
+            raise
+        raise ODTRError(
+            f"NotFittedError: {error} odtr drops any earlier fit of a model. To keep one, wrap it "
+            "in sklearn.frozen.FrozenEstimator."
+        ) from error
 
 
 def _renewed(estimator: Any, within: frozenset[type] = frozenset()) -> Any:
@@ -68,22 +81,24 @@ def _learned(estimator: Any) -> dict[str, Any]:
 
 
 def _cloned(estimator: Any) -> Any:
-    for part in parts(estimator, _is_sealed):
-        if comes_from(part, "pygam") and is_fitted(part):
-            raise ODTRError(
-                f"This {type(part).__name__} was fitted before, and its terms keep the knots of "
-                "that fit. Pass a new one."
-            )
-    if has_method(estimator, "get_params"):
+    gams = [part for part in parts(estimator, _is_sealed) if comes_from(part, "pygam")]
+    for gam in filter(is_fitted, gams):
+        raise ODTRError(
+            f"This {type(gam).__name__} was fitted before, and its terms keep the knots of that "
+            "fit. Pass a new one."
+        )
+    if has_method(estimator, "get_params") and not gams:  # The clone of a GAM has lost its terms.
         from sklearn.base import clone  # Slow to import, and advice does without it.
 
         try:
             return clone(estimator)
         except RuntimeError:  # It, or a part of it, copies a list that it is given: CatBoost does.
+            if not is_fitted(estimator):
+                return copy.deepcopy(estimator)
             given = _copied(estimator.get_params(deep=False))
             new = type(estimator)(**given)
             kept = new.get_params(deep=False)
-            if not all(_same(kept.get(name), value) for name, value in given.items()):
+            if not all(kept.get(k) is v or _same(kept.get(k), v) for k, v in given.items()):
                 raise
             return new
     copied = copy.deepcopy(estimator)
@@ -135,6 +150,6 @@ def _could_be_learned(value: Any) -> bool:
 def _same(one: Any, other: Any) -> bool:
     try:
         np.testing.assert_equal(one, other)
-    except (AssertionError, TypeError, ValueError):
+    except Exception:  # Anyone's objects may refuse to be compared.
         return False
     return True

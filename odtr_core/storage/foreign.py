@@ -27,7 +27,7 @@ def dumps(value: Any) -> bytes:
     """As skops writes it, but without the memory addresses and times that change at every run."""
     import skops.io
 
-    stored = with_stand_ins(without_leftovers(value))
+    stored = with_stand_ins(without_leftovers(value), value)
     with zipfile.ZipFile(io.BytesIO(skops.io.dumps(stored))) as original:
         schema, parts = json.loads(original.read(_SCHEMA)), {}
         for number, node in zip(itertools.count(1), _nodes(schema), strict=False):

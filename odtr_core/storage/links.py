@@ -9,7 +9,7 @@ from types import FunctionType, ModuleType
 from typing import Any
 
 from odtr_core.components.estimator_parts import attributes, package_of
-from odtr_core.storage.contents import slots_of
+from odtr_core.storage.contents import contents, slots_of
 
 # skops has its own ways with these, and opens most of their types without being told to.
 _LEFT_ALONE = ("builtins", "collections", "numpy", "pandas", "scipy")
@@ -37,8 +37,9 @@ class Reduced:
         self.kind, self.arguments, self.state = kind, arguments, state
 
 
-def with_stand_ins(root: Any) -> Any:
-    """It changes `root` in place."""
+def with_stand_ins(root: Any, original: Any) -> Any:
+    """It changes `root`, a copy of `original`, but not what the two share, such as a logger."""
+    shared = {id(each): each for each in contents(original)}
     path: set[int] = set()
     numbers: dict[int, int] = {}
     done: dict[int, tuple[Any, Any]] = {}  # It keeps each thing, so that no id is used again.
@@ -49,6 +50,8 @@ def with_stand_ins(root: Any) -> Any:
             return tuple(map(visit, thing))
         if not _is_entered(thing):
             return thing
+        if key in shared:
+            return _reduced(thing) or thing
         if key in path:
             return Link(numbers.setdefault(key, len(numbers)))
         if key not in done:
@@ -111,7 +114,7 @@ def _reduced(thing: Any) -> Reduced | None:
         return None
     try:
         described = thing.__reduce__()
-    except TypeError:  # It cannot be stored at all, but its owner may have no need to.
+    except Exception:  # It cannot be stored at all, but its owner may have no need to.
         return None
     match described:
         case (builder, tuple(arguments), state) if builder is kind and state is not None:

@@ -163,15 +163,19 @@ def test_a_model_that_is_worse_than_the_mean_is_named_while_it_carries_the_weigh
 
 def test_the_stated_excess_is_that_of_the_held_out_errors(make_model, make_trial):
     X, y, a, _ = make_trial()
-    excess = np.mean((y - 1.0) ** 2) / np.var(y) - 1
+    folds = np.arange(len(y)) % 3
+    means = np.array([y[folds != fold].mean() for fold in folds])
+    excess = np.mean((y - 1.0) ** 2) / np.mean((y - means) ** 2) - 1
     ones = DummyRegressor(strategy="constant", constant=1.0)
     with pytest.warns(ODTRWarning, match=f"is {excess:.0%} larger"):
-        make_model(outcome_library=[ones]).fit(X, y, treatment=a)
+        make_model(outcome_library=[ones], folds=folds).fit(X, y, treatment=a)
 
 
 @pytest.mark.filterwarnings("ignore::odtr_core.ODTRWarning")
-def test_labels_in_place_of_probabilities_are_pointed_out(make_model, confounded):
+@pytest.mark.parametrize("is_rare", [False, True])
+def test_labels_in_place_of_probabilities_are_pointed_out(make_model, confounded, is_rare):
     W, y, a = confounded
+    y = 1 * (np.arange(len(y)) % 40 == 0) if is_rare else y  # Every label is then 0.
     model = make_model(outcome_library=[LabelsOnly()], propensity="glm").fit(W, y, treatment=a)
     assert any('"LabelsOnly" predicts only 0 or 1' in each for each in model.warnings_)
 

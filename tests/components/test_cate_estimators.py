@@ -21,6 +21,9 @@ class Compiled:
     def __init__(self, width):
         self.slopes = np.zeros(width)
 
+    def __deepcopy__(self, memo):
+        return self
+
     def __reduce__(self):
         return Compiled, (len(self.slopes),), {"slopes": self.slopes}
 

@@ -50,6 +50,7 @@ class CopiesItsList(BaseEstimator):
         self.slopes = list(slopes)
 
     def fit(self, X, y):
+        self.rows_ = len(y)
         return self
 
     def predict(self, X):
@@ -96,6 +97,13 @@ def test_a_frozen_model_keeps_its_fit():
     found = as_regression(Wrapper(frozen)).fitted(X, Y).predict(X)
     np.testing.assert_array_equal(found, frozen.predict(X))
 
+    class NeverFits(Wrapper):
+        def fit(self, X, y):
+            return self
+
+    with pytest.raises(ODTRError, match="FrozenEstimator"):
+        as_regression(NeverFits(frozen.estimator)).fitted(X, Y).predict(X)
+
 
 def test_a_plugin_may_bring_a_model_that_it_never_fits(clean_registry):
     class Scaled(Wrapper):
@@ -133,12 +141,45 @@ def test_what_may_be_an_earlier_fit_is_pointed_out(make_model, make_trial):
         make_model([Unusual().fit(X, Y)]).fit(W, y, treatment=a)
 
 
-def test_a_constructor_may_copy_a_list_but_not_change_it():
-    np.testing.assert_array_equal(as_regression(CopiesItsList([1, 0])).fitted(X, Y).predict(X), Y)
+def test_a_constructor_may_copy_a_list_but_a_fitted_model_is_not_built_again_otherwise():
+    for model in (CopiesItsList([1, 0]), CopiesItsList([1, 0]).fit(X, Y)):
+        np.testing.assert_array_equal(as_regression(model).fitted(X, Y).predict(X), Y)
 
     class Doubles(CopiesItsList):
         def __init__(self, slopes):
             self.slopes = [2 * each for each in slopes]
 
+    np.testing.assert_array_equal(as_regression(Doubles([1, 0])).fitted(X, Y).predict(X), 2 * Y)
     with pytest.raises(ODTRError, match="could not be set up"):
-        as_regression(Doubles([1, 0]))
+        as_regression(Doubles([1, 0]).fit(X, Y))
+
+
+def test_a_gam_keeps_its_terms_takes_weights_and_is_refused_once_fitted():
+    class Terms(list):
+        def get_params(self, deep=True):
+            return {}
+
+    class GAM:
+        """As in pyGAM, its terms do not survive a clone, and its weights have another name."""
+
+        __module__ = "pygam.pygam"
+
+        def __init__(self, terms):
+            self.terms = terms
+
+        def get_params(self, deep=True):
+            return {"terms": self.terms}
+
+        def fit(self, X, y, weights=None):
+            self.model_ = Ridge().fit(X[:, self.terms], y, weights)
+            return self
+
+        def predict(self, X):
+            return self.model_.predict(X[:, self.terms])
+
+    weights = np.tile([0.5, 1.5], 30)
+    used = GAM(Terms([1])).fit(X, Y, weights)
+    found = as_regression(GAM(Terms([1]))).fitted(X, Y, weights).predict(X)
+    np.testing.assert_array_equal(found, used.predict(X))
+    with pytest.raises(ODTRError, match="keep the knots"):
+        as_regression(used)

@@ -93,10 +93,22 @@ def test_a_recipes_models_follow_weights_and_save_alike_when_registered(package,
         unregister(odtr_regressions)
 
 
-def test_a_fitted_gam_is_refused():
-    used = pytest.importorskip("pygam").LinearGAM().fit(PEOPLE[["age"]], SCORE)
+def test_a_gam_keeps_its_terms_and_is_refused_once_fitted():
+    pygam, X = pytest.importorskip("pygam"), PEOPLE[["age"]].to_numpy()
+    gam = pygam.LinearGAM(pygam.s(0, n_splines=5))
+    found = as_regression(gam).fitted(X, BLIP.to_numpy()).predict(X)
+    np.testing.assert_allclose(found, gam.fit(X, BLIP).predict(X))
     with pytest.raises(ODTRError, match="keep the knots"):
-        as_regression(used)
+        as_regression(gam)
+
+
+@pytest.mark.parametrize("path", ["lightgbm.LGBMRegressor", "xgboost.XGBRegressor"])
+def test_the_boosters_own_classes_are_saved(path):
+    package, name = path.split(".")
+    booster = getattr(pytest.importorskip(package), name)(n_estimators=3, n_jobs=1)
+    X = PEOPLE[["age"]].to_numpy()
+    fit = as_regression(booster).fitted(X, BLIP.to_numpy())
+    np.testing.assert_array_equal(reopened(fit).predict(X), fit.predict(X))
 
 
 NUISANCES = {"model_y": LinearRegression(), "model_t": LogisticRegression()}

@@ -1,7 +1,9 @@
 """A registered estimator is saved as the same object would be, and declares as much."""
 
+import ctypes
 import importlib
 import json
+import logging
 import os
 import warnings
 
@@ -27,8 +29,8 @@ class ScaledNeighbours(KNeighborsRegressor):
 
 
 class Handle:
-    def __reduce__(self):
-        raise TypeError("no default __reduce__")
+    def __init__(self):
+        self.pointer, self.log = ctypes.c_void_p(), logging.getLogger("clinic")
 
 
 class WithAHandle:
@@ -69,6 +71,7 @@ def test_it_opens_and_declares_the_same(
             model.save(path)
         opened = load(path, trust=[f"{__name__}.{type(factory()).__name__}"])
         np.testing.assert_array_equal(opened.predict_blip(X), model.predict_blip(X))
+        assert logging.getLogger("clinic").manager.loggerDict["clinic"].name == "clinic"
         parts = parts_of(path)
         assert b"oob_prediction_" not in b"".join(parts.values())
         return json.loads(parts["record.json"])["patient_rows"]["held_by"]

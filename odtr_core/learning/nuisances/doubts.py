@@ -7,76 +7,93 @@ import numpy as np
 
 from odtr_core.arrays import Matrix, Stack, Vector
 from odtr_core.components.estimator_parts import is_own
-from odtr_core.components.learner import Regression
 from odtr_core.data.folds import NOTHING
 from odtr_core.errors import quoted
 from odtr_core.learning.nuisances.propensity import Propensity
 from odtr_core.learning.nuisances.stacking import Stacker
 
 # Where there is nothing to learn, every model does a little worse than the mean. So the excess
-# must be this share of the mean's squared error, and this many standard errors.
-_LEAST_EXCESS = 0.05
-_LEAST_Z = 2.5
+# must be large and clear, or smaller and beyond doubt: (share of the mean's squared error,
+# standard errors).
+_THRESHOLDS = ((0.15, 2.5), (0.05, 5.0))
 
 
 def doubts(stacker: Stacker) -> Iterator[str]:
     weights = stacker.weights(NOTHING)
     learners = list(compress(stacker.library, weights))
     stack = stacker.cross_fitted(learners, NOTHING)
-    yield from _worse_than_the_mean(stacker, learners, stack, weights[weights > 0])
-    alone = [each for each in stacker.unstacked if not stacker.failure(each, NOTHING)]
-    layers = [*stack, *(stacker.cross_fitted([each], NOTHING)[0] for each in alone)]
-    for learner, predicted in zip([*learners, *alone], layers, strict=True):
-        if not is_own(learner.estimator):
-            yield from _of_one_learner(stacker, learner, predicted)
-
-
-def _worse_than_the_mean(
-    stacker: Stacker, learners: list[Regression], stack: Stack, weights: Vector
-) -> Iterator[str]:
-    study, folds = stacker.store.split.study, stacker.store.split.folds
-    # The mean is the best constant. For the propensity, each arm has its own.
-    is_propensity = isinstance(stacker.nuisance, Propensity)
-    levels = np.eye(study.n_arms) if is_propensity else [1.0]
-    layers = np.stack([*stack, *(np.broadcast_to(each, stack.shape[1:]) for each in levels)])
-    everyone = np.ones(len(study.y), dtype=bool)
-    design, target = stacker.nuisance.least_squares(study, layers, everyone, folds.splits(NOTHING))
-    fitted, constants = design[:, : len(stack)], design[:, len(stack) :]
-    if not len(target):
-        return
-    of_the_mean = (target - constants @ (target @ constants / (constants**2).sum(axis=0))) ** 2
-    excess = (target - fitted @ weights) ** 2 - of_the_mean
-    if is_propensity:  # A row's errors for its arms are not independent.
-        excess = excess.reshape(len(study.y), -1).sum(axis=1)
-    total, error = excess.sum(), excess.std() * np.sqrt(len(excess))
-    baseline = of_the_mean.sum()
-    if baseline > 1e-12 * (target @ target) and total > max(
-        _LEAST_EXCESS * baseline, _LEAST_Z * error
-    ):
-        setting = "propensity" if is_propensity else stacker.nuisance.library
+    fitted, mean, target, root = _least_squares(stacker, stack)
+    response = target / root
+    if not len(response) or np.allclose(response, response[0], rtol=1e-9, atol=0):
+        return  # There was nothing to predict.
+    if excess := _excess_error(stacker, fitted @ weights[weights > 0], mean, target):
+        nuisance = stacker.nuisance
+        setting = "propensity" if _is_propensity(stacker) else nuisance.library
         yield (
-            f"The {stacker.nuisance.role} model does worse than the mean on held-out rows: its "
-            f"squared error is {total / baseline:.0%} larger. Its weight is all on "
+            f"The {nuisance.role} model does worse than the mean on held-out rows: its squared "
+            f"error is {excess:.0%} larger. Its weight is all on "
             f"{quoted(each.label for each in learners)}, so estimates may be biased or noisy. "
             f'Check for overfitting or a wrong scale, and add "mean" and "ridge" to {setting}.'
         )
+    alone = [each for each in stacker.unstacked if not stacker.failure(each, NOTHING)]
+    layers = [*stack, *(stacker.cross_fitted([each], NOTHING)[0] for each in alone)]
+    for learner, predicted in zip([*learners, *alone], layers, strict=True):
+        if is_own(learner.estimator):
+            continue
+        subject = f'The {stacker.nuisance.role} learner "{learner.label}"'
+        if _is_zero_or_one(response) and _is_zero_or_one(predicted):
+            yield (
+                f"{subject} predicts only 0 or 1, where a probability is needed. Give it a "
+                "predict_proba() method, or keep it from fitting every row."
+            )
+        elif stacker.nuisance.gives_q and _ignores_only_the_arm(stacker, predicted):
+            yield (
+                f"{subject} predicts the same under every arm, for everyone. If it chooses its "
+                'own columns it may have left the arm out: set arms = "separate" for it.'
+            )
 
 
-def _of_one_learner(stacker: Stacker, learner: Regression, predicted: Matrix) -> Iterator[str]:
-    subject = f'The {stacker.nuisance.role} learner "{learner.label}"'
-    of_each_fold = [
-        predicted[stacker.store.split.folds.of == fold]
-        for fold in range(stacker.store.split.folds.count)
-    ]
-    if not any(np.ptp(each, axis=0).any() for each in of_each_fold):
-        return  # It is a mean by another name.
-    if (np.minimum(np.abs(predicted), np.abs(1 - predicted)) < 1e-8).all():
-        yield (
-            f"{subject} predicts only 0 or 1, where a probability is needed. Give it a "
-            "predict_proba() method, or keep it from fitting every row."
-        )
-    elif stacker.nuisance.gives_q and not np.ptp(predicted, axis=1).any():
-        yield (
-            f"{subject} predicts the same under every arm, for everyone. If it chooses its own "
-            'columns it may have left the arm out: set arms = "separate" for it.'
-        )
+def _least_squares(stacker: Stacker, stack: Stack) -> tuple[Matrix, Vector, Vector, Vector]:
+    """The learners' predictions, the held-out mean and the response, each times the last.
+
+    That is the root of each term's weight. For the propensity, each arm has its own mean.
+    """
+    study, folds = stacker.store.split.study, stacker.store.split.folds
+    shape, everyone = stack.shape[1:], np.ones(len(study.y), dtype=bool)
+    # Only the nuisance knows which row and arm a term is from, so it is given those as layers.
+    of_fold = np.broadcast_to(folds.of.reshape(-1, *[1] * (len(shape) - 1)), shape)
+    of_arm = np.broadcast_to(np.arange(study.n_arms) if _is_propensity(stacker) else 0, shape)
+    layers = np.stack([*stack, of_fold, of_arm, np.ones(shape)])
+    design, target = stacker.nuisance.least_squares(study, layers, everyone, folds.splits(NOTHING))
+    root = design[:, -1]
+    fold, arm = np.rint(design[:, -3:-1].T / root).astype(int)
+    sums = np.zeros((2, folds.count, study.n_arms))
+    np.add.at(sums, (slice(None), fold, arm), [root * target, root**2])
+    total, weight = (sums.sum(axis=1, keepdims=True) - sums)[:, fold, arm]
+    return design[:, :-3], root * total / np.where(weight > 0, weight, 1), target, root
+
+
+def _is_propensity(stacker: Stacker) -> bool:
+    return isinstance(stacker.nuisance, Propensity)
+
+
+def _excess_error(stacker: Stacker, fitted: Vector, mean: Vector, target: Vector) -> float:
+    """How far its squared error is above the mean's, as a share; 0 unless that is worth a word."""
+    of_the_mean = (target - mean) ** 2
+    excess = (target - fitted) ** 2 - of_the_mean
+    if _is_propensity(stacker):  # A row's errors for its arms are not independent.
+        excess = excess.reshape(-1, stacker.store.split.study.n_arms).sum(axis=1)
+    baseline, error = of_the_mean.sum(), excess.std() * np.sqrt(len(excess))
+    is_clear = any(excess.sum() > max(share * baseline, z * error) for share, z in _THRESHOLDS)
+    return float(excess.sum() / baseline) if is_clear else 0.0
+
+
+def _is_zero_or_one(values: Matrix) -> bool:
+    return bool((np.minimum(np.abs(values), np.abs(1 - values)) < 1e-8).all())
+
+
+def _ignores_only_the_arm(stacker: Stacker, predicted: Matrix) -> bool:
+    """One that ignores the covariates too is a mean by another name."""
+    folds = stacker.store.split.folds
+    by_fold = (predicted[folds.of == fold] for fold in np.unique(folds.of))
+    return not np.ptp(predicted, axis=1).any() and any(np.ptp(f, axis=0).any() for f in by_fold)
