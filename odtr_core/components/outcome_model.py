@@ -11,6 +11,7 @@ from odtr_core.components.estimator_parts import is_compound, is_own
 from odtr_core.components.learner import Regression, is_binary
 
 _ROWS_TRIED = 200
+_CHUNK_CELLS = 1_000_000
 
 
 def fit_mean(
@@ -60,9 +61,18 @@ class OutcomeModel:
             blocks += [arm[:, None] * centred for arm in (indicators - self.arm_shares[1:]).T]
         return np.concatenate(blocks, axis=1, dtype=float)
 
+    def under_each_arm(self, X: Matrix) -> Matrix:
+        """Each row's features for every arm in turn, so that a learner can share their work."""
+        arms = len(self.arm_shares)
+        return self.features(X.repeat(arms, axis=0), np.tile(np.arange(arms), len(X)))
+
     def predict(self, X: Matrix) -> Matrix:
         if self.design == "separate":
             columns = [regression.predict(X) for regression in self.regressions]
+        elif (pooled := self.regressions[0]).declared.takes_arm_columns:
+            parts = np.array_split(X, 1 + X.size * len(self.arm_shares) // _CHUNK_CELLS)
+            means = np.concatenate([pooled.predict(self.under_each_arm(part)) for part in parts])
+            columns = list(means.reshape(len(X), len(self.arm_shares)).T)
         else:
             columns = [
                 self.regressions[0].predict(self.features(X, np.full(len(X), arm)))

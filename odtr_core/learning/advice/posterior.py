@@ -63,12 +63,9 @@ def _of_outcome_model(model: Any, X: Matrix) -> Matrix | None:
     # One fit's errors under two arms go together, so only its draws can give their difference's.
     if model.regressions[0].declared.predict_draws is None:
         return None
-    # A person's arms stand together, so that a learner can share the work between them.
-    arms = len(model.arm_shares)
-    features = model.features(X.repeat(arms, axis=0), np.tile(np.arange(arms), len(X)))
-    if (drawn := _draws(model.regressions[0], features)) is None:
+    if (drawn := _draws(model.regressions[0], model.under_each_arm(X))) is None:
         return None
-    by_arm = drawn.reshape(len(drawn), len(X), arms)
+    by_arm = drawn.reshape(len(drawn), len(X), len(model.arm_shares))
     return np.var(by_arm[..., 1:] - by_arm[..., :1], axis=0, ddof=1)
 
 
