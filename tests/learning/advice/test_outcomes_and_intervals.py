@@ -56,7 +56,8 @@ def test_an_overfitted_q_is_calibrated_on_held_out_rows(linear):
         outcome_library=[{"name": "extra_trees", "min_samples_leaf": 1, "n_estimators": 3}],
     )
     new = rng.normal(size=(300, 3))
-    model.fit(X, y, treatment=treatment)
+    with pytest.warns(ODTRWarning, match="worse than the mean"):
+        model.fit(X, y, treatment=treatment)
     q = model.rule_.members[0].q.predict(new).mean(axis=1)
     assert model.predict_outcomes(new).mean(axis=1).std() < q.std() / 4
 
