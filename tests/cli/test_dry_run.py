@@ -42,6 +42,7 @@ def test_warnings_on_the_question_stand_with_the_decision_everywhere(odtr, trial
     assert [each[:17] for each in found] == ['The id "pid" repe', 'The outcome "pain']
     assert run.err.startswith('Warning: The id "pid" repeats')
     decision, _, _, doubts, *_ = run.out.split("\n\n")
+    decision = " ".join(decision.split())
     assert decision.endswith("and the doubts below are settled.")
     assert doubts.startswith('Check the question first\n- The id "pid" repeats')
     page = Path("odtr-results/report.html").read_text()
