@@ -179,6 +179,8 @@ class Regression(Learner):
         return meta_estimators.takes_weights(self.estimator)
 
     def for_columns(self, columns: Columns) -> Self:
+        if not self.covariates and is_own(self.estimator) and len([*self.with_nested()]) == 1:
+            return self  # It reads every feature as it is, and has nobody to pass the names to.
         own = columns.only(self._readable(columns))
         return attrs.evolve(self.with_wrapped(lambda each: each.for_columns(own)), columns=columns)
 
@@ -244,6 +246,8 @@ class Regression(Learner):
             return None, None
         if not own.columns:
             raise ODTRError(f'"{self.label}" is given none of its covariates. Let it have one.')
+        if own.width == width and is_own(self.estimator):
+            return None, None
         inputs = Inputs(width=width, kept=columns.positions(set(own.names)))
         table = None if is_own(self.estimator) else attrs.evolve(inputs, table=own)
         return (None if own.width == width else inputs), table
