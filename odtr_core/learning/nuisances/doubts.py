@@ -68,7 +68,8 @@ def _least_squares(stacker: Stacker, stack: Stack) -> tuple[Matrix, Vector, Vect
     root = design[:, -1]
     fold, arm = np.rint(design[:, -3:-1].T / root).astype(int)
     sums = np.zeros((2, folds.count, study.n_arms))
-    np.add.at(sums, (slice(None), fold, arm), [root * target, root**2])
+    for table, terms in zip(sums, (root * target, root**2), strict=True):
+        np.add.at(table, (fold, arm), terms)
     total, weight = (sums.sum(axis=1, keepdims=True) - sums)[:, fold, arm]
     return design[:, :-3], root * total / np.where(weight > 0, weight, 1), target, root
 
