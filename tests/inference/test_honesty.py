@@ -24,6 +24,7 @@ STACKS = {"outcome_library": ["glm", MEMORISER], "propensity": ["mean", "glm"]}
     ids=["blip", "in-sample nuisances", "vote", "discrete", "budget"],
 )
 @pytest.mark.filterwarnings("ignore:The outcome is missing")
+@pytest.mark.filterwarnings("ignore:The outcome model does worse")  # One fold is spoilt.
 def test_changing_a_held_out_folds_outcomes_leaves_its_recommendations_unchanged(
     settings, make_trial, make_model
 ):
