@@ -58,7 +58,7 @@ def kept(monkeypatch):
 
 
 @pytest.mark.parametrize("arms", [2, 3])
-@pytest.mark.parametrize("screen", [*SCREENERS, SelectKBest(f_regression, k=1)], ids=str)
+@pytest.mark.parametrize("screen", [*SCREENERS, SelectKBest(f_regression, k=1)])
 def test_a_screened_candidate_is_the_candidate_on_the_kept_covariates(screen, arms):
     X, y, a = study(arms)
     screened = model([{"name": "glm", "screen": screen}]).fit(X, y, treatment=a)
