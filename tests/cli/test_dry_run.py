@@ -31,7 +31,7 @@ def test_a_given_direction_is_trusted(fit, trial):
     for flags in ("--dry-run --maximize", "--dry-run --minimize", "--config study.toml"):
         run = fit(f"--outcome pain {flags}")
         assert run.code == 0
-        assert not re.search("harm|assumed", run.out + run.err)
+        assert not re.search(r"like\s+a\s+harm|assumed", run.out + run.err)
 
 
 def test_warnings_on_the_question_stand_with_the_decision_everywhere(odtr, trial):

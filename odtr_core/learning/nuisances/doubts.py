@@ -5,7 +5,7 @@ from itertools import compress
 
 import numpy as np
 
-from odtr_core.arrays import Matrix, Stack, Vector
+from odtr_core.arrays import Indices, Matrix, Stack, Vector
 from odtr_core.components.estimator_parts import is_own
 from odtr_core.data.folds import NOTHING
 from odtr_core.errors import quoted
@@ -22,11 +22,11 @@ def doubts(stacker: Stacker) -> Iterator[str]:
     weights = stacker.weights(NOTHING)
     learners = list(compress(stacker.library, weights))
     stack = stacker.cross_fitted(learners, NOTHING)
-    fitted, mean, target, root = _least_squares(stacker, stack)
+    fitted, mean, target, root, unit = _least_squares(stacker, stack)
     response = target / root
     if not len(response) or np.allclose(response, response[0], rtol=1e-9, atol=0):
         return  # There was nothing to predict.
-    if excess := _excess_error(stacker, fitted @ weights[weights > 0], mean, target):
+    if excess := _excess_error(fitted @ weights[weights > 0], mean, target, unit):
         nuisance = stacker.nuisance
         setting = "propensity" if _is_propensity(stacker) else nuisance.library
         yield (
@@ -53,37 +53,44 @@ def doubts(stacker: Stacker) -> Iterator[str]:
             )
 
 
-def _least_squares(stacker: Stacker, stack: Stack) -> tuple[Matrix, Vector, Vector, Vector]:
-    """The learners' predictions, the held-out mean and the response, each times the last.
+def _least_squares(
+    stacker: Stacker, stack: Stack
+) -> tuple[Matrix, Vector, Vector, Vector, Indices]:
+    """The learners' predictions, the held-out mean and the response, each times the fourth.
 
-    That is the root of each term's weight. For the propensity, each arm has its own mean.
+    That is the root of each term's weight. The last is its row, or its cluster. For the
+    propensity, each arm has its own mean.
     """
     study, folds = stacker.store.split.study, stacker.store.split.folds
     shape, everyone = stack.shape[1:], np.ones(len(study.y), dtype=bool)
     # Only the nuisance knows which row and arm a term is from, so it is given those as layers.
-    of_fold = np.broadcast_to(folds.of.reshape(-1, *[1] * (len(shape) - 1)), shape)
+    of_unit, of_fold = (
+        np.broadcast_to(each.reshape(-1, *[1] * (len(shape) - 1)), shape)
+        for each in (study.units, folds.of)
+    )
     of_arm = np.broadcast_to(np.arange(study.n_arms) if _is_propensity(stacker) else 0, shape)
-    layers = np.stack([*stack, of_fold, of_arm, np.ones(shape)])
+    layers = np.stack([*stack, of_unit, of_fold, of_arm, np.ones(shape)])
     design, target = stacker.nuisance.least_squares(study, layers, everyone, folds.splits(NOTHING))
     root = design[:, -1]
-    fold, arm = np.rint(design[:, -3:-1].T / root).astype(int)
+    unit, fold, arm = np.rint(design[:, -4:-1].T / root).astype(int)
     sums = np.zeros((2, folds.count, study.n_arms))
     for table, terms in zip(sums, (root * target, root**2), strict=True):
         np.add.at(table, (fold, arm), terms)
     total, weight = (sums.sum(axis=1, keepdims=True) - sums)[:, fold, arm]
-    return design[:, :-3], root * total / np.where(weight > 0, weight, 1), target, root
+    return design[:, :-4], root * total / np.where(weight > 0, weight, 1), target, root, unit
 
 
 def _is_propensity(stacker: Stacker) -> bool:
     return isinstance(stacker.nuisance, Propensity)
 
 
-def _excess_error(stacker: Stacker, fitted: Vector, mean: Vector, target: Vector) -> float:
+def _excess_error(fitted: Vector, mean: Vector, target: Vector, unit: Indices) -> float:
     """How far its squared error is above the mean's, as a share; 0 unless that is worth a word."""
     of_the_mean = (target - mean) ** 2
-    excess = (target - fitted) ** 2 - of_the_mean
-    if _is_propensity(stacker):  # A row's errors for its arms are not independent.
-        excess = excess.reshape(-1, stacker.store.split.study.n_arms).sum(axis=1)
+    # The errors of one row's arms or periods, or of one cluster's rows, are not independent.
+    excess = np.bincount(
+        np.unique(unit, return_inverse=True)[1], (target - fitted) ** 2 - of_the_mean
+    )
     baseline, error = of_the_mean.sum(), excess.std() * np.sqrt(len(excess))
     is_clear = any(excess.sum() > max(share * baseline, z * error) for share, z in _THRESHOLDS)
     return float(excess.sum() / baseline) if is_clear else 0.0

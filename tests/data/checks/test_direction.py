@@ -65,8 +65,13 @@ def test_the_warning_heads_the_summaries_and_is_saved(study, make_model, tmp_pat
     with pytest.warns(ODTRWarning, match="harm"):
         result = evaluate(make_model(), **data)
     result.model.save(tmp_path / "rule.odtr")
+    warning = 'Check the question first\n- The outcome "pain"'
+    # An evaluation opens with its decision, which the warning qualifies and then follows.
+    decision, _, rest = result.summary().partition(warning)
+    assert "provided that the doubts below are settled" in decision.splitlines()[0]
+    assert rest.split("\n\n")[1].startswith("Control is")
+    assert load(tmp_path / "rule.odtr").summary().startswith(warning)
     for summary in (result.summary(), load(tmp_path / "rule.odtr").summary()):
-        assert summary.startswith('Check the question first\n- The outcome "pain"')
         assert summary.count("sounds like a harm") == 1
     assert result.to_dict()["question_warnings"] == result.warnings
     assert evaluate(make_model(), **data, maximize=True).warnings == []
