@@ -31,7 +31,7 @@ FITS = [
     ("`paper-blip`, `cv_tmle`", PAPER | {"risk": "cv_tmle"}, 0.19, 19),
     ("`paper-blip`, `mse`", PAPER | {"risk": "mse"}, 0.75, 5.2),
     ("`fast`", {"library": "fast"}, 0.15, None),
-    ("`default`", {"library": "default"}, 2, None),
+    ("`default`", {"library": "default"}, 0.6, None),
 ]
 MAILING_ARMS = ["No E-Mail", "Mens E-Mail", "Womens E-Mail"]
 
