@@ -76,7 +76,7 @@ class Job(ABC):
 
     def _as_run(self) -> "Job":
         """A learner may save its greatest effort for the fit on all rows, which alone advises."""
-        if not (self.left_out and self.learner.declares("for_cross_validation")):
+        if not (self.left_out and self.learner.declared.for_cross_validation):
             return self
         learner = self.learner.fresh()
         learner.estimator.for_cross_validation()
