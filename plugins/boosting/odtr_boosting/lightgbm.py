@@ -9,7 +9,7 @@ import numpy as np
 
 from odtr_boosting.boosted_trees import PATIENCE, BoostedTrees, Floats, Rows, Schedule
 from odtr_boosting.leaf_masks import suits_masks
-from odtr_boosting.saved_trees import saved_trees
+from odtr_boosting.saved_trees import SavedTrees, saved_trees
 from odtr_core import check_true_or_false, deferred_regressors
 
 # LightGBM ignores OMP_NUM_THREADS, and otherwise picks its histogram layout by timing both.
@@ -101,8 +101,11 @@ class PlainLightGBM(BoostedTrees):
         )
 
     def _apply(self, X: Floats) -> Floats:
-        trees = saved_trees(self.booster_.model_to_string()) if suits_masks(X) else None
-        return (trees or self.booster_).predict(X, num_threads=1)
+        model = self.booster_
+        if suits_masks(X) and not isinstance(model, SavedTrees):
+            trees = saved_trees(model.model_to_string())
+            model = trees if trees and trees.has_few_leaves else model
+        return model.predict(X, num_threads=1)
 
     def _to_text(self) -> str:
         # LightGBM notes each column's least and greatest value. Those are some patient's, and

@@ -20,9 +20,13 @@ class SavedTrees(NamedTuple):
     forest: Forest  # The same trees, joined.
     is_log_odds: bool
 
+    @property
+    def has_few_leaves(self) -> bool:
+        """Then bit masks predict faster than LightGBM does."""
+        return max(len(tree.value) for tree in self.trees) < 2 * MOST_LEAVES
+
     def predict(self, X: Floats, num_threads: int = 1) -> Floats:
-        has_few_leaves = max(len(tree.value) for tree in self.trees) < 2 * MOST_LEAVES
-        if has_few_leaves and suits_masks(X):
+        if self.has_few_leaves and suits_masks(X):
             total = total_of(self.trees, X)
         else:
             total = self.forest.total(X)
