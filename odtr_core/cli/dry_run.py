@@ -16,6 +16,7 @@ from odtr_core.estimators.description import DIRECTION_ASSUMED, paragraph, roles
 from odtr_core.estimators.estimator import ODTRSuperLearner
 from odtr_core.estimators.nuisance_settings import is_randomized, known_propensity
 from odtr_core.estimators.planning import plan_analysis, study_for
+from odtr_core.estimators.policy_settings import is_adaptive
 from odtr_core.inference.request import make_request
 
 
@@ -74,7 +75,9 @@ def _constraints(settings: Mapping[str, Any]) -> Iterator[str]:
     for arm, cost in (settings["cost"] or {}).items():
         if cost:
             yield f'"{arm}" must gain more than its cost of {cost:g}.'
-    if least := settings["min_propensity"]:
+    if is_adaptive(least := settings["min_propensity"]):
+        yield "If overlap proves poor, no one gets an arm that such people all but never received."
+    elif least:
         yield f"No one gets an arm that under {least * 100:g}% of people like them received."
 
 

@@ -30,7 +30,7 @@ def fit(
         "odtr-results"
     ),
     dry_run: Annotated[
-        bool, typer.Option("--dry-run", help="Show the question, rows, columns and warnings only.")
+        bool, typer.Option("--dry-run", help="Check the question and settings; fit nothing.")
     ] = False,
     title: Annotated[
         Word, typer.Option(metavar="TEXT", help="Heads the summary and report.")
@@ -48,7 +48,7 @@ def fit(
     ] = None,
     allow_package: shared.AllowPackage = None,
     progress: Annotated[
-        bool | None, typer.Option("--progress/--no-progress", help="Default: shown.")
+        bool | None, typer.Option("--progress/--no-progress", help="Progress bars. Default: shown.")
     ] = None,
     treatment: Annotated[Word, _column(help="The arm that each row received.")] = None,
     outcome: Annotated[Word, _column(help="Numbers, or labels. With --time, the status.")] = None,
@@ -82,7 +82,7 @@ def fit(
         Word, _question("--cost", metavar="COST", help="In outcome units: 0.05, or low=1,high=3.")
     ] = None,
     min_propensity: Annotated[
-        float | None,
+        Word,
         _question(metavar="P", help="Never advise an arm that such people got less often."),
     ] = None,
     softness: Annotated[
@@ -102,16 +102,18 @@ def fit(
         Word, _survival(metavar="COLUMN", help="The time to the event, or to the last contact.")
     ] = None,
     censored: Annotated[
-        Word, _survival(metavar="LABELS", help="The statuses that mean censored. Default: 0.")
+        Word,
+        _survival(metavar="LABELS", help="Censored statuses. Default: 0, or the only other one."),
     ] = None,
     horizon: Annotated[
-        float | None, _survival(metavar="TIME", help="Outcomes count up to this time.")
+        float | None, _survival(metavar="TIME", help="Outcomes count up to this time. Required.")
     ] = None,
     target: Annotated[
         Word, _survival(metavar="NAME", help="rmst (default), event_free, incidence or time_lost.")
     ] = None,
     good_event: Annotated[
-        bool | None, _survival("--good-event/--bad-event", help="As recovery is. Default: bad.")
+        bool | None,
+        _survival("--good-event/--bad-event", help="Is the event welcome? Default: no."),
     ] = None,
     time_unit: Annotated[
         Word, _survival(metavar="WORD", help="Such as days, for the report.")
@@ -123,7 +125,7 @@ def fit(
         Word, _survival(metavar="LEARNERS", help="Stacked for the hazard of censoring.")
     ] = None,
     library: Annotated[
-        Word, _method(metavar="LEARNERS", help="A preset such as fast, or names: glm,earth.")
+        Word, _method(metavar="LEARNERS", help="A preset (default, fast), or names: glm,earth.")
     ] = None,
     outcome_library: Annotated[
         Word, _method(metavar="LEARNERS", help="Stacked for the outcome regression.")
@@ -134,14 +136,25 @@ def fit(
     missingness_library: Annotated[
         Word, _method(metavar="LEARNERS", help="Stacked for the chance of a recorded outcome.")
     ] = None,
-    metalearner: Annotated[Word, _method(metavar="NAME", help="blip, vote and others.")] = None,
-    risk: Annotated[Word, _method(metavar="NAME", help="mse, cv_tmle, aipw and others.")] = None,
-    folds: Annotated[Word, _method(metavar="N", help="Default: 10, fewer on large data.")] = None,
+    metalearner: Annotated[
+        Word, _method(metavar="NAME", help="discrete, blip, shrunk_blip or vote.")
+    ] = None,
+    risk: Annotated[
+        Word, _method(metavar="NAME", help="r_loss, mse, cv_tmle, aipw and others.")
+    ] = None,
+    folds: Annotated[
+        Word, _method(metavar="N", help="Default: at most 5 for default and fast, else 10.")
+    ] = None,
+    repeats: Annotated[
+        Word, _method(metavar="N", help="Splits into folds to average. Default: the preset's.")
+    ] = None,
     cross_fit: Annotated[
         bool | None,
-        _method("--cross-fit/--no-cross-fit", help="Of the pseudo-outcomes. Default: on."),
+        _method("--cross-fit/--no-cross-fit", help="Cross-fit pseudo-outcomes. Default: on."),
     ] = None,
-    estimator: Annotated[Word, _method(metavar="NAME", help="Of values. Default: cv_tmle.")] = None,
+    estimator: Annotated[
+        Word, _method(metavar="NAME", help="The value estimator. Default: cv_tmle.")
+    ] = None,
     interval: Annotated[Word, _method(metavar="KIND", help="corrected (default) or plain.")] = None,
     random_state: Annotated[int | None, _method("--seed", metavar="N", help="Default: 0.")] = None,
     categorical: shared.Categorical = None,

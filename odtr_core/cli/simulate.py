@@ -23,11 +23,11 @@ def simulate(
     scenarios: Annotated[
         list[str] | None,
         typer.Argument(
-            metavar="[SCENARIOS]...",
+            metavar="SCENARIOS",
             help="Names, paper (its three), or a Python file of your own. Give none to list them.",
         ),
     ] = None,
-    n: Annotated[str, typer.Option("--n", metavar="SIZES", help="Default: 300,1000.")] = "300,1000",
+    n: Annotated[str, typer.Option("--n", metavar="SIZES", help="Sample sizes.")] = "300,1000",
     configurations: Annotated[
         list[str] | None,
         typer.Option(
@@ -35,7 +35,7 @@ def simulate(
             help="Presets, config files, paper-ml/blip/mse, or paper (all 20). Default: default.",
         ),
     ] = None,
-    repetitions: Annotated[int, typer.Option(metavar="N", help="Default: 100.")] = 100,
+    repetitions: Annotated[int, typer.Option(metavar="N", help="Samples of each size.")] = 100,
     fresh: Annotated[
         int, typer.Option(metavar="ROWS", help="Also measure each rule on fresh covariates.")
     ] = 0,
@@ -45,7 +45,7 @@ def simulate(
     out: Annotated[
         Path, typer.Option(metavar="DIR", help="Where to write, and where a run resumes from.")
     ] = Path("odtr-simulation"),
-    seed: Annotated[int, typer.Option(metavar="N", help="Default: 0.")] = 0,
+    seed: Annotated[int, typer.Option(metavar="N", help="The seed.")] = 0,
     n_jobs: shared.Jobs = None,
     scheduler: Annotated[
         str | None,
@@ -53,7 +53,7 @@ def simulate(
     ] = None,
     allow_package: shared.AllowPackage = None,
     progress: Annotated[
-        bool, typer.Option("--progress/--no-progress", help="Default: shown.")
+        bool, typer.Option("--progress/--no-progress", help="The progress bar.")
     ] = True,
 ) -> None:
     """Compare configurations, or plan a trial, on data with a known truth."""

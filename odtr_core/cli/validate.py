@@ -31,7 +31,7 @@ def validate(
     note: Annotated[Word, typer.Option(metavar="TEXT", help="Stands under the title.")] = None,
     n_jobs: shared.Jobs = None,
     progress: Annotated[
-        bool | None, typer.Option("--progress/--no-progress", help="Default: shown.")
+        bool | None, typer.Option("--progress/--no-progress", help="Progress bars. Default: shown.")
     ] = None,
     trust: Annotated[
         Words, typer.Option(metavar="TYPES", help="Further types that the rule's file may build.")
@@ -64,11 +64,17 @@ def validate(
     outcome_library: Annotated[
         Word, _learners(help="Stacked for the outcome: fast, or names.")
     ] = None,
-    missingness_library: Annotated[Word, _learners(help="For the chance of an outcome.")] = None,
+    missingness_library: Annotated[
+        Word, _learners(help="For the chance of a recorded outcome.")
+    ] = None,
     hazard_library: Annotated[Word, _learners(help="For the hazards of a censored time.")] = None,
     censoring_library: Annotated[Word, _learners(help="For the hazard of censoring.")] = None,
-    folds: Annotated[Word, _method(metavar="N", help="Of the nuisances. Default: 5.")] = None,
-    estimator: Annotated[Word, _method(metavar="NAME", help="Of values. Default: cv_tmle.")] = None,
+    folds: Annotated[
+        Word, _method(metavar="N", help="For the nuisances. Default: at most 5.")
+    ] = None,
+    estimator: Annotated[
+        Word, _method(metavar="NAME", help="The value estimator. Default: cv_tmle.")
+    ] = None,
     random_state: Annotated[int | None, _method("--seed", metavar="N", help="Default: 0.")] = None,
     categorical: shared.Categorical = None,
     numeric: shared.Numeric = None,

@@ -91,6 +91,7 @@ class Declarations:
     # Metalearners and risks.
     needs_blip: bool = False
     gives_blip: bool = True
+    picks_one: bool = False
     least_squares: Callable[[Stack, HeldOut], tuple[Matrix, Vector]] | None = None
     estimate: Callable[[Matrix, HeldOut], Value] | None = None
 

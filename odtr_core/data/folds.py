@@ -1,4 +1,4 @@
-"""The one split that every fit of an analysis shares."""
+"""The split into folds that every fit shares, and the further splits that repeat it."""
 
 import itertools
 from collections import defaultdict
@@ -19,9 +19,11 @@ from odtr_core.errors import Notes, ODTRError, counted
 LeftOut: TypeAlias = frozenset[int]  # A fit is named by the folds that it leaves out.
 NOTHING: LeftOut = frozenset()
 
-MOST_FOLDS = 50
+MOST_FOLDS, MOST_REPEATS = 50, 100
+_MOST_ROWS_REPEATED = 5_000
 _FEWEST_AUTO = 4  # What an evaluation needs, so that a fit and its evaluation share their folds.
 _FEW_UNITS = 15
+_HUGE = 500_000  # Rows.
 
 
 @attrs.frozen(eq=False)
@@ -62,10 +64,18 @@ class FoldPlan:
     fewest: int
     given: Folds | None = None
     labels: Any = None  # What `given` was read from: one for each input row.
+    repeat: int = 0  # Which of the splits this is. Each is dealt differently.
 
 
 def plan_folds(
-    study: Study, setting: Any, *, usual: int, fewest: int, seed: int, notes: Notes
+    study: Study,
+    setting: Any,
+    *,
+    usual: int,
+    fewest: int,
+    seed: int,
+    notes: Notes,
+    if_huge: int = _FEWEST_AUTO,
 ) -> FoldPlan:
     """From "auto" (`usual`, or fewer), a number, a label for each row, or a splitter."""
     sizes = [
@@ -82,8 +92,9 @@ def plan_folds(
         _check_count(given.count, fewest)
         plan = FoldPlan(given.count, fewest, given, as_column(setting, "fold").to_numpy())
     else:
-        is_auto = isinstance(setting, str) and setting == "auto"
-        count = _automatic(len(study.y), smallest, usual) if is_auto else setting
+        count, rows = setting, len(study.y)
+        if isinstance(setting, str) and setting == "auto":
+            count = max(if_huge, fewest) if rows > _HUGE else _automatic(rows, smallest, usual)
         _check_count(count, fewest)
         if smallest < count:
             fewer = f"Use folds={smallest}, or merge" if smallest >= max(fewest, 3) else "Merge"
@@ -97,9 +108,34 @@ def plan_folds(
     return plan
 
 
+def plan_repeats(study: Study, first: FoldPlan, setting: Any, usual: int) -> tuple[FoldPlan, ...]:
+    """The further splits. "auto" is `usual` in all; but one for fixed folds, or a large study."""
+    is_only_split = len(np.unique(study.units)) == first.count
+    if isinstance(setting, str) and setting == "auto":
+        is_fixed = first.given is not None or is_only_split
+        setting = 1 if is_fixed or len(study.y) > _MOST_ROWS_REPEATED else usual
+    is_whole = isinstance(setting, Integral) and not isinstance(setting, bool)
+    if not is_whole or not 1 <= setting <= MOST_REPEATS:
+        raise ODTRError(
+            f'repeats must be "auto" or a whole number from 1 to {MOST_REPEATS}, not {setting!r}.'
+        )
+    if setting > 1 and first.given is not None:
+        raise ODTRError(
+            f"repeats={setting} asks for several splits into folds, but the folds are given. Give "
+            "only their number, or leave repeats out."
+        )
+    if setting > 1 and is_only_split:
+        raise ODTRError(
+            f"repeats={setting} asks for several splits into folds, but each of the {first.count} "
+            "folds is one cluster, so all would be the same. Use fewer folds, or leave repeats out."
+        )
+    return tuple(attrs.evolve(first, repeat=repeat) for repeat in range(1, setting))
+
+
 def split_into_folds(study: Study, plan: FoldPlan, seed: int) -> Folds:
     """Step 2. Clusters stay whole, and the folds are even in arms, missing outcomes and events."""
-    folds = plan.given or Folds(_dealt(study, plan.count, seed), tuple(range(plan.count)))
+    rng = np.random.default_rng([seed, 0, plan.repeat] if plan.repeat else seed)
+    folds = plan.given or Folds(_dealt(study, plan.count, rng), tuple(range(plan.count)))
     for arm, name in enumerate(study.arms.labels):
         spread = len(np.unique(folds.of[study.recorded & (study.treatment == arm)]))
         if spread < plan.fewest:
@@ -132,12 +168,12 @@ def _given(study: Study, labels: Any) -> Folds:
     return Folds(of, tuple(as_column(labels, "fold").to_numpy()[study.used][first_rows].tolist()))
 
 
-def _dealt(study: Study, count: int, seed: int) -> Indices:
+def _dealt(study: Study, count: int, rng: np.random.Generator) -> Indices:
     """Shuffle the rows or clusters, sort them by stratum, and deal them out like cards.
 
     Strata are numbered in order of appearance, so relabelling arms or outcomes changes no fold.
     """
-    units, rng = study.units, np.random.default_rng(seed)
+    units = study.units
     arm, events = pd.factorize(study.treatment)[0], study.outcome.events(study.y)
     if study.clusters is None:
         keys: list[Any] = [study.recorded, arm]

@@ -12,7 +12,7 @@ from odtr_core.data.outcomes.interface import Outcome
 from odtr_core.errors import quoted
 from odtr_core.learning.rule.fitted import FittedRule
 from odtr_core.learning.rule.record import Record, Verdict
-from odtr_core.learning.rule.written import written_rule
+from odtr_core.learning.rule.written import too_rarely_received, written_rule
 
 WIDTH = 100
 DIRECTION_ASSUMED = "No direction was given, so higher is assumed to be better."
@@ -67,9 +67,11 @@ def constraints(rule: FittedRule, codebook: Codebook = NO_LABELS) -> list[str]:
         )
         sentences.append(f"An arm must gain more than its cost: {', '.join(costs)}.")
     if policy.min_propensity is not None:
+        is_from_data = bool(policy.min_propensity_by_arm)
         sentences.append(
-            f"No one is given an arm that people like them received less than "
-            f"{policy.min_propensity * 100:g}% of the time, so prediction needs every covariate."
+            f"No one is given an arm that people like them {too_rarely_received(policy)}"
+            + ", unless it is control" * (policy.budget is not None and is_from_data)
+            + ", so prediction needs every covariate."
         )
     sentences += [
         f'"{labels[group.arm]}" is never advised {group.in_words(encoding)}, as nobody there '

@@ -21,10 +21,10 @@ from odtr_core.estimators.presets.settings import with_preset
 from odtr_core.estimators.record import record_of
 from odtr_core.estimators.scoring import score
 from odtr_core.learning.advice.fitting import with_advice_models
+from odtr_core.learning.repeats import learn_with_repeats
 from odtr_core.learning.rule.fitted import Advice, FittedRule, draw_arms
 from odtr_core.learning.rule.record import Record
 from odtr_core.learning.rule.written import written_rule
-from odtr_core.learning.superlearner import learn_rule
 from odtr_core.workers.pool import Workers, one_thread
 from odtr_core.workers.store import FitCache
 
@@ -58,12 +58,15 @@ class ODTRSuperLearner(BaseEstimator):
         budget: the largest share that may leave control.
         cost: what an arm must gain to be worth giving, in the outcome's units: one number for
             every arm but control, or `{arm: cost}`.
-        min_propensity: never recommend an arm whose propensity is below this.
+        min_propensity: never recommend an arm whose propensity is below this. "adaptive" sets
+            it only if overlap proves poor, and 0 bars nothing. None follows the preset.
         softness: makes the rule stochastic. An arm's probability is then proportional to
             exp(gain after cost / softness), in the outcome's units.
         exploration: the share of each person's chances that is spread equally over the arms.
         folds: "auto" (the preset's), a number, a label for each row, or a scikit-learn splitter
             or its (train, test) pairs. A splitter gets the arms as y, and the clusters as groups.
+        repeats: how many splits into folds the weights, and an evaluation's estimates, are averaged
+            over. "auto" is the preset's; but 1 for a list of learners, or over 5,000 rows.
         cross_fit: False forms pseudo-outcomes from in-sample nuisances, as the paper does.
         random_state: the seed. The number of workers never changes a result.
         n_jobs: the number of worker processes; -1 uses every core.
@@ -108,10 +111,11 @@ class ODTRSuperLearner(BaseEstimator):
         event: Any = None,
         budget: float | None = None,
         cost: Any = None,
-        min_propensity: float | None = None,
+        min_propensity: float | str | None = None,
         softness: float | None = None,
         exploration: float | None = None,
         folds: Any = "auto",
+        repeats: int | str = "auto",
         cross_fit: bool = True,
         random_state: Any = 0,
         n_jobs: int | None = None,
@@ -137,6 +141,7 @@ class ODTRSuperLearner(BaseEstimator):
         self.softness = softness
         self.exploration = exploration
         self.folds = folds
+        self.repeats = repeats
         self.cross_fit = cross_fit
         self.random_state = random_state
         self.n_jobs = n_jobs
@@ -181,7 +186,7 @@ class ODTRSuperLearner(BaseEstimator):
         with one_thread():
             study = study_for(given, X, y, treatment, notes, **by_row)
             analysis = plan_analysis(given, study, notes)
-            fit = learn_rule(study, analysis.plan, FitCache(workers, notes))
+            fit = learn_with_repeats(study, analysis.plan, FitCache(workers, notes))
             rule = with_advice_models(fit)
             return set_fitted(self, rule, record_of(fit, analysis.settings, X))
 

@@ -7,9 +7,10 @@ import attrs
 import pandas as pd
 
 from odtr_core.arrays import Matrix
-from odtr_core.data.folds import plan_folds, split_into_folds
+from odtr_core.data.folds import plan_folds, plan_repeats, split_into_folds
 from odtr_core.data.inputs import as_column, described
 from odtr_core.data.labels import codes_of, levels_of
+from odtr_core.data.stages.messages import NotesUnlessAlike
 from odtr_core.data.study import Study
 from odtr_core.errors import Notes, ODTRError, quoted
 from odtr_core.estimators.libraries import Assembler
@@ -76,8 +77,8 @@ def nuisances_for_fixed_rule(
     *,
     preset_name: str = "default",
     known_outcome: Matrix | None = None,
-) -> Nuisances:
-    """Cross-fitted on this study alone. `settings` holds every argument of the estimator."""
+) -> list[Nuisances]:
+    """For each split, cross-fitted on this study alone. `settings` holds all the arguments."""
     notes, preset = cache.notes, presets()[preset_name].for_kind(study.outcome.preset_section)
     assembler = Assembler(study, notes, not_installed)
     plan = plan_nuisances(assembler, preset, settings, known_outcome)
@@ -86,5 +87,12 @@ def nuisances_for_fixed_rule(
         study, settings["folds"], usual=preset.folds, fewest=fewest, seed=seed, notes=notes
     )
     assembler.warn_of_absent()
-    store = cache.store(study, split_into_folds(study, fold_plan, seed), seed)
-    return fit_nuisances(store, plan, depth=1)
+    by_split = []
+    for folds in fold_plan, *plan_repeats(study, fold_plan, settings["repeats"], usual=1):
+        store = cache.store(study, split_into_folds(study, folds, seed), seed)
+        by_split.append(fit_nuisances(store, plan, depth=1))
+        cache, plan = (
+            cache.with_notes(NotesUnlessAlike(notes)),
+            attrs.evolve(plan, is_checked=False),
+        )
+    return by_split

@@ -12,6 +12,7 @@ from odtr_core.data.outcomes.measured import OutcomeRegression
 from odtr_core.data.study import Study
 from odtr_core.errors import Notes, ODTRError, quoted
 from odtr_core.estimators.libraries import Assembler
+from odtr_core.estimators.policy_settings import is_adaptive
 from odtr_core.estimators.presets import Preset
 from odtr_core.estimators.presets import is_auto as is_auto
 from odtr_core.learning.nuisances.nuisances import NuisancePlan
@@ -55,7 +56,7 @@ def plan_nuisances(
         known_outcome=known_outcome,
         known_propensity=known,
         cross_fit=bool(cross_fit),
-        finds_groups=bool(settings.get("min_propensity")),
+        finds_groups=bool(least := settings.get("min_propensity")) and not is_adaptive(least),
     )
 
 

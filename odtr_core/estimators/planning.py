@@ -10,14 +10,14 @@ import numpy as np
 
 from odtr_core.components.protocols import NamedComponent
 from odtr_core.components.registry import plugin_problems
-from odtr_core.data.folds import plan_folds
+from odtr_core.data.folds import plan_folds, plan_repeats
 from odtr_core.data.study import Study, build_study
 from odtr_core.errors import Notes, ODTRError, suggestion
 from odtr_core.estimators.combining_settings import check_abilities, plan_combining
 from odtr_core.estimators.libraries import Assembler, as_plain
 from odtr_core.estimators.nuisance_settings import plan_nuisances
 from odtr_core.estimators.other_learners import warnings_of_other_learners
-from odtr_core.estimators.policy_settings import check_softness, plan_policy
+from odtr_core.estimators.policy_settings import check_softness, is_adaptive, plan_policy
 from odtr_core.estimators.presets import leading_preset
 from odtr_core.estimators.question import check_question
 from odtr_core.learning.plan import Plan
@@ -98,8 +98,19 @@ def plan_analysis(
             "candidates other than r_learner."
         )
     folds = plan_folds(
-        study, given["folds"], usual=preset.folds, fewest=3 + evaluating, seed=seed, notes=notes
+        study,
+        given["folds"],
+        usual=preset.folds,
+        if_huge=preset.folds_if_huge,
+        fewest=3 + evaluating,
+        seed=seed,
+        notes=notes,
     )
+    further_folds = plan_repeats(study, folds, given["repeats"], preset.repeats)
+    least = given["min_propensity"]
+    # To bar an arm takes every covariate, which a rule that is held to some was promised not to.
+    if least is None and nuisances.fits_propensity and len(covariates) == len(study.encoding.names):
+        least = preset.min_propensity
     assembler.warn_of_absent()
     plan = Plan(
         nuisances=nuisances,
@@ -110,6 +121,8 @@ def plan_analysis(
         policy=policy,
         folds=folds,
         seed=seed,
+        further_folds=further_folds,
+        adapts_to_overlap=is_adaptive(least) and nuisances.fits_propensity,
     )
     for message in warnings_of_other_learners(plan, study):
         notes.add(message)
@@ -126,6 +139,8 @@ def plan_analysis(
         if given["cost"] is None
         else dict(zip(study.arms.labels, policy.cost, strict=True)),
         "folds": folds.count if folds.given is None else folds.labels,
+        "repeats": 1 + len(further_folds),
+        "min_propensity": least,
         "random_state": seed,
     }
     # Settings for another kind of outcome would only puzzle the reader of a resolved config.

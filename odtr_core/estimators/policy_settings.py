@@ -14,6 +14,12 @@ from odtr_core.data.study import Study
 from odtr_core.errors import ODTRError, quoted
 from odtr_core.learning.rule.policy import Policy
 
+ADAPTIVE = "adaptive"  # The `min_propensity` that is left to the data.
+
+
+def is_adaptive(min_propensity: Any) -> bool:
+    return isinstance(min_propensity, str) and min_propensity == ADAPTIVE
+
 
 def plan_policy(
     study: Study,
@@ -29,11 +35,13 @@ def plan_policy(
         raise ODTRError(
             f"budget is the largest share to treat, from 0 to 1, not {budget!r}. For 30%, give 0.3."
         )
+    if is_adaptive(min_propensity) or (_is_number(min_propensity) and min_propensity == 0):
+        min_propensity = None
     if min_propensity is not None:
         if not (_is_number(min_propensity) and 0 <= min_propensity < 1 / study.n_arms):
             raise ODTRError(
                 f"min_propensity must be at least 0 and below 1/{study.n_arms}, not "
-                f"{min_propensity!r}. A usual choice is 0.05."
+                f'{min_propensity!r}. A usual choice is 0.05; "{ADAPTIVE}" leaves it to the data.'
             )
         if study.known_propensity is not None:
             raise ODTRError(

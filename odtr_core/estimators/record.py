@@ -5,13 +5,19 @@ from collections.abc import Iterable
 from importlib import metadata
 from typing import Any
 
+import attrs
 import numpy as np
 
 from odtr_core import __version__
+from odtr_core.arrays import Matrix
 from odtr_core.components.learner import Learner, library_versions
 from odtr_core.components.protocols import NamedComponent
 from odtr_core.data.inputs import as_frame, has_names
+from odtr_core.data.study import Study
+from odtr_core.errors import counted
+from odtr_core.estimators.policy_settings import is_adaptive
 from odtr_core.estimators.profile import profile
+from odtr_core.learning.rule.fitted import FittedRule
 from odtr_core.learning.rule.record import Record
 from odtr_core.learning.superlearner import SuperLearnerFit
 from odtr_core.storage.study_values import learners_with_values
@@ -31,6 +37,8 @@ def record_of(fit: SuperLearnerFit, settings: dict[str, Any], X: Any) -> Record:
             f"The rule treats {1 - shares[0]:.1%}, which is over the budget: min_propensity bars "
             "control for that many. Lower min_propensity, or raise the budget."
         )
+    if is_adaptive(settings.get("min_propensity")) and plan.policy.min_propensity is not None:
+        notes.add(_held_back(rule, study, probabilities))
     return Record(
         settings=settings,
         columns=list(as_frame(X).columns),
@@ -49,6 +57,18 @@ def record_of(fit: SuperLearnerFit, settings: dict[str, Any], X: Any) -> Record:
         holds_values=learners_with_values(rule, study.X, study.y),
         question_warnings=list(notes.about_question),
         versions=versions(plan.learners, [plan.metalearner, plan.risk]),
+    )
+
+
+def _held_back(rule: FittedRule, study: Study, probabilities: Matrix) -> str:
+    """For how many the limit that poor overlap brought in has changed the advice."""
+    free = attrs.evolve(rule, propensity=None).with_threshold(study.X, study.weights)
+    changed = free.advise_encoded(study.X).probabilities.argmax(1) != probabilities.argmax(1)
+    but = "" if rule.policy.budget is None else ", unless it is control"
+    return (
+        f"The rule advises no arm that such people all but never received{but}. That changed the "
+        f"advice for {changed.sum():,} of {counted(len(changed), 'row')}. To advise it on the "
+        "outcome model's word alone, set min_propensity to 0."
     )
 
 

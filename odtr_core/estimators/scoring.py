@@ -37,7 +37,8 @@ def score(
     with one_thread():
         study = study_for_rule(rule, settings, data, notes, **by_row)
         cache = FitCache(Workers(None, False), notes)
-        rows = nuisances_for_fixed_rule(study, settings, cache, [], preset_name="fast").held_out()
+        by_split = nuisances_for_fixed_rule(study, settings, cache, [], preset_name="fast")
+        rows = by_split[0].held_out()
         chances = rule.advise(frame[study.used], notes).probabilities
     value = rows.shares @ (chances * (rows.scores - rule.policy.cost)).sum(axis=1)
     return float(value + rule.outcome.sign * rule.outcome.offset)

@@ -32,7 +32,8 @@ class SequentialODTR(BaseEstimator):
     Args:
         stages: a `Stage` for each decision, in the order of time.
         library, metalearner, risk, outcome_library, maximize, event, min_propensity, folds,
-            cross_fit, random_state, n_jobs, progress: as for `ODTRSuperLearner`, at every stage.
+            repeats, cross_fit, random_state, n_jobs, progress: as for `ODTRSuperLearner`, at
+            every stage.
         propensity: that of each stage which gives none of its own.
         missingness_library: the regressions stacked for the chance of staying in the study.
         budget: not available over several stages; give a `Stage` a cost.
@@ -62,8 +63,9 @@ class SequentialODTR(BaseEstimator):
         maximize: bool = True,
         event: Any = None,
         budget: None = None,
-        min_propensity: float | None = None,
+        min_propensity: float | str | None = None,
         folds: Any = "auto",
+        repeats: int | str = "auto",
         cross_fit: bool = True,
         random_state: Any = 0,
         n_jobs: int | None = None,
@@ -81,6 +83,7 @@ class SequentialODTR(BaseEstimator):
         self.budget = budget
         self.min_propensity = min_propensity
         self.folds = folds
+        self.repeats = repeats
         self.cross_fit = cross_fit
         self.random_state = random_state
         self.n_jobs = n_jobs

@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from odtr_core.arrays import Matrix
+from odtr_core.arrays import Matrix, Vector
 from odtr_core.components.protocols import NamedComponent
 from odtr_core.components.weighing import HeldOut
 from odtr_core.data.codebook import Codebook
@@ -18,8 +18,10 @@ from odtr_core.data.study import Study
 from odtr_core.inference.clusters import Clusters, clusters_of
 from odtr_core.inference.estimates import LEVEL, Estimate
 from odtr_core.inference.held_out_rules import HeldOutRules
+from odtr_core.inference.splits import average_value
 from odtr_core.inference.value_estimator import RuleValue, ValueEstimator
 from odtr_core.learning.nuisances.nuisances import NuisancePlan
+from odtr_core.learning.nuisances.positivity import Positivity
 from odtr_core.learning.risk import on_own_scale
 from odtr_core.learning.rule.policy import Policy
 
@@ -39,6 +41,8 @@ class RuleComparison:
     untailored: the names of the rules that ignore covariates and keep to the budget.
     curves: the outcome over time, if it unfolds over time.
     codebook: the words for columns and values, in all that a person reads.
+    repeats: if there are several splits into folds, each one's own comparison. The estimates in
+        `rule_values` are then their mean, and all else is the first's.
     """
 
     X: Any
@@ -53,6 +57,15 @@ class RuleComparison:
     untailored: tuple[str, ...]
     curves: pd.DataFrame | None = None
     codebook: Codebook = attrs.Factory(Codebook)
+    repeats: tuple["RuleComparison", ...] = ()
+
+    @property
+    def splits(self) -> tuple["RuleComparison", ...]:
+        return self.repeats or (self,)
+
+    def value_of(self, rule: Matrix) -> RuleValue:
+        """Of a fixed rule, over all the splits."""
+        return average_value([each.value_estimator.of_rules(rule[None]) for each in self.splits])
 
     @cached_property
     def clusters(self) -> Clusters | None:
@@ -130,11 +143,26 @@ def possible_difference(
     return row | {k: float(np.clip(row[k], -most, most)) for k in ("estimate", "lower", "upper")}
 
 
+def outcome_range(values: Vector, outcome: Outcome) -> tuple[float, float]:
+    """Its limits if it has any, else the least and greatest of `values`, and on their scale."""
+    lowest, highest = np.nanmin(values), np.nanmax(values)
+    if outcome.limits is not None:
+        lowest, highest = np.add(outcome.limits, outcome.sign * outcome.offset)
+    return float(lowest), float(highest)
+
+
 def value_estimator_for(
-    study: Study, rows: HeldOut, estimator: NamedComponent, policy: Policy
+    study: Study, rows: HeldOut, estimator: NamedComponent, policy: Policy, positivity: Positivity
 ) -> ValueEstimator:
     rows = on_own_scale(rows, study.outcome)
-    return ValueEstimator(rows=rows, estimator=estimator, policy=policy)
+    unsupported = positivity.unsupported(rows.unbounded_propensity, study.X)
+    return ValueEstimator(
+        rows=rows,
+        estimator=estimator,
+        policy=policy,
+        limits=outcome_range(rows.outcome, study.outcome),
+        unsupported=unsupported if unsupported.any() else None,
+    )
 
 
 def usual_comparators(

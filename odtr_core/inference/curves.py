@@ -1,6 +1,6 @@
 """An outcome that unfolds over time, under the rule and under each arm: adjusted curves."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import attrs
 import numpy as np
@@ -9,42 +9,56 @@ from scipy.optimize import isotonic_regression
 
 from odtr_core.data.outcomes.interface import CurvePoint
 from odtr_core.inference.comparison import RuleComparison
-from odtr_core.inference.estimates import mean_of
+from odtr_core.inference.estimates import Estimate, average, mean_of
 from odtr_core.inference.request import Request
 from odtr_core.learning.nuisances.nuisances import Nuisances
 
 
 def with_curves(
-    comparison: RuleComparison, nuisances: Nuisances, request: Request
+    comparison: RuleComparison, by_split: Sequence[Nuisances], request: Request
 ) -> RuleComparison:
     """They are made now, so that a result need not keep the fits."""
     if not request.cross_validate:
         return comparison
-    return attrs.evolve(comparison, curves=adjusted_curves(comparison, nuisances.curve()))
+    points = zip(*(nuisances.curve() for nuisances in by_split), strict=True)
+    return attrs.evolve(comparison, curves=adjusted_curves(comparison, points))
 
 
 def adjusted_curves(
-    comparison: RuleComparison, points: Iterable[CurvePoint]
+    comparison: RuleComparison, points: Iterable[Sequence[CurvePoint]]
 ) -> pd.DataFrame | None:
     """By rule and time: the AIPW estimate with a pointwise interval, and the number at risk.
 
-    Those at risk under a rule are the people still followed who received its arm.
+    Each time has a point from each split. Those at risk under a rule are the people still followed
+    who received its arm.
     """
     rows, labels = comparison.value_estimator.rows, comparison.study.arms.labels
     names = [comparison.subject, *(f"all:{label}" for label in labels)]
     curves: dict[str, dict[float, dict[str, float]]] = {name: {} for name in names}
     rises = None
-    for time, q, outcome, at_risk, rises in points:  # noqa: B007  # It is the same at every time.
-        scores = attrs.evolve(rows, q=q, outcome=outcome).scores
+    for by_split in points:
+        time, _, _, at_risk, rises = by_split[0]
+        estimates = [_at(*each, names) for each in zip(comparison.splits, by_split, strict=True)]
         for name, curve in curves.items():
-            rule = comparison.rule_values[name].rule
-            estimate = mean_of((rule * scores).sum(axis=1), rows.weights)
-            followers = round(float(rows.received(rule) @ at_risk))
+            estimate = average([each[name] for each in estimates])
+            followers = round(float(rows.received(comparison.rule_values[name].rule) @ at_risk))
             curve[time] = estimate.interval(comparison.clusters) | {"at_risk": followers}
     if rises is None:
         return None
     tables = {name: _monotone(pd.DataFrame(curve).T, rises) for name, curve in curves.items()}
     return pd.concat(tables, names=["rule", "time"])
+
+
+def _at(split: RuleComparison, point: CurvePoint, names: list[str]) -> dict[str, Estimate]:
+    rows = attrs.evolve(split.value_estimator.rows, q=point.q, outcome=point.outcome)
+    estimator = attrs.evolve(split.value_estimator, rows=rows, limits=(0.0, 1.0))
+    estimates = {}
+    for name in names:
+        value = split.rule_values[name]
+        mean = mean_of((value.rule * rows.scores).sum(axis=1), rows.weights)
+        mean = estimator.with_extremes(mean, rows.shares[:, None] * value.rule)
+        estimates[name] = estimator.with_instability(mean, value.layers, value.gross.lead)
+    return estimates
 
 
 def _monotone(curve: pd.DataFrame, rises: bool) -> pd.DataFrame:

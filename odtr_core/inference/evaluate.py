@@ -30,7 +30,7 @@ from odtr_core.inference.stages.result import SequentialEvaluation
 from odtr_core.inference.valuation import value_given, value_procedure
 from odtr_core.inference.verdict import verdict_of
 from odtr_core.learning.advice.fitting import with_advice_models
-from odtr_core.learning.superlearner import learn_rule
+from odtr_core.learning.repeats import learn_with_repeats
 from odtr_core.workers.pool import Workers, one_thread
 from odtr_core.workers.store import FitCache
 
@@ -38,7 +38,7 @@ from odtr_core.workers.store import FitCache
 _FOR_A_GIVEN_RULE = (
     *("outcome_library", "propensity", "missingness_library", "maximize", "control", "event"),
     *("hazard_library", "censoring_library", "horizon", "target"),
-    *("budget", "cost", "folds", "random_state", "n_jobs", "progress"),
+    *("budget", "cost", "folds", "repeats", "random_state", "n_jobs", "progress"),
 )
 
 
@@ -92,7 +92,7 @@ def evaluate(
         **settings: arguments of `ODTRSuperLearner`. They override an estimator's own. A fixed rule
             takes outcome_library, propensity, missingness_library, hazard_library,
             censoring_library, horizon, target, maximize, control, event, budget,
-            cost, folds, random_state, n_jobs and progress.
+            cost, folds, repeats, random_state, n_jobs and progress.
     """
     codebook = read_codebook(labels, X, y, treatment)
     if stages is not None or rule is SequentialODTR or isinstance(rule, SequentialODTR):
@@ -149,9 +149,10 @@ def _evaluate_procedure(model: ODTRSuperLearner, request: Request, cache: FitCac
     analysis = plan_analysis(
         model.get_params(deep=False), study, notes, request.not_installed, evaluating=nested
     )
-    fit = learn_rule(study, analysis.plan, cache, nested)
+    fit = learn_with_repeats(study, analysis.plan, cache, nested)
     record = record_of(fit, analysis.settings, request.X)
-    comparison = with_curves(value_procedure(fit, request), fit.library.nuisances, request)
+    by_split = [split.library.nuisances for split in fit.splits]
+    comparison = with_curves(value_procedure(fit, request), by_split, request)
     found = record.versions | versions([], [request.estimator])
     record = attrs.evolve(record, verdict=verdict_of(comparison, optimistic=not nested))
     return Evaluation(
@@ -166,11 +167,11 @@ def _evaluate_given(
     policy = plan_policy(study, budget=settings["budget"], cost=settings["cost"])
     given = read_rule(rule, X, study) if policy.budget is None else read_blips(rule, X, study)
     known = None if predictions is None else _read_q(predictions, X, study)
-    nuisances = nuisances_for_fixed_rule(
+    by_split = nuisances_for_fixed_rule(
         study, settings, cache, request.not_installed, known_outcome=known
     )
-    comparison = with_curves(value_given(given, nuisances, policy, request), nuisances, request)
-    found = versions(nuisances.plan.learners, [request.estimator])
+    comparison = with_curves(value_given(given, by_split, policy, request), by_split, request)
+    found = versions(by_split[0].plan.learners, [request.estimator])
     return Evaluation(comparison, request, found, None)
 
 

@@ -1,6 +1,6 @@
 """The figures of a trial's paper: events over n, differences, ratios, numbers needed to treat."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import attrs
@@ -72,10 +72,19 @@ def from_means(
         return {"difference": difference}
     ratio = _UNKNOWN
     if ours.varies and theirs.varies and min(first.value, second.value) > 0:
-        relative = first * (1 / first.value) - second * (1 / second.value)
-        logarithm = attrs.evolve(relative, value=float(np.log(first.value / second.value)))
-        ratio = _limits(logarithm.interval(clusters), np.exp)
+        ratio = ratio_interval(first, second, clusters)
     return {"difference": difference, "ratio": ratio, "nnt": needed_to_treat(difference, outcome)}
+
+
+def ratio_interval(first: Estimate, second: Estimate, clusters: Clusters | None) -> Interval:
+    """Of two positive means. Under poor overlap, it starts from their bounds."""
+    relative = first * (1 / first.value) - second * (1 / second.value)
+    margin = attrs.evolve(relative, value=0.0, extremes=None).interval(clusters)["upper"]
+    ours, theirs = np.maximum(first.bounds, 0.0), np.maximum(second.bounds, 0.0)
+    # A mean of nearly 0 can put a limit past the largest float.
+    with np.errstate(over="ignore", divide="ignore"):
+        lower, upper = ours / theirs[::-1] * np.exp([-margin, margin])
+    return first.value / second.value, float(lower), float(upper)
 
 
 def from_counts(ours: Count, theirs: Count, outcome: Outcome) -> dict[str, Interval]:
@@ -104,8 +113,8 @@ def measure_table(found: Mapping[tuple[str, str, str], Mapping[str, Interval]]) 
     return pd.DataFrame(list(rows.values()), index, ["estimate", "lower", "upper"])
 
 
-def _limits(row: Mapping[str, float], scale: Callable[[float], float] = float) -> Interval:
-    return float(scale(row["estimate"])), float(scale(row["lower"])), float(scale(row["upper"]))
+def _limits(row: Mapping[str, float]) -> Interval:
+    return float(row["estimate"]), float(row["lower"]), float(row["upper"])
 
 
 def _wilson(count: Count) -> tuple[float, float]:

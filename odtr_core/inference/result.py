@@ -22,6 +22,7 @@ from odtr_core.estimators.profile import profile
 from odtr_core.inference import tables, wording
 from odtr_core.inference.comparison import RuleComparison
 from odtr_core.inference.decision import Decision, Evidence, opening_sections, rule_heading
+from odtr_core.inference.estimates import Estimate, average
 from odtr_core.inference.given import read_rule
 from odtr_core.inference.request import Request
 from odtr_core.inference.tables import contrasts, effects, estimates, events, held_out, row_counts
@@ -47,7 +48,10 @@ class Evaluation:
         curves: for a censored time, by rule and time: the adjusted chance of being event-free,
             or the cumulative incidence, with the number at risk. Otherwise None.
         held_out: for each input row, its fold, the arm recommended by the rule learned without
-            that fold, and that rule's blips. Rows that were dropped hold missing values.
+            that fold, and that rule's blips, in the first split. Rows that were dropped hold
+            missing values.
+        splits: for each split into folds, the rule's estimate, and its difference after cost from
+            the best untailored choice. All other figures are their mean.
         tailoring_helps: whether the interval of every contrast with an untailored rule, after
             cost, lies wholly on the better side of zero.
         model: the rule fitted on all rows, or None if the rule was given.
@@ -77,7 +81,7 @@ class Evaluation:
         self.effects = effects(comparison)
         self.events, self.curves = events(comparison.study), comparison.curves
         self.by_arm, self.held_out = tables.by_arm(comparison.study), held_out(comparison)
-        self.model = model
+        self.splits, self.model = tables.splits(comparison), model
         self.share = self._share() if model is None else model.share_
         self.rows = row_counts(comparison.study)
         self.estimator, self.interval = request.estimator.name, request.interval
@@ -120,19 +124,16 @@ class Evaluation:
         """This rule minus another, before cost, with a paired interval.
 
         `other` is a fixed rule, as for `evaluate`, or an evaluation on the same rows and folds.
+        Two learned rules are compared on the splits that both have.
         """
         comparison = self.comparison
         if isinstance(other, Evaluation):
             _check_paired(comparison, other.comparison)
-            # Valued again with our nuisances, so that only the rules differ.
-            theirs = other.comparison.rule_value
-            rival = comparison.value_estimator.of_rules(theirs.layers).gross
-            rival = rival if theirs.budget_term is None else rival - theirs.budget_term
+            difference = _paired_difference(comparison, other.comparison)
         else:
-            rival = comparison.value_estimator.of_rules(
-                read_rule(other, comparison.X, comparison.study)[None]
-            ).gross
-        return pd.Series(comparison.difference(comparison.rule_value.gross - rival, tested=True))
+            rival = comparison.value_of(read_rule(other, comparison.X, comparison.study))
+            difference = comparison.rule_value.gross - rival.gross
+        return pd.Series(comparison.difference(difference, tested=True))
 
     def answer(self) -> list[str]:
         """Three short paragraphs: whom the rule treats, its value, and whether tailoring helps."""
@@ -141,7 +142,8 @@ class Evaluation:
     def setting(self) -> list[str]:
         """Sentences on what was asked, of which rows, and how it was estimated."""
         question, *others = wording.setting(self.comparison, self.rows, self.estimator)
-        return [question, *[DIRECTION_ASSUMED] * self.direction_assumed, *others]
+        varied = wording.between_splits(self.splits, wording.numbers_for(self.comparison))
+        return [question, *[DIRECTION_ASSUMED] * self.direction_assumed, *others, *varied]
 
     def summary(self) -> str:
         """The decision in plain words, then the rule and the figures behind it."""
@@ -190,6 +192,7 @@ class Evaluation:
             "net_estimates": table_as_data(self.net_estimates),
             "net_contrasts": table_as_data(self.net_contrasts),
             "effects": table_as_data(self.effects),
+            "splits": table_as_records(self.splits),
             "by_arm": table_as_records(self.by_arm),
             "measures": table_as_records(self.measures),
             "events": table_as_records(self.events),
@@ -263,6 +266,20 @@ class Evaluation:
         return pd.Series(
             shares, pd.Index(comparison.study.arms.as_array(), name="arm"), name="share"
         )
+
+
+def _paired_difference(ours: RuleComparison, theirs: RuleComparison) -> Estimate:
+    """Their rule is valued again with our nuisances, so that only the rules differ."""
+    by_split = (
+        theirs.splits if theirs.subject == "learned" else theirs.splits[:1] * len(ours.splits)
+    )
+    values, rivals = [], []
+    for split, other in zip(ours.splits, by_split, strict=False):
+        rule = other.rule_value
+        rival = split.value_estimator.of_rules(rule.layers).gross
+        rivals.append(rival if rule.budget_term is None else rival - rule.budget_term)
+        values.append(split.rule_value.gross)
+    return average(values) - average(rivals)
 
 
 def _check_paired(ours: RuleComparison, theirs: RuleComparison) -> None:

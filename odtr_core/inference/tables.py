@@ -15,6 +15,7 @@ from odtr_core.inference.measures import (
     measure_table,
     outcomes_of,
 )
+from odtr_core.inference.splits import split_table
 from odtr_core.learning.rule.fitted import draw_arms
 
 
@@ -50,6 +51,11 @@ def effects(comparison: RuleComparison) -> pd.DataFrame:
         unadjusted_lower=unadjusted["lower"],
         unadjusted_upper=unadjusted["upper"],
     )
+
+
+def splits(comparison: RuleComparison) -> pd.DataFrame:
+    best = max(comparison.untailored, key=lambda name: comparison.rule_values[name].net.value)
+    return split_table(comparison.splits, best, comparison.study.outcome.sign)
 
 
 def events(study: Study) -> pd.DataFrame | None:

@@ -1,15 +1,15 @@
 """Value any rule on one set of held-out rows."""
 
-from functools import cached_property, partial
+from functools import cached_property
 
 import attrs
 import numpy as np
 
-from odtr_core.arrays import Matrix, Stack, Vector
+from odtr_core.arrays import Mask, Matrix, Stack, Vector
 from odtr_core.components.protocols import NamedComponent
 from odtr_core.components.weighing import HeldOut, Value
 from odtr_core.inference.estimates import Estimate, mean_of
-from odtr_core.inference.instability import CLEAR_GAIN, fold_shifts, unseen_variance
+from odtr_core.inference.instability import fold_shifts, lead_over, unseen_variance
 from odtr_core.learning.risk import blamed_on
 from odtr_core.learning.rule.budget import gains_at_margin
 from odtr_core.learning.rule.policy import Policy, gains_over_control
@@ -38,12 +38,15 @@ class RuleValue:
 class ValueEstimator:
     """Estimates rules' values and influence curves on one set of held-out `rows`.
 
-    Their outcome is the user's own, negated if it is minimised.
+    Their outcome is the user's own, negated if it is minimised, and `limits` is its range.
+    `unsupported` marks the arms that were all but never given to people like each row.
     """
 
     rows: HeldOut
     estimator: NamedComponent
     policy: Policy
+    limits: tuple[float, float]
+    unsupported: Mask | None = None
 
     @cached_property
     def pools_folds(self) -> bool:
@@ -71,15 +74,23 @@ class ValueEstimator:
         rows, rule = self.rows, layers[0]
         with blamed_on(self.estimator):
             gross = self._as_estimate(self.estimator.component.estimate(rule, self._to_target))
+        gross = self.with_extremes(gross, rows.shares[:, None] * rule)
         spent = mean_of(rule @ self.policy.cost, rows.weights)
         if len(layers) > 1:
-            outcomes = np.einsum("lnk,nk,n->ln", layers, rows.scores, rows.shares)
-            costs = layers @ self.policy.cost * rows.shares
-            learned = partial(attrs.evolve, clearly_tailors=self._clearly_tailors(rule, budget))
-            unseen = unseen_variance(rows.scores, rows.shares)
-            gross = learned(gross, shifts=fold_shifts(outcomes, rows.folds), unseen=unseen)
-            spent = learned(spent, shifts=fold_shifts(costs, rows.folds))
+            lead, costs = self._lead(rule, budget), layers @ self.policy.cost * rows.shares
+            gross = self.with_instability(gross, layers, lead)
+            spent = attrs.evolve(spent, shifts=fold_shifts(costs, rows.folds), lead=lead)
         return RuleValue(layers, gross, gross - spent)
+
+    def with_instability(self, estimate: Estimate, layers: Stack, lead: float) -> Estimate:
+        """A rule's mean outcome, with what `instability.py` needs if the rule was learned."""
+        if len(layers) == 1:
+            return estimate
+        rows = self.rows
+        outcomes = np.einsum("lnk,nk,n->ln", layers, rows.scores, rows.shares)
+        shifts = fold_shifts(outcomes, rows.folds)
+        unseen = unseen_variance(rows.scores, rows.shares)
+        return attrs.evolve(estimate, shifts=shifts, unseen=unseen, lead=lead)
 
     def of_utility(
         self, utility: Stack, budget: float | None, one_ranking: bool = False
@@ -99,8 +110,29 @@ class ValueEstimator:
         gross, net = (Estimate(0.0, self.rows.shares * excess * p) for p in (prices, threshold))
         return RuleValue(rule_value.layers, rule_value.gross - gross, rule_value.net - net, gross)
 
+    def with_extremes(self, estimate: Estimate, parts: Matrix) -> Estimate:
+        """`parts` is each row's and arm's part in the estimate. Unsupported ones could be anything.
+
+        The bounds start from AIPW, since targeting moves those rows too, on the word of others.
+        """
+        if self.unsupported is None:
+            return estimate
+        guessed, scores = parts * self.unsupported, self.rows.scores
+        to_aipw = float((parts * scores).sum()) - estimate.value if guessed.any() else 0.0
+        ends = [np.append(guessed * (limit - scores), to_aipw) for limit in self.limits]
+        return attrs.evolve(estimate, extremes=np.array(ends))
+
     def of_everyone(self, probabilities: Vector) -> RuleValue:
         return self.of_rules(np.tile(probabilities, (1, len(self.rows.q), 1)))
+
+    def mean_score(self, arm: int, at: Mask) -> Estimate:
+        """The mean outcome under one arm in a group, by AIPW. Its errors are for those rows."""
+        weights, parts = self.rows.weights[at], np.zeros(self.rows.q.shape)
+        mean = mean_of(self.rows.scores[at, arm], weights)
+        if self.unsupported is None:
+            return mean
+        parts[at, arm] = weights / weights.sum()
+        return self.with_extremes(mean, parts)
 
     def observed(self) -> RuleValue:
         """What happened: each row's own arm, and its own outcome."""
@@ -115,17 +147,14 @@ class ValueEstimator:
         counted = (rows.treatment == arm) & (rows.outcome_weights > 0)
         return mean_of(rows.outcome, rows.weights * counted)
 
-    def _clearly_tailors(self, rule: Matrix, budget: float | None) -> bool:
-        """Whether it beats control, and each arm given at random within the budget, by far."""
+    def _lead(self, rule: Matrix, budget: float | None) -> float:
+        """Over control, and over each arm given at random within the budget."""
         rows, budget = self.rows, 1.0 if budget is None else budget
         scores = rows.scores - self.policy.cost
         untailored = (1 - budget) * scores[:, :1] + budget * scores
         gains = [mean_of((rule * scores).sum(axis=1) - each, rows.weights) for each in untailored.T]
         units = np.arange(len(rule)) if rows.clusters is None else rows.clusters
-        return all(
-            gain.value > CLEAR_GAIN * np.linalg.norm(np.bincount(units, gain.errors))
-            for gain in gains
-        )
+        return lead_over(((gain.value, gain.errors) for gain in gains), units)
 
     def _cost_at_margin(self, utility: Matrix, threshold: Vector) -> Vector:
         extra = (self.policy.cost[1:] - self.policy.cost[0])[utility[:, 1:].argmax(axis=1)]

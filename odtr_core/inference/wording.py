@@ -202,8 +202,15 @@ def order_words(comparison: RuleComparison, name: str) -> str:
 
 
 def doubts(comparison: RuleComparison) -> list[str]:
-    study = comparison.study
-    return [
+    study, unsupported = comparison.study, comparison.value_estimator.unsupported
+    counts = np.zeros(study.n_arms, dtype=int) if unsupported is None else unsupported.sum(axis=0)
+    never_given = [
+        f"{comparison.arm_words(label)} was all but never given to people like {count:,} of these "
+        f"{len(study.y):,}, so the intervals allow it any outcome for them."
+        for label, count in zip(study.arms.labels, counts, strict=True)
+        if count
+    ]
+    return never_given + [
         f"{comparison.arm_words(label)} has {scarce}, so the intervals are unreliable."
         for arm, label in enumerate(study.arms.labels)
         if (scarce := study.outcome.scarcity(study.y[study.recorded & (study.treatment == arm)]))
@@ -224,3 +231,20 @@ def setting(comparison: RuleComparison, rows: Mapping[str, int], estimator: str)
         f"{used}.",
         f'Values are estimated by "{estimator}" over {comparison.folds.count} folds.',
     ]
+
+
+def between_splits(splits: pd.DataFrame, numbers: Numbers) -> list[str]:
+    """A sentence on how much the answer varied, if there were several splits."""
+    if len(splits) == 1:
+        return []
+    values, differences = (splits[name].agg(["min", "max"]) for name in ("estimate", "difference"))
+    unit = f" {numbers.unit}" if numbers.unit else ""
+    return [
+        f"They are the mean of {len(splits)} splits into folds. Between those, the rule's value "
+        f"{_ran(*map(numbers.value, values))}, and its difference from the best untailored "
+        f"choice {_ran(*map(numbers.number, differences))}{unit}."
+    ]
+
+
+def _ran(least: str, most: str) -> str:
+    return f"stayed at {least}" if least == most else f"ran from {least} to {most}"

@@ -11,7 +11,12 @@ from odtr_core.learning.rule.policy import Policy
 
 @attrs.frozen(kw_only=True, eq=False)
 class Plan:
-    """The choices of steps 1 and 5 (`candidates`, `metalearner`, `risk`), and all the others."""
+    """The choices of steps 1 and 5 (`candidates`, `metalearner`, `risk`), and all the others.
+
+    Attributes:
+        further_folds: the other splits, if the analysis is repeated.
+        adapts_to_overlap: whether `policy` is to get a `min_propensity` if overlap proves poor.
+    """
 
     nuisances: NuisancePlan
     candidates: tuple[Learner, ...]
@@ -21,6 +26,8 @@ class Plan:
     policy: Policy
     folds: FoldPlan
     seed: int
+    further_folds: tuple[FoldPlan, ...] = ()
+    adapts_to_overlap: bool = False
 
     @property
     def outcome_learners(self) -> list[Regression]:

@@ -8,6 +8,7 @@ from odtr_core.learning.ensemble import combine_full_fits
 from odtr_core.learning.library import Library, fit_candidates, predict_held_out
 from odtr_core.learning.nuisances.nuisances import fit_nuisances
 from odtr_core.learning.plan import Plan
+from odtr_core.learning.realistic import with_realistic_arms
 from odtr_core.learning.risk import CrossValidatedRisk
 from odtr_core.learning.rule.fitted import FittedRule
 from odtr_core.learning.weights import Weights, minimise_risk
@@ -16,12 +17,21 @@ from odtr_core.workers.store import FitCache
 
 @attrs.frozen(eq=False)
 class SuperLearnerFit:
-    """The rule, with the fits and the weights that it was made from."""
+    """The rule, with the fits and the weights that it was made from.
+
+    If it was learned on several splits, `repeats` holds each split's own. `library` and `risk` are
+    then the first split's.
+    """
 
     library: Library
     risk: CrossValidatedRisk
     weights: Weights
     rule: FittedRule
+    repeats: tuple["SuperLearnerFit", ...] = ()
+
+    @property
+    def splits(self) -> tuple["SuperLearnerFit", ...]:
+        return self.repeats or (self,)
 
 
 def learn_rule(study: Study, plan: Plan, cache: FitCache, nested: bool = False) -> SuperLearnerFit:
@@ -38,6 +48,7 @@ def learn_rule(study: Study, plan: Plan, cache: FitCache, nested: bool = False) 
     folds = split_into_folds(study, plan.folds, plan.seed)  # 2
     store, depth = cache.store(study, folds, plan.seed), 2 if nested else 1
     nuisances = fit_nuisances(store, plan.nuisances, depth, plan.outcome_learners)  # 3: Q and g
+    plan, nuisances = with_realistic_arms(plan, nuisances)
     library = fit_candidates(plan, nuisances)  # 3: on each training set, and on all rows
     predictions = predict_held_out(library)  # 4
     risk = CrossValidatedRisk(plan, predictions)  # 5, 6 and 7: as a function of the weights

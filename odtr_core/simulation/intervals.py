@@ -1,5 +1,6 @@
 """One repetition's intervals, beside the true values that they are for."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import attrs
@@ -26,7 +27,7 @@ def intervals_with_truth(
     """Cross-validated intervals are for the fold rules; in-sample ones are for the final rule."""
     study = fit.library.nuisances.study
     X = study.encoding.encode(population.X, Notes(), study.encoding.names)
-    fold_rules, final_rule = _fold_rules(fit.library, X), _applied(fit.rule, X)
+    fold_rules, final_rule = mean_fold_rule(fit.splits, X), _applied(fit.rule, X)
     request = make_request(sample.X, study, Notes(), "auto", None, "corrected", True)
     kinds = {
         "corrected": (request, fold_rules),
@@ -42,6 +43,11 @@ def intervals_with_truth(
         claim = {"interval": kind, "tailoring_helps": not unbeaten(comparison)}
         rows += [claim | row for row in _quantities(comparison, learned, population)]
     return rows
+
+
+def mean_fold_rule(splits: Sequence[SuperLearnerFit], X: Matrix) -> Matrix:
+    """The rule that a cross-validated estimate is for, applied to fresh rows."""
+    return np.mean([_fold_rules(split.library, X) for split in splits], axis=0)
 
 
 def _fold_rules(library: Library, X: Matrix) -> Matrix:

@@ -14,7 +14,7 @@ from odtr_core.components.registry import adopt
 from odtr_core.data.study import Study, build_study
 from odtr_core.errors import Notes, ODTRError, ODTRWarning
 from odtr_core.estimators.planning import Analysis, plan_analysis
-from odtr_core.learning.superlearner import learn_rule
+from odtr_core.learning.repeats import learn_with_repeats
 from odtr_core.simulation.configurations import Arguments
 from odtr_core.simulation.intervals import intervals_with_truth
 from odtr_core.simulation.scenario import Draw, Scenario
@@ -128,7 +128,7 @@ class Trial:
 
     def _analysed(self, analysis: Analysis, notes: Notes) -> Outcome:
         self.cache.notes = notes
-        fit = learn_rule(self.study, analysis.plan, self.cache, nested=self.design.evaluate)
+        fit = learn_with_repeats(self.study, analysis.plan, self.cache, nested=self.design.evaluate)
         rule = fit.rule
         found: Outcome = {
             "measures": {

@@ -1,4 +1,4 @@
-"""Saved rules: a zip of JSON and arrays with no pickle, laid out in docs/file-formats.md.
+"""Saved rules: a zip of JSON and arrays with no pickle, whose parts docs/file-formats.md lists.
 
 Start at `rule_file.py`, which saves and opens a file. `schema.py` lists the keys, which
 `rule_writer.py` fills and `rule_reader.py` turns back into a rule. `encoder.py` and `decoder.py`

@@ -39,6 +39,8 @@ def rule_from(table: schema.RuleTable, decoder: Decoder) -> FittedRule:
         require(len(readable) and readable.all(), f"rule.members[{at}].columns")
     shares = policy.budget, policy.min_propensity, policy.chance_at_threshold, policy.exploration
     require(policy.softness >= 0, "rule.policy.softness")
+    by_arm = policy.min_propensity_by_arm
+    require(len(by_arm) in (0, len(labels)) and all(map(_is_share, by_arm)), "rule.policy")
     require(len(policy.cost) == len(labels) and all(map(_is_share, shares)), "rule.policy")
     models = _ModelReader(decoder, len(labels), len(encoding.feature_names))
     metalearner = decoder.component(pooling, "metalearner")

@@ -41,6 +41,7 @@ def rule_table(rule: FittedRule, encoder: Encoder) -> schema.RuleTable:
             chance_at_threshold=rule.chance_at_threshold,
             propensity=_propensity(rule.propensity, encoder),
             seed=rule.seed,
+            min_propensity_by_arm=list(rule.policy.min_propensity_by_arm),
             never_given=[_group(group) for group in rule.never_given],
         ),
         rehearsal=self_check_table(rule, encoder),

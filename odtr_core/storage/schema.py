@@ -1,7 +1,15 @@
-"""Every key of rule.json and record.json, with its type. docs/file-formats.md gives the meanings.
+"""Every key of rule.json and record.json, with its type and its meaning.
 
 The names are part of the format. To add a key, add a line with a default: a file without the key
 reads as that default, and the default is not written.
+
+Arms are in the order of `treatment.arms`, control first. `columns` are positions, from 0, among the
+encoded columns that `CovariateTable` describes. `advice_schema.py` has the keys of `advice`,
+`regression_inputs.py` those of `inputs`, and `stages.py` those of stages.json.
+
+In a `Value`, null, booleans, integers, finite floats, text and lists stand for themselves. Anything
+else is an object whose one key names its type, as in {"tuple": [...]} or {"array": "arrays/0.npy"}.
+`Encoder.value` and `scalars.py` list them.
 """
 
 from typing import Any, Literal, TypeAlias
@@ -20,7 +28,12 @@ UNFITTED: Value = ...  # Stands for an absent state, since null is a state too.
 
 @frozen(kw_only=True)
 class ComponentTable(Table):
-    """A registered `component` with its parameters and state, a skops `object`, or a `tree`."""
+    """A registered `component` with its parameters and state, a skops `object`, or a `tree`.
+
+    `object` names the part that holds an estimator with no registered name, one of scikit-learn's,
+    or one whose fit only its own `__getstate__` can reach. An unfitted learner within a wrapper may
+    have no `state`. `supplier` is the plugin or distribution that it came from.
+    """
 
     component: str | None = None
     parameters: dict[str, Value] | None = None
@@ -33,6 +46,13 @@ class ComponentTable(Table):
 
 @frozen(kw_only=True)
 class LearnerTable(ComponentTable):
+    """`kind` is "regression", "blip_learner" or "rule_learner"; the next four are its entry's.
+
+    `inputs` is there if a regression takes other than its model's columns. `predicts_labels` marks
+    a classifier without tags, whose `predict_proba` is used. Either makes the file format 2, as
+    does an `object` that refers back to itself or needs arguments to be built.
+    """
+
     kind: str
     name: str
     label: str
@@ -55,6 +75,13 @@ class ModelTable(Table):
 
 @frozen(kw_only=True)
 class OutcomeModelTable(ModelTable):
+    """One model of Q, whose predictions `bounds` clip.
+
+    The "separate" design has a fit for each arm. "indicator" has one, on the columns and then an
+    indicator of each arm but control. "interact" adds, for each of those arms, (indicator - arm
+    share) x (columns - centre).
+    """
+
     design: Design
     arm_shares: Vector
     centre: Vector
@@ -63,6 +90,12 @@ class OutcomeModelTable(ModelTable):
 
 @frozen(kw_only=True)
 class HazardTable(Table):
+    """The hazard is `baseline`, by arm and period, but in the `periods` that `regression` covers.
+
+    That reads `columns`, which are positions among those of `HazardsTable`, and then the period's
+    `period_columns`.
+    """
+
     weight: float
     columns: Indices
     baseline: list[Vector]
@@ -73,12 +106,16 @@ class HazardTable(Table):
 
 @frozen(kw_only=True)
 class CauseTable(Table):
+    """`means` of Y by arm and period, and the `models` whose weighted sum is the hazard."""
+
     means: list[Vector]
     models: list[HazardTable]
 
 
 @frozen(kw_only=True)
 class HazardsTable(Table):
+    """What stands for Q with a censored time. `without_event` is the Y of someone who had none."""
+
     columns: Indices
     causes: list[CauseTable]
     without_event: float
@@ -86,12 +123,19 @@ class HazardsTable(Table):
 
 @frozen(kw_only=True)
 class MemberTable(ModelTable):
+    """A candidate with weight. A regression has a fit for each arm but control; others have one.
+
+    If it needs Q, it is given the weighted sum of `q`, or what `hazards` imply.
+    """
+
     q: list[OutcomeModelTable] | None
     hazards: HazardsTable | None = None
 
 
 @frozen(kw_only=True)
 class SurvivalTable(Table):
+    """`censored` and `competing` are statuses; `counts` are of censorings, events and competing."""
+
     target: Literal["rmst", "event_free", "incidence", "time_lost"]
     horizon: float
     good: bool
@@ -105,6 +149,8 @@ class SurvivalTable(Table):
 
 @frozen(kw_only=True)
 class TreatmentTable(Table):
+    """`control_is_certain` is false if control is only the first label."""
+
     name: str | None
     arms: list[Value]
     control_is_certain: bool
@@ -112,6 +158,11 @@ class TreatmentTable(Table):
 
 @frozen(kw_only=True)
 class OutcomeTable(Table):
+    """Learners predict with larger as better. `others` are the values that are not the event.
+
+    The user's outcome is `offset + value` if `maximize`, else `offset - value`.
+    """
+
     name: str | None
     maximize: bool
     binary: bool
@@ -123,6 +174,13 @@ class OutcomeTable(Table):
 
 @frozen(kw_only=True)
 class CovariateTable(Table):
+    """`levels` is null for a number, which gets a warning outside the `plausible` limits.
+
+    Encoded columns follow the order of the covariates. A number takes one. Two levels take one, for
+    the second; otherwise each level takes one. If `flags_missing`, one more marks a missing value.
+    `fill` is what stands in for a missing value in each.
+    """
+
     name: str
     levels: list[Value] | None
     flags_missing: bool
@@ -132,13 +190,15 @@ class CovariateTable(Table):
 
 @frozen(kw_only=True)
 class PropensityTable(Table):
+    """One or the other. A model has one fit for two arms, else one for each arm."""
+
     constant: list[float] | None = None
     models: list[ModelTable] | None = None
 
 
 @frozen(kw_only=True)
 class RangeTable(Table):
-    """A bound that is absent is infinite."""
+    """A recorded value strictly between the bounds. A bound that is absent is infinite."""
 
     column: int
     above: float | None = None
@@ -147,12 +207,23 @@ class RangeTable(Table):
 
 @frozen(kw_only=True)
 class GroupTable(Table):
+    """For someone in all the `ranges`, this arm's propensity is 0, unless that leaves no arm."""
+
     arm: int
     ranges: list[RangeTable]
 
 
 @frozen(kw_only=True)
 class PolicyTable(Table):
+    """From blips to arms. `propensity` is null without `min_propensity`.
+
+    `min_propensity_by_arm`, if there is one, applies in its place.
+
+    Under a budget, someone whose best gain over control, after cost, exceeds `threshold` leaves
+    control. At the threshold they do so with probability `chance_at_threshold`, drawn by a hash of
+    `seed` and their id.
+    """
+
     cost: Vector
     budget: float | None
     threshold: float
@@ -160,6 +231,7 @@ class PolicyTable(Table):
     min_propensity: float | None
     propensity: PropensityTable | None
     seed: int
+    min_propensity_by_arm: list[float] = Factory(list)
     never_given: list[GroupTable] = Factory(list)
     softness: float = 0.0
     exploration: float = 0.0
@@ -167,13 +239,22 @@ class PolicyTable(Table):
 
 @frozen(kw_only=True)
 class SelfCheckTable(Table):
+    """The names of arrays: made-up encoded rows, and what the rule said of them.
+
+    There is an answer for each member, for the propensity models if any, and for the pooled blips
+    or else probabilities.
+    """
+
     X: str
     answers: list[str]
 
 
 @frozen(kw_only=True)
 class RuleTable(Table):
-    """rule.json: all that advice needs."""
+    """rule.json: all that advice needs.
+
+    `rehearsal` is null if a learner refuses made-up rows. No decision depends on `advice`.
+    """
 
     treatment: TreatmentTable
     outcome: OutcomeTable
@@ -190,7 +271,8 @@ class RuleTable(Table):
         """The lowest format whose readers all give this rule's advice."""
         if self.policy.softness or self.policy.exploration or self.members[0].fits[0].tree:
             return 2
-        return 2 if self.policy.never_given or self.outcome.survival else 1
+        bars_arms = self.policy.never_given or self.policy.min_propensity_by_arm
+        return 2 if bars_arms or self.outcome.survival else 1
 
 
 @frozen(kw_only=True)
@@ -202,6 +284,8 @@ class CandidateTable(Table):
 
 @frozen(kw_only=True)
 class VerdictTable(Table):
+    """From an evaluation. `supported` is the untailored choice that beat the others, or null."""
+
     tailoring_helps: bool
     value: dict[str, float]
     supported: str | None
@@ -210,7 +294,13 @@ class VerdictTable(Table):
 
 @frozen(kw_only=True)
 class RecordTable(Table):
-    """record.json: how the rule was learned. `reading` is open to any plain JSON."""
+    """record.json: how the rule was learned. `reading` is open to any plain JSON.
+
+    `patient_rows` lists learners' labels under "held_by" and "perhaps_held_by". `settings` are the
+    estimator's arguments but `n_jobs` and `progress`, with fold labels as their count. `shares` are
+    those given each arm, and `profile` says how those groups differ. `screened` has, by candidate,
+    the covariates that its screener kept on all rows.
+    """
 
     patient_rows: dict[str, list[str]]
     settings: dict[str, Value]
@@ -231,7 +321,13 @@ class RecordTable(Table):
 
 @frozen(kw_only=True)
 class ReadingTable(Table):
-    """The keys of `reading` whose types are checked."""
+    """The keys of `reading` whose types are checked. With it, new data are read as the study was.
+
+    It also has the other columns' `roles`, and the variable `labels` and `codings` of the
+    treatment, the outcome and the covariates that the rule reads. A coding has `value_labels`,
+    `missing_values`, `missing_ranges` and `blank_means`; a covariate with the last makes the file
+    format 2.
+    """
 
     id: str | None = None
     note: str | None = None

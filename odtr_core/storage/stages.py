@@ -48,7 +48,10 @@ class ConstantTable(Table):
 
 @frozen(kw_only=True)
 class StratumTable(Table):
-    """Its rule is `constant`, or else in the stratum's folder."""
+    """Its rule is `constant`, or else in the stratum's folder.
+
+    It holds whoever meets all the conditions of any one of its `cells`. Control is its first arm.
+    """
 
     cells: list[list[str]]
     arms: list[schema.Value]
@@ -62,6 +65,8 @@ class StratumTable(Table):
 
 @frozen(kw_only=True)
 class StageTable(Table):
+    """With `blank_means_unseen`, there is no advice if all the new `covariates` are blank."""
+
     treatment: str
     covariates: list[str]
     only_if: list[str]
@@ -72,7 +77,7 @@ class StageTable(Table):
 
 @frozen(kw_only=True)
 class StagesTable(Table):
-    """stages.json."""
+    """stages.json. Keys are as in record.json, but a propensity given as values is left out."""
 
     stages: list[StageTable]
     outcome: schema.OutcomeTable

@@ -3,8 +3,9 @@
 import warnings
 import zlib
 from abc import ABC, abstractmethod
+from collections import ChainMap
 from collections.abc import Hashable, Iterable
-from typing import Any
+from typing import Any, TypeAlias
 
 import attrs
 import numpy as np
@@ -55,6 +56,11 @@ class Job(ABC):
     def key(self) -> Hashable:
         return self.target, self.learner.identity, self.left_out
 
+    @property
+    def ignores_folds(self) -> bool:
+        """Whether the fit is the same for every split into folds."""
+        return False
+
     @abstractmethod
     def fit_and_predict(self, split: Split, training: Mask, seed: int) -> tuple[Any, Any]:
         """The fitted model, and its predictions."""
@@ -83,30 +89,36 @@ class Job(ABC):
         return attrs.evolve(self, learner=learner)
 
 
+# Each learner is kept, so that no other object can take over its identity.
+_Fits: TypeAlias = dict[Hashable, tuple[Learner, Fit]]
+
+
 @attrs.define(eq=False)
 class FitStore:
-    """The fits on one split into folds."""
+    """The fits on one split into folds. `shared` are those that serve other splits as well."""
 
     split: Split
     workers: Workers
     notes: Notes
+    shared: _Fits = attrs.Factory(dict)
     # By library, so that analyses which share fits also share the stacks made of them.
     stack_weights: dict[Hashable, Vector] = attrs.field(factory=dict, init=False)
-    # Each learner is kept, so that no other object can take over its identity.
-    _fits: dict[Hashable, tuple[Learner, Fit]] = attrs.field(factory=dict, init=False)
+    _own: _Fits = attrs.field(factory=dict, init=False)
 
     def run(self, jobs: Iterable[Job], description: str) -> None:
-        pending = {job.key: job for job in jobs if job.key not in self._fits}
+        done = ChainMap(self._own, self.shared)
+        pending = {job.key: job for job in jobs if job.key not in done}
         learners = {job.learner for job in pending.values()}
         plugins = {each.supplier[0] for learner in learners for each in learner.with_nested()}
         fits = self.workers.map(
             list(pending.values()), self.split, description, plugins, self.notes
         )
         for fit, (key, job) in zip(fits, pending.items(), strict=True):
-            self._fits[key] = job.learner, fit
+            (self.shared if job.ignores_folds else self._own)[key] = job.learner, fit
 
     def fit(self, target: Hashable, learner: Learner, left_out: LeftOut) -> Fit:
-        return self._fits[target, learner.identity, left_out][1]
+        key = target, learner.identity, left_out
+        return (self._own.get(key) or self.shared[key])[1]
 
     def report(self, role: str, learner: Learner, fits: Iterable[Fit]) -> None:
         """Tell the user, once for each learner, of its failures and its warnings."""
@@ -129,10 +141,16 @@ class FitCache:
     workers: Workers
     notes: Notes
     kept_depth: int = 0
-    _stores: dict[Hashable, FitStore] = attrs.field(factory=dict, init=False)
+    _stores: dict[Hashable, FitStore] = attrs.Factory(dict)
+    _shared_by_seed: dict[int, _Fits] = attrs.Factory(dict)
+
+    def with_notes(self, notes: Notes) -> "FitCache":
+        """The same fits, reported elsewhere."""
+        return attrs.evolve(self, notes=notes)
 
     def store(self, study: Study, folds: Folds, seed: int) -> FitStore:
-        new = FitStore(Split(study, folds, seed, self.kept_depth), self.workers, self.notes)
+        shared = self._shared_by_seed.setdefault(seed, {})
+        new = FitStore(Split(study, folds, seed, self.kept_depth), self.workers, self.notes, shared)
         store = self._stores.setdefault((folds.of.tobytes(), seed), new)
         store.notes = self.notes
         return store

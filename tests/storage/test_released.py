@@ -1,6 +1,7 @@
-"""What odtr 0.1.0 wrote: rules that name its modules, a resolved config and a checkpoint."""
+"""What releases wrote: rules that name odtr 0.1.0's modules, resolved configs, a checkpoint."""
 
 import json
+import re
 import shutil
 import sqlite3
 import sys
@@ -19,6 +20,11 @@ from odtr_core.simulation.repetition import Repetition
 FOLDER = Path(__file__).parent / "released"
 RULES = json.loads((FOLDER / "rules.json").read_text())
 OWN = {"outcome_library": ["ridge"], "propensity": "randomized", "folds": 4}
+# Stored numbers that were wrong, by folder. `tests/inference/` holds the right ones.
+CORRECTED = {
+    "censored": r"(/se|lower|upper|p_value)$",  # The variance's floor over two splits.
+    "poor-overlap": r"(/se|lower|upper|p_value)$|/budget_curve/",  # And the bounds, and budgets.
+}
 
 
 @pytest.mark.parametrize("name", RULES)
@@ -42,14 +48,19 @@ def numbers(node, place=""):
         yield place, node
 
 
-def test_a_resolved_config_gives_the_same_numbers(tmp_path):
+@pytest.mark.parametrize(
+    "config", sorted(FOLDER.parent.glob("**/config.toml")), ids=lambda path: path.parent.name
+)
+def test_a_resolved_config_gives_the_same_numbers(config, tmp_path):
     with pytest.raises(SystemExit, match="0"):
-        main(["fit", "--config", str(FOLDER / "config.toml"), "--out", str(tmp_path), "--jobs=1"])
+        main(["fit", "--config", str(config), "--out", str(tmp_path), "--jobs=1"])
     then, now = (
         dict(numbers(json.loads((folder / "results.json").read_text())))
-        for folder in (FOLDER, tmp_path)
+        for folder in (config.parent, tmp_path)
     )
-    assert len(then) > 200
+    if wrong := CORRECTED.get(config.parent.name):
+        then = {place: value for place, value in then.items() if not re.search(wrong, place)}
+    assert len(then) > 100
     assert {place: now.get(place) for place in then} == pytest.approx(then, rel=1e-6, abs=1e-9)
 
 

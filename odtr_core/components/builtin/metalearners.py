@@ -18,6 +18,8 @@ def lowest_risk(weightings: Matrix, search: Search) -> Vector:
 
 
 class Discrete:
+    picks_one = True
+
     def combine(self, weights: Matrix, predictions: Predictions) -> Combination:
         if predictions.gives_blip[weights.any(axis=0)].all():
             return predictions.average_blips(weights)

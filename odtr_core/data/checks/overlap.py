@@ -44,7 +44,8 @@ def never_treated(question: Question, skipped: Collection[str]) -> Iterator[str]
         yield (
             f'No overlap: nobody received "{study.arms.labels[arm]}" {", or ".join(places)} '
             f"({counted(rows, 'row')}). The data cannot show what it would do for them. With "
-            "min_propensity (--min-propensity 0.05) it is never advised there; or leave them out."
+            "a min_propensity such as 0.05 it is never advised there. The default library bars it "
+            "too, unless the arm is so rare nearby that chance could explain the gap."
         )
 
 
@@ -170,13 +171,18 @@ class _Search:
 
 
 def _chance_under_trend(values: Vector, received: Mask, inside: Mask) -> float:
-    """The log chance of no such arm `inside`, if the straight trend outside went on there."""
-    ranks = scipy.stats.rankdata(values)
-    ranks -= ranks[~inside].mean()
-    outside = ranks[~inside]
-    slope = outside @ received[~inside] / (outside @ outside or 1)
-    shares = received[~inside].mean() + slope * ranks[inside]
-    return float(np.log1p(-np.clip(shares, 0, 0.99)).sum())
+    """The log chance of no such arm `inside`, if the trend outside went on there.
+
+    The trend is a line or a parabola, whichever explains the gap better: a line alone overshoots
+    a trend that steepens towards its end.
+    """
+    ranks = scipy.stats.rankdata(values) / len(values)
+    chances = []
+    for degree in (1, 2):
+        fitted = min(degree, len(np.unique(ranks[~inside])) - 1)
+        shares = np.polyval(np.polyfit(ranks[~inside], received[~inside], fitted), ranks[inside])
+        chances.append(np.log1p(-np.clip(shares, 0, 0.99)).sum())
+    return float(max(chances))
 
 
 def _count(ordered: Vector, lowest: float, highest: float) -> int:

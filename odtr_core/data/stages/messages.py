@@ -34,7 +34,11 @@ def add_unless_alike(notes: Notes, message: str) -> None:
 
 def _without_counts(message: str) -> tuple[str, str]:
     title, _, text = message.partition(": ")
-    return title, re.sub(r'(?<!\S)\d[\d,.e-]*|s\b(?!")', "", text)
+    return title, _without_numbers(text)
+
+
+def _without_numbers(text: str) -> str:
+    return re.sub(r'(?<!\S)\d[\d,.e-]*|s\b(?!")', "", text)
 
 
 class NotesAbout(Notes):
@@ -54,6 +58,18 @@ class NotesAbout(Notes):
         message = message.replace(" (--exclude)", ", or list it at the stage that follows it")
         if not any(note.endswith(message) for note in self.notes):  # Said at an earlier stage.
             self.notes.add_about_question(f"{self.title}: {message}")
+
+
+class NotesUnlessAlike(Notes):
+    """Passes a further split's warnings on to `notes`, unless they only repeat what is there."""
+
+    def __init__(self, notes: Notes) -> None:
+        super().__init__()
+        self.notes = notes
+
+    def add(self, message: str) -> None:
+        if _without_numbers(message) not in map(_without_numbers, self.notes):
+            self.notes.add(message)
 
 
 class SilentNotes(Notes):

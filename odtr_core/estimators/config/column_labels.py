@@ -51,6 +51,18 @@ def column_labels(
     return Codebook(entries).to_dict()
 
 
+def condition_labels(table: Table, given: Mapping[str, Any] | None) -> dict[str, Any]:
+    """Those that are given for the columns which select the rows, and need not be in use."""
+    source = table.source
+    selecting = {source.position(each.column): each.column for each in table.conditions}
+    entries = {
+        selecting[source.position(name)]: entry
+        for name, entry in parse_labels(given).items()
+        if source.has(name) and source.position(name) in selecting
+    }
+    return Codebook(entries).to_dict()
+
+
 def _values(column: pd.Series, of_file: dict[str, str], given: dict[str, str]) -> dict[str, str]:
     if not of_file:
         return given

@@ -17,7 +17,7 @@ from odtr_core.data.reading.source import Source
 from odtr_core.data.reading.table import Table
 from odtr_core.data.reading.words import spelled
 from odtr_core.errors import Notes, ODTRError, counted, quoted, suggestion, warn
-from odtr_core.estimators.config.column_labels import column_labels
+from odtr_core.estimators.config.column_labels import column_labels, condition_labels
 from odtr_core.estimators.config.levels import as_level, as_levels, read_outcome_column
 from odtr_core.estimators.config.schema import Config, DataSection, updated
 
@@ -136,7 +136,8 @@ def read_study(config: Config, notes: Notes | None = None) -> StudyColumns:
     for message in file_warnings(treatment, y, others, id=named, clustered=bool(data.cluster)):
         notes.add_about_question(message)
     if data.labels:
-        study = attrs.evolve(study, config=updated(study.config, {"labels": study.labels}))
+        labels = condition_labels(table, data.labels) | study.labels
+        study = attrs.evolve(study, config=updated(study.config, {"labels": labels}))
     return study
 
 

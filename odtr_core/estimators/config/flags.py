@@ -16,7 +16,10 @@ _LIBRARIES = {
     "hazard_library",
     "censoring_library",
 }
-_PARSED = _LIBRARIES | {"metalearner", "risk", "estimator", "cost", "folds", "labels"}
+_PARSED = {
+    *_LIBRARIES,
+    *("metalearner", "risk", "estimator", "cost", "min_propensity", "folds", "repeats", "labels"),
+}
 # Whether a comma in these parts two values or belongs to a label depends on the data.
 _UNSPLIT = {"where", "event"}
 _IS_CONDITION, _LISTS_VALUES = re.compile("[^=<>]+[=<>]"), re.compile("[^=<>]+=")

@@ -62,10 +62,11 @@ class ModelSection:
     event: Label | list[Label] | None = None
     budget: float | None = None
     cost: float | list[float] | dict[str, float] | None = None
-    min_propensity: float | None = None
+    min_propensity: float | str | None = None
     softness: float | None = None
     exploration: float | None = None
     folds: int | str | None = None
+    repeats: int | str | None = None
     cross_fit: bool | None = None
     random_state: int | None = None
     n_jobs: int | None = None

@@ -15,7 +15,7 @@ from odtr_core.data.reading.table import Table
 from odtr_core.data.stages.messages import ONE_ROW_EACH, errors_about, stage_title
 from odtr_core.data.stages.stage import Stage
 from odtr_core.errors import Notes, ODTRError, quoted
-from odtr_core.estimators.config.column_labels import column_labels
+from odtr_core.estimators.config.column_labels import column_labels, condition_labels
 from odtr_core.estimators.config.columns import (
     digest,
     open_table,
@@ -96,7 +96,8 @@ def read_stages(config: Config, notes: Notes) -> StagedColumns:
         notes.add_about_question(message)
     settled: dict[str, Any] = {"event": event, "where": list(map(str, table.conditions)) or None}
     if data.labels:
-        settled["labels"] = column_labels(table, data.labels, [*columns.values(), y])
+        in_use = column_labels(table, data.labels, [*columns.values(), y])
+        settled["labels"] = condition_labels(table, data.labels) | in_use
     return StagedColumns(
         config=attrs.evolve(updated(config, settled), stages=tuple(stages)),
         table=table,

@@ -28,6 +28,7 @@ class Preset:
     """Inside any of its libraries, another preset's name stands for that one's same library.
 
     Attributes:
+        folds_if_huge: the folds of a study with over 500,000 rows.
         fixed: it never changes, so a learner that is not installed is an error.
         fallback: entries added to a library when one of its learners is not installed.
         for_kinds: by kind of outcome, the settings that replace those above.
@@ -51,6 +52,9 @@ class Preset:
     metalearner: Any = "auto"
     risk: Any = "auto"
     folds: int = 10
+    folds_if_huge: int = 4
+    repeats: int = 1
+    min_propensity: str | None = None
     fixed: bool = False
     fallback: dict[str, list[Any]] = attrs.field(factory=dict)
     for_kinds: dict[str, dict[str, Any]] = attrs.field(factory=dict)
@@ -197,6 +201,9 @@ def _from_settings(
         name=name,
         description="",
         folds=base.folds,
+        folds_if_huge=base.folds_if_huge,
+        repeats=base.repeats,
+        min_propensity=base.min_propensity,
         fixed=True,
         insists_on_risk=insists,
         settings=inherited | table,
@@ -225,12 +232,14 @@ def as_entries(setting: Any) -> list[Any]:
 def leading_preset(library: Any, kind: str = "measured", within: tuple[str, ...] = ()) -> Preset:
     """The preset that "auto" settings follow, for this kind of outcome.
 
-    A list follows the first preset in it, else `fast`, and in either case chooses its metalearner
-    and risk by what it holds.
+    A list follows the first preset in it, else `fast` for its nuisances' libraries alone. In either
+    case it chooses its metalearner and risk by what it holds.
     """
     entries = as_entries(library)
     named = next(filter(None, (preset_named(entry, kind, within) for entry in entries)), None)
-    preset = named or attrs.evolve(presets()["fast"].for_kind(kind), folds=10)
+    preset = named or attrs.evolve(
+        presets()["fast"].for_kind(kind), folds=10, repeats=1, min_propensity=None
+    )
     # To screen the candidates is no reason to screen confounders out of the other models.
     preset = attrs.evolve(preset, for_each={})
     if named and len(entries) == 1:

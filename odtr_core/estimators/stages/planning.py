@@ -6,7 +6,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from odtr_core.data.folds import FoldPlan, Folds, plan_folds, split_into_folds
+from odtr_core.data.folds import FoldPlan, Folds, plan_folds, plan_repeats, split_into_folds
 from odtr_core.data.stages.design import history
 from odtr_core.data.stages.groups import Group
 from odtr_core.data.stages.messages import NotesAbout, SilentNotes, errors_about
@@ -16,7 +16,7 @@ from odtr_core.errors import Notes, ODTRError
 from odtr_core.estimators.libraries import Assembler, as_plain
 from odtr_core.estimators.nuisance_settings import is_randomized, plan_nuisances
 from odtr_core.estimators.planning import as_seed, plan_analysis, with_floats
-from odtr_core.estimators.policy_settings import plan_policy
+from odtr_core.estimators.policy_settings import is_adaptive, plan_policy
 from odtr_core.estimators.presets import OF_A_STAGE, leading_preset
 from odtr_core.estimators.question import check_question
 from odtr_core.estimators.stages.group_settings import cost_of_only_arm, group_settings
@@ -58,7 +58,9 @@ def plan_stages(
     study = build_sequential_study(
         stages, X, y, notes, maximize=given["maximize"], event=given["event"], **by_row
     )
-    fold_plan, folds = _split(study, given, evaluating)
+    given["min_propensity"] = _min_propensity(given, stages)
+    fold_plan, (folds, *further) = _split(study, given, evaluating)
+    given["repeats"] = 1 + len(further)
     plans, by_group = {}, {}
     for group in study.groups:
         stage, about = stages[group.stage], NotesAbout(group.title, notes)
@@ -74,25 +76,32 @@ def plan_stages(
             plans[group] = plan
     return SequentialAnalysis(
         study=study,
-        plan=SequentialPlan(groups=plans, folds=folds, seed=seed),
+        plan=SequentialPlan(groups=plans, folds=folds, seed=seed, further_folds=tuple(further)),
         settings=_resolved(given, stages, study, fold_plan, by_group),
         by_group=by_group,
     )
 
 
+def _min_propensity(given: Mapping[str, Any], stages: Sequence[Stage]) -> Any:
+    """One for all stages. As for one stage, the preset's is not for rules held to some columns."""
+    if given["min_propensity"] is None and all(each.rule_covariates is None for each in stages):
+        return leading_preset(given["library"]).min_propensity
+    return given["min_propensity"]
+
+
 def _split(
     study: SequentialStudy, given: Mapping[str, Any], evaluating: bool
-) -> tuple[FoldPlan, Folds]:
-    """Once for all stages, and evenly by the arms received."""
+) -> tuple[FoldPlan, list[Folds]]:
+    """For each repeat: once for all stages, and evenly by the arms received."""
     whole = study.people
     if study.is_single_stage:
         whole = attrs.evolve(study.groups[0].study, used=whole.used)
-    usual, seed = leading_preset(given["library"]).folds, given["random_state"]
+    preset, seed = leading_preset(given["library"]), given["random_state"]
     try:
         plan = plan_folds(
             whole,
             given["folds"],
-            usual=usual,
+            usual=preset.folds,
             fewest=FEWEST_FOLDS + evaluating,
             seed=seed,
             notes=SilentNotes(),
@@ -104,10 +113,11 @@ def _split(
                 "folds, or more data."
             ) from error
         raise
+    plans = plan, *plan_repeats(whole, plan, given["repeats"], preset.repeats)
     if study.is_single_stage:
-        return plan, split_into_folds(whole, plan, seed)
+        return plan, [split_into_folds(whole, each, seed) for each in plans]
     by_path = attrs.evolve(whole, treatment=study.paths % _MOST_PATHS)
-    return plan, split_into_folds(by_path, attrs.evolve(plan, fewest=0), seed)
+    return plan, [split_into_folds(by_path, attrs.evolve(each, fewest=0), seed) for each in plans]
 
 
 def _check_question(
@@ -147,7 +157,9 @@ def _plan_group(
 ) -> tuple[GroupPlan, dict[str, Any]]:
     ensemble = None
     if tailors:
-        analysis = plan_analysis(settings | {"folds": FEWEST_FOLDS}, group.study, notes)
+        # These are settled for all stages at once, so a stage's own preset has no say.
+        shared = {"folds": FEWEST_FOLDS, "min_propensity": settings["min_propensity"] or 0}
+        analysis = plan_analysis(settings | shared, group.study, notes)
         ensemble, nuisances, resolved = analysis.plan, analysis.plan.nuisances, analysis.settings
         cost = ensemble.policy.cost
     else:
@@ -159,7 +171,7 @@ def _plan_group(
             resolved["propensity"] = resolved.pop("propensity_library")
         cost = plan_policy(group.study, budget=None, cost=settings["cost"]).cost
     if is_randomized(settings["propensity"]) and np.ptp(group.shares, axis=0).any():
-        if settings["min_propensity"] is not None:
+        if settings["min_propensity"] and not is_adaptive(settings["min_propensity"]):
             raise ODTRError(
                 'min_propensity needs the propensity of new people, but "randomized" gives it '
                 "cell by cell. Let the propensity be fitted, or leave min_propensity out."

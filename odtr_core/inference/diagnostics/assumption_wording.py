@@ -128,11 +128,11 @@ def _tipping(comparison: RuleComparison, words: str, rows: pd.DataFrame) -> str:
         return f"The evidence for {words} stands, whatever the {outcomes} were."
     size = numbers.number(row["shift_interval"]) + f" {numbers.unit}" * bool(numbers.unit)
     if shifted == EACH_ARM:
-        how = f"were {size} from those of like people, in the direction that weakens it in each arm"
+        how = f"were off by {size} from similar people's, in each arm in the way that weakens it"
     else:
         how = (
             f"under {comparison.arm_words(shifted)} were {size} {row['direction']} than those of "
-            "like people"
+            "similar people"
         )
     estimate = (
         "no possible outcomes would bring the estimate itself to zero"

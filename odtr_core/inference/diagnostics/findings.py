@@ -18,7 +18,8 @@ class Finding:
 
     Attributes:
         rule, against: their names among the evaluation's estimates.
-        contrast: the first's probability of each arm less the second's (rows, arms).
+        contrast: the first's probability of each arm less the second's (rows, arms), as the
+            mean over the splits.
         costs: the most that costs can add to the difference, or take from it.
     """
 
@@ -61,7 +62,9 @@ def findings_of(comparison: RuleComparison) -> list[Finding]:
     found = []
     for rule, against, net in [*pairs, *((arm, control, False) for arm in arms)]:
         ours, theirs = values[rule], values[against]
-        if (contrast := ours.rule - theirs.rule).any():
+        by_split = (each.rule_values for each in comparison.splits)
+        contrast = np.mean([each[rule].rule - each[against].rule for each in by_split], axis=0)
+        if contrast.any():
             estimate = ours.net - theirs.net if net else ours.gross - theirs.gross
             found.append(Finding(rule, against, estimate, contrast, costs * net))
     return found

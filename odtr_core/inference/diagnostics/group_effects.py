@@ -2,15 +2,14 @@
 
 from collections.abc import Sequence
 
-import attrs
 import numpy as np
-from scipy.special import ndtri
 
 from odtr_core.arrays import Mask
 from odtr_core.inference.clusters import clusters_of
 from odtr_core.inference.comparison import RuleComparison, possible_difference
-from odtr_core.inference.diagnostics.subgroups import interaction_test, is_large_enough
-from odtr_core.inference.estimates import LEVEL, Estimate, mean_of
+from odtr_core.inference.diagnostics.subgroups import effect_in, interaction_test, is_large_enough
+from odtr_core.inference.estimates import Estimate
+from odtr_core.inference.measures import ratio_interval
 
 COLUMNS = [
     *("n", "control", "treated", "estimate", "se", "lower", "upper", "p_interaction"),
@@ -45,19 +44,16 @@ class _Group:
 
     def __init__(self, comparison: RuleComparison, arm: int, at: Mask) -> None:
         study = comparison.study
-        outcome, scores = study.outcome, comparison.value_estimator.rows.scores[at]
+        outcome = study.outcome
         self.at, self._study = at, study
         self._range = sorted(map(outcome.to_user, outcome.limits or (-np.inf, np.inf)))
         self._means = control, treated = [
-            mean_of(outcome.sign * scores[:, each], study.weights[at]) for each in (0, arm)
+            comparison.value_estimator.mean_score(each, at) * outcome.sign for each in (0, arm)
         ]
-        by_arm = (study.y[at & study.recorded & (study.treatment == each)] for each in (0, arm))
-        alike = [count for y in by_arm if outcome.limits and (count := outcome.rows_alike(y))]
-        self.difference = attrs.evolve(
-            treated - control, unseen=sum(map(self._variance_without_events, alike))
-        )
+        self.difference = effect_in(comparison, arm, at)
         self.log_ratio = None
-        if self._range[0] >= 0 and not alike and min(control.value, treated.value) > 0:
+        varies = not self.difference.unseen
+        if self._range[0] >= 0 and varies and min(control.value, treated.value) > 0:
             self.log_ratio = Estimate(
                 float(np.log(treated.value / control.value)),
                 treated.errors / treated.value - control.errors / control.value,
@@ -68,14 +64,6 @@ class _Group:
         control, treated = np.clip([mean.value for mean in self._means], *self._range)
         row = possible_difference(self.difference.interval(clusters), self._study.outcome)
         if self.log_ratio:
-            logs = self.log_ratio.interval(clusters)
-            # A mean of nearly 0 can put a limit past the largest float.
-            with np.errstate(over="ignore"):
-                ratios = np.exp([logs["estimate"], logs["lower"], logs["upper"]])
+            ratios = ratio_interval(self._means[1], self._means[0], clusters)
             row |= dict(zip(("ratio", "ratio_lower", "ratio_upper"), ratios, strict=True))
         return {"control": control, "treated": treated, **row}
-
-    def _variance_without_events(self, rows: int) -> float:
-        """Scores hardly vary where nothing happened, so the exact binomial limit stands in."""
-        tail = (1 - LEVEL) / 2
-        return float((np.ptp(self._range) * (1 - tail ** (1 / rows)) / ndtri(tail)) ** 2)

@@ -1,23 +1,26 @@
 """Each arm's effect in everyone, in those who could have had either arm, and in the treated."""
 
+import attrs
 import numpy as np
 import pandas as pd
 
 from odtr_core.components.weighing import HeldOut
 from odtr_core.inference.comparison import RuleComparison
 from odtr_core.inference.diagnostics.indexing import nested_index
-from odtr_core.inference.estimates import Estimate
+from odtr_core.inference.estimates import Estimate, average
+from odtr_core.inference.value_estimator import ValueEstimator
 
 
 def population_effects(comparison: RuleComparison) -> pd.DataFrame:
-    """The last two do not lean on rows for which the arm was hardly ever given."""
-    labels, rows = comparison.study.arms.labels, comparison.value_estimator.rows
+    """The last two do not lean on rows for which the arm, unlike control, was hardly ever given."""
+    labels = comparison.study.arms.labels
+    splits = [each.value_estimator for each in comparison.splits]
     everyone = [comparison.rule_values[f"all:{label}"].gross for label in labels]
     effects = {}
     for arm in range(1, len(labels)):
         effects[labels[arm], "all"] = everyone[arm] - everyone[0]
-        effects[labels[arm], "overlap"] = overlap_effect(rows, arm)
-        effects[labels[arm], "treated"] = effect_on_treated(rows, arm)
+        effects[labels[arm], "overlap"] = average([overlap_effect(s.rows, arm) for s in splits])
+        effects[labels[arm], "treated"] = average([effect_on_treated(s, arm) for s in splits])
     table = [comparison.difference(effect, tested=True) for effect in effects.values()]
     return pd.DataFrame(table, nested_index(list(effects), ["arm", "population"]))
 
@@ -38,12 +41,18 @@ def overlap_effect(rows: HeldOut, arm: int) -> Estimate:
     return Estimate(effect, pull * (residual - effect * surprise))
 
 
-def effect_on_treated(rows: HeldOut, arm: int) -> Estimate:
+def effect_on_treated(estimator: ValueEstimator, arm: int) -> Estimate:
     """Doubly robust, among those who received `arm`. Controls count by their odds of it."""
+    rows = estimator.rows
     treated = 1.0 * (rows.treatment == arm)
     # Only the divisor is bounded, or controls who are unlike any of the treated would gain weight.
     odds = rows.unbounded_propensity[:, arm] / rows.propensity[:, 0]
     parts = (treated - (rows.treatment == 0) * odds) * (rows.completed_outcome - rows.q[:, 0])
     pull = rows.shares / (rows.shares @ treated)
     effect = float(pull @ parts)
-    return Estimate(effect, pull * (parts - treated * effect))
+    estimate = Estimate(effect, pull * (parts - treated * effect))
+    if estimator.unsupported is None:
+        return estimate
+    # Where control was all but never given, its outcome may be at either end of the range.
+    ends = treated * (rows.completed_outcome - np.array(estimator.limits)[:, None])
+    return attrs.evolve(estimate, extremes=pull * estimator.unsupported[:, 0] * (ends - parts))

@@ -140,11 +140,12 @@ class Diagnostics:
     @cached_property
     def budget_curve(self) -> pd.DataFrame | None:
         """By budget: the value after any cost, against spending it at random. It needs blips."""
-        held_out_rules = self.comparison.held_out_rules
-        if self.evaluation.optimistic or held_out_rules is None or held_out_rules.blips is None:
+        rules = [split.held_out_rules for split in self.comparison.splits]
+        utilities = [each.utility for each in rules if each is not None and each.blips is not None]
+        if self.evaluation.optimistic or len(utilities) < len(rules):
             return None
         with one_thread():
-            return budget_curve(self.comparison, held_out_rules.utility)
+            return budget_curve(self.comparison, utilities)
 
     @cached_property
     def simple_tree(self) -> SimpleTree | None:

@@ -17,6 +17,7 @@ from odtr_core.inference.comparison import RuleComparison
 from odtr_core.inference.diagnostics.budgets import value_after_cost
 from odtr_core.inference.diagnostics.imitation import imitate
 from odtr_core.inference.diagnostics.tree_model import tree_model
+from odtr_core.inference.splits import average_value
 from odtr_core.inference.value_estimator import RuleValue
 from odtr_core.learning.rule.written import written_rule
 
@@ -45,13 +46,17 @@ class SimpleTree:
             )
         rule = rule.with_threshold(study.X, study.weights)
         shared = np.minimum(rule.advise_encoded(study.X).probabilities, advice).sum(axis=1)
-        rule_value = _held_out_worth(comparison, utility, depth, covariates)
+        rule_value = average_value(
+            [_held_out_value(split, utility, depth, covariates) for split in comparison.splits]
+        )
         self.text = Text(written_rule(rule, comparison.codebook))
         self.agreement = float(np.average(shared, weights=study.weights))
         self.value = pd.Series(value_after_cost(comparison, rule_value))
-        self.contrast = pd.Series(
-            comparison.interval(rule_value.net - comparison.rule_value.net, tested=True)
-        )
+        # The tree need not move in step with the rule, so their shifts should not cancel. With one
+        # split they do, since released configs must keep their numbers.
+        ours = attrs.evolve(rule_value.net, shifts=None) if comparison.repeats else rule_value.net
+        gain = ours - comparison.rule_value.net
+        self.contrast = pd.Series(comparison.interval(gain, tested=True))
         self._parts = rule, rule_value, comparison, model
 
     @cached_property
@@ -78,20 +83,16 @@ class SimpleTree:
 def _teaching(comparison: RuleComparison, model: ODTRSuperLearner | None) -> tuple[Matrix, Matrix]:
     """The utility of each arm by the rule that is handed over, and that rule's advice."""
     if model is None:
-        advice = comparison.rule_value.rule
-        return advice if comparison.held_out_rules is None else comparison.held_out_rules.utility[
-            0
-        ], advice
+        advice, learned = comparison.rule_value.rule, comparison.held_out_rules
+        return advice if learned is None else learned.utility[0], advice
     given = model.rule_.advise_encoded(comparison.study.X)
     if given.blips is None:
         return given.probabilities, given.probabilities
-    utility = comparison.value_estimator.policy.utility(Combination(blips=given.blips[None]), None)[
-        0
-    ]
-    return utility, given.probabilities
+    policy = comparison.value_estimator.policy
+    return policy.utility(Combination(blips=given.blips[None]), None)[0], given.probabilities
 
 
-def _held_out_worth(
+def _held_out_value(
     comparison: RuleComparison, fixed_merit: Matrix, depth: int, covariates: tuple[str, ...]
 ) -> RuleValue:
     study, value_estimator, folds = comparison.study, comparison.value_estimator, comparison.folds
@@ -110,7 +111,7 @@ def _held_out_worth(
     )
     # The trees follow the rules that taught them, so they are taken to be as unsettled.
     gross, net = (
-        attrs.evolve(teacher, value=tree.value, errors=tree.errors, strata=tree.strata)
+        attrs.evolve(tree, shifts=teacher.shifts, unseen=teacher.unseen, lead=teacher.lead)
         for tree, teacher in ((ours.gross, theirs.gross), (ours.net, theirs.net))
     )
     return attrs.evolve(ours, gross=gross, net=net)

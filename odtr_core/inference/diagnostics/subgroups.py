@@ -3,9 +3,10 @@
 from collections.abc import Iterator
 from itertools import pairwise
 
+import attrs
 import numpy as np
 import pandas as pd
-from scipy.special import chdtrc, fdtrc
+from scipy.special import chdtrc, fdtrc, ndtri
 
 from odtr_core.arrays import Indices, Mask, Vector
 from odtr_core.data.encoding import Covariate
@@ -13,7 +14,7 @@ from odtr_core.data.study import Study
 from odtr_core.inference.clusters import clusters_of
 from odtr_core.inference.comparison import RuleComparison, possible_difference
 from odtr_core.inference.diagnostics.indexing import nested_index
-from odtr_core.inference.estimates import Estimate, mean_of
+from odtr_core.inference.estimates import LEVEL, Estimate
 from odtr_core.learning.rule.phrases import cut_off, significant
 
 FEWEST = 10  # Outcomes in each of the two arms; with clusters, clusters.
@@ -25,22 +26,20 @@ _COLUMNS = ["n", "estimate", "se", "lower", "upper", "p_interaction"]
 
 def subgroup_effects(comparison: RuleComparison) -> pd.DataFrame:
     """Means of the doubly robust effects. A group that is too small has only its count."""
-    study, rows = comparison.study, comparison.value_estimator.rows
+    study = comparison.study
     keys, table = [], []
     for arm in range(1, study.n_arms):
-        effects = study.outcome.sign * (rows.scores[:, arm] - rows.scores[:, 0])
         for covariate, span in study.encoding.spans():
             if len(groups := list(_groups(covariate, span, study))) > 1:
                 keys += [(study.arms.labels[arm], covariate.name, label) for label, _ in groups]
-                table += _effects_in([at for _, at in groups], effects, arm, study)
+                table += _effects_in([at for _, at in groups], arm, comparison)
     return pd.DataFrame(table, nested_index(keys, ["arm", "covariate", "group"]), _COLUMNS)
 
 
-def _effects_in(
-    groups: list[Mask], effects: Vector, arm: int, study: Study
-) -> list[dict[str, float]]:
+def _effects_in(groups: list[Mask], arm: int, comparison: RuleComparison) -> list[dict[str, float]]:
+    study = comparison.study
     means = {
-        place: mean_of(effects[at], study.weights[at])
+        place: effect_in(comparison, arm, at)
         for place, at in enumerate(groups)
         if is_large_enough(study, at, arm)
     }
@@ -53,6 +52,20 @@ def _effects_in(
         {"n": int(at.sum()), "p_interaction": p} | intervals.get(place, {})
         for place, at in enumerate(groups)
     ]
+
+
+def effect_in(comparison: RuleComparison, arm: int, at: Mask) -> Estimate:
+    """The arm's mean score in a group less control's, on the user's scale."""
+    study, mean_score = comparison.study, comparison.value_estimator.mean_score
+    outcome, tail = study.outcome, (1 - LEVEL) / 2
+    effect = (mean_score(arm, at) - mean_score(0, at)) * outcome.sign
+    if outcome.limits is None:
+        return effect
+    by_arm = (study.y[at & study.recorded & (study.treatment == each)] for each in (0, arm))
+    # Scores hardly vary where nothing happened, so the exact binomial limit stands in.
+    margins = [1 - tail ** (1 / rows) for rows in map(outcome.rows_alike, by_arm) if rows]
+    errors = np.ptp(outcome.limits) * np.array(margins) / ndtri(tail)
+    return attrs.evolve(effect, unseen=float(errors @ errors))
 
 
 def level_codes(covariate: Covariate, span: slice, study: Study) -> Indices:

@@ -31,6 +31,7 @@ class SequentialComparison:
         rule_values: the subject first, then every rule that it is compared with.
         regimes: the names of the embedded regimes among them.
         codebook: the words for columns and values, in all that a person reads.
+        repeats: as for `RuleComparison`.
     """
 
     study: SequentialStudy
@@ -40,6 +41,11 @@ class SequentialComparison:
     rule_values: Mapping[str, RuleValue]
     regimes: tuple[str, ...]
     codebook: Codebook = attrs.Factory(Codebook)
+    repeats: tuple["SequentialComparison", ...] = ()
+
+    @property
+    def splits(self) -> tuple["SequentialComparison", ...]:
+        return self.repeats or (self,)
 
     @cached_property
     def clusters(self) -> Clusters | None:
@@ -69,6 +75,17 @@ class SequentialComparison:
     @property
     def has_cost(self) -> bool:
         return any(plan.cost.any() for plan in self.plan.groups.values())
+
+    @property
+    def doubts(self) -> list[str]:
+        """Why some intervals are wide, if overlap is poor."""
+        values = self.rule_values.values()
+        if all(each.gross.bounds[0] == each.gross.bounds[1] for each in values):
+            return []
+        return [
+            "Some arm was all but never given to people with certain histories. Where a plan or "
+            "rule gives it to them, the intervals allow any outcome, and so can be very wide."
+        ]
 
     @cached_property
     def paths(self) -> list[Path]:

@@ -20,19 +20,20 @@ from odtr_core.estimators.stages.fitting import fit_stages, on_all_rows, version
 from odtr_core.estimators.stages.planning import plan_stages
 from odtr_core.inference.given import misuses_of_a_fitted_rule
 from odtr_core.inference.request import check_options
+from odtr_core.inference.splits import over_splits
 from odtr_core.inference.stages.comparison import SequentialComparison
 from odtr_core.inference.stages.estimators import ESTIMATORS
 from odtr_core.inference.stages.given import read_rules
-from odtr_core.inference.stages.held_out import LEARNED, OBSERVED, Task, cross_validate
+from odtr_core.inference.stages.held_out import LEARNED, OBSERVED, HeldOutFits, Task, cross_validate
 from odtr_core.inference.stages.one_stage import value_one_stage
 from odtr_core.inference.stages.result import SequentialEvaluation
-from odtr_core.inference.stages.valuation import Valuation
+from odtr_core.inference.stages.valuation import RuleValue, Valuation
 from odtr_core.inference.stages.wording import verdict_of
 from odtr_core.workers.pool import Workers, one_thread
 
 _FOR_GIVEN_RULES = (
     *("outcome_library", "propensity", "missingness_library", "maximize", "event", "budget"),
-    *("folds", "random_state", "n_jobs", "progress"),
+    *("folds", "repeats", "random_state", "n_jobs", "progress"),
 )
 MOST_REGIMES = 32
 _MOST_COUNTED = 2_000
@@ -90,22 +91,26 @@ def evaluate_stages(
         training = on_all_rows(analysis, workers, notes)
         if learns:
             set_fitted(model, *fit_stages(analysis, training))
-        if found := value_one_stage(task, training, estimator, interval):
-            values, fits = found
-        else:
-            fits = cross_validate(task, workers, notes)
-            valuation = Valuation(task=task, fits=fits, estimator=ESTIMATORS[estimator])
-            values = valuation.of_all(list(regimes))
+        found = value_one_stage(task, training, estimator, interval) or [
+            _value_split(attrs.evolve(task, plan=plan), estimator, list(regimes), workers, notes)
+            for plan in analysis.plan.splits
+        ]
         order = dict.fromkeys([subject, OBSERVED, *named, *regimes])
-        comparison = SequentialComparison(
-            study=study,
-            plan=analysis.plan,
-            fits=fits,
-            subject=subject,
-            rule_values={name: values[name] for name in order},
-            regimes=tuple(regimes),
-        )
+        splits = [
+            SequentialComparison(
+                study=study,
+                plan=plan,
+                fits=fits,
+                subject=subject,
+                rule_values={name: values[name] for name in order},
+                regimes=tuple(regimes),
+            )
+            for plan, (values, fits) in zip(analysis.plan.splits, found, strict=False)
+        ]
+        comparison = over_splits(splits)
         _check_followers(comparison, notes)
+        for message in () if study.is_single_stage else comparison.doubts:
+            notes.add(message)
         if learns:
             set_fitted(
                 model, model.rule_, attrs.evolve(model.record_, verdict=verdict_of(comparison))
@@ -113,6 +118,13 @@ def evaluate_stages(
         return SequentialEvaluation(
             comparison, model if learns else None, estimator, interval, notes, versions_of(analysis)
         )
+
+
+def _value_split(
+    task: Task, estimator: str, regimes: list[str], workers: Workers, notes: Notes
+) -> tuple[dict[str, RuleValue], HeldOutFits]:
+    fits = cross_validate(task, workers, notes)
+    return Valuation(task=task, fits=fits, estimator=ESTIMATORS[estimator]).of_all(regimes), fits
 
 
 def refuse_for_stages(

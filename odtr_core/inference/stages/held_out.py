@@ -54,6 +54,7 @@ class HeldOutFits:
         arms: the learned rule's (layers, stages, rows), in the layers of `HeldOutRules`.
         blips: the learned rule's (stages, arms, rows).
         known, fitted: the probability of the arm received, as two factors (steps, rows).
+        propensity: that of each arm, not bounded (steps, arms, rows).
         staying: the probability of being seen again (steps, rows).
         q: by rule, the mean outcome under each arm now and that rule later (steps, arms, rows).
         rules: those learned without each fold, if the task keeps them.
@@ -63,6 +64,7 @@ class HeldOutFits:
     blips: Stack
     known: Matrix
     fitted: Matrix
+    propensity: Stack
     staying: Matrix
     q: dict[str, Stack]
     rules: list[SequentialRule] = attrs.Factory(list)
@@ -78,12 +80,14 @@ class HeldOutFits:
             blips=np.full((stages, width, rows), np.nan),
             known=np.ones((steps, rows)),
             fitted=np.ones((steps, rows)),
+            propensity=np.ones((steps, width, rows)),
             staying=np.ones((steps, rows)),
             q={name: np.full((steps, width, rows), np.nan) for name in names},
         )
 
     def arrays(self) -> list[np.ndarray]:
-        return [self.arms, self.blips, self.known, self.fitted, self.staying, *self.q.values()]
+        chances = self.known, self.fitted, self.propensity, self.staying
+        return [self.arms, self.blips, *chances, *self.q.values()]
 
 
 def cross_validate(task: Task, workers: Workers, notes: Notes) -> HeldOutFits:
@@ -150,6 +154,9 @@ def _fit_chances(training: TrainingSet, fits: HeldOutFits) -> None:
             factor = fits.fitted if training.fits_propensity(group) else fits.known
             factor[step, group.rows] = training.chance_of_arm(group)
             fits.staying[step, group.rows] = training.chance_of_staying(group)
+            if group.stratum is not None:
+                own = np.ix_(group.codes, group.rows)
+                fits.propensity[step][own] = training.propensity(group).T
 
 
 def _regress_backwards(

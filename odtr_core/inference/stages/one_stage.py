@@ -20,8 +20,8 @@ NAMES = {"cv_tmle": "auto", "ltmle": "auto", "tmle": "tmle", "aipw": "aipw", "ip
 
 def value_one_stage(
     task: Task, training: TrainingSet, estimator: str, interval: str
-) -> tuple[dict[str, RuleValue], HeldOutFits] | None:
-    """None unless the study is one that `ODTRSuperLearner` takes. `training` holds all rows."""
+) -> list[tuple[dict[str, RuleValue], HeldOutFits]] | None:
+    """By split; or None unless `ODTRSuperLearner` takes the study. `training` holds all rows."""
     group = task.study.groups[0]
     if not (task.study.is_single_stage and task.learns and estimator in NAMES):
         return None
@@ -30,8 +30,14 @@ def value_one_stage(
     request = make_request(
         task.study.table, group.study, training.notes, NAMES[estimator], None, interval, True
     )
-    comparison = value_procedure(fit, request)
-    fits = _as_held_out_fits(task, comparison, training.fits_propensity(group))
+    is_fitted = training.fits_propensity(group)
+    return [_as_stages(task, split, is_fitted) for split in value_procedure(fit, request).splits]
+
+
+def _as_stages(
+    task: Task, comparison: RuleComparison, is_fitted: bool
+) -> tuple[dict[str, RuleValue], HeldOutFits]:
+    fits, group = _as_held_out_fits(task, comparison, is_fitted), task.study.groups[0]
     arm_of = np.zeros(len(group.codes), dtype=int)
     arm_of[group.codes] = np.arange(len(group.codes))
     values = Valuation(task=attrs.evolve(task, layered=False), fits=fits, estimator=aipw).of_all([])

@@ -18,11 +18,13 @@ from odtr_core.estimators.sequential import SequentialODTR, share_table
 from odtr_core.estimators.stages.description import detail_sections, strata_of, who, written
 from odtr_core.inference.decision import Decision, Evidence, opening_sections, rule_heading
 from odtr_core.inference.result import RESULTS_FORMAT, table_as_data, table_as_records
+from odtr_core.inference.splits import split_table
 from odtr_core.inference.stages import wording
 from odtr_core.inference.stages.comparison import SequentialComparison
 from odtr_core.inference.stages.measures import measures
 from odtr_core.inference.stages.words import plan_number, regime_words
 from odtr_core.inference.tables import row_counts
+from odtr_core.inference.wording import between_splits
 
 
 class SequentialEvaluation:
@@ -46,7 +48,7 @@ class SequentialEvaluation:
         share: by stage, the share of the eligible that the rules give each arm.
         model: the rules fitted on all rows, or None if they were given.
         rule: from `validate`, the estimator that was judged; else None.
-        rows, estimator, interval, warnings, versions: as for `Evaluation`.
+        splits, rows, estimator, interval, warnings, versions: as for `Evaluation`.
     """
 
     optimistic = False
@@ -71,6 +73,8 @@ class SequentialEvaluation:
         self.tailoring_helps = not wording.unbeaten(comparison)
         self.paths, self.followers = comparison.path_table(), comparison.followers()
         self.held_out = comparison.held_out()
+        best, sign = wording.best_regime(comparison), comparison.outcome.sign
+        self.splits = split_table(comparison.splits, best, sign)
         self.share = self._share() if model is None else model.share_
         self.rows = row_counts(comparison.study.people)
         self.estimator, self.interval = estimator, interval
@@ -96,7 +100,7 @@ class SequentialEvaluation:
             short=lambda name: plan_number(comparison, name),
             order=lambda name: f"give everyone {words[name]}",
             has_cost=comparison.has_cost,
-            doubts=[],
+            doubts=comparison.doubts,
         ).decision(
             optimistic=False,
             direction_assumed=self.direction_assumed,
@@ -118,7 +122,8 @@ class SequentialEvaluation:
     def setting(self) -> list[str]:
         """The aim, the rows and the estimator, in sentences."""
         *aim, rows, estimator = wording.setting(self.comparison, self.rows, self.estimator)
-        return [*aim, *[DIRECTION_ASSUMED] * self.direction_assumed, rows, estimator]
+        varied = between_splits(self.splits, wording.numbers_for(self.comparison))
+        return [*aim, *[DIRECTION_ASSUMED] * self.direction_assumed, rows, estimator, *varied]
 
     def summary(self) -> str:
         """The decision in plain words, then the rules and the figures behind it."""
@@ -150,6 +155,7 @@ class SequentialEvaluation:
             "interval": self.interval,
             "stages": self._stages(),
             **{name: table_as_data(getattr(self, name)) for name in tables},
+            "splits": table_as_records(self.splits),
             "paths": self.paths.to_dict("records"),
             "regime_differences": table_as_records(self.regime_differences),
             "measures": table_as_records(self.measures),

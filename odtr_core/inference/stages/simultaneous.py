@@ -43,4 +43,5 @@ def simultaneous(estimates: Mapping[str, Estimate], clusters: Clusters | None) -
     rows = [(each.value, each.standard_error(clusters)) for each in estimates.values()]
     table = pd.DataFrame(rows, list(estimates), ["estimate", "se"], dtype=float)
     margin = table["se"] * (critical_value(list(estimates.values()), clusters) if rows else 0)
-    return table.assign(lower=table["estimate"] - margin, upper=table["estimate"] + margin)
+    least, most = np.reshape([each.bounds for each in estimates.values()], (-1, 2)).T
+    return table.assign(lower=least - margin, upper=most + margin)

@@ -7,12 +7,14 @@ from operator import add
 import attrs
 import numpy as np
 
-from odtr_core.arrays import Indices, Matrix, Stack, Vector
+from odtr_core.arrays import Indices, Mask, Matrix, Stack, Vector
 from odtr_core.data.outcomes.interface import lowest_probability
+from odtr_core.inference.comparison import outcome_range
 from odtr_core.inference.estimates import Estimate, mean_of
-from odtr_core.inference.instability import CLEAR_GAIN, fold_shifts, unseen_variance
+from odtr_core.inference.instability import fold_shifts, lead_over, unseen_variance
 from odtr_core.inference.stages.estimators import Course, aipw, scores
 from odtr_core.inference.stages.held_out import LEARNED, OBSERVED, HeldOutFits, Task
+from odtr_core.inference.stages.support import manski_bounds, unsupported_arms
 
 
 @attrs.frozen(kw_only=True, eq=False)
@@ -50,7 +52,7 @@ class Valuation:
 
     def of(self, name: str, arms: Indices) -> RuleValue:
         course = self.course(name, arms)
-        gross = (aipw if name == OBSERVED else self.estimator)(course)
+        gross = aipw(course) if name == OBSERVED else self._bounded(name, arms, course)
         spent = [
             mean_of(cost, course.sampling * weights)
             for cost, weights in self._costs(arms, course)
@@ -87,6 +89,22 @@ class Valuation:
         )
 
     @cached_property
+    def _unsupported(self) -> Mask:
+        return unsupported_arms(self.task, self.fits)
+
+    def _bounded(self, name: str, arms: Indices, course: Course) -> Estimate:
+        """The estimate, with Manski's bounds if it rests on arms that were all but never given."""
+        estimate, study = self.estimator(course), self.task.study
+        advised = arms[[groups[0].stage for groups in study.steps]]
+        guessed = np.take_along_axis(self._unsupported, advised[:, None], axis=1)[:, 0]
+        if not guessed.any():
+            return estimate
+        ends = manski_bounds(course, guessed, outcome_range(course.outcome, study.people.outcome))
+        # Rules that share such an arm may part later, so each rule's unknown outcomes are its own.
+        own = np.array(list(self.fits.q)) == name
+        return attrs.evolve(estimate, extremes=np.outer(ends - estimate.value, own))
+
+    @cached_property
     def _cost_table(self) -> Stack:
         """(steps, arms, rows), with a last arm that is no arm."""
         steps, width, rows = self.fits.q[OBSERVED].shape
@@ -121,17 +139,11 @@ class Valuation:
             mean_of(outcomes[0] - costs[0] - score + self._spent(rival.arms, rival.course), shares)
             for score, rival in zip(theirs, rivals.values(), strict=True)
         ]
-        is_clear = all(
-            gain.value > CLEAR_GAIN * np.linalg.norm(np.bincount(people.units, gain.errors))
-            for gain in gains
-        )
+        lead = lead_over(((gain.value, gain.errors) for gain in gains), people.units)
         unseen = unseen_variance(theirs.T, shares) if rivals else 0.0
         gross, net = (
             attrs.evolve(
-                estimate,
-                shifts=fold_shifts(shares * parts, folds),
-                unseen=unseen,
-                clearly_tailors=is_clear,
+                estimate, shifts=fold_shifts(shares * parts, folds), unseen=unseen, lead=lead
             )
             for estimate, parts in ((value.gross, outcomes), (value.net, outcomes - costs))
         )

@@ -26,7 +26,7 @@ from odtr_core.inference.stages.evaluate import refuse_for_stages
 from odtr_core.inference.validation.result import Validation
 from odtr_core.inference.validation.stages import validate_stages
 from odtr_core.inference.validation.wording import own_training_data
-from odtr_core.inference.valuation import value_rule
+from odtr_core.inference.valuation import combine_splits, value_rule
 from odtr_core.learning.advice.fingerprint import row_hashes
 from odtr_core.learning.advice.flags import column_flags
 from odtr_core.learning.rule.fitted import FittedRule
@@ -97,16 +97,19 @@ def validate(
         _check_population(model, frame[study.used], encoded, study, notes)
         advice = rule.advise_encoded(encoded)
         cache = FitCache(Workers(given["n_jobs"], given["progress"]), notes)
-        nuisances = nuisances_for_fixed_rule(study, given, cache, request.not_installed)
+        (nuisances,) = nuisances_for_fixed_rule(study, given, cache, request.not_installed)
         # The rule's threshold and barred arms are in its advice, and are not worked out again.
         policy = Policy(cost=rule.policy.cost, budget=rule.policy.budget)
         rows = nuisances.held_out()
-        comparison = value_rule(advice.probabilities, "given", rows, nuisances, policy, request)
+        valued = value_rule(
+            advice.probabilities, "given", rows, nuisances, policy, request, nuisances.positivity
+        )
+        comparison = combine_splits([valued], request)
         if advice.blips is not None:
             utility = policy.utility(Combination(blips=advice.blips[None]), None)
             ranked = HeldOutRules(utility=utility, blips=advice.blips[None])
             comparison = attrs.evolve(comparison, held_out_rules=ranked)
-        comparison = with_curves(_with_equal_spending(comparison, notes), nuisances, request)
+        comparison = with_curves(_with_equal_spending(comparison, notes), [nuisances], request)
         found = versions(nuisances.plan.learners, [request.estimator])
         return labelled(Validation(comparison, request, found, model, encoded), codebook)
 

@@ -25,12 +25,12 @@ from odtr_core.data.outcomes.interface import (
 from odtr_core.data.study import Study
 from odtr_core.errors import counted
 from odtr_core.learning.nuisances.doubts import doubts
-from odtr_core.learning.nuisances.propensity import (
-    Propensity,
-    arm_shares,
-    bounded,
+from odtr_core.learning.nuisances.positivity import (
+    Positivity,
+    check_positivity,
     positivity_warnings,
 )
+from odtr_core.learning.nuisances.propensity import Propensity, arm_shares, bounded
 from odtr_core.learning.nuisances.stacking import Stacker
 from odtr_core.workers.store import FitStore
 
@@ -40,7 +40,8 @@ class NuisancePlan:
     """Where each nuisance comes from: learners to stack, or else a known (rows, arms) matrix.
 
     With neither for the propensity, it is the arm shares. With `finds_groups`, an arm is
-    unrealistic in any group of a training set that never received it.
+    unrealistic in any group of a training set that never received it; otherwise in
+    `groups`. With `is_checked`, doubts about the fitted nuisances are warned of.
     """
 
     libraries: Mapping[Nuisance, tuple[Regression, ...]]
@@ -48,6 +49,8 @@ class NuisancePlan:
     known_propensity: Matrix | None = None
     cross_fit: bool = True
     finds_groups: bool = False
+    groups: tuple[Group, ...] = ()
+    is_checked: bool = True
 
     @property
     def learners(self) -> tuple[Regression, ...]:
@@ -136,6 +139,32 @@ class Nuisances:
             for left_out in self.folds.subsets(self.depth)
         }
 
+    @cached_property
+    def positivity(self) -> Positivity:
+        """From the covariates and the arms alone."""
+        study, is_fitted = self.study, self.plan.fits_propensity
+        groups = find_groups(study, np.ones(len(study.y), dtype=bool)) if is_fitted else ()
+        return check_positivity(self.held_out_propensity, study, is_fitted, groups)
+
+    @cached_property
+    def held_out_propensity(self) -> Matrix:
+        """As fitted or given: neither bounded, nor set to 0 in any group."""
+        if not self.plan.fits_propensity:
+            return self.estimates_without[NOTHING].propensity
+        propensity = np.empty((len(self.study.y), self.study.n_arms))
+        for fold in range(self.folds.count):
+            rows = self.folds.of == fold
+            propensity[rows] = self.stackers[Propensity()].predict(frozenset([fold]))[rows]
+        return propensity
+
+    def with_repeats(self, others: Sequence["Nuisances"]) -> "Nuisances":
+        """For models on all rows: their stacks' weights are averaged with those of other splits."""
+        stackers = {
+            nuisance: attrs.evolve(each, repeats=[other.stackers[nuisance] for other in others])
+            for nuisance, each in self.stackers.items()
+        }
+        return attrs.evolve(self, stackers=stackers)
+
     def held_out_estimates(self, left_out: LeftOut) -> Estimates:
         """For each training row, the estimates made without its fold as well as `left_out`."""
         fields = attrs.asdict(self.estimates_without[left_out], recurse=False)
@@ -194,8 +223,10 @@ class Nuisances:
         return arm_shares(self.study, ~self.folds.rows(left_out))
 
     def never_given(self, left_out: LeftOut) -> tuple[Group, ...]:
-        """The groups that never received some arm, by the rows outside `left_out` alone."""
-        return find_groups(self.study, ~self.folds.rows(left_out)) if self.plan.finds_groups else ()
+        """The groups that never received some arm. Any search reads only the training rows."""
+        if not self.plan.finds_groups:
+            return self.plan.groups
+        return find_groups(self.study, ~self.folds.rows(left_out))
 
     def _of_q(self) -> list[Stacker]:
         return [each for nuisance, each in self.stackers.items() if nuisance.gives_q]
@@ -242,17 +273,23 @@ def fit_nuisances(
     }
     store.run([job for each in stackers.values() for job in each.jobs()], "Fitting nuisances")
     nuisances = Nuisances(store, plan, depth, stackers)
-    estimates, study = nuisances.held_out_estimates(NOTHING), nuisances.study
     for stacker in stackers.values():
         stacker.report()
-        for message in doubts(stacker):
+        for message in doubts(stacker) if plan.is_checked else ():
             store.notes.add(message)
-    for message in positivity_warnings(estimates.propensity, study, plan.fits_propensity):
+    for message in _bound_warnings(nuisances) if plan.is_checked else ():
         store.notes.add(message)
+    return nuisances
+
+
+def _bound_warnings(nuisances: Nuisances) -> Iterator[str]:
+    estimates, study = nuisances.held_out_estimates(NOTHING), nuisances.study
+    yield from positivity_warnings(
+        nuisances.positivity, nuisances.held_out_propensity, study, nuisances.plan.fits_propensity
+    )
     if count := int(estimates.bounded.sum()):
-        store.notes.add(
+        yield (
             f"The probability {study.outcome.bounded_words} was bounded at "
             f"{lowest_probability(len(study.y)):.2g} in {counted(count, 'row')}. For them, "
             "estimates lean on the outcome model."
         )
-    return nuisances

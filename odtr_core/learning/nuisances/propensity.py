@@ -1,6 +1,6 @@
 """The propensity g: the probability of each arm, given the covariates."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import attrs
 import numpy as np
@@ -12,7 +12,6 @@ from odtr_core.components.screening import ScreeningRows
 from odtr_core.components.stacked_model import Model
 from odtr_core.data.outcomes.interface import Nuisance, TrainTest, lowest_probability
 from odtr_core.data.study import Study
-from odtr_core.errors import counted
 
 POOR_OVERLAP = 0.05
 
@@ -72,27 +71,11 @@ def arm_shares(study: Study, rows: Mask) -> Vector:
 
 def bounded(propensity: Matrix, study: Study) -> Matrix:
     """Raise each probability to its bound, and take the difference from the other arms."""
-    bounds = _bounds(study)
+    bounds = propensity_bounds(study)
     spare = np.maximum(propensity - bounds, 0)
     return bounds + spare * ((1 - bounds.sum()) / spare.sum(axis=1, keepdims=True))
 
 
-def positivity_warnings(propensity: Matrix, study: Study, is_fitted: bool) -> Iterator[str]:
-    total, bounds = len(propensity), _bounds(study)
-    if is_fitted and (count := int((propensity <= bounds).any(axis=1).sum())):
-        yield (
-            f"The fitted propensity was bounded at {bounds.max():.2g} in {counted(count, 'row')} "
-            f"of {total:,}. For them, estimates lean on the outcome model."
-        )
-    rare = np.minimum(POOR_OVERLAP, propensity.mean(axis=0) / 3)
-    if (count := int((propensity <= rare).any(axis=1).sum())) > total / 100:
-        yield (
-            f"Poor overlap: in {counted(count, 'row')} of {total:,}, some arm has a propensity of "
-            f"{rare.max():.2g} or less. Intervals may be too narrow; consider min_propensity, or "
-            "a narrower population."
-        )
-
-
-def _bounds(study: Study) -> Vector:
+def propensity_bounds(study: Study) -> Vector:
     shares = arm_shares(study, np.ones(len(study.y), dtype=bool))
     return np.minimum(lowest_probability(len(study.y)), shares / 4)

@@ -26,6 +26,10 @@ class NuisanceJob(Job):
     learner: Regression
     target: tuple[Nuisance, bool]  # And whether the training rows are predicted too.
 
+    @property
+    def ignores_folds(self) -> bool:
+        return not self.left_out
+
     def fit_and_predict(self, split: Split, training: Mask, seed: int) -> tuple[Any, Any]:
         study, (nuisance, everywhere) = split.study, self.target
         to_screen = partial(nuisance.screening_rows, study, training)
@@ -48,6 +52,8 @@ class Stacker:
         unstacked: further learners, that are fitted alike but only ever asked for alone.
         depth: the most folds that a training set leaves out. Stacking leaves out one more.
         cross_fit: whether a training row's prediction comes from a fit without its fold.
+        repeats: the same stack on other splits into folds. They share the fits on all rows,
+            whose weights are then the mean over the splits.
     """
 
     store: FitStore
@@ -56,6 +62,7 @@ class Stacker:
     depth: int
     cross_fit: bool
     unstacked: Sequence[Regression] = ()
+    repeats: Sequence["Stacker"] = ()
 
     def jobs(self) -> list[NuisanceJob]:
         return [
@@ -113,6 +120,8 @@ class Stacker:
         if only:
             return [only], np.ones(1)
         weights = self.weights(left_out)
+        if self.repeats and not left_out:
+            weights = np.mean([weights, *(each.weights(NOTHING) for each in self.repeats)], axis=0)
         return list(compress(self.library, weights)), weights[weights > 0]
 
     def cross_fitted(self, learners: Sequence[Regression], left_out: LeftOut) -> Stack:

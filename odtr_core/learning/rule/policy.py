@@ -22,11 +22,15 @@ class Decisions:
 
 @attrs.frozen(kw_only=True, eq=False)
 class Policy:
-    """`cost` has one entry for each arm. It and `softness` are in the outcome's units."""
+    """`cost` has one entry for each arm. It and `softness` are in the outcome's units.
+
+    If the data set `min_propensity`, it is the greatest of `min_propensity_by_arm`, which applies.
+    """
 
     cost: Vector
     budget: float | None = None
     min_propensity: float | None = None
+    min_propensity_by_arm: Sequence[float] = ()
     softness: float = 0.0
     exploration: float = 0.0
 
@@ -52,7 +56,8 @@ class Policy:
         """The realistic arms. A row's most likely arm always is."""
         if self.min_propensity is None:
             return None
-        return propensity >= np.minimum(self.min_propensity, propensity.max(axis=1, keepdims=True))
+        least = self.min_propensity_by_arm or self.min_propensity
+        return propensity >= np.minimum(least, propensity.max(axis=1, keepdims=True))
 
     def utility(self, combination: Combination, allowed: Mask | None) -> Stack:
         """How good each arm looks (weightings, rows, arms). Control wins a tie."""

@@ -146,12 +146,19 @@ def _exploration(policy: Policy) -> list[str]:
     return [f"But give {_share(policy.exploration)} of people, by lot, {arm} with equal chances."]
 
 
+def too_rarely_received(policy: Policy) -> str:
+    """What `min_propensity` bars, to follow "an arm that such people"."""
+    if policy.min_propensity_by_arm:
+        return "all but never received"
+    return f"received less than {_share(policy.min_propensity or 0)} of the time"
+
+
 def _exception(rule: FittedRule) -> list[str]:
     if rule.policy.min_propensity is None or not isinstance(rule.propensity, StackedModel):
         return []
     return [
-        "Exception: an arm that similar people received less than "
-        f"{_share(rule.policy.min_propensity)} of the time gives way to the next best.",
+        f"Exception: an arm that similar people {too_rarely_received(rule.policy)} gives way to "
+        "the next best.",
         "That takes the fitted propensity, so only predict() can apply it.",
     ]
 

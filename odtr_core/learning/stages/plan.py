@@ -40,8 +40,15 @@ class GroupPlan:
 
 @attrs.frozen(kw_only=True, eq=False)
 class SequentialPlan:
-    """People are split into `folds` once, for all stages."""
+    """People are split into `folds` once, for all stages; and again for each of `further_folds`."""
 
     groups: Mapping[Group, GroupPlan]
     folds: Folds
     seed: int
+    further_folds: tuple[Folds, ...] = ()
+
+    @property
+    def splits(self) -> list["SequentialPlan"]:
+        """A plan for each split alone."""
+        every = self.folds, *self.further_folds
+        return [attrs.evolve(self, folds=folds, further_folds=()) for folds in every]

@@ -16,8 +16,9 @@ from odtr_core.data.study import Study
 from odtr_core.errors import Notes
 from odtr_core.learning.nuisances.propensity import Propensity, bounded
 from odtr_core.learning.nuisances.stacking import Stacker
+from odtr_core.learning.repeats import learn_with_repeats
 from odtr_core.learning.stages.plan import SequentialPlan
-from odtr_core.learning.superlearner import SuperLearnerFit, learn_rule
+from odtr_core.learning.superlearner import SuperLearnerFit
 from odtr_core.workers.pool import Workers
 from odtr_core.workers.store import FitCache
 
@@ -73,21 +74,26 @@ class TrainingSet:
         if np.nanmax(outcome[inside]) == np.nanmin(outcome[inside]):
             notes.add("The outcome does not vary among these people, so no arm is better.")
             return None
-        folds, known = self.folds(group), plan.nuisances.known_propensity
+        further = (f for f in self.plan.further_folds if can_be_split(group, f, self.rows))
+        splits = (self.folds(group, each) for each in (self.plan.folds, *further))
+        first, *others = (FoldPlan(folds.count, FEWEST_FOLDS, folds) for folds in splits)
+        known = plan.nuisances.known_propensity
         plan = attrs.evolve(
             plan,
-            folds=FoldPlan(folds.count, FEWEST_FOLDS, folds),
+            folds=first,
+            further_folds=tuple(others),
             nuisances=attrs.evolve(
                 plan.nuisances, known_propensity=None if known is None else known[inside]
             ),
         )
         study, cache = self._cache(group, outcome)
         with errors_about(group.title):
-            return learn_rule(study, plan, cache, nested)
+            return learn_with_repeats(study, plan, cache, nested)
 
-    def folds(self, group: Group) -> Folds:
+    def folds(self, group: Group, among: Folds | None = None) -> Folds:
         """Those of the group's training rows. Their labels are their numbers among all folds."""
-        labels, of = np.unique(self.plan.folds.of[group.rows & self.rows], return_inverse=True)
+        whole = among or self.plan.folds
+        labels, of = np.unique(whole.of[group.rows & self.rows], return_inverse=True)
         return Folds(of, tuple(labels.tolist()))
 
     def expected(self, group: Group, outcome: Vector) -> Matrix:
@@ -111,12 +117,17 @@ class TrainingSet:
     def fits_propensity(self, group: Group) -> bool:
         return self.plan.groups[group].nuisances.fits_propensity and self._regresses(group)
 
-    def chance_of_arm(self, group: Group) -> Vector:
-        """The probability of the arm received, given the history."""
+    def propensity(self, group: Group) -> Matrix:
+        """The probability of each arm, given the history. It is not bounded."""
         if self.fits_propensity(group):
-            return group.received(bounded(self._stacked(group, Propensity()), group.study))
+            return self._stacked(group, Propensity())
         known = self.plan.groups[group].nuisances.known_propensity
-        return group.received(group.shares if known is None else known)
+        return group.shares if known is None else known
+
+    def chance_of_arm(self, group: Group) -> Vector:
+        """The probability of the arm received, bounded if it was fitted."""
+        chances, is_fitted = self.propensity(group), self.fits_propensity(group)
+        return group.received(bounded(chances, group.study) if is_fitted else chances)
 
     def chance_of_staying(self, group: Group) -> Vector:
         """The probability of being seen again, given the history and the arm received."""

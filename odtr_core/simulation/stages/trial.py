@@ -84,9 +84,11 @@ class SequentialTrial:
         rows, folds = _POPULATION_FACTOR * self.n, comparison.plan.folds
         values = [
             self._value(as_rule(rule), rows // folds.count, fold)
-            for fold, rule in enumerate(comparison.fits.rules)
+            for split in comparison.splits
+            for fold, rule in enumerate(split.fits.rules)
         ]
-        learned = float(np.average(values, weights=np.bincount(folds.of)))
+        sizes = [np.bincount(split.plan.folds.of) for split in comparison.splits]
+        learned = float(np.average(values, weights=np.concatenate(sizes)))
         regimes = {
             regime.name: self._value(_regime_rule(regime, comparison.study), rows)
             for regime in embedded_regimes(comparison.study)

@@ -6,7 +6,7 @@ from scipy.special import expit
 from scipy.stats import multivariate_normal
 
 from odtr_core import ODTRError
-from odtr_splines.bayesian import learner, noise
+from odtr_splines.bayesian import fitting, learner, noise
 from odtr_splines.bayesian.averaging import average
 from odtr_splines.bayesian.chain import VARIANCE_FLOOR, Draws, Rows, advance
 from odtr_splines.bayesian.indices import SpikeAndSlab, find_indices
@@ -155,7 +155,7 @@ def test_weights_say_whose_mean_is_fitted():
 
 @pytest.mark.parametrize("binary", [False, True])
 def test_rows_beyond_the_subsample_still_sharpen_the_fit(monkeypatch, binary):
-    monkeypatch.setattr(learner, "SAMPLED_ROWS", 500)
+    monkeypatch.setattr(fitting, "SAMPLED_ROWS", 500)
     rng = np.random.default_rng(9)
     X, arm = rng.normal(size=(30_000, 2)), rng.integers(2, size=30_000)
     q = np.array([X[:, 0], X[:, 0] + 2 * X[:, 1]])
@@ -186,7 +186,7 @@ def test_impossible_settings_are_refused_by_name(settings):
 
 @pytest.mark.parametrize("sampled_rows", [12_000, 500], ids=["sampled", "refitted"])
 def test_posterior_draws_have_the_spread_of_least_squares(monkeypatch, sampled_rows):
-    monkeypatch.setattr(learner, "SAMPLED_ROWS", sampled_rows)
+    monkeypatch.setattr(fitting, "SAMPLED_ROWS", sampled_rows)
     rng = np.random.default_rng(4)
     X = 1.0 * rng.integers(2, size=(1500, 2))
     y = 3 * X[:, 0] + 2 * X[:, 1] + 0.5 * rng.normal(size=1500)
@@ -276,7 +276,7 @@ def test_a_chain_that_has_not_settled_goes_on_except_to_cross_validate():
 
 @pytest.mark.parametrize("binary", [False, True])
 def test_all_rows_add_an_effect_that_the_subsample_could_not_show(monkeypatch, binary):
-    monkeypatch.setattr(learner, "SAMPLED_ROWS", 600)
+    monkeypatch.setattr(fitting, "SAMPLED_ROWS", 600)
     rng, rows = np.random.default_rng(17), 60_000
     X, arm = rng.normal(size=(rows, 8)), rng.integers(2, size=rows)
     q = np.array([X[:, 0], X[:, 0] + 2 * (X[:, 1] > 0.37) + (0.3 if binary else 0.1) * X[:, 7]])
@@ -290,7 +290,7 @@ def test_all_rows_add_an_effect_that_the_subsample_could_not_show(monkeypatch, b
 
 @pytest.mark.parametrize("weighted", [False, True])
 def test_growth_fits_less_of_uneven_noise_than_a_refit_does(monkeypatch, weighted):
-    monkeypatch.setattr(learner, "SAMPLED_ROWS", 1000)
+    monkeypatch.setattr(fitting, "SAMPLED_ROWS", 1000)
     rng, rows = np.random.default_rng(18), 30_000
     X = rng.normal(size=(rows, 5))
     y = np.exp(0.7 * X[:, 0]) * rng.normal(size=rows)
@@ -302,8 +302,18 @@ def test_growth_fits_less_of_uneven_noise_than_a_refit_does(monkeypatch, weighte
     assert error(grown, 0) < min(error(refitted, 0), 0.03 * y.std())
 
 
+def test_growth_drops_the_terms_that_all_rows_show_to_be_needless(monkeypatch):
+    monkeypatch.setattr(fitting, "SAMPLED_ROWS", 500)
+    rng = np.random.default_rng(20)
+    X = rng.normal(size=(30_000, 8))
+    model = BayesianSplines(grow=True, random_state=0).fit(X, X[:, 0] + rng.normal(size=30_000))
+    # With k terms, least squares errs by about the root of k / n.
+    assert len(model.terms_) <= 4
+    assert error(model.predict(X), X[:, 0]) < 2 * np.sqrt(4 / 30_000)
+
+
 def test_growth_copes_with_constant_columns_and_no_noise(monkeypatch):
-    monkeypatch.setattr(learner, "SAMPLED_ROWS", 200)
+    monkeypatch.setattr(fitting, "SAMPLED_ROWS", 200)
     x = np.random.default_rng(19).integers(3, size=2000)
     for X in (np.ones((2000, 1)), np.column_stack([x, x, np.ones(2000)])):
         model = BayesianSplines(grow=True, indices=True, random_state=0).fit(X, x**2)

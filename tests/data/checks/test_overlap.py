@@ -10,6 +10,7 @@ from odtr_core import ODTRWarning, evaluate, load
 from odtr_core.data.checks.overlap import find_groups
 from odtr_core.data.study import build_study
 from odtr_core.errors import Notes
+from odtr_core.simulation.scenarios import SCENARIOS
 
 quiet = pytest.mark.filterwarnings("ignore::odtr_core.ODTRWarning")
 
@@ -51,6 +52,15 @@ def test_a_group_without_controls_and_one_without_a_third_arm(study, checked):
 
 def test_the_thin_end_of_a_smooth_trend_is_no_group(study, checked):
     assert checked(arm=study.rng.binomial(1, expit(1.2 * study.X["marker"]))) == ""
+
+
+def test_the_thin_end_of_a_curved_trend_is_seldom_a_group():
+    rng, found = np.random.default_rng(0), 0
+    for _ in range(100):
+        draw = SCENARIOS["nie_wager_a"].draw(600, rng)  # No propensity is below 0.1.
+        built = build_study(draw.X, draw.y, draw.treatment, Notes())
+        found += bool(find_groups(built, np.ones(600, dtype=bool)))
+    assert found <= 10
 
 
 def test_a_site_is_no_group_if_sites_were_randomised(study, checked, people):

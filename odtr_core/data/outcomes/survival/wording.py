@@ -1,4 +1,4 @@
-"""A censored outcome in its target's own terms, such as "days alive in the first 900"."""
+"""A censored outcome in its target's own terms, such as "days alive in the first 900 days"."""
 
 import re
 from collections.abc import Iterable
@@ -58,7 +58,7 @@ class Wording:
             parts.append(f"{_values(outcome.censored)} is censored ({censored:,})")
         if outcome.competing:
             parts.append(f"{_values(outcome.competing)} is a competing event ({competing:,})")
-        sentences = [f"In {outcome.name or 'the status'}, {'; '.join(parts)}."]
+        sentences = [f"In {outcome.name or 'the status'}, over all follow-up, {'; '.join(parts)}."]
         sentences += ["No row is censored."] * (not outcome.censored)
         if outcome.competing and TARGETS[outcome.target].any_cause:
             sentences.append("A competing event ends the event-free time too.")
@@ -81,7 +81,7 @@ class Wording:
         outcome = self.outcome
         horizon, unit = f"{outcome.horizon:,.10g}", outcome.time_unit
         at = f"{horizon} {unit}" if unit else f"time {horizon}"
-        span = f"in the first {horizon}" if unit else f"up to {horizon}"
+        span = f"in the first {horizon} {unit}" if unit else f"up to {horizon}"
         amount = f"the {average} {unit or 'time'}"
         return {
             "rmst": f"{amount} {self._free} {span}",

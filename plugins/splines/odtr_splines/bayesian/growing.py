@@ -16,7 +16,9 @@ from odtr_splines.bayesian.terms import COLUMN, MOST_FACTORS, Floats, Integers
 
 MOST_ROUNDS = 5
 _CONSIDERED, _MOST_KEPT, _MOST_TERMS = 400, 80, 200
-_CLEAR = 13.0  # The squared z-score that a new term needs, as it is the best of thousands.
+_CLEAR = 20.0  # The squared z-score that a new term needs, as it is the best of thousands.
+_NEEDED = 6.0  # The squared z-score that a term needs to stay, given all the others.
+_LOOSER = 3.0
 _WORTH_A_ROUND = 60.0  # The sum of those over a round, below which growth ends.
 
 
@@ -29,6 +31,7 @@ def grown(model: Average, rows: AllRows) -> Average:
         terms = terms.joined(offered)
         equations = rows.normal_equations(terms, np.pad(coefficients, (0, len(offered.codes))))
         kept, variances, gain = _selected(equations, variances)
+        kept, variances = _pruned(equations, kept, variances, terms)
         kept, variances = _relevant(equations, kept, variances, terms)
         terms = terms.take(kept)
         precision = equations.gram[np.ix_(kept, kept)] + np.diag(1 / variances)
@@ -75,6 +78,31 @@ def _selected(equations: NormalEquations, variances: Floats) -> tuple[Integers, 
         fit, new = fit - step * fit[best], new - np.outer(step, new[best])
         gain, is_open[best] = gain + squares[best], False
     return np.array(kept), np.array(sizes), gain
+
+
+def _pruned(
+    equations: NormalEquations, kept: Integers, variances: Floats, terms: TermSet
+) -> tuple[Integers, Floats]:
+    """Drop, weakest first, the terms that the others make needless. Each would only add noise."""
+    is_needed = terms.factors[kept, :, COLUMN].max(axis=1) < 0  # The constants.
+    # A tight prior would keep a term from taking over the work of its near copy.
+    loose = variances * _LOOSER
+    covariance = np.linalg.inv(equations.gram[np.ix_(kept, kept)] + np.diag(1 / loose))
+    mean, stays = covariance @ equations.moment[kept], np.ones(len(kept), dtype=bool)
+    while (is_open := stays & ~is_needed).any():
+        squares = np.full(len(kept), np.inf)
+        squares[is_open] = (
+            mean[is_open] ** 2 / (np.diag(covariance) * equations.inflation[kept])[is_open]
+        )
+        if squares[weakest := int(squares.argmin())] >= _NEEDED:
+            break
+        step = covariance[weakest] / covariance[weakest, weakest]
+        mean, covariance = (
+            mean - step * mean[weakest],
+            covariance - np.outer(step, covariance[weakest]),
+        )
+        stays[weakest] = False
+    return kept[stays], np.maximum(variances, mean**2)[stays]
 
 
 def _relevant(

@@ -1,8 +1,7 @@
 """Bayesian averaging over small spline models, as a scikit-learn regressor."""
 
 import math
-from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
 import scipy
@@ -15,18 +14,16 @@ from odtr_core import (
     expit,
     is_binary,
 )
-from odtr_splines.bayesian.terms import MOST_FACTORS, Floats, Integers, products
+from odtr_splines.bayesian.terms import (
+    CHUNK_VALUES,
+    FARTHEST,
+    MOST_FACTORS,
+    Floats,
+    Integers,
+    products,
+)
 
-if TYPE_CHECKING:
-    from odtr_splines.bayesian.averaging import Average
-
-SAMPLED_ROWS = 12_000
-SINGLE_CHAIN_ROWS = 4000
-LONG_CHAIN_ROWS = 8000  # A move costs a pass over the rows, so more rows get fewer moves.
-INDEX_ROWS = 150_000
 SPARSE_ROWS = 1000  # Fewer do not repay the import of sparse matrices.
-CHUNK_VALUES = 40_000  # Small enough for the processor's cache.
-FARTHEST = 5.0  # In standard deviations. One wild value must not carry a line with it.
 
 
 class PlainBayesianSplines:
@@ -79,10 +76,7 @@ class PlainBayesianSplines:
             check_true_or_false(name, getattr(self, name))
 
     def fit(self, X: Floats, y: Floats, sample_weight: Floats | None = None) -> Self:
-        # These load numba, which predict does without.
-        from odtr_splines.bayesian.all_rows import AllRows
-        from odtr_splines.bayesian.averaging import refitted
-        from odtr_splines.bayesian.growing import grown
+        from odtr_splines.bayesian.fitting import SAMPLED_ROWS, Fitting  # Predict needs no numba.
 
         self.check_settings()
         X, y = np.asarray(X, float), np.asarray(y, float)
@@ -91,9 +85,8 @@ class PlainBayesianSplines:
             X, y, weights = X[weights > 0], y[weights > 0], weights[weights > 0]
         rng, arms = np.random.default_rng(self.random_state), self.arm_columns + 1
         order = rng.permutation(len(y))
-        rows = order[:SAMPLED_ROWS]
         self.indices_ = None
-        self._set_scales(X[rows, : X.shape[1] - self.arm_columns])
+        self._set_scales(X[order[:SAMPLED_ROWS], : X.shape[1] - self.arm_columns])
         mean = float(y[0] + np.average(y - y[0], weights=weights))
         spread = math.sqrt(np.average((y - mean) ** 2, weights=weights))
         self.binary_ = is_binary(y)
@@ -108,15 +101,7 @@ class PlainBayesianSplines:
         log_odds = float(scipy.special.logit(mean)) if self.log_odds_ else None
         centre, unit = (mean, spread) if log_odds is None else (log_odds, 1.0)
         y = (y - mean) / spread if log_odds is None else y
-        model = self._sample(X, y, weights, log_odds, order, rng)
-        if len(y) > SAMPLED_ROWS and self.grow:
-            columns, shares = self._in_order(X, order), weights[order] / weights.mean()
-            everyone = AllRows(columns, self._arm(X)[order], y[order], shares, log_odds, len(rows))
-            model = grown(model, everyone)
-        elif len(y) > SAMPLED_ROWS:
-            model = refitted(model, lambda: self._chunks(X, 400), y, weights, log_odds)
-        if self.rare_arms:
-            model = self._with_rare_arms(model, X, y, weights, log_odds, order, rng)
+        model = Fitting(self, X, self._arm(X), y, weights, log_odds, order, rng).model()
 
         self.factors_, self.terms_ = model.factors, model.terms
         self.coefficients_ = unit * model.coefficients[:, None] * model.codes
@@ -130,70 +115,6 @@ class PlainBayesianSplines:
             "intercepts": centre - unit * (model.drawn * model.centres) @ model.codes,
         }
         return self
-
-    def _sample(
-        self,
-        X: Floats,
-        y: Floats,
-        weights: Floats,
-        log_odds: float | None,
-        order: Integers,
-        rng: np.random.Generator,
-    ) -> "Average":
-        """The mean of the chains on the first rows of `order`. It sets `indices_`, if they help."""
-        from odtr_splines.bayesian.averaging import average
-        from odtr_splines.bayesian.indices import beats_chain, find_indices
-        from odtr_splines.bayesian.prior import arm_codes
-        from odtr_splines.bayesian.sampling import Sampler
-
-        rows, arms = order[:SAMPLED_ROWS], self.arm_columns + 1
-        columns, arm = self._standardised(X[rows]), self._arm(X[rows])
-        shares = weights[rows] / weights[rows].mean()
-        sampler = Sampler(columns, arm, arms, y[rows], shares, log_odds)
-        lengths = int(self.moves), (self.final_moves or 0) * min(1, LONG_CHAIN_ROWS / len(rows))
-        chains = [sampler.chain(*lengths, rng)]
-        found = list(find_indices(columns, arm, arms, y[rows], shares)) if self.indices else []
-        if any(beats_chain(each, chains[0].residual, shares, chains[0].terms) for each in found):
-            if len(more := order[:INDEX_ROWS]) > len(rows):
-                among = self._standardised(X[more]), self._arm(X[more]), arms
-                found = list(find_indices(*among, y[more], weights[more])) or found
-            self.indices_ = np.array([index.weights for index in found])
-            sums = [index.values[: len(rows)].clip(-FARTHEST, FARTHEST) for index in found]
-            sampler = Sampler(np.vstack([columns, *sums]), arm, arms, y[rows], shares, log_odds)
-            chains = []
-        while len(chains) < (self.chains if len(y) <= SINGLE_CHAIN_ROWS else 1):
-            chains.append(sampler.chain(*lengths, rng))
-        draws = [each for chain in chains for each in chain.draws]
-        return average(draws, sampler.knots, sampler.two_valued, arm_codes(arms))
-
-    def _with_rare_arms(
-        self,
-        model: "Average",
-        X: Floats,
-        y: Floats,
-        weights: Floats,
-        log_odds: float | None,
-        order: Integers,
-        rng: np.random.Generator,
-    ) -> "Average":
-        from odtr_splines.bayesian.rare_arms import is_confined, winsorised, with_own_model
-        from odtr_splines.bayesian.sampling import Sampler
-
-        arm_of = self._arm(X)
-        counts, some = np.bincount(arm_of), self._standardised(X[order[:500]])
-        commonest = int(counts.argmax())
-        for arm, count in enumerate(counts):
-            if arm == commonest or count > SAMPLED_ROWS:
-                continue
-            rows = order[arm_of[order] == arm]
-            columns = self._standardised(X[rows])
-            if is_confined(model, commonest, some, columns[:, :500]):
-                shares = weights[rows] / weights[rows].mean()
-                target = y[rows] if self.binary_ else winsorised(y[rows], shares)
-                sampler = Sampler(columns, 0 * rows, 1, target, shares, log_odds, bounded=True)
-                share, moves = count / len(y), int(self.moves)
-                model = with_own_model(model, arm, commonest, share, sampler, moves, rng)
-        return model
 
     def for_cross_validation(self) -> None:
         self.final_moves = None
@@ -224,7 +145,7 @@ class PlainBayesianSplines:
         people, step = np.flatnonzero(is_new), max(32, CHUNK_VALUES // (1 + len(self.terms_)))
         sums = np.empty((len(people), intercepts.size))
         for at in (slice(start, start + step) for start in range(0, len(people), step)):
-            terms = products(self._standardised(X[people[at]]), self.factors_, self.terms_)
+            terms = products(self.standardised(X[people[at]]), self.factors_, self.terms_)
             sums[at] = (coefficients @ terms).T + intercepts.ravel()
         return self._mean(sums.reshape(-1, *intercepts.shape)[is_new.cumsum() - 1, arm].T)
 
@@ -238,7 +159,7 @@ class PlainBayesianSplines:
         self.columns_ = np.flatnonzero(varies)
         self.center_, self.scale_ = covariates.mean(axis=0)[varies], covariates.std(axis=0)[varies]
 
-    def _standardised(self, X: Floats) -> Floats:
+    def standardised(self, X: Floats) -> Floats:
         """The columns that vary (columns, rows), or else one of zeros for the chain to use."""
         if not len(self.columns_):
             return np.zeros((1, len(X)))
@@ -248,11 +169,6 @@ class PlainBayesianSplines:
             return columns
         return np.vstack([columns, (self.indices_ @ columns).clip(-FARTHEST, FARTHEST)])
 
-    def _in_order(self, X: Floats, order: Integers) -> Floats:
-        """The standardised columns of every row, in single precision to spare memory."""
-        parts = np.array_split(order, 1 + X.size // CHUNK_VALUES)
-        return np.hstack([self._standardised(X[rows]).astype(np.float32) for rows in parts])
-
     def _arm(self, X: Floats) -> Integers:
         indicators = X[:, X.shape[1] + 1 - len(self.intercepts_) :]
         if not is_binary(indicators) or (indicators.sum(axis=1) > 1).any():
@@ -261,12 +177,6 @@ class PlainBayesianSplines:
                 "and at most one 1 in a row. Move the indicators there, or set arm_columns=0."
             )
         return (indicators @ np.arange(1, len(self.intercepts_))).astype(np.intp)
-
-    def _chunks(self, X: Floats, step: int) -> Iterator[tuple[slice, Floats, Integers]]:
-        arm = self._arm(X)
-        for start in range(0, len(X), step):
-            rows = slice(start, start + step)
-            yield rows, self._standardised(X[rows]), arm[rows]
 
 
 __getattr__ = deferred_regressors(BayesianSplines=PlainBayesianSplines)

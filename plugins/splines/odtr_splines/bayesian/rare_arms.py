@@ -13,12 +13,15 @@ from odtr_splines.bayesian.sampling import Sampler
 from odtr_splines.bayesian.terms import Floats, products
 
 _FEWEST_ROWS = 30
+_CHUNK_ROWS = 64  # A thousand terms of so many rows stay in the processor's cache.
 _UNSEEN_SHARE = 0.25  # Of all rows, outside the arm's middle 95%. With full overlap it is 0.05.
 
 
 def fit_of(model: Average, columns: Floats, arm: int) -> Floats:
-    values = products(columns, model.factors, model.terms) - model.centres[:, None]
-    return (model.coefficients * model.codes[:, arm]) @ values
+    slopes = model.coefficients * model.codes[:, arm]
+    parts = np.array_split(columns, 1 + columns.shape[1] // _CHUNK_ROWS, axis=1)
+    sums = np.concatenate([slopes @ products(part, model.factors, model.terms) for part in parts])
+    return sums - slopes @ model.centres
 
 
 def is_confined(joint: Average, commonest: int, everyone: Floats, of_arm: Floats) -> bool:

@@ -10,6 +10,8 @@ Integers = NDArray[np.integer[Any]]
 Mask = NDArray[np.bool_]
 
 MOST_FACTORS = 3
+CHUNK_VALUES = 40_000  # Small enough for the processor's cache.
+FARTHEST = 5.0  # In standard deviations. One wild value must not carry a line with it.
 
 # In the chain a term is a row of integers: these three, then a column, shape and knot per factor.
 CODE, SIZE, DEGREE, FACTORS = range(4)
