@@ -2,14 +2,13 @@
 
 from odtr_core.estimators.description import paragraph
 from odtr_core.inference.diagnostics import Diagnostics, group_wording, wording
-from odtr_core.inference.diagnostics.result import tree_if_simpler
-from odtr_core.reporting.report.sections import assumptions
+from odtr_core.reporting.report.sections import assumptions, rule
 
 
 def diagnostics_in_brief(found: Diagnostics) -> str:
     """What drives the rule is told only if the rule is to be followed."""
     comparison, is_followed = found.comparison, found.evaluation.tailoring_helps
-    tree = tree_if_simpler(found) if is_followed else None
+    tree = rule.branching_tree(found) if is_followed else None
     paragraphs = [
         assumptions.in_brief(found),
         group_wording.prespecified(comparison, found.subgroupings, found.prespecified_subgroups),

@@ -16,6 +16,8 @@ from matplotlib.figure import Figure
 from matplotlib.font_manager import fontManager
 
 WIDTH = 7.0
+WIDE_ONLY = "wide-only"  # Begins the gid of a text that a phone has no room for.
+_LETTERS_UNDER = 72
 INK, GREY, FAINT = "#1c2733", "#6b7785", "#e3e7eb"
 # Okabe and Ito's, which the colour-blind can tell apart.
 BLUE, *_OTHERS = "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000"
@@ -53,7 +55,7 @@ def _fonts() -> list[str]:
 
 
 @contextmanager
-def _style() -> Iterator[None]:
+def style() -> Iterator[None]:
     """A letter that no installed font has is a box in a PNG; an SVG's viewer draws it properly."""
     with warnings.catch_warnings(), mpl.rc_context({**_STYLE, "font.family": _fonts()}):
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
@@ -64,11 +66,11 @@ class Canvas(Figure):
     """Ticks are made and text is measured at drawing, so the style must hold then too."""
 
     def draw(self, renderer: Any) -> None:
-        with _style():
+        with style():
             super().draw(renderer)
 
     def get_tightbbox(self, *arguments: Any, **keywords: Any) -> Any:
-        with _style():
+        with style():
             return super().get_tightbbox(*arguments, **keywords)
 
     def _repr_png_(self) -> bytes:
@@ -80,7 +82,7 @@ class Canvas(Figure):
 def styled(plot: Callable[_Arguments, Figure]) -> Callable[_Arguments, Figure]:
     @wraps(plot)
     def in_style(*arguments: _Arguments.args, **keywords: _Arguments.kwargs) -> Figure:
-        with _style():
+        with style():
             return plot(*arguments, **keywords)
 
     return in_style
@@ -109,6 +111,17 @@ def panels(titles: list[str], height: float, x: str, y: str) -> tuple[Figure, li
         figure.supxlabel(label(x, 80))
         figure.supylabel(y, multialignment="center")
     return figure, grid
+
+
+def name_scale(axes: Axes, words: str) -> None:
+    """Centred on the figure, since long row names may leave the axes too little room under them."""
+    axes.figure.supxlabel(scale_label(words, _LETTERS_UNDER))
+
+
+def scale_label(words: str, width: int) -> str:
+    """If it must wrap, what follows the last semicolon stays together."""
+    parts = [words] if len(words) <= width else words.rsplit("; ", 1)
+    return "\n".join(label(part, width, 3) for part in parts)
 
 
 def colour_of(arm: int) -> str:

@@ -60,7 +60,7 @@ def design(paths: Sequence[Path]) -> Figure:
         centre = sum(places) / len(places)
         axes.text(centre, -0.85, f"Stage {stage + 1}", ha="center", va="center", weight="bold")
     edge = len(columns) + 0.8
-    axes.text(edge, -0.85, "With an\noutcome", ha="center", va="center", color=GREY, size=8.5)
+    axes.text(edge, -0.85, "Outcome\nknown", ha="center", va="center", color=GREY, size=8.5)
     for row, path in rows:
         axes.text(edge, row, f"{path.outcomes:,}", ha="center", va="center", color=GREY)
     return figure

@@ -16,6 +16,7 @@ from odtr_core.reporting.figures.canvas import (
     canvas,
     colour_of,
     label,
+    name_scale,
     panels,
     styled,
 )
@@ -114,7 +115,8 @@ def _bars(sizes: pd.Series, words: str) -> Figure:
     figure, axes = canvas(0.75 + 0.24 * len(sizes))
     axes.barh(range(len(sizes)), sizes, 0.65, color=BLUE)
     axes.set_yticks(range(len(sizes)), [label(name, 40, 1) for name in sizes.index])
-    axes.set(xlabel=label(words, 60), ylim=(len(sizes) - 0.4, -0.6))
+    axes.set_ylim(len(sizes) - 0.4, -0.6)
+    name_scale(axes, words)
     axes.set_xlim(left=0)
     axes.tick_params(axis="y", length=0)
     axes.grid(axis="x")

@@ -20,13 +20,13 @@ _LETTERS_ACROSS = 84
 
 @styled
 def flow(rows: Mapping[str, int], by_arm: pd.DataFrame) -> Figure:
-    """`by_arm` has each arm's people and outcomes, by its words."""
+    """`by_arm` has each arm's people, outcomes and any that are censored, by its words."""
     if len(by_arm) > _MOST_ARMS:
         raise ODTRError("There are too many arms to draw.")
     left_out = [f"{rows[key]:,}: {why}" for key, why in LEFT_OUT.items() if rows.get(key)]
-    top = 3.1 if left_out else 2.7
+    top = 2.9 + 0.3 * len(left_out) if left_out else 2.7
     figure, axes = canvas(0.85 * top + 0.4)
-    axes.set(xlim=(0, 1), ylim=(-0.35, top + 0.3))
+    axes.set(xlim=(0, 1), ylim=(-0.4, top + 0.3))
     axes.set_axis_off()
 
     def box(x: float, y: float, text: str, kind: str) -> None:
@@ -39,11 +39,18 @@ def flow(rows: Mapping[str, int], by_arm: pd.DataFrame) -> Figure:
     box(0.5, top, f"In the data: {rows['input']:,}", "who")
     box(0.5, 2, f"Analysed: {rows['used']:,}", "who")
     if left_out:
-        line([0.5, 0.82], [2.55, 2.55])
-        box(0.82, 2.55, "\n".join(["Left out", *left_out]), "lost")
+        middle = (top + 2) / 2
+        line([0.5, 0.82], [middle, middle])
+        box(0.82, middle, "\n".join(["Left out", *(label(why, 22) for why in left_out)]), "lost")
     for place, (arm, people, outcomes) in enumerate(by_arm[["people", "outcomes"]].itertuples()):
         x, width = (place + 0.5) / len(by_arm), _LETTERS_ACROSS // len(by_arm) - 2
         line([0.5, 0.5, x, x], [top, 1.55, 1.55, 0])
         box(x, 0.95, f"{label(arm, width)}\nn = {people:,}", "arm")
-        box(x, 0, f"Outcome: {outcomes:,}\nMissing: {people - outcomes:,}", "none")
+        censored = by_arm["censored"].iloc[place] if "censored" in by_arm else 0
+        counts = [
+            f"{'Outcome known' if width > 18 else 'Known'}: {outcomes - censored:,}",
+            *[f"Censored: {censored:,}"] * ("censored" in by_arm),
+            f"Missing: {people - outcomes:,}",
+        ]
+        box(x, 0, "\n".join(counts), "none")
     return figure

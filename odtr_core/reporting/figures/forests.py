@@ -12,7 +12,16 @@ from odtr_core.errors import ODTRError, suggestion
 from odtr_core.inference.diagnostics import Diagnostics
 from odtr_core.inference.diagnostics.result import as_diagnostics
 from odtr_core.inference.wording import Numbers, numbers_for
-from odtr_core.reporting.figures.canvas import BLUE, GREY, INK, canvas, label, styled
+from odtr_core.reporting.figures.canvas import (
+    BLUE,
+    GREY,
+    INK,
+    WIDE_ONLY,
+    canvas,
+    label,
+    name_scale,
+    styled,
+)
 from odtr_core.reporting.figures.scales import (
     Comparison,
     Result,
@@ -46,7 +55,7 @@ def effects(result: Result) -> Figure:
 def means(comparison: Comparison, table: pd.DataFrame) -> Figure:
     names = [rule_words(comparison, name) for name in table.index]
     figure, axes = forest(numbers_of(comparison), table, names, [BLUE] + [INK] * (len(names) - 1))
-    axes.set_xlabel(label(f"{value_words(comparison)}; {direction(comparison)}", 50, 3))
+    name_scale(axes, f"{value_words(comparison)}; {direction(comparison)}")
     return figure
 
 
@@ -62,7 +71,7 @@ def differences(
     table = pd.concat([contrasts, more])
     figure, axes = forest(numbers_of(comparison), table, names + others, colours)
     axes.axvline(0, color=GREY, linewidth=1)
-    axes.set_xlabel(label(f"{effect_words(comparison, 'Difference')}; {direction(comparison)}", 50))
+    name_scale(axes, f"{effect_words(comparison, 'Difference')}; {direction(comparison)}")
     return figure
 
 
@@ -106,7 +115,7 @@ def subgroups(result: Result, covariates: Sequence[str] | None = None, arm: Any 
     words = effect_words(
         comparison, " minus ".join(map(comparison.arm_words, (arm, arms.labels[0])))
     )
-    axes.set_xlabel(label(f"{words}; {direction(comparison)}", 50, 3))
+    name_scale(axes, f"{words}; {direction(comparison)}")
     axes.set_title("Exploratory", color=GREY)
     return figure
 
@@ -164,5 +173,7 @@ def forest(
             low, high = numbers.number(lower[line]), numbers.number(upper[line])
             text = numbers.number(estimate[line])
             text += "" if np.isnan(lower[line]) else f" ({low} to {high})"
-        axes.text(1.03, line, text, transform=axes.get_yaxis_transform(), va="center", size=8.5)
+        beside = axes.text(1.03, line, text, transform=axes.get_yaxis_transform(), va="center")
+        # The tables have the numbers too, but an empty line needs its reason.
+        beside.set(size=8.5, gid=None if np.isnan(estimate[line]) else f"{WIDE_ONLY}-{line}")
     return figure, axes

@@ -10,7 +10,7 @@ from odtr_core.inference.comparison import RuleComparison
 from odtr_core.inference.diagnostics import Diagnostics, group_wording
 from odtr_core.inference.diagnostics.result import as_diagnostics
 from odtr_core.inference.wording import numbers_for
-from odtr_core.reporting.figures.canvas import BLUE, GREY, label, panels, styled
+from odtr_core.reporting.figures.canvas import BLUE, GREY, label, name_scale, panels, styled
 from odtr_core.reporting.figures.forests import forest
 from odtr_core.reporting.figures.scales import Result, direction, effect_words, factor, needed
 
@@ -87,5 +87,5 @@ def _effects(comparison: RuleComparison, blocks: Sequence[Headed]) -> Figure:
     axes.axvline(0, color=GREY, linewidth=1)
     control = comparison.arm_words(comparison.study.arms.labels[0])
     words = effect_words(comparison, f"Effect against {control}")
-    axes.set_xlabel(label(f"{words}; {direction(comparison)}", 50, 3))
+    name_scale(axes, f"{words}; {direction(comparison)}")
     return figure

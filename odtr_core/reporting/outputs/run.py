@@ -19,6 +19,7 @@ from odtr_core.inference.result import Evaluation
 from odtr_core.reporting.outputs.assignments import assignments
 from odtr_core.reporting.outputs.atomic import check_destination
 from odtr_core.reporting.outputs.manuscript import manuscript_files, tables_as_data
+from odtr_core.reporting.outputs.selection import selection_words
 from odtr_core.reporting.outputs.spreadsheet import csv_text
 from odtr_core.reporting.report.page import Report, build_report
 from odtr_core.storage import rule_bytes
@@ -61,7 +62,8 @@ def tree_file(found: Diagnostics, study: StudyColumns, wanted: bool) -> Files:
 def result_files(found: Diagnostics, study: StudyColumns, folder: Path) -> Files:
     data = study.config.data
     added = {"diagnostics": found.to_dict(), "data": _provenance(study)}
-    return report_files(build_report(found, data.title, data.note), added, folder)
+    report = build_report(found, data.title, data.note, selection_words(study.table, data.labels))
+    return report_files(report, added, folder)
 
 
 def report_files(report: Report, added: dict[str, Any], folder: Path) -> Files:

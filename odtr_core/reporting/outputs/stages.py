@@ -24,6 +24,7 @@ from odtr_core.reporting.outputs.run import (
     resolved_config,
     saved_if_possible,
 )
+from odtr_core.reporting.outputs.selection import selection_words
 from odtr_core.reporting.outputs.spreadsheet import csv_text
 from odtr_core.reporting.report.page import build_report
 from odtr_core.storage.stages import stages_bytes
@@ -72,7 +73,8 @@ def result_files(result: SequentialEvaluation, study: StagedColumns, folder: Pat
         for row in table_as_records(table.rename(columns=str).assign(stratum=where)) or ()
     ]
     added = {"diagnostics": {"baseline": baseline}, "data": provenance}
-    return report_files(build_report(result, data.title, data.note), added, folder)
+    report = build_report(result, data.title, data.note, selection_words(study.table, data.labels))
+    return report_files(report, added, folder)
 
 
 def _resolved(config: Config, result: SequentialEvaluation, settings: dict[str, Any]) -> Config:

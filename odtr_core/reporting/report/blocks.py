@@ -12,6 +12,7 @@ import matplotlib as mpl
 from matplotlib.figure import Figure
 
 from odtr_core.errors import ODTRError
+from odtr_core.reporting.figures.narrow import make_narrow
 
 
 @attrs.frozen
@@ -47,12 +48,13 @@ class Table:
 
 @attrs.frozen
 class Picture:
-    """It is also written to figures/`name`.svg."""
+    """It is also written to figures/`name`.svg. `narrow` is for a phone, if it fits on one."""
 
     name: str
     title: str
     caption: str
     svg: bytes
+    narrow: bytes | None
 
 
 @attrs.frozen
@@ -94,10 +96,15 @@ def picture(name: str, title: str, caption: str, draw: Callable[[], Figure]) -> 
         figure = draw()
     except ODTRError:
         return None
+    wide = _svg(figure)
+    return Picture(name, title, caption, wide, _svg(figure) if make_narrow(figure) else None)
+
+
+def _svg(figure: Figure) -> bytes:
     image = io.BytesIO()
     with mpl.rc_context({"svg.fonttype": "none", "svg.hashsalt": "odtr"}):
         figure.savefig(image, format="svg", metadata={"Date": None})
-    return Picture(name, title, caption, image.getvalue())
+    return image.getvalue()
 
 
 def unfolded(blocks: Iterable[Block | None]) -> Iterator[Block]:

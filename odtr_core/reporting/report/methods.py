@@ -65,7 +65,9 @@ def pooling_sentence(settings: Mapping[str, Any], outcome: Outcome, folds: int) 
         way = "maximise" if outcome.maximize else "minimise"
         aim = f"{way} the value, estimated by {_ESTIMATORS[risk]},"
     pooling = _POOLING.get(metalearner, f'They were pooled by "{metalearner}"')
-    return f"{pooling} to {aim} under {folds}-fold cross-validation."
+    repeats = settings.get("repeats", 1)
+    over = f", averaged over {repeats} splits into folds" * (repeats != 1)
+    return f"{pooling} to {aim} under {folds}-fold cross-validation{over}."
 
 
 def model_sentences(plans: Iterable[NuisancePlan]) -> list[str]:
@@ -96,6 +98,18 @@ def interval_sentences(
         + ", widened for the dependence between folds when a learned rule is unstable" * widened
         + "."
     ]
+    if (splits := len(result.splits)) > 1:
+        sentences.append(
+            f"Estimates and influence curves were averaged over {splits} splits into folds"
+            + "; the tests of heterogeneity and the effects in groups are from the first"
+            * isinstance(result, Evaluation)
+            + "."
+        )
+    if any(each.gross.extremes is not None for each in result.comparison.rule_values.values()):
+        sentences.append(
+            "Where an arm was all but never given, intervals start from Manski's bounds, over the "
+            "range of the outcome."
+        )
     if result.comparison.outcome.is_rate:
         sentences.append(
             "Those of adjusted ratios were made on the log scale, and numbers needed to treat are "
@@ -178,8 +192,14 @@ def _rule(result: Evaluation) -> list[str]:
         sentences.append(f"Arms' chances were proportional to exp(gain / {policy.softness:g}).")
     if policy.exploration:
         sentences.append(f"A share of {policy.exploration:g} was spread equally over the arms.")
-    if policy.min_propensity is not None:
-        sentences.append(f"An arm with a propensity below {policy.min_propensity:g} was ruled out.")
+    if policy.min_propensity_by_arm:
+        sentences.append(
+            "Overlap was poor, so the rule could not advise an arm where it was all but never given"
+            + (", except control." if policy.budget is not None else ".")
+        )
+    elif policy.min_propensity is not None:
+        least = policy.min_propensity
+        sentences.append(f"An arm with a propensity below {least:.3g} was ruled out.")
     return sentences
 
 

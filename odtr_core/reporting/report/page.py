@@ -12,8 +12,9 @@ from odtr_core.inference.diagnostics import Diagnostics
 from odtr_core.inference.diagnostics.result import as_diagnostics
 from odtr_core.inference.result import Evaluation
 from odtr_core.inference.stages.result import SequentialEvaluation
-from odtr_core.reporting.report import methods, stages_methods
-from odtr_core.reporting.report.blocks import Block, Picture, Section, Table, unfolded
+from odtr_core.reporting.report import methods, opening, stages_methods
+from odtr_core.reporting.report.blocks import Picture, Section, Table, unfolded
+from odtr_core.reporting.report.codes import with_key
 from odtr_core.reporting.report.sections import (
     appendix,
     assumptions,
@@ -34,13 +35,12 @@ _Kind = TypeVar("_Kind", Table, Picture)
 
 @attrs.frozen(kw_only=True)
 class Report:
-    """The decision opens it, with the rule in brief and its fragility. Then come `sections`."""
+    """The decision opens it, with `points` under it. Then come `sections`."""
 
     title: str
     note: str | None
     result: Evaluation | SequentialEvaluation
-    rule_in_brief: Sequence[Block]
-    fragility: Sequence[str]
+    points: Sequence[opening.Point]
     sections: Sequence[Section]
     methods: Sequence[str]
 
@@ -68,28 +68,30 @@ def render_report(
 
 
 def build_report(
-    source: Evaluation | Diagnostics | SequentialEvaluation, title: str | None, note: str | None
+    source: Evaluation | Diagnostics | SequentialEvaluation,
+    title: str | None,
+    note: str | None,
+    selection: str = "",
 ) -> Report:
+    """`selection` is a sentence on the conditions that rows had to meet."""
     result: Evaluation | SequentialEvaluation
-    fragility: list[str] = []
-    brief: list[Block]
     if isinstance(source, SequentialEvaluation):
         result, usual_title = source, "Who should get which treatment, and when?"
         sections, paragraphs = _of_stages(source), stages_methods.methods(source)
-        brief = [source.answer()[0]] if source.tailoring_helps else []
+        points = opening.of_stages(source, selection)
     else:
         found = as_diagnostics(source)
         result, usual_title = found.evaluation, "Who should get which treatment?"
         sections, paragraphs = _of_one_stage(found), methods.methods(found)
-        brief, fragility = rule.in_brief(found), assumptions.in_brief(found)
+        points = opening.of_one_stage(found, selection)
+    paragraphs[0] = f"{selection} {paragraphs[0]}".lstrip()
     if getattr(result, "rule", None) is not None:  # Only a validation has one.
         usual_title = "Does the rule hold in another study?"
     return Report(
         title=title or usual_title,
         note=note,
         result=result,
-        rule_in_brief=brief,
-        fragility=fragility,
+        points=points,
         sections=[each for each in [*sections, *appendix.sections(result, paragraphs)] if each],
         methods=paragraphs,
     )
@@ -139,6 +141,7 @@ def _template() -> Template:
         lstrip_blocks=True,
     )
     environment.filters["kind"] = lambda block: type(block).__name__
+    environment.filters["with_key"] = with_key
     # As an image, an SVG can run nothing.
     environment.filters["address"] = lambda svg: (
         f"data:image/svg+xml;base64,{base64.b64encode(svg).decode()}"

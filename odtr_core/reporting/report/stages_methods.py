@@ -90,6 +90,10 @@ def _chances(result: SequentialEvaluation) -> list[str]:
         ]
         if any(plan.fits_propensity for plan in plans):
             how = "was fitted, which assumes that the history holds every confounder"
+        elif all(p.known_propensity is not None and not p.propensity_varies for p in plans):
+            how = "was taken as known from the design"
+        elif all(plan.known_propensity is None for plan in plans):
+            how = "was taken from the arms' shares, as in a randomised study"
         else:
             how = "was taken from the design, or from the arms' shares, as in a randomised study"
         sentences.append(f"At stage {stage + 1} the probability of each arm {how}.")

@@ -9,7 +9,7 @@ from scipy.special import expit
 
 from odtr_core import ODTRError, diagnose, evaluate, plots, render_report
 from odtr_core.reporting.report.blocks import Table, unfolded
-from odtr_core.reporting.report.sections import assumptions, groups
+from odtr_core.reporting.report.sections import assumptions, groups, subgroups
 
 pytestmark = pytest.mark.filterwarnings("ignore::odtr_core.ODTRWarning")
 
@@ -48,6 +48,23 @@ def test_a_group_is_shown_in_words_with_rates_and_ratios(found):
     assert rows[2][2:5] == [f"{men.control:.1%}", f"{men.treated:.1%}", f"{100 * men.estimate:.1f}"]
     assert rows[2][7:9] == [f"{men.ratio:.2f}", f"{men.ratio_lower:.2f} to {men.ratio_upper:.2f}"]
     assert rows[0][6::3] == [f"{men.p_interaction:.3f}", f"{men.p_interaction_ratio:.3f}"]
+
+
+def test_a_prespecified_covariate_is_not_estimated_again_among_the_exploratory(found):
+    names = [row[0] for row in cells(subgroups.section(found), "subgroups")]
+    assert "Age (years)" in names
+    assert "Sex" not in names
+
+
+def test_the_quarters_of_risk_say_what_risk_they_stand_for(found):
+    (table,) = (each for each in groups.by_risk(found).blocks if isinstance(each, Table))
+    low, second, third, high = found.risk_groups["predicted"]
+    assert f"is {low:.1%}, {second:.1%}, {third:.1%} and {high:.1%}." in table.note
+
+
+def test_a_rule_of_one_arm_does_not_repeat_the_average_effect_as_its_gain(found):
+    rows = cells(assumptions.fragility(found), "robustness-values")
+    assert [row[0] for row in rows] == ['The average effect of "drug"']
 
 
 def test_fragility_is_in_percentage_points_and_in_the_direction_of_harm(found):

@@ -153,29 +153,54 @@ addEventListener("load", () => setTimeout(() => {
     return cells.filter((red, at) => at % 4 == 0 && red < 200 && cells[at + 3]).length;
   });
   requests.push(...performance.getEntriesByType("resource").map(entry => entry.name));
+  const fold = document.querySelector("details");
+  const isShown = () => fold.nextElementSibling.offsetHeight > 0;
+  const shown = [isShown(), (fold.open = true) && isShown()];
+  document.querySelectorAll("details").forEach(each => each.open = true);
+  const scales = [...document.querySelectorAll("figure img")].map(i => i.width / i.naturalWidth);
   const overflow = document.documentElement.scrollWidth > innerWidth;
-  document.body.textContent = "FOUND" + JSON.stringify({inked, requests, overflow});
+  document.body.textContent = "FOUND" + JSON.stringify({inked, requests, overflow, scales, shown});
 }, 100));
 </script>"""
 
 
-def test_a_browser_draws_every_figure_and_requests_nothing(page, tmp_path):
+@pytest.fixture
+def browse(tmp_path):
+    """Open a page in Chromium, with further flags."""
     names = "chromium", "chromium-browser", "google-chrome"
     browser = next(filter(None, map(shutil.which, names)), None)
     if browser is None:
         pytest.skip("Chromium is not installed.")
-    probed = page.replace("default-src 'none';", "default-src 'none'; script-src 'unsafe-inline';")
-    probed = probed.replace("<title>", PROBE + "<title>", 1)
-    path = tmp_path / "report.html"
-    path.write_text(probed.replace("</main>", '</main><img src="decoy.png">'), encoding="utf-8")
     flags = [
         *("--headless", "--disable-gpu", "--no-first-run", "--disable-background-networking"),
         *("--disable-component-update", "--disable-sync", "--disable-quic"),
         f"--user-data-dir={tmp_path / 'profile'}",
         *["--no-sandbox"] * (os.name == "posix" and os.geteuid() == 0),
-        *("--window-size=500,800", "--virtual-time-budget=5000", "--dump-dom"),
     ]
-    run = subprocess.run([browser, *flags, path.as_uri()], capture_output=True, timeout=180)
+
+    def run(page, *more):
+        path = tmp_path / "report.html"
+        path.write_text(page, encoding="utf-8")
+        command = [browser, *flags, *more, path.as_uri()]
+        return subprocess.run(command, capture_output=True, timeout=180)
+
+    return run
+
+
+def test_folded_parts_are_printed(page, browse, tmp_path):
+    if shutil.which("pdftotext") is None:
+        pytest.skip("pdftotext is not installed.")
+    browse(page, f"--print-to-pdf={tmp_path / 'report.pdf'}")
+    printed = subprocess.run(["pdftotext", tmp_path / "report.pdf", "-"], capture_output=True)
+    for folded in b"Standardised differences from control", b"p for interaction", b"random_state":
+        assert folded in b" ".join(printed.stdout.split())
+
+
+def test_a_narrow_browser_draws_every_figure_legibly_and_requests_nothing(page, browse, tmp_path):
+    probed = page.replace("default-src 'none';", "default-src 'none'; script-src 'unsafe-inline';")
+    probed = probed.replace("<title>", PROBE + "<title>", 1)
+    probed = probed.replace("</main>", '</main><img src="decoy.png">')
+    run = browse(probed, "--window-size=500,800", "--virtual-time-budget=5000", "--dump-dom")
     answer = re.search(r"<body>FOUND(.*)</body>", run.stdout.decode())
     assert answer, run.stderr.decode()
     found = json.loads(answer[1])
@@ -184,3 +209,5 @@ def test_a_browser_draws_every_figure_and_requests_nothing(page, tmp_path):
     assert set(found["requests"]) - {(tmp_path / "decoy.png").as_uri()} == {"file"}
     assert found["requests"].count("file") == 1
     assert not found["overflow"]
+    assert min(found["scales"]) > 0.8
+    assert found["shown"] == [False, True]

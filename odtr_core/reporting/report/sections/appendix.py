@@ -7,12 +7,13 @@ from odtr_core.data.codebook import Codebook
 from odtr_core.inference.result import Evaluation
 from odtr_core.inference.stages.result import SequentialEvaluation
 from odtr_core.reporting.report.blocks import Folded, Passage, Row, Section, Table
+from odtr_core.reporting.report.codes import with_key
 
 _LONGEST_SETTING = 1_000
 
 
 def sections(result: Evaluation | SequentialEvaluation, methods: Sequence[str]) -> list[Section]:
-    warnings = [Passage(warning, "caution") for warning in result.warnings]
+    warnings = [Passage(with_key(warning, result), "caution") for warning in result.warnings]
     versions = ", ".join(f"{name}\xa0{version}" for name, version in result.versions.items())
     return [
         Section("warnings", "Warnings", warnings or ["There were none."]),

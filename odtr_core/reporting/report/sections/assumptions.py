@@ -59,18 +59,28 @@ def fragility(found: Diagnostics) -> Section | None:
     if (bounds := found.confounding) is not None and not comparison.is_randomized:
         blocks += [
             Passage("A confounder that was not measured", "heading"),
-            " ".join(assumption_wording.confounding(comparison, bounds)) or _NOTHING_TO_UNDO,
-            _robustness(comparison, bounds),
+            *_told(
+                assumption_wording.confounding(comparison, bounds), _robustness(comparison, bounds)
+            ),
             Folded("Bounds for each benchmark covariate", [_benchmarks(comparison, bounds)]),
         ]
     if (points := found.tipping_point) is not None:
         blocks += [
             Passage("Missing outcomes", "heading"),
-            " ".join(assumption_wording.tipping_point(comparison, points)) or _NOTHING_TO_UNDO,
-            _tipping_points(comparison, points),
+            *_told(
+                assumption_wording.tipping_point(comparison, points),
+                _tipping_points(comparison, points),
+            ),
         ]
     blocks += assumption_wording.censoring(comparison)
     return Section("fragility", "How fragile the findings are", blocks) if blocks else None
+
+
+def _told(sentences: list[str], table: Table) -> list[Block]:
+    """With nothing to undo, an open table would pass for one of findings."""
+    if sentences:
+        return [" ".join(sentences), table]
+    return [_NOTHING_TO_UNDO, Folded("The numbers for each comparison", [table])]
 
 
 def _balance(comparison: RuleComparison, table: pd.DataFrame) -> Folded | Passage:
@@ -163,17 +173,22 @@ def _tipping_points(comparison: RuleComparison, table: pd.DataFrame) -> Table:
             )
     return Table(
         "tipping-points",
-        f"How far the missing outcomes must be from those of like people{in_unit(numbers)}",
+        f"How far the missing outcomes must be from those of similar people{in_unit(numbers)}",
         ["", "Missing", "For the interval to reach zero", "For the estimate"],
         rows,
-        "Like people have the same arm and covariates, and a recorded outcome. A shift is 0 where "
-        "the interval already holds zero, and never enough where even the worst case leaves the "
-        "finding.",
+        "Similar people have the same arm and covariates, and a recorded outcome. A shift is 0 "
+        "where the interval already holds zero, and never enough where even the worst case leaves "
+        "the finding.",
     )
 
 
 def _by_finding(comparison: RuleComparison, table: pd.DataFrame) -> list[tuple[str, pd.DataFrame]]:
+    """The gains of a rule that gives everyone one arm would only repeat the average effects."""
+    rule = comparison.rule_value.rule
+    is_one_arm = (rule == 1).all(axis=0).any() and (rule.shape[1] == 2 or rule[0, 0] == 1)
+    repeats = is_one_arm and not comparison.value_estimator.policy.cost.any()
     return [
         ("T" + finding_words(comparison, *pair).removeprefix("t"), rows.droplevel([0, 1]))
         for pair, rows in table.groupby(level=[0, 1], sort=False)
+        if not (repeats and pair[0] == comparison.subject)
     ]

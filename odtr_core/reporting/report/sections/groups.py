@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from odtr_core.estimators.description import listed
 from odtr_core.inference.comparison import RuleComparison
 from odtr_core.inference.diagnostics import Diagnostics, group_wording
 from odtr_core.inference.diagnostics.subgroups import FEWEST
@@ -36,7 +37,12 @@ def prespecified(found: Diagnostics) -> Section | None:
             "Lines are 95% confidence intervals.",
             lambda: figures.prespecified_subgroups(found),
         ),
-        _effects(found.comparison, "prespecified-subgroups", list(prespecified_by_arm(found))),
+        _effects(
+            found.comparison,
+            "prespecified-subgroups",
+            "in the prespecified subgroups",
+            list(prespecified_by_arm(found)),
+        ),
     ]
     return Section("prespecified", "Prespecified subgroups", blocks)
 
@@ -60,7 +66,9 @@ def by_risk(found: Diagnostics) -> Section | None:
             "Each person is ranked by their covariates alone, by a model that never saw them.",
             lambda: figures.risk_groups(found),
         ),
-        _effects(comparison, "risk-groups", quarters),
+        _effects(
+            comparison, "risk-groups", f"by {risk}", quarters, _predicted(comparison, quarters)
+        ),
         Folded(
             f"How good the model of {risk} is",
             [_risk_model(comparison, found.risk_model), calibration],
@@ -69,7 +77,16 @@ def by_risk(found: Diagnostics) -> Section | None:
     return Section("risk", f"Effects by {risk}", blocks)
 
 
-def _effects(comparison: RuleComparison, name: str, blocks: Sequence[Headed]) -> Table:
+def _predicted(comparison: RuleComparison, quarters: Sequence[Headed]) -> str:
+    """Without these, a reader cannot tell which quarter a patient is in."""
+    means = map(numbers_for(comparison).value, quarters[0][1]["predicted"])
+    risk = group_wording.risk_words(comparison)
+    return f"From the lowest quarter to the highest, the mean {risk} is {listed(list(means))}. "
+
+
+def _effects(
+    comparison: RuleComparison, name: str, where: str, blocks: Sequence[Headed], note: str = ""
+) -> Table:
     numbers, (control, *arms) = numbers_for(comparison), comparison.study.arms.labels
     has_ratios = any(table["ratio"].notna().any() for _, table in blocks)
     rows = []
@@ -88,17 +105,18 @@ def _effects(comparison: RuleComparison, name: str, blocks: Sequence[Headed]) ->
                 between(RATIO, *row[["ratio_lower", "ratio_upper"]]),
             ]
             cells = [f"{row['n']:,.0f}", *means, *interval_cells(numbers, row), "", *ratio]
+            cells[3] = cells[3] or "too few"
             rows.append(Row(group, cells if has_ratios else cells[:5], "member"))
     treated = comparison.arm_words(arms[0]) if len(arms) == 1 else "This arm"
     columns = ["", "n", comparison.arm_words(control), treated, "Difference", "95% CI", "p"]
     units = "outcomes" if comparison.clusters is None else "clusters"
     return Table(
         name,
-        f"Adjusted outcomes under each arm, and their difference{in_unit(numbers)}",
+        f"Adjusted outcomes under each arm {where}, and their difference{in_unit(numbers)}",
         columns + ["Ratio", "95% CI", "p"] * has_ratios,
         rows,
-        f"Each p tests for interaction, on the scale to its left. A group needs {FEWEST} {units} "
-        f"in each arm{', and a ratio needs events in each' * has_ratios}.",
+        f"{note}Each p tests for interaction, on the scale to its left. A group needs {FEWEST} "
+        f"{units} in each arm{', and a ratio needs outcomes that vary in each' * has_ratios}.",
     )
 
 

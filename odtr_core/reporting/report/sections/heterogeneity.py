@@ -61,6 +61,9 @@ def budgets(found: Diagnostics) -> Section | None:
     policy = comparison.value_estimator.policy
     if (policy.budget is None and not _ranks_people(found)) or found.budget_curve is None:
         return None
+    # A rule that treats no one would seem to beat chance, only because the arm does harm.
+    if policy.budget is None and not found.budget_curve["treated"].any():
+        return None
     rows = [
         Row(
             f"{budget * 100:g}%",
@@ -141,7 +144,7 @@ def _groups(found: Diagnostics, table: pd.DataFrame) -> Table:
             cells = [number(numbers, row["predicted"]), *estimate_cells(numbers, row)]
             rows.append(Row(f"{group}{ends.get(group, '')}", cells))
     control = comparison.arm_words(comparison.study.arms.labels[0])
-    caption = f"Effects against {control}{in_unit(numbers)}"
+    caption = f"Effects against {control}, by predicted benefit{in_unit(numbers)}"
     return Table(
         "predicted-benefit", caption, ["Group", "Predicted", "Estimated", "95% CI", "SE"], rows
     )

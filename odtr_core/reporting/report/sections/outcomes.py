@@ -23,12 +23,12 @@ _MOST_COMPARISONS = 8
 _ENDINGS = {
     "events": "Had the event",
     "competing": "Had a competing event",
-    "censored": "Censored",
-    "event_free": "Event-free at the horizon",
+    "censored": "Censored before the horizon",
+    "event_free": "Followed to the horizon without an event",
 }
 _NNT = (
-    " The number needed to treat is the people for each better outcome, or where marked, for each "
-    "worse one. An interval through ∞ includes no effect."
+    " The number needed to treat is how many must be treated for one better outcome or, where "
+    "marked as harm, for one worse. An interval through ∞ means that there may be no effect."
 )
 
 
@@ -107,10 +107,11 @@ def _by_arm(result: Evaluation) -> Table:
         )
         for (arm, people), cell in zip(result.by_arm["people"].items(), cells, strict=True)
     ]
+    adjusted = "Adjusted (%)" if numbers.is_rate else f"Adjusted mean{in_unit(numbers)}"
     return Table(
         "outcomes",
         f"{value_words(comparison)}, by arm; {direction(comparison)}",
-        ["", "People", heading, "Adjusted", "95% CI"],
+        ["", "People", heading, adjusted, "95% CI"],
         rows,
         "An adjusted figure is what to expect if everyone in the study had received that arm."
         + " Counts are not weighted." * comparison.study.is_weighted,
@@ -159,13 +160,17 @@ def _measures(result: Evaluation | SequentialEvaluation) -> Table | None:
     if not rows:
         return None
     note = "Adjusted figures allow for the covariates, and the decision rests on them."
+    if not has_unadjusted:
+        note = (
+            "Each plan is set against the one that keeps nearest to control. These intervals hold "
+            "one at a time."
+        )
     return Table(
         "effects",
         "Effects" + ", before cost" * (result.net_estimates is not None),
         ["", "Adjusted", "95% CI", "p", *["Unadjusted", "95% CI"] * has_unadjusted],
         rows,
-        (note if has_unadjusted else "These intervals hold one at a time.")
-        + _NNT * numbers.is_rate,
+        note + _NNT * numbers.is_rate,
     )
 
 
@@ -179,7 +184,9 @@ def _cells(measure: str, row: Mapping[str, float], numbers: Numbers) -> list[str
     first, second = people_needed(best), people_needed(worst)
     if best < 0:
         return [estimate, f"{second} to {first} (harm)"]
-    return [estimate, f"{first} to ∞ to {second} (harm)" if worst < 0 else f"{first} to {second}"]
+    if worst < 0:
+        return [estimate, f"{first} (benefit) to ∞ to {second} (harm)"]
+    return [estimate, f"{first} to {second}"]
 
 
 def _endings(result: Evaluation, counts: pd.DataFrame) -> Table:
@@ -197,6 +204,8 @@ def _endings(result: Evaluation, counts: pd.DataFrame) -> Table:
         "How follow-up ended, up to the horizon, by arm received",
         ["", *map(result.comparison.arm_words, counts.index)],
         [Row("People", [f"{size:,}" for size in sizes], "subject"), *rows],
+        "Events after the horizon are not counted. These shares make no allowance for censoring, "
+        "so read chances from the curves.",
     )
 
 

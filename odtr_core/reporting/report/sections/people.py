@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from odtr_core.arrays import Vector
-from odtr_core.data.codebook import Codebook
+from odtr_core.data.codebook import Codebook, is_bare
 from odtr_core.data.study import Study
 from odtr_core.inference.diagnostics import Diagnostics
 from odtr_core.inference.diagnostics.baseline import DIFFERENCE
@@ -25,6 +25,7 @@ def of_one_stage(found: Diagnostics) -> Section:
     by_arm = result.by_arm.set_axis([comparison.arm_words(arm) for arm in study.arms.labels])
     rows = [
         *(Row(f"received {arm}", [f"{n:,}"], "member") for arm, n in by_arm["people"].items()),
+        *_censored(result.events, by_arm),
         Row("Analysed, with no outcome", [f"{result.rows['missing_outcome']:,}"]),
         *(
             Row(f"received {arm}", [f"{lacking:,}"], "member")
@@ -34,7 +35,10 @@ def of_one_stage(found: Diagnostics) -> Section:
         Row("Analysed, with a covariate missing", [f"{np.isnan(study.X).any(axis=1).sum():,}"]),
     ]
     caption = "People with no outcome stay in the analysis." * bool(result.rows["missing_outcome"])
-    drawn = picture("flow", "The flow of rows", caption, lambda: flow(result.rows, by_arm))
+    if result.events is not None:
+        by_arm = by_arm.assign(censored=result.events["censored"].to_numpy())
+        caption += " Those censored before the horizon count for as long as they were followed."
+    drawn = picture("flow", "The flow of rows", caption.lstrip(), lambda: flow(result.rows, by_arm))
     table = _flow(result.rows, rows)
     return Section(
         "baseline",
@@ -64,6 +68,16 @@ def of_stages(result: SequentialEvaluation) -> Section:
     return Section("baseline", _TITLE, [_flow(result.rows, [lost]), *tables])
 
 
+def _censored(events: pd.DataFrame | None, by_arm: pd.DataFrame) -> list[Row]:
+    if events is None:
+        return []
+    counts = zip(by_arm.index, events["censored"], strict=True)
+    return [
+        Row("Analysed, censored before the horizon", [f"{events['censored'].sum():,}"]),
+        *(Row(f"received {arm}", [f"{n:,}"], "member") for arm, n in counts),
+    ]
+
+
 def _flow(counts: Mapping[str, int], more: list[Row]) -> Table:
     rows = [
         Row("In the data", [f"{counts['input']:,}"]),
@@ -91,10 +105,14 @@ def _baseline(name: str, by: str, table: pd.DataFrame, study: Study, codebook: C
             first = Row(first.name, [*cells, f"{missing:.1%}" if missing >= 0.001 else "<0.1%"])
         rows += [first, *others]
     any_missing = "missing" in table.index.get_level_values("statistic")
+    arms = [
+        codebook.arm(study.arms.name, label) if is_bare(str(words)) else words
+        for label, words in zip(study.arms.labels, codebook.arms(study.arms).labels, strict=True)
+    ]
     return Table(
         name,
         f"Baseline covariates {by}",
-        ["", *codebook.arms(study.arms).labels, "Std. diff.", *["Missing"] * any_missing],
+        ["", *arms, "Std. diff.", *["Missing"] * any_missing],
         rows,
         f"Mean (SD), or the {'share' if study.is_weighted else 'number and share'} among those "
         f"with a value{', with sampling weights' * study.is_weighted}. The standardised "

@@ -9,6 +9,7 @@ from odtr_core.arrays import Vector
 from odtr_core.estimators.description import percent
 from odtr_core.inference.diagnostics import Diagnostics, importance, wording
 from odtr_core.inference.diagnostics.result import tree_if_simpler
+from odtr_core.inference.diagnostics.simple_tree import SimpleTree
 from odtr_core.inference.validation.result import Validation
 from odtr_core.learning.rule.written import written_rule
 from odtr_core.reporting import figures
@@ -37,43 +38,66 @@ def rule_section(title: str, is_supported: bool, blocks: Sequence[Block | None])
 
 
 def section(found: Diagnostics) -> Section:
-    result, comparison = found.evaluation, found.comparison
-    written = _written(found)
+    result, written = found.evaluation, _written(found)
     blocks: list[Block | None] = [result.answer()[0]]
     if written:
         blocks.append(Passage(written, "code"))
     if result.tailoring_helps and (result.model is not None or isinstance(result, Validation)):
         blocks += [
-            ("" if written else "The rule is too intricate to write out. ")
+            ("" if written else "The full rule is a blend of models. ")
             + "This gives each new person's arm, with an interval and a reason:",
             Passage("odtr predict rule.odtr FILE --explain", "code"),
         ]
-    if tree := tree_if_simpler(found):
-        blocks += [
-            Passage("A simpler rule, and its price", "heading"),
-            " ".join(wording.price_of_simplicity(comparison, tree)),
-            Passage(tree.text, "code"),
-            Passage(
-                "The tree imitates the rule, and is no better founded than it. Its value comes "
-                "from trees grown without the people whom they advise.",
-                "aside",
-            ),
-        ]
-    return rule_section(
-        "The rule", result.tailoring_helps, [*blocks, _shares(found), *_drivers(found)]
-    )
+    blocks += [_shares(found), *_simpler(found), *_drivers(found)]
+    # A caution against a rule that is the decision itself would contradict the opening.
+    is_decision = result.decision.choice == f"all:{result.share.idxmax()}" and _is_one_arm(found)
+    if is_decision:
+        blocks[0] = f"{blocks[0]} That is the decision above, with no tailoring."
+    return rule_section("The rule", result.tailoring_helps or is_decision, blocks)
+
+
+def branching_tree(found: Diagnostics) -> SimpleTree | None:
+    """A tree with no question is one arm for everyone, whose value is given elsewhere.
+
+    Its own value would differ from that, since the held-out trees behind it may have branches.
+    """
+    tree = tree_if_simpler(found)
+    return tree if tree and "\n" in tree.text else None
+
+
+def _is_one_arm(found: Diagnostics) -> bool:
+    return bool((found.evaluation.share > 0).sum() == 1)
+
+
+def _simpler(found: Diagnostics) -> list[Block]:
+    if (tree := branching_tree(found)) is None:
+        return []
+    return [
+        Passage("A simpler rule, and its price", "heading"),
+        " ".join(wording.price_of_simplicity(found.comparison, tree)),
+        Passage(tree.text, "code"),
+        Passage(
+            "The tree imitates the rule, and is no better founded than it. Its value comes "
+            "from trees grown without the people whom they advise."
+            + " With one split into folds, its interval against the rule can be too narrow."
+            * (not found.comparison.repeats),
+            "aside",
+        ),
+    ]
 
 
 def in_brief(found: Diagnostics) -> list[Block]:
     """What "follow the rule" means, as far as a few lines can say."""
     if not found.evaluation.tailoring_helps:
         return []
-    written, tree = _written(found), tree_if_simpler(found)
+    written, tree = _written(found), branching_tree(found)
     if written and written.count("\n") < _BRIEF:
         return [Passage(written, "code")]
     if tree is None or tree.text.count("\n") >= _BRIEF or tree.agreement < _CLOSE:
         return [found.evaluation.answer()[0]]
-    agrees = f"This gives the rule's own advice to {percent(tree.agreement)} of people:"
+    agrees = (
+        f"This short version agrees with the full rule for {percent(tree.agreement)} of people:"
+    )
     return [agrees, Passage(tree.text, "code")]
 
 
@@ -99,8 +123,9 @@ def candidate_table(name: str, risks: pd.DataFrame, optimistic: bool) -> Table:
         for candidate, risk, weight in risks[["risk", "weight"]].itertuples()
     ]
     note = (
-        "A lower risk is better. The ensemble's weights were chosen on these same rows, so its "
-        f"risk flatters it{'; the values above do not' * (not optimistic)}."
+        "Risk here is the loss by which candidates are judged, not a person's risk; lower is "
+        "better. The ensemble's weights were chosen on these same rows, so its risk flatters "
+        f"it{'; the values above do not' * (not optimistic)}."
     )
     return Table(name, "Candidates", ["Candidate", "Weight", "Cross-validated risk"], rows, note)
 
@@ -143,17 +168,19 @@ def _drivers(found: Diagnostics) -> list[Block | None]:
     ]
     change = effect_words(comparison, "Change in effect")
     columns = ["", change, "Advice changes", "Correlation with the effect"]
+    words = " ".join(wording.drivers(comparison, table, found.heterogeneous))
+    drawn = picture(
+        "importance",
+        "How far the rule moves when a covariate is shuffled",
+        importance.METHOD,
+        lambda: figures.importance(found),
+    )
+    every = Table("importance", "Importance of each covariate", columns, rows)
+    if _is_one_arm(found):
+        return [Folded("What its predicted effects depend on", [words, drawn, every])]
     return [
         Passage("What drives the rule", "heading"),
-        " ".join(wording.drivers(comparison, table, found.heterogeneous)),
-        picture(
-            "importance",
-            "How far the rule moves when a covariate is shuffled",
-            importance.METHOD,
-            lambda: figures.importance(found),
-        ),
-        Folded(
-            "Every covariate, with the share whose advice changes",
-            [Table("importance", "Importance", columns, rows)],
-        ),
+        words,
+        drawn,
+        Folded("Every covariate, with the share whose advice changes", [every]),
     ]

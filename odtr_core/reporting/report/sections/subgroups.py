@@ -2,6 +2,8 @@
 
 from functools import partial
 
+import pandas as pd
+
 from odtr_core.inference.diagnostics import Diagnostics
 from odtr_core.inference.diagnostics.subgroups import FEWEST
 from odtr_core.inference.wording import p_value
@@ -17,49 +19,51 @@ _MOST_ROWS = 1_000
 
 def section(found: Diagnostics) -> Section | None:
     comparison, study = found.comparison, found.comparison.study
-    if found.subgroups.empty:
+    named = [each.name for each in found.subgroupings]
+    table = found.subgroups[~found.subgroups.index.isin(named, level="covariate")]
+    if table.empty:
         return None
     units = "outcomes" if study.clusters is None else "clusters"
     caption = (
-        "The dashed line is the average effect. The covariates are the first that fit, in the "
-        f"order given. A group needs {FEWEST} {units} in each arm."
+        "The dashed line is the average effect. Shown are as many covariates as there is room "
+        f"for, in the order given. A group needs {FEWEST} {units} in each arm."
     )
     pictures = [
         picture(
             f"subgroups-{place}",
             f"The effect of {comparison.arm_words(arm)} by subgroup",
             caption,
-            partial(
-                figures.subgroups, found, as_many_as_fit(found.subgroups.xs(arm, level="arm")), arm
-            ),
+            partial(figures.subgroups, found, as_many_as_fit(table.xs(arm, level="arm")), arm),
         )
         for place, arm in enumerate(study.arms.labels[1 : 1 + _MOST_FIGURES], 1)
     ]
     opening = (
-        "These groups were formed mechanically from every covariate, and nothing allows for their "
-        "number: about one interval in twenty misses by chance. They can suggest a question for "
-        "another study, but not settle it."
+        "These groups were formed mechanically from every covariate"
+        f"{' that was not prespecified' * (len(table) < len(found.subgroups))}, and nothing "
+        "allows for their number: about one interval in twenty misses by chance. They can suggest "
+        "a question for another study, but not settle it."
     )
-    blocks = [opening, *pictures, _every_subgroup(found)]
+    blocks = [opening, *pictures, _every_subgroup(found, table)]
     return Section("subgroups", "Effects in subgroups", blocks, tag="exploratory")
 
 
-def _every_subgroup(found: Diagnostics) -> Folded | Passage:
+def _every_subgroup(found: Diagnostics, effects: pd.DataFrame) -> Folded | Passage:
     comparison, numbers, rows = found.comparison, numbers_of(found.comparison), []
-    if len(found.subgroups) > _MOST_ROWS:
+    if len(effects) > _MOST_ROWS:
         return Passage("There are too many to list here. results.json holds them all.", "aside")
-    for (arm, name), groups in found.subgroups.groupby(level=["arm", "covariate"], sort=False):
+    for (arm, name), groups in effects.groupby(level=["arm", "covariate"], sort=False):
         heading = comparison.codebook.column(name)
         heading += f": {comparison.arm_words(arm)}" * (comparison.study.n_arms > 2)
         rows.append(Row(heading, ["", "", "", p_value(groups["p_interaction"].iloc[0])], "heading"))
         for (*_, group), row in groups.iterrows():
             cells = [f"{row['n']:,.0f}", *interval_cells(numbers, row)]
+            cells[1] = cells[1] or "too few"
             rows.append(Row(comparison.codebook.value(name, group), cells, "member"))
     control = comparison.arm_words(comparison.study.arms.labels[0])
     table = Table(
         "subgroups",
         f"Exploratory effects against {control}{in_unit(numbers)}",
-        ["", "n", "Effect", "95% CI", "p for interaction"],
+        ["Exploratory group", "n", "Effect", "95% CI", "p for interaction"],
         rows,
     )
     return Folded("Every subgroup, with tests of interaction", [table])

@@ -3,6 +3,7 @@
 import pandas as pd
 
 from odtr_core.data.codebook import Codebook
+from odtr_core.estimators.description import listed
 from odtr_core.inference.diagnostics import Diagnostics
 from odtr_core.inference.validation.result import Validation
 from odtr_core.reporting import figures
@@ -12,6 +13,21 @@ from odtr_core.reporting.report.table import RATIO, interval_cells, mean_and_sd,
 
 _MOST_LEVELS = 10
 _OTHER_SHARES = {"missing": "missing or unknown", "out of range": "outside the study's range"}
+
+
+def in_brief(found: Diagnostics) -> str:
+    """Whether the rule holds, which a decision between the arms does not say."""
+    if not isinstance(result := found.evaluation, Validation) or result.decision.kind == "unknown":
+        return ""
+    shown = "beats" if result.tailoring_helps else "is not shown to beat"
+    sentences = [f"In this study the rule {shown} untailored care."]
+    if result.outcome_calibration is not None:
+        gaps = result.outcome_calibration.xs("difference", level="measure")
+        for way, is_off in ("low", gaps["lower"] > 0), ("high", gaps["upper"] < 0):
+            if arms := [result.comparison.arm_words(arm) for arm in gaps.index[is_off]]:
+                where = "each arm" if is_off.all() else listed(arms)
+                sentences.append(f"The outcomes that it predicts are too {way} under {where}.")
+    return " ".join(sentences)
 
 
 def sections(found: Diagnostics) -> list[Section]:

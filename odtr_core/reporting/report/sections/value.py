@@ -72,4 +72,6 @@ def _table(
         )
     columns = ["", "Estimate", "95% CI", "Rule minus this", "95% CI", "p"]
     note = f"Differences are in {numbers.unit}." * bool(numbers.unit)
-    return Table(name, caption, columns, rows, note)
+    if isinstance(result, SequentialEvaluation) and values.index.isin(result.regimes.index).any():
+        note += " The intervals of the plans' own estimates hold for all of them at once."
+    return Table(name, caption, columns, rows, note.lstrip())
