@@ -16,6 +16,7 @@ import pandas as pd
 from published import REPETITIONS, published_results
 
 MARGIN = 3
+MEASURES = ("regret", "percent_match", "relative_variance")
 MUST_AGREE = ("paper-glm/", "paper-parametric/")
 
 
@@ -59,34 +60,16 @@ def regret_offsets(repetitions):
     return pd.Series(offsets).groupby(level=0, sort=False).mean()
 
 
-def cell(row):
-    mark = {"agrees": "", "better": " +", "worse": " !"}[row["verdict"]]
-    regret = f"{1e4 * row['regret']:.0f}±{1e4 * row['regret_se']:.0f}"
-    return (
-        f"{regret} ({1e4 * row['regret_published']:.0f}), "
-        f"{row['percent_match']:.1f} ({row['percent_match_published']:.1f}){mark}"
-    )
-
-
-def markdown(cells):
-    """A row for each configuration, and a column for each scenario."""
-    columns = {name: each.droplevel(0) for name, each in cells.groupby("scenario", sort=False)}
-    wide = pd.DataFrame(columns).fillna("")
-    lines = [["Configuration", *wide.columns], ["---"] * (1 + wide.shape[1])]
-    lines += [[name.removeprefix("paper-"), *row] for name, row in wide.iterrows()]
-    return "\n".join(f"| {' | '.join(line)} |" for line in lines)
-
-
 def main():
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("folder", type=Path, help="the --out of odtr simulate")
-    folder = parser.parse_args().folder
+    parser.add_argument("--csv", type=Path, help="for every cell; default: cells.csv in the folder")
+    given = parser.parse_args()
+    folder, file = given.folder, given.csv or given.folder / "cells.csv"
     table = compared(pd.read_csv(folder / "performance.csv"))
-    print("Regret x 10,000 ± its Monte Carlo error, then percent match; published in brackets.")
-    print(f"+ is better and ! is worse than published, by over {MARGIN} errors of the difference.")
-    for n, size in table.groupby("n", sort=False):
-        print(f"\nn = {n:,}\n\n{markdown(size.apply(cell, axis=1).droplevel('n'))}")
-    print(f"\n{len(table)} cells, of at least {table['repetitions'].min()} repetitions.")
+    measures = [f"{measure}{part}" for measure in MEASURES for part in ("", "_se", "_published")]
+    table[["repetitions", *measures, "verdict"]].to_csv(file, float_format="%.3g")
+    print(f"{len(table)} cells, of at least {table['repetitions'].min()} repetitions: {file}")
     for must_agree, group in table.groupby("must_agree"):
         counts = ", ".join(f"{k} {v}" for k, v in group["verdict"].value_counts().items())
         varies = group["relative_variance_z"]

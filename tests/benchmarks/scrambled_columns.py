@@ -33,7 +33,7 @@ def scrambled_predictions(stacker, left_out, only=None):
         q = fit.predictions
         if order := READS.get(learner.name):
             inputs = [np.column_stack([X, np.full(len(X), arm)])[:, order] for arm in (0, 1)]
-            q = np.column_stack([fit.model.regressions[0].predict(each) for each in inputs])
+            q = np.column_stack([fit.model[0].regressions[0].predict(each) for each in inputs])
         total += weight * np.clip(q, 0, 1)
     return total
 

@@ -4,6 +4,7 @@
     python tests/benchmarks/speed.py fits start --econml-python other/venv/bin/python
     python tests/benchmarks/speed.py budget --hillstrom hillstrom.csv
 
+Every job has `repeats=1`, except `odtr fit`, which has the preset's own.
 The R figures were measured with SL.ODTR 0.1.0 on R 4.2, with 11 learners and 500 weight draws.
 """
 
@@ -47,7 +48,7 @@ def median_seconds(repeats, function, *arguments, **keywords):
 
 
 def fit(draw, **settings):
-    return ODTRSuperLearner(**settings).fit(draw.X, draw.y, treatment=draw.treatment)
+    return ODTRSuperLearner(repeats=1, **settings).fit(draw.X, draw.y, treatment=draw.treatment)
 
 
 def warm_up(**settings):
@@ -145,7 +146,9 @@ def mailing_trial(path):
 
 def budget(options, unit, _folder):
     def evaluated(draw, **settings):
-        return evaluate(ODTRSuperLearner(**settings), draw.X, draw.y, treatment=draw.treatment)
+        return evaluate(
+            ODTRSuperLearner(repeats=1, **settings), draw.X, draw.y, treatment=draw.treatment
+        )
 
     draw = mailing_trial(options.hillstrom)
     settings = {"library": "fast", "control": MAILING_ARMS[0], "n_jobs": 1}
@@ -165,7 +168,8 @@ def budget(options, unit, _folder):
 
 def parallel(options, unit, _folder):
     def evaluated(draw, n_jobs):
-        return evaluate(ODTRSuperLearner(n_jobs=n_jobs), draw.X, draw.y, treatment=draw.treatment)
+        model = ODTRSuperLearner(n_jobs=n_jobs, repeats=1)
+        return evaluate(model, draw.X, draw.y, treatment=draw.treatment)
 
     warm_up()
     rows = options.rows
@@ -193,7 +197,8 @@ def parallel(options, unit, _folder):
 
 def stages(options, unit, _folder):
     scenario = SEQUENTIAL_SCENARIOS["smart"]
-    draw, model = scenario.draw(options.rows, 0), SequentialODTR(list(scenario.stages), n_jobs=1)
+    draw = scenario.draw(options.rows, 0)
+    model = SequentialODTR(list(scenario.stages), n_jobs=1, repeats=1)
     warm_up()
     for job, run, target in (("learning", SequentialODTR.fit, 1.5), ("`evaluate`", evaluate, 8)):
         start = time.process_time()
