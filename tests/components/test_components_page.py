@@ -25,8 +25,7 @@ DECLARATIONS = {
     ("takes_weights", False): "Takes no weights.",
     ("two_arms_only", True): "Two arms only.",
     ("stores_rows", True): "A saved rule holds patients' rows.",
-    ("per_covariate", True): "One candidate for each covariate.",
-    ("needs_blip", True): "Every candidate must give a blip.",
+    ("needs_blip", True): "Needs blips.",
     ("gives_blip", False): "Gives no blip.",
 }
 
@@ -58,20 +57,18 @@ def summary_row(listing):
         for (name, value), note in DECLARATIONS.items()
         if getattr(component, name, "") == value
     ]
-    notes += ["Also an `estimator` for `evaluate`."] if hasattr(component, "estimate") else []
-    name = f"[`{listing.name}`](#{listing.name})" if parameters(listing) else f"`{listing.name}`"
+    notes += ["Also an `estimator`."] if hasattr(component, "estimate") else []
     plugin = listing.plugin.removeprefix("odtr-")
-    source = plugin if plugin == "core" else f"[{plugin}](../plugins/{plugin}/README.md)"
-    return f"| {name} | {source} | {' '.join([listing.description, *notes])} |"
+    name = f"`{listing.name}`"
+    shown = name if plugin == "core" else f"[{name}](../plugins/{plugin}/README.md)"
+    return f"| {shown} | {' '.join([listing.description, *notes])} |"
 
 
-def parameter_table(listing):
-    lines = [f"### `{listing.name}`", "", "| Parameter | Default | Meaning |", "|---|---|---|"]
+def parameter_rows(listing):
     for name, default, meaning in parameters(listing):
         shown = "None" if default is None else f"`{json.dumps(default)}`"
         escaped = (meaning[:1].upper() + meaning[1:]).replace("|", r"\|")
-        lines.append(f"| `{name}` | {shown} | {escaped} |")
-    return [*lines, ""]
+        yield f"| `{listing.name}` | `{name}` | {shown} | {escaped} |"
 
 
 def first_party():
@@ -82,13 +79,14 @@ def first_party():
 def page():
     lines = []
     for kind, heading in SECTIONS.items():
-        lines += [f"## {heading}", "", "| Name | Plugin | What it is |", "|---|---|---|"]
+        lines += [f"## {heading}", "", "| Name | What it is |", "|---|---|"]
         lines += [summary_row(listing) for listing in first_party() if listing.kind == kind]
         lines += [""]
-    lines += ["## Parameters", ""]
-    for listing in sorted(filter(parameters, first_party()), key=lambda listing: listing.name):
-        lines += parameter_table(listing)
-    return PAGE.read_text("utf-8").partition(GENERATED)[0] + "\n".join([GENERATED, *lines])
+    lines += ["## Parameters of the core's components", ""]
+    lines += ["| Name | Parameter | Default | Meaning |", "|---|---|---|---|"]
+    for listing in first_party():
+        lines += parameter_rows(listing) if listing.plugin == "odtr-core" else []
+    return PAGE.read_text("utf-8").partition(GENERATED)[0] + "\n".join([GENERATED, *lines, ""])
 
 
 def test_the_page_is_up_to_date():
@@ -103,6 +101,18 @@ def test_every_parameter_is_explained_in_its_docstring():
         if not meaning
     ]
     assert unexplained == []
+
+
+def test_every_parameter_of_a_plugin_is_in_its_readme():
+    absent = [
+        f"{listing.name}.{name}"
+        for listing in first_party()
+        if (plugin := listing.plugin.removeprefix("odtr-")) != "core"
+        for name, _, _ in parameters(listing)
+        if f"`{name}`"
+        not in (PAGE.parents[1] / "plugins" / plugin / "README.md").read_text("utf-8")
+    ]
+    assert absent == []
 
 
 if __name__ == "__main__":

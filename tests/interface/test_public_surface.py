@@ -4,6 +4,7 @@ import inspect
 import json
 import re
 import tempfile
+import textwrap
 from functools import cached_property
 from pathlib import Path
 
@@ -29,6 +30,12 @@ GENERATED = f"<!-- What follows is written from the code by: {COMMAND} -->\n"
 MODULES = [odtr_core, odtr_core.plots, odtr_core.testing]
 # Only odtr makes these, so their constructors are its own business.
 RECEIVED = {"Diagnostics", "Evaluation", "Regression", "Simulation", "ODTRError", "ODTRWarning"}
+SECTIONS = {
+    "Learning a rule": "ODTRSuperLearner Survival SequentialODTR Stage load",
+    "Valuing and reporting": "evaluate validate diagnose write_report render_report",
+    "Results": "Evaluation Decision Validation SequentialEvaluation Diagnostics Simulation",
+    "Data, simulation and errors": "read_table simulate Scenario connect ODTRError ODTRWarning",
+}
 
 
 def members(thing):
@@ -93,26 +100,67 @@ def surface(folder):
     return lines | {f"results.json {key}" for key in result_keys(folder)}
 
 
-def as_markdown(docstring):
-    """Sections such as `Args:` become lists."""
-    text = re.sub(r"\n {8}", " ", inspect.cleandoc(docstring))
-    text = re.sub(r"^Args:\n", "", text, flags=re.M).replace("Attributes:\n", "Attributes:\n\n")
-    return re.sub(r"^ {4}([\w*, ]+):", r"- `\1`:", text, flags=re.M)
+def summary(thing):
+    first = inspect.cleandoc(thing.__doc__).partition("\n\n")[0]
+    return " ".join(first.split()).replace("<", r"\<")
+
+
+def call(name, thing):
+    found = parameters(name, thing)
+    return f"{name}{inspect.Signature(found)}" if found is not None else name
+
+
+def attributes(thing):
+    """The names in the `Attributes:` section of its docstring."""
+    text = inspect.cleandoc(thing.__doc__).partition("Attributes:\n")[2]
+    return [
+        name for line in re.findall(r"^ {4}(\w[\w, ]*):", text, re.M) for name in line.split(", ")
+    ]
+
+
+def listed(names):
+    return ", ".join(f"`{name}`" for name in names) + "."
+
+
+def entry(name, *, is_result):
+    """Its signature and summary, and the names of what it has. `help` gives the rest."""
+    thing = getattr(odtr_core, name)
+    signature = "" if is_result or call(name, thing) == name else call(name, thing)
+    lines = textwrap.fill(signature, 100, subsequent_indent="    ")
+    paragraphs = [f"**`{name}`**: {summary(thing)}"]
+    paragraphs += [f"```\n{lines}\n```"] if signature else []
+    has = [each for each in attributes(thing) if is_result or each.endswith("_")]
+    if name == "ODTRSuperLearner":  # Other classes' methods of the same names do the like.
+        methods = members(thing).items()
+        paragraphs += ["\n".join(f"- `{call(*each)}`: {summary(each[1])}" for each in methods)]
+    else:
+        has += [f"{key}()" if callable(value) else key for key, value in members(thing).items()]
+    paragraphs += [f"It has {listed(dict.fromkeys(has))}"] if has else []
+    return "\n\n".join(paragraphs)
 
 
 def page():
-    sections = []
-    for name, thing, found in public_things():
-        short = name.removeprefix("odtr_core.")
-        level = "###" if short[0].isupper() and "." in short else "##"
-        call = "" if not found else f"```\n{short}{wrapped(inspect.Signature(found))}\n```\n\n"
-        text = "Marks a function as a hook." if short == "hookimpl" else thing.__doc__
-        sections.append(f"{level} `{short}`\n\n{call}{as_markdown(text)}\n")
-    return PAGE.read_text("utf-8").partition(GENERATED)[0] + "\n".join([GENERATED, *sections])
-
-
-def wrapped(signature):
-    return re.sub(r"(.{60,80}), ", r"\1,\n    ", str(signature))
+    parts = []
+    for heading, names in SECTIONS.items():
+        parts += [f"## {heading}"]
+        parts += [entry(name, is_result=heading == "Results") for name in names.split()]
+    shown = " ".join(SECTIONS.values()).split()
+    rest = [name for name in odtr_core.__all__ if name not in shown]
+    rest += [f"testing.{name}" for name in odtr_core.testing.__all__]
+    parts += [
+        "## Figures",
+        "Each function of `odtr_core.plots` takes a result or its diagnostics, and returns a "
+        f"matplotlib `Figure`: {listed(odtr_core.plots.__all__)}",
+        "## For plugins",
+        f"These serve in [writing a plugin](writing-a-plugin.md): {listed(rest)}",
+    ]
+    return (
+        PAGE.read_text("utf-8").partition(GENERATED)[0]
+        + GENERATED
+        + "\n"
+        + "\n\n".join(parts)
+        + "\n"
+    )
 
 
 def test_the_public_surface_is_the_pinned_one(tmp_path):
@@ -125,6 +173,10 @@ def test_the_public_surface_is_the_pinned_one(tmp_path):
 
 def test_the_reference_is_up_to_date():
     assert PAGE.read_text("utf-8") == page(), f"Run: {COMMAND}"
+
+
+def test_help_explains_every_public_name():
+    assert [name for name, thing, _ in public_things() if not thing.__doc__] == []
 
 
 if __name__ == "__main__":
