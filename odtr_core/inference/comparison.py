@@ -75,6 +75,11 @@ class RuleComparison:
     def rule_value(self) -> RuleValue:
         return self.rule_values[self.subject]
 
+    @property
+    def best_untailored(self) -> str:
+        """The name of the one with the best estimate, after cost."""
+        return max(self.untailored, key=lambda name: self.rule_values[name].net.value)
+
     @cached_property
     def outcome(self) -> Outcome:
         """The study's outcome, in the codebook's words."""

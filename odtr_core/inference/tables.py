@@ -54,8 +54,7 @@ def effects(comparison: RuleComparison) -> pd.DataFrame:
 
 
 def splits(comparison: RuleComparison) -> pd.DataFrame:
-    best = max(comparison.untailored, key=lambda name: comparison.rule_values[name].net.value)
-    return split_table(comparison.splits, best, comparison.study.outcome.sign)
+    return split_table(comparison.splits, comparison.best_untailored, comparison.study.outcome.sign)
 
 
 def events(study: Study) -> pd.DataFrame | None:
@@ -95,7 +94,7 @@ def measures(comparison: RuleComparison) -> pd.DataFrame:
             if counts
             else from_means(crude(arm), crude(0), outcome, clusters)
         )
-    rule, best = comparison.subject, max(comparison.untailored, key=lambda n: values[n].net.value)
+    rule, best = comparison.subject, comparison.best_untailored
     found[rule, best, "adjusted"] = from_means(adjusted(rule), adjusted(best), outcome, clusters)
     return measure_table(found)
 

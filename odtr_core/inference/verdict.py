@@ -37,7 +37,7 @@ def untailored_advice(comparison: RuleComparison) -> list[str]:
         return []
     if (best := _clearly_best(comparison)) is not None:
         return [f"The evidence supports {wording.untailored_words(comparison, best)}."]
-    leader = max(comparison.untailored, key=lambda name: comparison.rule_values[name].net.value)
+    leader = comparison.best_untailored
     return [
         f"Among the untailored choices, {wording.untailored_words(comparison, leader)} did best, "
         "but the data do not single it out."

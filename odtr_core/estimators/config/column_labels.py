@@ -53,14 +53,16 @@ def column_labels(
 
 def condition_labels(table: Table, given: Mapping[str, Any] | None) -> dict[str, Any]:
     """Those that are given for the columns which select the rows, and need not be in use."""
-    source = table.source
-    selecting = {source.position(each.column): each.column for each in table.conditions}
-    entries = {
-        selecting[source.position(name)]: entry
-        for name, entry in parse_labels(given).items()
-        if source.has(name) and source.position(name) in selecting
-    }
+    selecting = {table.source.position(each.column): each.column for each in table.conditions}
+    named = given_by_position(table, given)
+    entries = {selecting[at]: entry for at, entry in named.items() if at in selecting}
     return Codebook(entries).to_dict()
+
+
+def given_by_position(table: Table, given: Mapping[str, Any] | None) -> dict[int, Entry]:
+    """The entries that name one column of the file, however they spell it."""
+    source, entries = table.source, parse_labels(given)
+    return {source.position(name): entry for name, entry in entries.items() if source.has(name)}
 
 
 def _values(column: pd.Series, of_file: dict[str, str], given: dict[str, str]) -> dict[str, str]:

@@ -7,7 +7,12 @@ import numpy as np
 from odtr_core.arrays import Mask
 from odtr_core.inference.clusters import clusters_of
 from odtr_core.inference.comparison import RuleComparison, possible_difference
-from odtr_core.inference.diagnostics.subgroups import effect_in, interaction_test, is_large_enough
+from odtr_core.inference.diagnostics.subgroups import (
+    effect_in,
+    interaction_test,
+    is_large_enough,
+    means_in,
+)
 from odtr_core.inference.estimates import Estimate
 from odtr_core.inference.measures import ratio_interval
 
@@ -47,10 +52,8 @@ class _Group:
         outcome = study.outcome
         self.at, self._study = at, study
         self._range = sorted(map(outcome.to_user, outcome.limits or (-np.inf, np.inf)))
-        self._means = control, treated = [
-            comparison.value_estimator.mean_score(each, at) * outcome.sign for each in (0, arm)
-        ]
-        self.difference = effect_in(comparison, arm, at)
+        self._means = control, treated = means_in(comparison, arm, at)
+        self.difference = effect_in(study, arm, at, self._means)
         self.log_ratio = None
         varies = not self.difference.unseen
         if self._range[0] >= 0 and varies and min(control.value, treated.value) > 0:

@@ -39,7 +39,7 @@ def subgroup_effects(comparison: RuleComparison) -> pd.DataFrame:
 def _effects_in(groups: list[Mask], arm: int, comparison: RuleComparison) -> list[dict[str, float]]:
     study = comparison.study
     means = {
-        place: effect_in(comparison, arm, at)
+        place: effect_in(study, arm, at, means_in(comparison, arm, at))
         for place, at in enumerate(groups)
         if is_large_enough(study, at, arm)
     }
@@ -54,11 +54,17 @@ def _effects_in(groups: list[Mask], arm: int, comparison: RuleComparison) -> lis
     ]
 
 
-def effect_in(comparison: RuleComparison, arm: int, at: Mask) -> Estimate:
-    """The arm's mean score in a group less control's, on the user's scale."""
-    study, mean_score = comparison.study, comparison.value_estimator.mean_score
+def means_in(comparison: RuleComparison, arm: int, at: Mask) -> tuple[Estimate, Estimate]:
+    """Control's mean score in a group, and the arm's, on the user's scale."""
+    mean_score, sign = comparison.value_estimator.mean_score, comparison.study.outcome.sign
+    return mean_score(0, at) * sign, mean_score(arm, at) * sign
+
+
+def effect_in(study: Study, arm: int, at: Mask, means: tuple[Estimate, Estimate]) -> Estimate:
+    """The difference of `means_in`, widened if an arm's outcomes in the group are all alike."""
     outcome, tail = study.outcome, (1 - LEVEL) / 2
-    effect = (mean_score(arm, at) - mean_score(0, at)) * outcome.sign
+    control, treated = means
+    effect = treated - control
     if outcome.limits is None:
         return effect
     by_arm = (study.y[at & study.recorded & (study.treatment == each)] for each in (0, arm))

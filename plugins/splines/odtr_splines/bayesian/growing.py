@@ -17,9 +17,9 @@ from odtr_splines.bayesian.terms import COLUMN, MOST_FACTORS, Floats, Integers
 MOST_ROUNDS = 5
 _CONSIDERED, _MOST_KEPT, _MOST_TERMS = 400, 80, 200
 _CLEAR = 20.0  # The squared z-score that a new term needs, as it is the best of thousands.
+_WORTH_A_ROUND = 60.0  # The sum of those over a round, below which growth ends.
 _NEEDED = 6.0  # The squared z-score that a term needs to stay, given all the others.
 _LOOSER = 3.0
-_WORTH_A_ROUND = 60.0  # The sum of those over a round, below which growth ends.
 
 
 def grown(model: Average, rows: AllRows) -> Average:
