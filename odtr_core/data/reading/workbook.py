@@ -23,9 +23,13 @@ def read_workbook(path: Path, options: FileOptions) -> Source:
     warn_of_failed_formulas(path, sheet.name)
     top, left = sheet.start or (0, 0)
     grid = [[_cell_text(cell, options.decimal or ".") for cell in row] for row in sheet.to_python()]
+    try:
+        corners = sheet.merged_cell_ranges
+    except calamine.MergedCellsNotSupported:
+        corners = []
     merged = [
         (range(first[0] - top, last[0] - top + 1), range(first[1] - left, last[1] - left + 1))
-        for first, last in sheet.merged_cell_ranges or []
+        for first, last in corners
     ]
     _fill_merged(grid, merged, options.header_line and options.header_line - top)
     return from_rows(enumerate(grid, start=top + 1), path.name, options, separator=None)
@@ -71,7 +75,10 @@ def _fill_merged(
 def _choose_sheet(calamine: Any, book: Any, path: Path, wanted: str | None) -> Any:
     def load(title: str) -> Any:
         check_size(path, title)
-        return book.get_sheet_by_name(title)
+        try:
+            return book.get_sheet_by_name(title, load_merged_cells=True)
+        except calamine.MergedCellsNotSupported:  # OpenDocument.
+            return book.get_sheet_by_name(title, load_merged_cells=False)
 
     titles = book.sheet_names
     if wanted is None:
