@@ -12,15 +12,23 @@ class ODTRError(ValueError):
 
 
 class ODTRWarning(UserWarning):
-    """Something that the user should know. It is also kept in the results."""
+    """Something that the user should know. It is also kept in the results.
+
+    Results are meant to be shared, so they keep the `message` alone. What is `private`, such as
+    an id or one person's value, is only shown.
+    """
+
+    def __init__(self, message: str = "", private: str = "") -> None:
+        super().__init__(f"{message} {private}" if private else message)
+        self.message = message
 
 
-def warn(message: str) -> None:
+def warn(message: str, private: str = "") -> None:
     """Attributed to the caller's own line. Python shows a warning once for each line."""
     frame, level = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").startswith(("odtr_core.", "contextlib")):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, ODTRWarning, stacklevel=level)
+    warnings.warn(ODTRWarning(message, private), stacklevel=level)
 
 
 class Notes(list[str]):
@@ -33,15 +41,15 @@ class Notes(list[str]):
         super().__init__(messages)
         self.about_question: list[str] = []
 
-    def add(self, message: str) -> None:
+    def add(self, message: str, private: str = "") -> None:
         if message not in self:
             self.append(message)
-            warn(message)
+            warn(message, private)
 
-    def add_about_question(self, message: str) -> None:
+    def add_about_question(self, message: str, private: str = "") -> None:
         if message not in self:
             self.about_question.append(message)
-        self.add(message)
+        self.add(message, private)
 
 
 def quoted(values: Iterable[Any], most: int = 8) -> str:

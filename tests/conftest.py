@@ -35,6 +35,7 @@ def make_model():
 
     def make(library=("glm", "mean"), **settings):
         quick = {
+            "maximize": True,
             "outcome_library": [{"name": "glm", "arms": "interact"}],
             "propensity": "randomized",
             "missingness_library": "glm",
@@ -63,6 +64,7 @@ def make_sequential():
 
     def make(stages, library=("glm",), **settings):
         quick = {
+            "maximize": True,
             "outcome_library": [{"name": "glm", "arms": "interact"}],
             "missingness_library": "glm",
             "folds": 4,

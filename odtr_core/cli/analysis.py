@@ -56,7 +56,6 @@ def analyse(
         with rule_will_be_saved(), nullcontext() if scheduler is None else connect(scheduler):
             result = _evaluate(study)
         files = rule_files(result, study, folder)
-    result.direction_assumed = config.model.maximize is None and study.time is None
     found = diagnose(result, subgroups=config.evaluate.subgroups)
     with kept_warnings(warnings):
         files |= tree_file(found, study, wanted=bool(flags.get("save_tree")))
@@ -72,7 +71,6 @@ def _analyse_stages(
         with rule_will_be_saved(), nullcontext() if scheduler is None else connect(scheduler):
             result = stages.evaluated(study)
         files = stage_files.rule_files(result, study, folder)
-    result.direction_assumed = config.model.maximize is None
     finish_stages(result, study, files, folder, warnings, of_file)
 
 
@@ -163,8 +161,6 @@ def _evaluate(study: StudyColumns) -> Evaluation:
     usual: dict[str, Any] = {"n_jobs": -1, "progress": True}
     asked: dict[str, Any] = {**given(study.config.evaluate), "compare": study.compare}
     asked.pop("subgroups", None)
-    if study.config.model.maximize is not None:  # Only here can `evaluate` tell that it was given.
-        asked["maximize"] = study.config.model.maximize
     return evaluate(
         ODTRSuperLearner(**usual | given(study.config.model)),
         study.X,

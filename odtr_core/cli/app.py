@@ -1,5 +1,6 @@
 """The list of commands, and how a run ends."""
 
+import copy
 import errno
 import signal
 import sys
@@ -36,12 +37,31 @@ app = typer.Typer(
 
 
 class _Command(GroupedHelp):
-    """Explains stray words, which mostly come from a list with spaces or a bare wildcard."""
+    """Refuses what the parser would pass over: a flag's earlier value, and stray words."""
 
     allow_extra_args = True
 
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        single = [each for each in self.params if each.param_type_name == "option"]
+        single = [each for each in single if not each.multiple]
+        # A copy in which every flag may repeat collects all the values that were given.
+        lenient = copy.copy(self)
+        lenient.params = [copy.copy(each) for each in self.params]
+        for each in lenient.params:
+            each.multiple = True
+        given = lenient.make_parser(ctx).parse_args(list(args))[0]
+        for each in single:
+            if len(values := dict.fromkeys(given.get(each.name or "", ()))) > 1:
+                if each.secondary_opts:
+                    raise ODTRError(f"Give {each.opts[0]} or {each.secondary_opts[0]}, not both.")
+                raise ODTRError(
+                    f"{each.opts[0]} is given more than once, as {quoted(values)}. Give it once, "
+                    "and if it takes a list, put commas between the items."
+                )
+        return super().parse_args(ctx, args)
+
     def invoke(self, ctx: Any) -> Any:
-        if ctx.args:
+        if ctx.args:  # These mostly come from a list with spaces, or from a bare wildcard.
             raise ODTRError(
                 f"No flag takes {quoted(ctx.args, 3)}. Join a list with commas and no spaces, and "
                 "put double quotes round a value that holds a space or a *."

@@ -12,7 +12,7 @@ from odtr_core.data.study import Study
 from odtr_core.errors import Notes, counted, quoted
 from odtr_core.estimators.config.columns import StudyColumns
 from odtr_core.estimators.config.schema import given
-from odtr_core.estimators.description import DIRECTION_ASSUMED, paragraph, roles
+from odtr_core.estimators.description import paragraph, roles
 from odtr_core.estimators.estimator import ODTRSuperLearner
 from odtr_core.estimators.nuisance_settings import is_randomized, known_propensity
 from odtr_core.estimators.planning import plan_analysis, study_for
@@ -31,7 +31,6 @@ def plan_only(columns: StudyColumns, notes: Notes) -> list[str]:
         columns.outcome,
         columns.treatment,
         notes,
-        direction_given=model.maximize is not None,
         clusters=columns.clusters,
         sample_weight=columns.weights,
         known_propensity=columns.known_propensity,
@@ -41,7 +40,6 @@ def plan_only(columns: StudyColumns, notes: Notes) -> list[str]:
     analysis = plan_analysis(arguments, study, notes, request.not_installed, evaluating=True)
     sentences = [
         *_question(study),
-        *[DIRECTION_ASSUMED] * (model.maximize is None and columns.time is None),
         _assignment(study, arguments["propensity"]),
         *_constraints(analysis.settings),
     ]

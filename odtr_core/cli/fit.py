@@ -66,8 +66,9 @@ def fit(
     ] = None,
     maximize: Annotated[
         bool | None,
-        _question("--maximize/--minimize", help="Is a higher outcome better? Default: it is."),
+        _question("--maximize/--minimize", help="Is a higher outcome better? Required."),
     ] = None,
+    accept: shared.Accept = None,
     control: Annotated[Word, _question(metavar="ARM", help="The control arm.")] = None,
     event: Annotated[
         Words, _question(metavar="LABELS", help="The outcome's values that are the event: 1,2.")

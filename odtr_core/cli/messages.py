@@ -78,8 +78,8 @@ def kept_warnings(kept: list[str]) -> Iterator[None]:
         show = warnings.showwarning
 
         def keep(message: Warning | str, category: type[Warning], *where: Any) -> None:
-            if issubclass(category, ODTRWarning) and str(message) not in kept:
-                kept.append(str(message))
+            if isinstance(message, ODTRWarning) and message.message not in kept:
+                kept.append(message.message)
             show(message, category, *where)
 
         warnings.showwarning = keep  # type: ignore[assignment]

@@ -14,6 +14,13 @@ Where = Annotated[
         metavar="CONDITION", help="Keep only such rows: PARAMCD=TTDE, or 'AGE>=65'. Repeatable."
     ),
 ]
+Accept = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="CHECK:COLUMN",
+        help="Overrule one check for one column. A refusal gives the words. Repeatable.",
+    ),
+]
 MissingValues = Annotated[
     list[str] | None,
     _reading(metavar="VALUES", help="Further values that mean missing: -99, or age=99."),

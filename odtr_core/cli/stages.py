@@ -8,7 +8,7 @@ from odtr_core.data.stages.paths import count_paths, path_words
 from odtr_core.errors import Notes, counted, quoted
 from odtr_core.estimators.config.schema import Config, given
 from odtr_core.estimators.config.stages import StagedColumns, read_stages, sequential_arguments
-from odtr_core.estimators.description import DIRECTION_ASSUMED, paragraph
+from odtr_core.estimators.description import paragraph
 from odtr_core.estimators.sequential import SequentialODTR
 from odtr_core.estimators.stages.description import aim, heading
 from odtr_core.estimators.stages.planning import plan_stages
@@ -21,13 +21,11 @@ def evaluated(study: StagedColumns) -> SequentialEvaluation:
     config = study.config
     usual: dict[str, Any] = {"n_jobs": -1, "progress": True}
     asked: dict[str, Any] = {**given(config.evaluate), "compare": study.compare}
-    direction = {} if config.model.maximize is None else {"maximize": config.model.maximize}
     codebook = read_codebook(study.labels, study.X, study.y)
     result = evaluate_stages(
         SequentialODTR(**usual | sequential_arguments(config)),
         study.X,
         study.y,
-        settings=direction,
         clusters=study.clusters,
         sample_weight=study.weights,
         **asked,
@@ -45,12 +43,10 @@ def plan_only(config: Config, notes: Notes) -> list[str]:
         columns.y,
         notes,
         evaluating=True,
-        direction_given=config.model.maximize is not None,
         clusters=columns.clusters,
         sample_weight=columns.weights,
     )
     study = analysis.study
-    question = [*aim(study.people.outcome), *[DIRECTION_ASSUMED] * (config.model.maximize is None)]
     stages = []
     for index, stage in enumerate(study.design):
         offers = [
@@ -66,7 +62,7 @@ def plan_only(config: Config, notes: Notes) -> list[str]:
     ]
     used = f"{len(study.table):,} of {counted(len(study.index), 'row')} would be used."
     return [
-        f"The question\n{paragraph(question)}",
+        f"The question\n{paragraph(aim(study.people.outcome))}",
         "\n".join(["The stages", *stages]),
         "\n".join(["The rows", used, *paths]),
         *(

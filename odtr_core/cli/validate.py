@@ -12,6 +12,7 @@ _column = partial(
     typer.Option, rich_help_panel="Columns (as in the rule's study unless given)", metavar="COLUMN"
 )
 _columns = partial(_column, metavar="COLUMNS")
+_coding = partial(typer.Option, rich_help_panel="For another outcome column than the rule's")
 _method = partial(typer.Option, rich_help_panel="The method, for this study")
 _learners = partial(_method, metavar="LEARNERS")
 
@@ -37,6 +38,7 @@ def validate(
         Words, typer.Option(metavar="TYPES", help="Further types that the rule's file may build.")
     ] = None,
     allow_package: shared.AllowPackage = None,
+    accept: shared.Accept = None,
     where: shared.Where = None,
     treatment: Annotated[Word, _column(help="The arm that each row received.")] = None,
     outcome: Annotated[Word, _column(help="The outcome, or a censored time's status.")] = None,
@@ -57,6 +59,16 @@ def validate(
     ] = None,
     subgroups: Annotated[
         Words, _column(metavar="GROUPS", help="Prespecified, from the covariates: sex,'age>=65'.")
+    ] = None,
+    maximize: Annotated[
+        bool | None, _coding("--maximize/--minimize", help="Is a higher outcome better?")
+    ] = None,
+    event: Annotated[
+        Words, _coding(metavar="LABELS", help="The outcome's values that are the event.")
+    ] = None,
+    censored: Annotated[Word, _coding(metavar="LABELS", help="Censored statuses.")] = None,
+    good_event: Annotated[
+        bool | None, _coding("--good-event/--bad-event", help="Is a timed event welcome?")
     ] = None,
     propensity: Annotated[
         Word, _method(metavar="HOW", help="auto, randomized, 0.5, a=0.4,b=0.6, or learners.")

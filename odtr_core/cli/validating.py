@@ -47,6 +47,7 @@ def run_validation(
         study = read_another_study(config, model.rule_, model.record_, of_file)
         check_subgroups(study)
         settings.pop("subgroups", None)
+        settings["event"] = study.config.model.event
         result = validate(
             model,
             study.X,
@@ -80,11 +81,12 @@ def _validate_stages(
         study = read_other_stages(
             config, stages_to_validate(model), model.rule_, model.record_, of_file
         )
-        by_row = {
+        by_row: dict[str, Any] = {
             "clusters": study.clusters,
             "sample_weight": study.weights,
             "compare": study.compare,
             "labels": study.labels,
+            "event": study.config.model.event,
         }
         result = validate(model, study.X, study.y, **settings | by_row)
         files: Files = {"assignments.csv": assignments_text(model.rule_, study)}

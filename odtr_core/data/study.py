@@ -94,7 +94,7 @@ def build_study(
     treatment: Any,
     notes: Notes,
     *,
-    maximize: bool = True,
+    maximize: bool | None = None,
     control: Any = None,
     event: Any = None,
     horizon: Any = None,

@@ -15,7 +15,6 @@ from odtr_core.learning.rule.record import Record, Verdict
 from odtr_core.learning.rule.written import too_rarely_received, written_rule
 
 WIDTH = 100
-DIRECTION_ASSUMED = "No direction was given, so higher is assumed to be better."
 
 
 class Text(str):

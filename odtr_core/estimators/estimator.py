@@ -52,7 +52,9 @@ class ODTRSuperLearner(BaseEstimator):
         target: for a censored time, "rmst" (restricted mean survival time), "event_free",
             "incidence" or "time_lost".
         rule_covariates: the columns that the rule may use. All columns still adjust.
-        maximize: whether a larger outcome, or the event, is better.
+        maximize: whether a larger outcome, or the event, is better. It is required, but for a
+            censored time, whose direction follows from `target` and from its event being good.
+        accept: checks to overrule, each for one column, in the words that a refusal gives.
         control: the arm that effects are measured against, and that wins a tie.
         event: the value of the outcome that counts as 1, or a list of such values.
         budget: the largest share that may leave control.
@@ -106,7 +108,8 @@ class ODTRSuperLearner(BaseEstimator):
         horizon: float | None = None,
         target: str = "rmst",
         rule_covariates: Iterable[Any] | None = None,
-        maximize: bool = True,
+        maximize: bool | None = None,
+        accept: Iterable[str] | None = None,
         control: Any = None,
         event: Any = None,
         budget: float | None = None,
@@ -133,6 +136,7 @@ class ODTRSuperLearner(BaseEstimator):
         self.target = target
         self.rule_covariates = rule_covariates
         self.maximize = maximize
+        self.accept = accept
         self.control = control
         self.event = event
         self.budget = budget

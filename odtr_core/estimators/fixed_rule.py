@@ -9,7 +9,8 @@ import pandas as pd
 from odtr_core.arrays import Matrix
 from odtr_core.data.folds import plan_folds, plan_repeats, split_into_folds
 from odtr_core.data.inputs import as_column, described
-from odtr_core.data.labels import codes_of, levels_of
+from odtr_core.data.labels import as_list, codes_of, levels_of
+from odtr_core.data.outcomes.interface import Outcome
 from odtr_core.data.stages.messages import NotesUnlessAlike
 from odtr_core.data.study import Study
 from odtr_core.errors import Notes, ODTRError, quoted
@@ -22,7 +23,7 @@ from odtr_core.learning.rule.fitted import FittedRule
 from odtr_core.workers.store import FitCache
 
 # The settings that state the question. A fitted rule is judged by its own.
-QUESTION = ("maximize", "control", "event", "horizon", "target", "budget", "cost")
+QUESTION = ("control", "horizon", "target", "budget", "cost")
 
 
 def study_for_rule(
@@ -46,27 +47,48 @@ def study_for_rule(
     arms = pd.Series(pd.Categorical.from_codes(codes, list(labels)), column.index, name=column.name)
     treatment = arms if isinstance(treatment, pd.Series | pd.DataFrame) else arms.array
     ours = rule.outcome
-    given = {**settings, **ours.settings, "control": labels[0]}
-    # A censored time has no such setting: its direction follows from its target.
-    study = study_for(
-        given,
-        X,
-        ours.coded_alike(y),
-        treatment,
-        notes,
-        direction_given="maximize" in ours.settings,
-        **by_row,
-    )
-    theirs = study.outcome
-    if (type(ours), ours.limits, ours.sign, ours.offset) != (
-        (type(theirs), theirs.limits, theirs.sign, theirs.offset)
-    ):
-        raise ODTRError(
-            f"The rule was learned to {'raise' if ours.maximize else 'lower'} {ours.mean_words}, "
-            "but this outcome is of another kind or direction. Give it as the rule's study did."
-        )
-    ours.check_alike(theirs, notes)
+    given = {**settings, **outcome_settings(ours, y, settings), "control": labels[0]}
+    study = study_for(given, X, ours.coded_alike(y), treatment, notes, **by_row)
+    check_same_kind(ours, study.outcome, notes)
     return attrs.evolve(study, arms=attrs.evolve(rule.arms, name=study.arms.name))
+
+
+def outcome_settings(ours: Outcome, y: Any, settings: Mapping[str, Any]) -> dict[str, Any]:
+    """How to read `y`: as the rule's outcome was read, or as `settings` say if it is another."""
+    stated = {name: settings.get(name) for name in ("maximize", "event")}
+    if "maximize" not in ours.settings:  # A censored time carries its own coding.
+        return stated | ours.settings
+    column, aim = as_column(y, "outcome"), "raise" if ours.maximize else "lower"
+    events = None if stated["event"] is None else set(map(str, as_list(stated["event"])))
+    if ours.is_column(column.name) and events in (None, set(map(str, as_list(ours.event)))):
+        if stated["maximize"] not in (None, ours.maximize):
+            raise ODTRError(
+                f"The rule was learned to {aim} {ours.mean_words}, and is judged by the same aim. "
+                "Leave maximize (--maximize, --minimize) out. If the outcome here means something "
+                "else, give its column another name."
+            )
+        return ours.settings
+    if stated["maximize"] is None:
+        raise ODTRError(
+            f"{described(column, 'outcome')} has another name or event than the rule's, which was "
+            f"learned to {aim} {ours.mean_words}. Say whether this one should be "
+            "raised or lowered: give validate() maximize=True (--maximize) or maximize=False "
+            "(--minimize), with event (--event) if it has labels. If it is the same outcome, you "
+            "can give it the same name instead."
+        )
+    return stated
+
+
+def check_same_kind(ours: Outcome, theirs: Outcome, notes: Notes) -> None:
+    """`ours` is the outcome that a rule was learned for, and `theirs` the one that judges it."""
+    if (type(ours), ours.limits) != (type(theirs), theirs.limits):
+        raise ODTRError(
+            f"The rule was learned for {ours.mean_words}, but this outcome is of another kind. "
+            "Give it as the rule's study did, or value the rule's arms with "
+            "evaluate(rule.predict(X), ...)."
+        )
+    if ours.is_column(theirs.name) and ours.event == theirs.event:
+        ours.check_alike(theirs, notes)
 
 
 def nuisances_for_fixed_rule(

@@ -40,8 +40,6 @@ def study_for(
     y: Any,
     treatment: Any,
     notes: Notes,
-    *,
-    direction_given: bool = False,
     **by_row: Any,
 ) -> Study:
     """The data, read by the control, event and direction among the estimator's arguments.
@@ -51,7 +49,7 @@ def study_for(
     given = with_floats(given)
     roles = {name: given[name] for name in ("maximize", "control", "event", "horizon", "target")}
     study = build_study(X, y, treatment, notes, **roles, **by_row)
-    check_question(given, study, (X, y, treatment), notes, direction_given)
+    check_question(given, study, (X, y, treatment), notes)
     return study
 
 

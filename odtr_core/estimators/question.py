@@ -20,7 +20,6 @@ def check_question(
     study: Study,
     columns: tuple[Any, Any, Any],
     notes: Notes,
-    direction_given: bool,
 ) -> None:
     """`given` holds the estimator's arguments, and `columns` the X, y and treatment as passed."""
     X, y, treatment = columns
@@ -39,7 +38,6 @@ def check_question(
         ),
         y=y[study.used].reset_index(drop=True),
         labels=labels,
-        direction_given=direction_given,
         randomized=propensity is not None or is_randomized(given["propensity"]),
         propensity=propensity,
         cost=plan_policy(study, budget=given["budget"], cost=given["cost"]).cost,

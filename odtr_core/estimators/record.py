@@ -7,6 +7,7 @@ from typing import Any
 
 import attrs
 import numpy as np
+import pandas as pd
 
 from odtr_core import __version__
 from odtr_core.arrays import Matrix
@@ -17,6 +18,8 @@ from odtr_core.data.study import Study
 from odtr_core.errors import counted
 from odtr_core.estimators.policy_settings import is_adaptive
 from odtr_core.estimators.profile import profile
+from odtr_core.learning.advice.fingerprint import Participants, participants
+from odtr_core.learning.advice.fitting import covariates_read
 from odtr_core.learning.rule.fitted import FittedRule
 from odtr_core.learning.rule.record import Record
 from odtr_core.learning.superlearner import SuperLearnerFit
@@ -25,7 +28,8 @@ from odtr_core.storage.study_values import learners_with_values
 _FOUNDATIONS = ("numpy", "scipy", "pandas", "scikit-learn")
 
 
-def record_of(fit: SuperLearnerFit, settings: dict[str, Any], X: Any) -> Record:
+def record_of(fit: SuperLearnerFit, settings: dict[str, Any], X: Any = None) -> Record:
+    """Without the user's `X`, it is the record of one rule among those of several stages."""
     rule, plan, nuisances = fit.rule, fit.library.plan, fit.library.nuisances
     study, notes, names = nuisances.study, nuisances.store.notes, fit.risk.held_out.names
     weights = dict(zip(names, fit.weights.among(names).tolist(), strict=True))
@@ -39,10 +43,12 @@ def record_of(fit: SuperLearnerFit, settings: dict[str, Any], X: Any) -> Record:
         )
     if is_adaptive(settings.get("min_propensity")) and plan.policy.min_propensity is not None:
         notes.add(_held_back(rule, study, probabilities))
+    frame = pd.DataFrame(columns=study.encoding.names) if X is None else as_frame(X)
     return Record(
         settings=settings,
-        columns=list(as_frame(X).columns),
-        named=has_names(X),
+        columns=list(frame.columns),
+        named=X is None or has_names(X),
+        participants=[] if X is None else participants_of(rule, frame[study.used]),
         rows=len(study.y),
         weights=weights,
         risks=dict(zip([*weights, "ensemble"], risks.tolist(), strict=True)),
@@ -58,6 +64,10 @@ def record_of(fit: SuperLearnerFit, settings: dict[str, Any], X: Any) -> Record:
         question_warnings=list(notes.about_question),
         versions=versions(plan.learners, [plan.metalearner, plan.risk]),
     )
+
+
+def participants_of(rule: FittedRule, frame: pd.DataFrame) -> list[Participants]:
+    return participants(frame, covariates_read(rule), rule.encoding.names)
 
 
 def _held_back(rule: FittedRule, study: Study, probabilities: Matrix) -> str:

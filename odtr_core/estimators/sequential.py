@@ -1,5 +1,6 @@
 """The estimator for a study in which the treatment is decided more than once."""
 
+from collections.abc import Iterable
 from copy import deepcopy
 from os import PathLike
 from typing import Any, Self, TypeVar
@@ -31,9 +32,9 @@ class SequentialODTR(BaseEstimator):
 
     Args:
         stages: a `Stage` for each decision, in the order of time.
-        library, metalearner, risk, outcome_library, maximize, event, min_propensity, folds,
-            repeats, cross_fit, random_state, n_jobs, progress: as for `ODTRSuperLearner`, at
-            every stage.
+        library, metalearner, risk, outcome_library, maximize, accept, event, min_propensity,
+            folds, repeats, cross_fit, random_state, n_jobs, progress: as for `ODTRSuperLearner`,
+            at every stage.
         propensity: that of each stage which gives none of its own.
         missingness_library: the regressions stacked for the chance of staying in the study.
         budget: not available over several stages; give a `Stage` a cost.
@@ -60,7 +61,8 @@ class SequentialODTR(BaseEstimator):
         outcome_library: Any = "auto",
         propensity: Any = "auto",
         missingness_library: Any = "auto",
-        maximize: bool = True,
+        maximize: bool | None = None,
+        accept: Iterable[str] | None = None,
         event: Any = None,
         budget: None = None,
         min_propensity: float | str | None = None,
@@ -79,6 +81,7 @@ class SequentialODTR(BaseEstimator):
         self.propensity = propensity
         self.missingness_library = missingness_library
         self.maximize = maximize
+        self.accept = accept
         self.event = event
         self.budget = budget
         self.min_propensity = min_propensity

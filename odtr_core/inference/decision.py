@@ -83,7 +83,7 @@ class Evidence:
     has_cost: bool
     doubts: Sequence[str]
 
-    def decision(self, *, optimistic: bool, direction_assumed: bool, questioned: bool) -> Decision:
+    def decision(self, *, optimistic: bool, questioned: bool) -> Decision:
         subject = self.comparison.subject
         if optimistic or np.isnan(self._gain(subject, self._leader)["se"]):
             why = "they are in-sample, and so optimistic" if optimistic else "they lack intervals"
@@ -104,7 +104,6 @@ class Evidence:
             kind, sentence = "undecided", self._cannot_tell()
         provisos = {
             "no confounder was left out": not self.comparison.is_randomized,
-            "a higher outcome is better": direction_assumed,
             "the doubts below are settled": questioned,
         }
         conditions = [words for words, applies in provisos.items() if applies]
@@ -114,7 +113,7 @@ class Evidence:
             kind=kind,
             choice=choice,
             sentence=sentence + ".",
-            certainty=" ".join(self._certainty(choice, direction_assumed)),
+            certainty=" ".join(self._certainty(choice)),
             tailoring=" ".join(self._tailoring()),
         )
 
@@ -158,12 +157,12 @@ class Evidence:
         but = f", but {others} {'do' if len(worse) > 1 else 'does'} worse" * bool(worse)
         return f"The study cannot tell {which} apart{but}"
 
-    def _certainty(self, choice: str | None, direction_assumed: bool) -> list[str]:
+    def _certainty(self, choice: str | None) -> list[str]:
         ours = choice or self._leader
         rivals = [name for name in self._ranked if name != ours]
         if choice is None:
             rivals = [n for n in rivals if not self._gain(ours, n)["lower"] > 0] or rivals
-        sentences = self._against(ours, rivals[0], direction_assumed) if rivals else []
+        sentences = self._against(ours, rivals[0]) if rivals else []
         if choice is None:
             sentences.append(
                 "That does not show them to be equal: choose by harms, cost and preference."
@@ -191,19 +190,17 @@ class Evidence:
         size = self.numbers.with_interval(row, difference=True).removesuffix(")")
         return f"{size}; {p_words(row['p_value'])}){' after cost' * self.has_cost}"
 
-    def _against(self, ours: str, theirs: str, direction_assumed: bool) -> list[str]:
+    def _against(self, ours: str, theirs: str) -> list[str]:
         values, outcome = self.comparison.rule_values, self.comparison.outcome
         first, second = (
             self.numbers.value(outcome.sign * values[n].gross.value) for n in (ours, theirs)
         )
         mean = outcome.mean_words[0].upper() + outcome.mean_words[1:]
         our_words = self.rule if ours == self.comparison.subject else self.words(ours)
-        better = (
-            f"{'higher' if outcome.maximize else 'lower'} is {'assumed to be ' * direction_assumed}"
-        )
+        better = "higher" if outcome.maximize else "lower"
         sentences = [
             f"{mean} is estimated at {first} with {our_words}, against {second} with "
-            f"{self.words(theirs)}; {better}better.",
+            f"{self.words(theirs)}; {better} is better.",
             f"The difference is {self._size(ours, theirs)}.",
         ]
         gain = self._gain(ours, theirs)

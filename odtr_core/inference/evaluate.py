@@ -10,7 +10,7 @@ from sklearn.base import clone
 
 from odtr_core.arrays import Matrix
 from odtr_core.data.given_labels import read_codebook
-from odtr_core.data.inputs import check_aligned
+from odtr_core.data.inputs import as_frame, check_aligned
 from odtr_core.data.study import Study, by_arm
 from odtr_core.errors import Notes, ODTRError, quoted
 from odtr_core.estimators.estimator import ODTRSuperLearner, set_fitted
@@ -21,12 +21,13 @@ from odtr_core.estimators.presets.settings import with_preset
 from odtr_core.estimators.record import record_of, versions
 from odtr_core.estimators.sequential import SequentialODTR
 from odtr_core.inference.curves import with_curves
-from odtr_core.inference.given import misuses_of_a_fitted_rule, read_blips, read_rule
+from odtr_core.inference.given import fitted_owners, read_blips, read_rule, refuse_fitted
 from odtr_core.inference.labelling import labelled
 from odtr_core.inference.request import Request, make_request
 from odtr_core.inference.result import Evaluation
 from odtr_core.inference.stages.evaluate import evaluate_stages, refuse_for_stages
 from odtr_core.inference.stages.result import SequentialEvaluation
+from odtr_core.inference.validation.own_people import refuse_own_people
 from odtr_core.inference.valuation import value_given, value_procedure
 from odtr_core.inference.verdict import verdict_of
 from odtr_core.learning.advice.fitting import with_advice_models
@@ -38,7 +39,7 @@ from odtr_core.workers.store import FitCache
 _FOR_A_GIVEN_RULE = (
     *("outcome_library", "propensity", "missingness_library", "maximize", "control", "event"),
     *("hazard_library", "censoring_library", "horizon", "target"),
-    *("budget", "cost", "folds", "repeats", "random_state", "n_jobs", "progress"),
+    *("accept", "budget", "cost", "folds", "repeats", "random_state", "n_jobs", "progress"),
 )
 
 
@@ -71,8 +72,8 @@ def evaluate(
     """Estimate the mean outcome under a rule, and compare it with untailored care.
 
     Args:
-        rule: an `ODTRSuperLearner`, whose whole procedure is valued on rows that it never saw; it
-            is left unchanged. Or a fixed rule: an arm for each row, a column of probabilities for
+        rule: an unfitted `ODTRSuperLearner`, whose whole procedure is valued on rows that it never
+            saw. Or a fixed rule: an arm for each row, a column of probabilities for
             each arm, or a function of X that gives either. With `budget=`, a fixed rule is each
             row's predicted effect against control instead. Over several stages, a
             `SequentialODTR`; or a list with a fixed rule for each of `stages`: an arm, an arm for
@@ -91,9 +92,13 @@ def evaluate(
             "label", "unit" and "values". Without one, a column has the label from its file.
         **settings: arguments of `ODTRSuperLearner`. They override an estimator's own. A fixed rule
             takes outcome_library, propensity, missingness_library, hazard_library,
-            censoring_library, horizon, target, maximize, control, event, budget,
+            censoring_library, horizon, target, maximize, accept, control, event, budget,
             cost, folds, repeats, random_state, n_jobs and progress.
     """
+    refuse_fitted(rule)
+    for other in compare.values() if isinstance(compare, Mapping) else ():
+        for owner in fitted_owners(other):
+            refuse_own_people(owner.record_.participants, as_frame(X))
     codebook = read_codebook(labels, X, y, treatment)
     if stages is not None or rule is SequentialODTR or isinstance(rule, SequentialODTR):
         refuse_for_stages(rule, treatment, known_propensity, outcome_predictions, cross_validate)
@@ -126,17 +131,13 @@ def evaluate(
     model.set_params(**with_preset(model.set_params(**settings), notes.add, stated))
     workers = Workers(model.n_jobs, model.progress)
     given = with_floats(model.get_params(deep=False))
-    for message in misuses_of_a_fitted_rule(rule, settings):
-        notes.add(message)
     by_row = {
         "clusters": clusters,
         "sample_weight": sample_weight,
         "known_propensity": known_propensity,
     }
     with one_thread():
-        study = study_for(
-            given, X, y, treatment, notes, direction_given="maximize" in settings, **by_row
-        )
+        study = study_for(given, X, y, treatment, notes, **by_row)
         request = make_request(X, study, notes, estimator, compare, interval, cross_validate)
         cache = FitCache(workers, notes)
         if is_learned:

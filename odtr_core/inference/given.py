@@ -1,7 +1,7 @@
 """Read a fixed rule: arms, their probabilities, or a function that gives either."""
 
 import copy
-from collections.abc import Iterator, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -20,24 +20,35 @@ from odtr_core.learning.rule.budget import solve_threshold
 from odtr_core.learning.rule.policy import Policy, gains_over_control
 
 
-def misuses_of_a_fitted_rule(rule: Any, settings: Mapping[str, Any]) -> Iterator[str]:
-    """Two ways to call `evaluate` that look like a validation, and are not."""
+def refuse_fitted(rule: Any) -> None:
+    """Calls of `evaluate` that look like a validation, and are not."""
     if isinstance(rule, ODTRSuperLearner | SequentialODTR) and "rule_" in vars(rule):
-        yield (
-            "This estimator is already fitted, but evaluate() learns a new rule from these data "
-            "with its settings. To judge the fitted rule itself on another study, use validate()."
+        raise ODTRError(
+            "This estimator is already fitted, and evaluate() would learn a new rule in its place. "
+            "To judge the fitted rule on another study, use validate(rule, ...). To value its "
+            "settings on these data, pass an unfitted copy: sklearn.base.clone(rule)."
         )
-    owner = getattr(rule, "__self__", None)
-    if isinstance(owner, ODTRSuperLearner) and "rule_" in vars(owner):
-        fitted = owner.rule_
-        ours = {**fitted.outcome.settings, "cost": fitted.policy.cost.any() or None}
-        usual = {"maximize": True, "event": 1, "target": "rmst"}
-        lost = [k for k, v in ours.items() if v not in (None, usual.get(k)) and k not in settings]
-        forgotten = f" Here that loses its {quoted(lost)}, so the answer may be wrong." * bool(lost)
-        yield (
-            "evaluate() sees only what this method returns, and not the direction, event, control "
-            f"or cost that the rule was learned for.{forgotten} Use validate(rule, ...)."
+    if fitted_owners(rule):
+        raise ODTRError(
+            "evaluate() sees only what a fitted rule's method returns. It does not know the "
+            "direction, event, control or cost that the rule was learned for, nor whether these "
+            "are the rule's own people. Use validate(rule, ...), which does."
         )
+
+
+def fitted_owners(rule: Any) -> list[ODTRSuperLearner | SequentialODTR]:
+    """The fitted estimators behind a fixed rule, which may be a list with one for each stage."""
+    parts = filter(callable, rule) if isinstance(rule, list | tuple) else [rule]
+    return [owner for part in parts if (owner := _fitted_owner(part)) is not None]
+
+
+def _fitted_owner(function: Any) -> ODTRSuperLearner | SequentialODTR | None:
+    """The fitted estimator whose method this is, or that of a simple tree."""
+    method = function.func if isinstance(function, partial) else function
+    owner: Any = getattr(method, "__self__", method)
+    owner = getattr(owner, "model", owner) if hasattr(owner, "predict") else owner
+    is_fitted = isinstance(owner, ODTRSuperLearner | SequentialODTR) and "rule_" in vars(owner)
+    return owner if is_fitted else None
 
 
 def _applied(rule: Any, X: Any, what: str) -> Any:

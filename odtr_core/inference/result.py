@@ -9,7 +9,6 @@ import pandas as pd
 
 from odtr_core.errors import ODTRError
 from odtr_core.estimators.description import (
-    DIRECTION_ASSUMED,
     Text,
     candidates_section,
     constraints,
@@ -61,7 +60,6 @@ class Evaluation:
         optimistic: whether the estimates are in-sample.
         warnings: every warning of the run.
         question_warnings: those among them that doubt the question itself.
-        direction_assumed: whether a command was given no direction, and so maximised.
         versions: the version of every distribution that contributed.
     """
 
@@ -89,7 +87,6 @@ class Evaluation:
         self.tailoring_helps = not self.optimistic and not wording.unbeaten(comparison)
         self.warnings, self.versions = list(request.notes), versions
         self.question_warnings = list(request.notes.about_question)
-        self.direction_assumed = False
 
     @property
     def decision(self) -> Decision:
@@ -108,7 +105,6 @@ class Evaluation:
             doubts=wording.doubts(comparison),
         ).decision(
             optimistic=self.optimistic,
-            direction_assumed=self.direction_assumed,
             questioned=bool(self.question_warnings),
         )
 
@@ -143,7 +139,7 @@ class Evaluation:
         """Sentences on what was asked, of which rows, and how it was estimated."""
         question, *others = wording.setting(self.comparison, self.rows, self.estimator)
         varied = wording.between_splits(self.splits, wording.numbers_for(self.comparison))
-        return [question, *[DIRECTION_ASSUMED] * self.direction_assumed, *others, *varied]
+        return [question, *others, *varied]
 
     def summary(self) -> str:
         """The decision in plain words, then the rule and the figures behind it."""

@@ -22,7 +22,7 @@ PAPER = (
     *(f"paper-{library}/{how}" for library in ("ml-full", "full") for how in _FOR_RULES),
 )
 
-_FIXED_BY_SCENARIOS = {"maximize": (True,), "control": (None, 0), "event": (None, 1)}
+_FIXED_BY_SCENARIOS = {"maximize": (None, True), "control": (None, 0), "event": (None, 1)}
 
 
 def read_configurations(given: Any) -> dict[str, Arguments]:
@@ -106,4 +106,4 @@ def _arguments(name: str, estimator: ODTRSuperLearner) -> Arguments:
                 f"a larger outcome is better, arm 0 is control and the event is 1. Remove {key}."
             )
     # The simulation seeds each repetition, and shares them out among the workers.
-    return arguments | {"random_state": 0, "n_jobs": None, "progress": False}
+    return arguments | {"maximize": True, "random_state": 0, "n_jobs": None, "progress": False}

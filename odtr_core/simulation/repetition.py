@@ -97,6 +97,7 @@ class Trial:
         if absent := set(range(sample.mean.shape[1])) - set(sample.treatment.tolist()):
             raise ODTRError(f"Nobody received arm {min(absent)}. Simulate a larger sample.")
         question: dict[str, Any] = {
+            "maximize": True if self.scenario.horizon is None else None,
             "horizon": self.scenario.horizon,
             "target": self.scenario.target,
         }

@@ -15,6 +15,7 @@ from odtr_core.data.encoding import MOST_LEVELS, Covariate, Encoding
 from odtr_core.data.outcomes.binary import BinaryOutcome
 from odtr_core.data.outcomes.interface import Outcome
 from odtr_core.data.outcomes.numeric import NumericOutcome
+from odtr_core.learning.advice.fingerprint import Participants
 from odtr_core.learning.candidates.candidate import Candidate
 from odtr_core.learning.nuisances.propensity import PropensityModel
 from odtr_core.learning.rule.fitted import FittedRule, Member
@@ -83,10 +84,16 @@ def record_from(table: schema.RecordTable, decoder: Decoder, n_arms: int) -> Rec
             settings=settings,
             named=table.columns_are_named,
             verdict=table.verdict and Verdict(**table.verdict.arguments()),
+            participants=participants_from(table.participants),
             weights={each.label: each.weight for each in table.candidates},
             risks={label: float(decoder.value(risk)) for label, risk in risks.items()},
         )
     )
+
+
+def participants_from(tables: Sequence[schema.ParticipantsTable]) -> list[Participants]:
+    require(all(each.sketch for each in tables), "record.participants")
+    return [Participants(**each.arguments()) for each in tables]
 
 
 def _group(table: schema.GroupTable, n_arms: int, encoding: Encoding) -> Group:

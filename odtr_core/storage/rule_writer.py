@@ -61,6 +61,7 @@ def record_table(record: Record, encoder: Encoder) -> schema.RecordTable:
             for name, weight in record.weights.items()
         ],
         verdict=record.verdict and schema.VerdictTable.of(record.verdict),
+        participants=[schema.ParticipantsTable.of(each) for each in record.participants],
         ensemble_risk=encoder.value(record.risks["ensemble"]),
     )
 

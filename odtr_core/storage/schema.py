@@ -293,6 +293,16 @@ class VerdictTable(Table):
 
 
 @frozen(kw_only=True)
+class ParticipantsTable(Table):
+    """A checksum and a count sketch of these columns; see learning/advice/fingerprint.py."""
+
+    columns: list[str]
+    rows: int
+    checksum: int
+    sketch: list[int]
+
+
+@frozen(kw_only=True)
 class RecordTable(Table):
     """record.json: how the rule was learned. `reading` is open to any plain JSON.
 
@@ -317,6 +327,7 @@ class RecordTable(Table):
     question_warnings: list[str] = Factory(list)
     verdict: VerdictTable | None = None
     screened: dict[str, list[str]] = Factory(dict)
+    participants: list[ParticipantsTable] = Factory(list)
 
 
 @frozen(kw_only=True)

@@ -11,7 +11,7 @@ from collections.abc import Collection, Iterable, Mapping
 from os import PathLike
 from typing import Any
 
-from attrs import frozen
+from attrs import Factory, frozen
 
 from odtr_core.arrays import Vector
 from odtr_core.data.arms import Arms
@@ -32,7 +32,7 @@ from odtr_core.storage.decoder import Decoder
 from odtr_core.storage.encoder import Encoder
 from odtr_core.storage.minimal import NOT_STORED, minimal_settings, without_values
 from odtr_core.storage.rule_file import STAGES, read_file, rule_bytes, rule_in
-from odtr_core.storage.rule_reader import outcome_from
+from odtr_core.storage.rule_reader import outcome_from, participants_from
 from odtr_core.storage.rule_writer import outcome_table
 from odtr_core.storage.tables import Table, require
 
@@ -88,6 +88,7 @@ class StagesTable(Table):
     versions: dict[str, str]
     reading: dict[str, Any]
     verdict: schema.VerdictTable | None = None
+    participants: list[schema.ParticipantsTable] = Factory(list)
 
 
 def stages_bytes(rule: SequentialRule, record: SequentialRecord) -> bytes:
@@ -104,6 +105,7 @@ def stages_bytes(rule: SequentialRule, record: SequentialRecord) -> bytes:
         stages=[_stage_table(*each, encoder) for each in zip(rule.design, rule.rules, strict=True)],
         verdict=schema.VerdictTable.of(record.verdict) if record.verdict else None,
         outcome=outcome_table(rule.outcome, encoder),
+        participants=[schema.ParticipantsTable.of(each) for each in record.participants],
         settings=encoder.table(_without_rows(record.settings)),
         warnings=[_without_values(message, rule) for message in record.warnings],
         question_warnings=[_without_values(message, rule) for message in record.question_warnings],
@@ -188,7 +190,8 @@ def _stages_in(
     settings = decoder.table(table.settings) | NOT_STORED
     verdict = Verdict(**table.verdict.arguments()) if table.verdict else None
     return rule, SequentialRecord(
-        **table.arguments("stages", "outcome", settings=settings, verdict=verdict)
+        **table.arguments("stages", "outcome", "participants", settings=settings, verdict=verdict),
+        participants=participants_from(table.participants),
     )
 
 

@@ -29,6 +29,7 @@ def measure(library, n, scenario, repetition):
     known = ONE_STAGE[scenario]
     study, new = (known.draw(rows, random) for rows in (n, 1000))
     question = {"horizon": known.horizon, "target": known.target}
+    question["maximize"] = True if known.horizon is None else None
     model = ODTRSuperLearner(library, random_state=repetition, **question)
     if library not in ("default", "fast"):
         model.set_params(library=library.split(","), folds=5)

@@ -62,6 +62,7 @@ def run(
         propensity=["ridge"] if confounded else "randomized",
         missingness_library=["ridge"],
         folds=folds,
+        maximize=True,
     )
     return diagnose(evaluate(model, X, y, treatment=arm, interval=settings.interval, **extra))
 

@@ -32,7 +32,7 @@ LAST_FOR_CHOOSING = 5
 
 
 def preset(name, case, seed):
-    model = odtr_core.ODTRSuperLearner(name, random_state=seed, n_jobs=1)
+    model = odtr_core.ODTRSuperLearner(name, random_state=seed, n_jobs=1, maximize=True)
     model.fit(case.X, case.y, treatment=case.treatment)
     return model.predict_blip(case.new), *model.predict_blip_interval(case.new)
 

@@ -89,7 +89,14 @@ def found_in(X, y, treatment, **settings):
     by_row = {"clusters", "sample_weight", "known_propensity"} & settings.keys()
     by_row = {name: settings.pop(name) for name in by_row}
     notes, file = Notes(), X.assign(patient_id=range(len(X)))
-    study_for(ODTRSuperLearner(**settings).get_params(), X, y, treatment, notes, **by_row)
+    study_for(
+        ODTRSuperLearner(**{"maximize": True} | settings).get_params(),
+        X,
+        y,
+        treatment,
+        notes,
+        **by_row,
+    )
     columns, clustered = Columns(names=list(file), read=file.get, labels={}), "clusters" in by_row
     others = file_warnings(pd.Series(treatment), y, columns, id=None, clustered=clustered)
     return [*notes.about_question, *others]

@@ -46,9 +46,11 @@ def analyse(name, library, number, seed):
     draw, population = scenario.draw(ROWS, rng), scenario.draw(POPULATION, rng)
     clusters = np.arange(ROWS) // CLUSTER_SIZE if name == "clusters" else None
     propensity = "auto" if callable(scenario.propensity) else "randomized"
-    model = ODTRSuperLearner(library, propensity=propensity, random_state=1000 * number + seed)
+    model = ODTRSuperLearner(
+        library, propensity=propensity, random_state=1000 * number + seed, maximize=True
+    )
     notes = Notes()
-    study = build_study(draw.X, draw.y, draw.treatment, notes, clusters=clusters)
+    study = build_study(draw.X, draw.y, draw.treatment, notes, maximize=True, clusters=clusters)
     plan = plan_analysis(model.get_params(deep=False), study, notes, evaluating=True).plan
     fit = learn_with_repeats(study, plan, FitCache(Workers(1), notes, kept_depth=1), nested=True)
     comparison = value_procedure(

@@ -28,7 +28,9 @@ def blip_error(name, library, n, repetition):
     rng = np.random.default_rng([zlib.crc32(name.encode()), n, repetition])
     draw, fresh = scenario.draw(n, rng), scenario.draw(10_000, rng)
     propensity = "auto" if callable(scenario.propensity) else "randomized"
-    model = ODTRSuperLearner(library, propensity=propensity, random_state=repetition, n_jobs=1)
+    model = ODTRSuperLearner(
+        library, propensity=propensity, random_state=repetition, n_jobs=1, maximize=True
+    )
     blips = model.fit(draw.X, draw.y, treatment=draw.treatment).predict_blip(fresh.X)
     truth = fresh.mean[:, 1:] - fresh.mean[:, :1]
     return np.sqrt(np.mean((blips.reshape(truth.shape) - truth) ** 2))

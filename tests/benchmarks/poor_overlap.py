@@ -25,7 +25,7 @@ def shown(row):
 def judged(file, library, seed):
     data = pd.read_csv(file)
     X, effect = data.drop(columns=["t", "y", "y0", "y1", "ite"]), data.ite.to_numpy()
-    model = ODTRSuperLearner(library, random_state=seed)
+    model = ODTRSuperLearner(library, random_state=seed, maximize=True)
     result = evaluate(model, X, data.y, treatment=data.t.astype(int))
     treated = np.mean([split.rule_value.rule[:, 1] for split in result.comparison.splits], axis=0)
     return [

@@ -33,7 +33,9 @@ COLUMNS = [*KEY, "training", "fresh", "seconds"]
 
 def fit_preset(preset, draw, randomized, seed):
     propensity = "randomized" if randomized else "auto"
-    model = odtr_core.ODTRSuperLearner(preset, propensity=propensity, random_state=seed)
+    model = odtr_core.ODTRSuperLearner(
+        preset, propensity=propensity, random_state=seed, maximize=True
+    )
     return model.fit(draw.X, draw.y, treatment=draw.treatment).predict
 
 

@@ -37,9 +37,11 @@ def simulated(rows, columns):
 def fit_here(rows, columns, options):
     warnings.simplefilter("ignore", ODTRWarning)
     X, y, treatment = simulated(200, 5)
-    ODTRSuperLearner(options.library, folds=3).fit(X, y, treatment=treatment)  # To compile.
+    ODTRSuperLearner(options.library, folds=3, maximize=True).fit(
+        X, y, treatment=treatment
+    )  # To compile.
     X, y, treatment = simulated(rows, columns)
-    model = ODTRSuperLearner(options.library, n_jobs=options.jobs, repeats=1)
+    model = ODTRSuperLearner(options.library, n_jobs=options.jobs, repeats=1, maximize=True)
     if options.censored:
         event, censoring = np.exp(y / 2), np.random.default_rng(1).uniform(0, 5, rows)
         y, model.horizon = Survival(np.minimum(event, censoring), event <= censoring), 2

@@ -48,7 +48,9 @@ def median_seconds(repeats, function, *arguments, **keywords):
 
 
 def fit(draw, **settings):
-    return ODTRSuperLearner(repeats=1, **settings).fit(draw.X, draw.y, treatment=draw.treatment)
+    return ODTRSuperLearner(maximize=True, repeats=1, **settings).fit(
+        draw.X, draw.y, treatment=draw.treatment
+    )
 
 
 def warm_up(**settings):
@@ -90,7 +92,15 @@ def command(options, unit, folder):
     draw, data = complex_trial(options.rows), folder / "trial.csv"
     draw.X.assign(arm=draw.treatment, outcome=draw.y).to_csv(data, index=False)
     warm_up()
-    roles = ["--treatment", "arm", "--outcome", "outcome", "--covariates", ",".join(draw.X)]
+    roles = [
+        "--treatment",
+        "arm",
+        "--outcome",
+        "outcome",
+        "--maximize",
+        "--covariates",
+        ",".join(draw.X),
+    ]
     seconds, _ = timed(odtr, "fit", data, *roles, "--out", folder / "results")
     job = "`odtr fit`, `default`, with evaluation and report"
     print_row(job, f"{seconds:.1f} s", seconds / unit, "6 units", seconds / unit <= 6)
@@ -147,7 +157,10 @@ def mailing_trial(path):
 def budget(options, unit, _folder):
     def evaluated(draw, **settings):
         return evaluate(
-            ODTRSuperLearner(repeats=1, **settings), draw.X, draw.y, treatment=draw.treatment
+            ODTRSuperLearner(maximize=True, repeats=1, **settings),
+            draw.X,
+            draw.y,
+            treatment=draw.treatment,
         )
 
     draw = mailing_trial(options.hillstrom)
@@ -168,7 +181,7 @@ def budget(options, unit, _folder):
 
 def parallel(options, unit, _folder):
     def evaluated(draw, n_jobs):
-        model = ODTRSuperLearner(n_jobs=n_jobs, repeats=1)
+        model = ODTRSuperLearner(n_jobs=n_jobs, repeats=1, maximize=True)
         return evaluate(model, draw.X, draw.y, treatment=draw.treatment)
 
     warm_up()
@@ -198,7 +211,7 @@ def parallel(options, unit, _folder):
 def stages(options, unit, _folder):
     scenario = SEQUENTIAL_SCENARIOS["smart"]
     draw = scenario.draw(options.rows, 0)
-    model = SequentialODTR(list(scenario.stages), n_jobs=1, repeats=1)
+    model = SequentialODTR(list(scenario.stages), n_jobs=1, repeats=1, maximize=True)
     warm_up()
     for job, run, target in (("learning", SequentialODTR.fit, 1.5), ("`evaluate`", evaluate, 8)):
         start = time.process_time()

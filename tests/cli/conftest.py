@@ -1,5 +1,6 @@
 import contextlib
 import io
+import re
 import shlex
 from types import SimpleNamespace
 
@@ -10,7 +11,7 @@ import pytest
 from odtr_core.cli import main
 
 QUICK = "--library ridge --outcome-library ridge --propensity randomized --folds 4 --jobs 1"
-ROLES = "--treatment arm --outcome score --covariates age,weight,site"
+ROLES = "--treatment arm --outcome score --maximize --covariates age,weight,site"
 
 
 def _run(line):
@@ -32,9 +33,16 @@ def odtr():
 
 @pytest.fixture
 def fit(monkeypatch):
-    """Run a quick `odtr fit` on the trial; later flags win. The demos' tests draw the report."""
+    """Run a quick `odtr fit`, with `flags` in place of the usual. The demos draw the report."""
     monkeypatch.setattr("odtr_core.reporting.report.page._of_one_stage", lambda found: [])
-    return lambda flags="", data="trial.csv": _run(f"fit {data} {ROLES} {QUICK} {flags}")
+
+    def run(flags="", data="trial.csv"):
+        given = flags.replace("--minimize", "--maximize").split()
+        usual = re.findall(r"--\S+(?: [^-]\S*)?", f"{ROLES} {QUICK}")
+        kept = [each for each in usual if each.split()[0] not in set(given) - {"--covariates"}]
+        return _run(f"fit {data} {' '.join(kept)} {flags}")
+
+    return run
 
 
 @pytest.fixture(scope="session")

@@ -11,8 +11,7 @@ def test_a_dry_run_describes_the_analysis_and_neither_fits_nor_writes(fit, trial
     run = fit("--dry-run --outcome pain --id pid --rule-covariates age --where 'age>=30' --cost 1")
     text, kept = " ".join(run.out.split()), trial[trial["age"] >= 30]
     assert (run.code, [path.name for path in Path().iterdir()]) == (0, ["trial.csv"])
-    assert text.startswith('Check the question first - The outcome "pain" sounds like a harm')
-    assert "The aim is to raise the mean of pain. No direction was given" in text
+    assert "The aim is to raise the mean of pain." in text
     assert f"{(kept.index >= 2).sum()} of 160 rows are used" in text
     assert f'not meeting "age>=30": {160 - len(kept)}.' in text
     assert f"age covariate 0 number, {kept['age'].min()} to {kept['age'].max()}" in text
@@ -25,26 +24,16 @@ def test_a_dry_run_refuses_what_the_run_would(fit):
     assert (run.code, "ridge" in run.err) == (2, True)
 
 
-def test_a_given_direction_is_trusted(fit, trial):
-    trial.assign(pain=trial["score"]).to_csv("trial.csv", index=False)
-    Path("study.toml").write_text("[model]\nmaximize = true")
-    for flags in ("--dry-run --maximize", "--dry-run --minimize", "--config study.toml"):
-        run = fit(f"--outcome pain {flags}")
-        assert run.code == 0
-        assert not re.search(r"like\s+a\s+harm|assumed", run.out + run.err)
-
-
 def test_warnings_on_the_question_stand_with_the_decision_everywhere(odtr, trial):
     trial.assign(pain=trial["score"], pid=trial.index // 2).to_csv("trial.csv", index=False)
     quick = "--library ridge --outcome-library ridge --propensity randomized --folds 4 --jobs 1"
-    run = odtr(f"fit trial.csv --treatment arm --outcome pain --covariates age {quick}")
+    run = odtr(f"fit trial.csv --treatment arm --outcome pain --minimize --covariates age {quick}")
     found = json.loads(Path("odtr-results/results.json").read_text())["question_warnings"]
-    assert [each[:17] for each in found] == ['The id "pid" repe', 'The outcome "pain']
+    assert [each[:17] for each in found] == ['The id "pid" repe']
     assert run.err.startswith('Warning: The id "pid" repeats')
     decision, _, _, doubts, *_ = run.out.split("\n\n")
     decision = " ".join(decision.split())
-    assert decision.endswith("and the doubts below are settled.")
+    assert decision.endswith("provided that the doubts below are settled.")
     assert doubts.startswith('Check the question first\n- The id "pid" repeats')
     page = Path("odtr-results/report.html").read_text()
-    assert page.index(decision) < page.index("sounds like a harm") < page.index("<nav")
-    assert "maximize" not in Path("odtr-results/config.toml").read_text()
+    assert page.index(decision) < page.index("repeats") < page.index("<nav")

@@ -28,7 +28,13 @@ def test_a_fit_gives_the_numbers_of_the_python_interface(fit, trial):
     ran = fit("--id pid --compare guideline --cost 0.2 --interval plain --seed 3")
     X = trial[["age", "weight", "site"]]
     model = ODTRSuperLearner(
-        "ridge", outcome_library="ridge", propensity="randomized", folds=4, cost=0.2, random_state=3
+        "ridge",
+        outcome_library="ridge",
+        propensity="randomized",
+        folds=4,
+        cost=0.2,
+        random_state=3,
+        maximize=True,
     )
     expected = evaluate(
         model,
@@ -39,7 +45,7 @@ def test_a_fit_gives_the_numbers_of_the_python_interface(fit, trial):
         interval="plain",
     )
     assert ran.code == 0
-    assert ran.out.startswith("To raise the mean of score after cost, follow the rule, provided")
+    assert ran.out.startswith("To raise the mean of score after cost, follow the rule.")
     assert expected.answer()[0][:60] in ran.out
     for table in ("estimates", "contrasts", "net_contrasts", "effects"):
         for row, numbers in expected.to_dict()[table].items():
@@ -79,7 +85,7 @@ def test_the_written_config_repeats_the_run_after_the_preset_has_changed(odtr, f
         presets()["default"], folds=4, **{k: ["mean", "ridge"] for k in libraries}
     )
     monkeypatch.setitem(presets(), "default", preset)
-    roles = "--treatment arm --outcome score --covariates '*' --exclude pid,guideline"
+    roles = "--treatment arm --outcome score --maximize --covariates '*' --exclude pid,guideline"
     first = odtr(f"fit trial.csv {roles} --cost 0.1 --jobs 1")
     changed = attrs.evolve(preset, folds=5, risk="aipw", **{k: ["mean"] for k in libraries})
     monkeypatch.setitem(presets(), "default", changed)

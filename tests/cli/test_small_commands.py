@@ -41,3 +41,12 @@ def test_plugins_that_are_absent_come_with_their_install_command(odtr, monkeypat
 def test_a_new_plugin_comes_with_the_command_that_installs_it(odtr):
     assert "pip install -e ./odtr-frailty\n" in odtr("new-plugin frailty").out
     assert Path("odtr-frailty/pyproject.toml").is_file()
+
+
+def test_a_flag_given_twice_is_merged_or_refused(fit):
+    twice = fit("--where site=Leeds --cost 1 --cost 2")
+    assert (twice.code, '--cost is given more than once, as "1" and "2"' in twice.err) == (2, True)
+    assert "not both" in fit("--maximize --minimize").err
+    merged = fit("--dry-run --seed 1 --seed 1 --exclude age --exclude site")
+    roles = {line.split()[0] for line in merged.out.splitlines() if " covariate " in line}
+    assert roles & {"age", "weight", "site"} == {"weight"}

@@ -18,6 +18,7 @@ outcome = "Y"
 id = "pid"
 
 [model]
+maximize = true
 library = ["glm"]
 outcome_library = ["glm"]
 folds = 4

@@ -66,8 +66,8 @@ def test_new_people_get_the_same_advice_from_codes_or_labels(fit, odtr, coded):
 
 
 def test_rows_left_out_are_counted_and_the_config_repeats_the_selection(odtr, trial):
-    roles = "--treatment arm --outcome score --covariates age --library ridge --folds 4 --jobs 1"
-    quick = "--outcome-library ridge --propensity randomized"
+    roles = "--treatment arm --outcome score --maximize --covariates age --library ridge"
+    quick = "--folds 4 --jobs 1 --outcome-library ridge --propensity randomized"
     run = odtr(f"fit trial.csv {roles} {quick} --where 'age>=30' --where site=Leeds,Zürich")
     kept = int(((trial["age"] >= 30) & (trial["site"] != "[red]Lyon")).sum())
     assert f"{kept} of 160 rows were used ({160 - kept} did not" in " ".join(run.out.split())

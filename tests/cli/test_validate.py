@@ -59,11 +59,12 @@ def test_a_stochastic_rule_and_the_simple_tree_are_written_and_applied(fit, odtr
     assert not Path("odtr-results/simple-tree.odtr").exists()
 
 
-def test_the_roles_and_the_direction_are_the_rules_unless_renamed(fit, odtr, other):
+def test_a_renamed_outcome_needs_its_direction(fit, odtr, other):
     fit("--minimize --id pid")
     other.rename(columns={"score": "pain"}).to_csv("other.csv", index=False)
     assert "--outcome" in odtr(f"validate {RULE} other.csv {QUICK}").err
-    run = odtr(f"validate {RULE} other.csv {QUICK} --outcome pain")
+    assert "--minimize" in odtr(f"validate {RULE} other.csv {QUICK} --outcome pain").err
+    run = odtr(f"validate {RULE} other.csv {QUICK} --outcome pain --minimize")
     assert run.code == 0, run.err
     found = results()
     assert found["maximize"] is False
@@ -75,9 +76,12 @@ def test_the_roles_and_the_direction_are_the_rules_unless_renamed(fit, odtr, oth
     assert "pid" in advice
 
 
-def test_the_rules_own_study_and_folder_are_recognised(fit, odtr):
+def test_the_rules_own_study_and_folder_are_recognised(fit, odtr, trial):
+    trial.assign(mood=trial.score**2).to_csv("trial.csv", index=False)
     fit()
-    assert "own training data" in odtr(f"validate {RULE} trial.csv {QUICK}").err
+    for flags in ("", "--outcome mood --minimize"):
+        run = odtr(f"validate {RULE} trial.csv {QUICK} {flags}")
+        assert (run.code, "own training data" in run.err) == (2, True)
     refused = odtr(f"validate {RULE} trial.csv {QUICK} --out odtr-results")
     assert (refused.code, "would be overwritten" in refused.err) == (2, True)
 
@@ -90,7 +94,9 @@ def test_a_censored_time_keeps_its_horizon_target_and_codes(odtr, trial, monkeyp
             random.exponential(9, 160),
             random.choice(["home", "lost"], 160, p=[0.8, 0.2]),
         )
-        trial.assign(days=days, status=status).to_csv(name, index=False)
+        trial.assign(
+            days=days, status=status, left=1 * (status == "lost"), age=random.uniform(20, 80, 160)
+        ).to_csv(name, index=False)
     quick = (
         "--hazard-library ridge --censoring-library mean --propensity randomized --folds 4 --jobs 1"
     )
@@ -104,6 +110,12 @@ def test_a_censored_time_keeps_its_horizon_target_and_codes(odtr, trial, monkeyp
     assert results()["maximize"] is True
     truth = 1 - np.exp(-0.8 * 7 / 9)
     assert results()["estimates"]["observed"]["estimate"] == pytest.approx(truth, abs=0.12)
+
+    expected, line = results()["estimates"], f"validate {RULE} second.csv {quick} --out other"
+    assert "--event" in odtr(f"{line} --outcome left").err
+    assert "--good-event" in odtr(f"{line} --outcome left --event 0 --censored 1").err
+    assert odtr(f"{line} --outcome left --event 0 --censored 1 --good-event").code == 0
+    assert json.loads(Path("other/results.json").read_text())["estimates"] == expected
 
 
 def test_several_stages_are_advised_with_their_verdict_and_validated(odtr):

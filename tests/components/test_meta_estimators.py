@@ -203,7 +203,7 @@ def test_a_split_that_cannot_keep_clusters_whole_says_so():
 
 def study(library, **settings):
     model = ODTRSuperLearner(
-        library, outcome_library=["ridge"], propensity=0.5, folds=3, **settings
+        library, outcome_library=["ridge"], maximize=True, propensity=0.5, folds=3, **settings
     )
     table, arm = pd.DataFrame(X, columns=["age", "marker"]), np.arange(ROWS) % 2
     return model.fit(

@@ -36,7 +36,9 @@ def test_bad_data_is_named_before_any_fit(message, make_trial, monkeypatch):
     monkeypatch.setattr(FitStore, "run", lambda *_: pytest.fail("a fit was started"))
     X, y, a, _ = make_trial()
     with pytest.raises(ODTRError, match=message):
-        ODTRSuperLearner().fit(**{"X": X, "y": y, "treatment": a} | MISTAKES[message](X, y, a))
+        ODTRSuperLearner(maximize=True).fit(
+            **{"X": X, "y": y, "treatment": a} | MISTAKES[message](X, y, a)
+        )
 
 
 AWKWARD = {
@@ -59,7 +61,9 @@ AWKWARD = {
 def test_awkward_data_simply_works(case, make_trial):
     X, y, a, _ = make_trial(100)
     X, y = AWKWARD[case](X, y)
-    model = ODTRSuperLearner(["fast", "glm"], outcome_library=["fast", "glm"], folds=4)
+    model = ODTRSuperLearner(
+        ["fast", "glm"], outcome_library=["fast", "glm"], folds=4, maximize=True
+    )
     result = evaluate(model, X, y, treatment=a)
     assert np.isfinite(result.estimates.to_numpy()).all()
     assert np.isfinite(result.model.predict_blip(X)).all()
@@ -95,8 +99,7 @@ def test_naming_the_other_event_reverses_the_advice(make_trial, make_model):
     X, y, a, _ = make_trial()
     fate = np.where(y > 0, "Alive", "Dead")
     alive = make_model(event="Alive").fit(X, fate, treatment=a)
-    with pytest.warns(ODTRWarning, match='"Dead" of the outcome sounds like a harm'):
-        dead = make_model(event="Dead").fit(X, fate, treatment=a)
+    dead = make_model(event="Dead").fit(X, fate, treatment=a)
     assert np.array_equal(alive.predict(X), 1 - dead.predict(X))
     assert 'The event is "Dead"' in dead.summary()
 

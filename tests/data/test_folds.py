@@ -8,7 +8,7 @@ from odtr_core.errors import Notes
 
 
 def folds_of(arm, y, seed=0):
-    study = build_study(np.linspace(0, 1, len(y)), y, arm, Notes())
+    study = build_study(np.linspace(0, 1, len(y)), y, arm, Notes(), maximize=True)
     return split_into_folds(study, FoldPlan(count=5, fewest=3), seed).of
 
 

@@ -13,7 +13,7 @@ from odtr_core import ODTRError, evaluate
 
 pytestmark = pytest.mark.filterwarnings("ignore::odtr_core.ODTRWarning")
 
-QUICK = {"outcome_library": ["ridge"], "missingness_library": "mean", "folds": 4}
+QUICK = {"maximize": True, "outcome_library": ["ridge"], "missingness_library": "mean", "folds": 4}
 ARMS = ["surgery", "exercise"]  # The first is control, though it sorts last.
 
 

@@ -30,6 +30,7 @@ treatment = "arm"
 outcome = "score"
 covariates = ["age", "site"]
 [model]
+maximize = true
 outcome_library = ["glm"]
 folds = 4
 n_jobs = 1

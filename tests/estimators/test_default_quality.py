@@ -11,7 +11,7 @@ def regret(library, name, seed):
     scenario = SCENARIOS[name]
     draw, fresh = scenario.draw(1000, seed), scenario.draw(2000, seed + 100)
     propensity = "auto" if callable(scenario.propensity) else "randomized"
-    model = ODTRSuperLearner(library, propensity=propensity)
+    model = ODTRSuperLearner(library, propensity=propensity, maximize=True)
     return fresh.regret(model.fit(draw.X, draw.y, treatment=draw.treatment).predict(fresh.X))
 
 

@@ -173,7 +173,9 @@ def test_an_outcome_learner_is_fitted_once_for_each_set_of_folds(make_trial, mak
 
 def test_resolved_settings_give_the_same_rule_without_any_preset(make_trial):
     X, y, a, _ = make_trial()
-    model = ODTRSuperLearner("fast", cost=0.1, random_state=None).fit(X, y, treatment=a)
+    model = ODTRSuperLearner("fast", cost=0.1, random_state=None, maximize=True).fit(
+        X, y, treatment=a
+    )
     assert "fast" not in str(model.settings_)
     again = ODTRSuperLearner(**model.settings_).fit(X, y, treatment=a)
     assert np.array_equal(again.predict_blip(X), model.predict_blip(X))

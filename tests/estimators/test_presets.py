@@ -47,6 +47,7 @@ def resolved(make_trial):
 
     def resolve(library, y=None, **settings):
         trial, notes = make_trial(), Notes()
+        settings["maximize"] = True if y is None else None
         given = ODTRSuperLearner(library, **settings).get_params(deep=False)
         study = study_for(given, trial.X, trial.y if y is None else y, trial.a, notes)
         return plan_analysis(given, study, notes).settings
@@ -119,7 +120,7 @@ def test_a_mistake_in_naming_a_preset_is_refused(resolved, library, settings, me
     ],
 )
 def test_a_plugins_preset_gives_what_its_keys_would(ship, make_trial, table):
-    table = {"outcome_library": ["glm"]} | table
+    table = {"outcome_library": ["glm"], "maximize": True} | table
     ship(plan=table)
     X, y, a, _ = make_trial()
     ours, theirs = (
@@ -150,8 +151,7 @@ def test_it_serves_in_a_list_in_another_library_and_less_a_learner(ship, resolve
 def test_the_users_own_settings_win(ship, make_trial, tmp_path):
     ship(plan=PLAN | {"propensity": 0.5, "maximize": False, "random_state": 7, "cost": 1})
     X, y, a, _ = make_trial()
-    with pytest.warns(ODTRWarning, match='"plan" sets maximize=False'):
-        found = ODTRSuperLearner("plan", folds=3).fit(X, y, treatment=a).settings_
+    found = ODTRSuperLearner("plan", folds=3).fit(X, y, treatment=a).settings_
     assert [found[key] for key in ("folds", "maximize", "random_state")] == [3, False, 7]
 
     known = np.linspace(0.4, 0.6, 300)
@@ -170,19 +170,22 @@ def test_the_settings_of_a_second_preset_are_not_dropped_in_silence(ship, make_t
     ship(first=PLAN | {"propensity": 0.5}, second={"library": ["glm"], "cost": 2, "folds": 4})
     X, y, a, _ = make_trial()
     with pytest.warns(ODTRWarning, match='"second" also sets "cost", which is not used'):
-        ODTRSuperLearner(["first", "second"]).fit(X, y, treatment=a)
+        ODTRSuperLearner(["first", "second"], maximize=True).fit(X, y, treatment=a)
 
 
 def test_over_stages_it_is_spelled_out_for_each_stage(ship, make_smart):
     ship(plan=PLAN, later={"library": ["glm"], "outcome_library": ["ridge"]}, paid={"cost": 1})
     table, (first, second) = make_smart()
     stages = [first, Stage(**second.arguments() | {"library": "later"})]
-    fitted = SequentialODTR(stages, "plan").fit(table, table["Y"])
+    fitted = SequentialODTR(stages, "plan", maximize=True).fit(table, table["Y"])
     found = fitted.settings_
     assert [each["library"] for each in found["stages"]] == [PLAN["library"], ["glm"]]
     assert (found["folds"], found["outcome_library"]) == (4, ["ridge"])
     assert "plan" not in str(found)
-    assert evaluate(SequentialODTR(stages, "plan"), table, table["Y"]).model.settings_ == found
+    assert (
+        evaluate(SequentialODTR(stages, "plan", maximize=True), table, table["Y"]).model.settings_
+        == found
+    )
     with pytest.raises(ODTRError, match='"paid" sets "cost"'):
         SequentialODTR(stages, "paid").fit(table, table["Y"])
 
@@ -193,7 +196,7 @@ def test_stages_with_different_presets_can_be_repeated_without_them(ship, make_s
     table, (first, second) = make_smart()
     stages = [first, Stage(**second.arguments() | {"library": "later"})]
     with pytest.warns(ODTRWarning, match='"later" also sets "cost", which is not used'):
-        fitted = SequentialODTR(stages, "plan").fit(table, table["Y"])
+        fitted = SequentialODTR(stages, "plan", maximize=True).fit(table, table["Y"])
     unregister("ours")
     settings = fitted.settings_ | {"stages": [Stage(**s) for s in fitted.settings_["stages"]]}
     assert settings["stages"][1].library == [later]

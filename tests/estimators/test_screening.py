@@ -35,7 +35,12 @@ def study(arms=2, seed=0):
 
 
 def model(library, **settings):
-    usual = {"outcome_library": ["ridge"], "propensity": "randomized", "folds": FOLDS}
+    usual = {
+        "maximize": True,
+        "outcome_library": ["ridge"],
+        "propensity": "randomized",
+        "folds": FOLDS,
+    }
     return ODTRSuperLearner(library, **usual | settings)
 
 

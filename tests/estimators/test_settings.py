@@ -93,7 +93,7 @@ def test_a_preset_passes_over_two_arm_learners_with_a_note(make_trial, make_mode
 @pytest.mark.parametrize("preset", presets())
 def test_every_preset_beats_both_static_rules(preset, make_trial):
     X, y, a, blip = make_trial(200, slope=2)
-    model = ODTRSuperLearner(preset, folds=3).fit(X, y, treatment=a)
+    model = ODTRSuperLearner(preset, folds=3, maximize=True).fit(X, y, treatment=a)
     assert np.mean(model.predict(X) * blip) > 0.8 * np.maximum(blip, 0).mean()
 
 
@@ -107,21 +107,24 @@ def test_the_core_alone_does_the_main_job_with_one_warning(monkeypatch, make_tri
     monkeypatch.setenv("ODTR_DISABLE_PLUGINS", "all")
     X, y, a, _ = make_trial(slope=2)
     with pytest.warns(ODTRWarning, match=r"pip install") as caught:
-        result = evaluate(ODTRSuperLearner(folds=4), X, y, treatment=a)
+        result = evaluate(ODTRSuperLearner(folds=4, maximize=True), X, y, treatment=a)
     assert len(caught) == 1
     assert result.tailoring_helps
     for settings in ({"library": ["glm"]}, {"library": "paper-glm"}, {"risk": "cv_tmle"}):
         with pytest.raises(ODTRError, match=r"pip install"):
-            ODTRSuperLearner(**settings).fit(X, y, treatment=a)
+            ODTRSuperLearner(**{"maximize": True} | settings).fit(X, y, treatment=a)
 
 
 def test_a_preset_passes_over_a_learner_that_cannot_be_imported(monkeypatch, make_trial):
     monkeypatch.setitem(sys.modules, "odtr_glm.elastic_net", None)
     X, y, a, _ = make_trial()
     with pytest.warns(ODTRWarning, match='passed over. "elastic_net" could not be imported'):
-        assert "ridge" in ODTRSuperLearner("interpretable").fit(X, y, treatment=a).weights_
+        assert (
+            "ridge"
+            in ODTRSuperLearner("interpretable", maximize=True).fit(X, y, treatment=a).weights_
+        )
     with pytest.raises(ODTRError, match="could not be imported"):
-        ODTRSuperLearner(["elastic_net"]).fit(X, y, treatment=a)
+        ODTRSuperLearner(["elastic_net"], maximize=True).fit(X, y, treatment=a)
 
 
 @pytest.mark.filterwarnings("ignore:Poor overlap")

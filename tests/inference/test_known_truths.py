@@ -75,7 +75,13 @@ def test_clustered_standard_errors_match_the_spread_of_the_estimates():
         rng = np.random.default_rng(seed)
         a, X = rng.permutation(np.arange(40) % 2)[school], rng.normal(size=(600, 1))
         y = rng.normal(size=40)[school] + rng.normal(size=600)
-        settings = {"treatment": a, "outcome_library": "glm", "propensity": 0.5, "folds": 4}
+        settings = {
+            "maximize": True,
+            "treatment": a,
+            "outcome_library": "glm",
+            "propensity": 0.5,
+            "folds": 4,
+        }
         found.append(evaluate(a * 0, X, y, clusters=school, **settings).effects.loc[1])
     found = pd.DataFrame(found)
     assert found["se"].mean() == pytest.approx(np.sqrt(2 * (1 + 1 / 15) / 20), rel=0.1)
@@ -105,7 +111,7 @@ def test_the_budget_term_makes_the_standard_error_match_the_spread(cost, make_tr
     for seed in range(100):
         X, y, a, blip = make_trial(400, average=8, seed=seed)
         q = np.column_stack([X["w2"], X["w2"] + blip])
-        known = {"outcome_predictions": q, "propensity": 0.5, "estimator": "aipw"}
+        known = {"maximize": True, "outcome_predictions": q, "propensity": 0.5, "estimator": "aipw"}
         result = evaluate(blip, X, y, treatment=a, budget=0.3, cost=cost, **known)
         found.append(result.contrasts.loc["all:0"])
     found = pd.DataFrame(found)

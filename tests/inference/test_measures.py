@@ -58,7 +58,9 @@ def test_copies_of_a_row_in_one_cluster_do_not_narrow_the_unadjusted_ratio():
     X, y, arm = trial_of((80, 200), (50, 200))
     rows = np.repeat(np.arange(400), 3)
     copies = X.iloc[rows].reset_index(drop=True)
-    result = evaluate(arm[rows], copies, y[rows], treatment=arm[rows], clusters=rows, **PLAIN)
+    result = evaluate(
+        arm[rows], copies, y[rows], treatment=arm[rows], clusters=rows, maximize=True, **PLAIN
+    )
     katz = np.sqrt(1 / 50 + 1 / 80 - 2 / 200)
     found = result.measures.loc["all:1", "all:0", "unadjusted", "ratio"]
     assert np.log(found["upper"] / found["lower"]) == pytest.approx(2 * 1.96 * katz, rel=0.02)

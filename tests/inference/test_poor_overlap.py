@@ -9,7 +9,11 @@ from odtr_core import ODTRSuperLearner, SequentialODTR, Stage, diagnose, evaluat
 
 pytestmark = pytest.mark.filterwarnings("ignore::odtr_core.ODTRWarning")
 
-LINEAR = {"outcome_library": [{"name": "glm", "arms": "interact"}], "propensity": ["glm"]}
+LINEAR = {
+    "maximize": True,
+    "outcome_library": [{"name": "glm", "arms": "interact"}],
+    "propensity": ["glm"],
+}
 
 
 def misleading(n=1500, seed=0):
@@ -92,7 +96,12 @@ def test_a_small_third_arm_does_not_loosen_the_limit_of_another():
     chance = np.where(X["w"] > 0, 0.008, 0.5)
     chances = np.column_stack([0.98 - chance, chance, np.full(1000, 0.02)])
     a, y = [rng.choice(3, p=row) for row in chances], rng.normal(size=1000)
-    settings = {"outcome_library": ["mean"], "folds": 4, "known_propensity": chances}
+    settings = {
+        "maximize": True,
+        "outcome_library": ["mean"],
+        "folds": 4,
+        "known_propensity": chances,
+    }
     result = evaluate(np.ones(1000, int), X, y, treatment=a, **settings)
     assert np.array_equal(result.comparison.value_estimator.unsupported[:, 1], X["w"] > 0)
     assert any("A rule may still advise it" in each for each in result.warnings)
@@ -100,7 +109,7 @@ def test_a_small_third_arm_does_not_loosen_the_limit_of_another():
 
 def test_a_rate_that_is_minimised_is_bounded_by_0_and_1():
     X, y, a, _ = misleading()
-    result = evaluate(np.ones(len(y), int), X, y < 0, treatment=a, maximize=False, **LINEAR)
+    result = evaluate(np.ones(len(y), int), X, y < 0, treatment=a, **LINEAR | {"maximize": False})
     row, unknown = result.estimates.loc["given"], result.comparison.value_estimator.unsupported
     assert row["upper"] > unknown[:, 1].mean() > 0.4
     ratio = result.measures.loc["all:1", "all:0", "adjusted", "ratio"]
@@ -143,7 +152,12 @@ def test_a_group_that_never_got_the_arm_is_found_although_the_propensity_is_flat
     X, y, a, _ = make_trial(600, slope=0, average=1)
     X = X.assign(frail=X["w1"] > 0.8)
     a = a.mask(X["frail"], 0)
-    settings = {"outcome_library": ["glm"], "propensity": ["mean"], "min_propensity": "adaptive"}
+    settings = {
+        "maximize": True,
+        "outcome_library": ["glm"],
+        "propensity": ["mean"],
+        "min_propensity": "adaptive",
+    }
     y = X["w2"] + a + np.random.default_rng(1).normal(size=600)
     result = evaluate(ODTRSuperLearner(["mean"], **settings, folds=4), X, y, treatment=a)
     assert np.array_equal(result.model.predict(X), ~X["frail"])
@@ -164,7 +178,9 @@ def test_poor_overlap_is_raised_only_if_the_arms_received_bear_it_out(least, is_
     rng = np.random.default_rng(0)
     X = pd.DataFrame({"w": rng.standard_t(3, 3000)})
     a = rng.random(3000) < np.clip(expit(3 * X["w"]), least, 1 - least)
-    model = ODTRSuperLearner(["mean"], outcome_library="mean", propensity=["glm"], folds=4)
+    model = ODTRSuperLearner(
+        ["mean"], outcome_library="mean", propensity=["glm"], folds=4, maximize=True
+    )
     result = evaluate(model, X, rng.normal(size=3000), treatment=a)
     fitted = result.comparison.value_estimator.rows.unbounded_propensity
     assert np.mean(fitted.min(axis=1) < 0.05) > 0.02
@@ -237,7 +253,10 @@ def test_known_chances_decide_the_bounds_without_the_luck_of_the_draw(least, is_
         rng = np.random.default_rng(seed)
         X = pd.DataFrame({"w": np.linspace(-1, 1, 600)})
         chance = np.where(X["w"] > 0, least, 0.5)
-        a, settings = rng.random(600) < chance, {"outcome_library": ["mean"], "folds": 4}
+        a, settings = (
+            rng.random(600) < chance,
+            {"maximize": True, "outcome_library": ["mean"], "folds": 4},
+        )
         y = rng.normal(size=600)
         result = evaluate(a | True, X, y, treatment=a, known_propensity=chance, **settings)
         row = result.estimates.loc["given"]
@@ -254,7 +273,9 @@ def test_plans_over_several_stages_are_bounded_too(poor_stage, maximize):
         Stage(name, covariates=added, **({} if name == poor_stage else {"propensity": 0.5}))
         for name, added in (("A1", ["w"]), ("A2", ["z"]))
     ]
-    model = SequentialODTR(stages, library=["q_learning"], **LINEAR, folds=4, maximize=maximize)
+    model = SequentialODTR(
+        stages, library=["q_learning"], **LINEAR | {"maximize": maximize}, folds=4
+    )
     result = evaluate(model, X, sign * y)
     never, always = result.regimes.iloc[0], result.regimes.iloc[-1]
     assert sign * always["estimate"] - 3 * always["se"] > blip.mean()

@@ -11,7 +11,7 @@ from odtr_core.inference.instability import missed_variance
 from odtr_core.simulation.survival_scenarios import SURVIVAL_SCENARIOS
 
 LIBRARY = ["glm", "mean", "q_learning"]
-STACK = {"outcome_library": ["mean", "glm", {"name": "glm", "arms": "interact"}]}
+STACK = {"maximize": True, "outcome_library": ["mean", "glm", {"name": "glm", "arms": "interact"}]}
 CORE = ["estimate", "se", "lower", "upper"]
 
 
@@ -48,7 +48,7 @@ def test_folds_of_one_cluster_each_are_not_repeated(trial):
     model = ODTRSuperLearner("fast", **STACK, folds=5).fit(**data)
     assert model.settings_["repeats"] == 1
     with pytest.raises(ODTRError, match="all would be the same"):
-        ODTRSuperLearner(LIBRARY, folds=5, repeats=3).fit(**data)
+        ODTRSuperLearner(LIBRARY, folds=5, repeats=3, maximize=True).fit(**data)
 
 
 def test_estimates_and_weights_are_the_means_of_the_splits(repeated, alone):
@@ -142,7 +142,9 @@ def test_comparisons_pair_the_splits(repeated, trial, make_model):
     everyone = np.ones(240, dtype=int)
     expected = repeated.contrasts.loc["all:1", CORE].tolist()
     assert repeated.compare(everyone)[CORE].tolist() == pytest.approx(expected)
-    fixed = evaluate(everyone, *trial[:2], treatment=trial.a, folds=4, outcome_library="glm")
+    fixed = evaluate(
+        everyone, *trial[:2], treatment=trial.a, folds=4, outcome_library="glm", maximize=True
+    )
     assert repeated.compare(fixed)[CORE].tolist() == pytest.approx(expected)
     assert repeated.compare(repeated)["estimate"] == 0
     once = evaluate(make_model(LIBRARY, **STACK), *trial[:2], treatment=trial.a)

@@ -90,4 +90,10 @@ def test_a_notebook_shows_labels_as_text(make_trial, make_model):
 def test_mistakes_are_named(rule, settings, message, make_trial, make_model):
     X, y, a, _ = make_trial()
     with pytest.raises(ODTRError, match=message):
-        evaluate(make_model() if rule is None else rule, X, y, treatment=a, **settings)
+        evaluate(
+            make_model() if rule is None else rule,
+            X,
+            y,
+            treatment=a,
+            **{"maximize": True} | settings,
+        )

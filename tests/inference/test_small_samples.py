@@ -9,7 +9,11 @@ from odtr_core import ODTRError, ODTRWarning, evaluate
 
 
 def valued(rule, y, a, **settings):
-    flat = {"outcome_predictions": np.full((len(y), 2), np.mean(y)), "propensity": 0.5}
+    flat = {
+        "maximize": True,
+        "outcome_predictions": np.full((len(y), 2), np.mean(y)),
+        "propensity": 0.5,
+    }
     return evaluate(rule, np.linspace(0, 1, len(y)), y, treatment=a, **flat | settings)
 
 
@@ -84,6 +88,13 @@ def test_blips_of_several_arms_go_by_their_labels(make_trial):
         pd.DataFrame({"blip:b": X["w1"], "blip:a": -1}),
     )
     result = evaluate(
-        blips, X, y, treatment=arms, budget=0.2, outcome_library="mean", propensity="mean"
+        blips,
+        X,
+        y,
+        treatment=arms,
+        budget=0.2,
+        outcome_library="mean",
+        propensity="mean",
+        maximize=True,
     )
     assert result.share.tolist() == pytest.approx([0.8, 0, 0.2])

@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -72,10 +74,48 @@ def test_the_populations_are_compared(make_trial, rule):
 
 
 @pytest.mark.parametrize("rows", [slice(None, None, -1), slice(0, 300)])
-def test_the_rules_own_rows_are_recognised(make_trial, rule, rows):
+def test_the_rules_own_rows_are_recognised(make_trial, make_model, rule, rows):
     X, y, a, _ = make_trial(600)
-    with pytest.warns(ODTRWarning, match="own training data"):
-        validate(rule, X[rows], y[rows], treatment=a[rows], **QUICK)
+    for outcome in (y, (y + X.w3).rename("maths")):
+        with pytest.raises(ODTRError, match="own training data"):
+            validate(rule, X[rows], outcome[rows], treatment=a[rows], maximize=False, **QUICK)
+    with pytest.raises(ODTRError, match="own training data"):
+        evaluate(make_model(), X[rows], y[rows], treatment=a[rows], compare={"old": rule.predict})
+
+
+@pytest.mark.parametrize("others", [[], ["weight"]], ids=["alike", "told apart by another column"])
+def test_people_who_look_alike_are_recognised_and_others_are_not(make_model, tmp_path, others):
+    def study(seed):
+        rng = np.random.default_rng(seed)
+        X = pd.DataFrame({"age": rng.integers(40, 80, 600), "sex": rng.choice(["F", "M"], 600)})
+        X = X.assign(weight=rng.normal(75, 9, 600))[["age", "sex", *others]]
+        return X, rng.normal(size=600), rng.integers(2, size=600)
+
+    X, y, a = study(0)
+    model = make_model(["glm"], rule_covariates=["age", "sex"]).fit(X, y, treatment=a)
+    model.save(tmp_path / "rule.odtr")
+    rule, rows = load(tmp_path / "rule.odtr"), slice(300 if others else None)
+    X = X.astype({"age": float, "sex": "category"})
+    with pytest.raises(ODTRError, match="own training data"):
+        validate(rule, X[rows], y[rows] ** 2, treatment=a[rows], **QUICK)
+    X, y, a = study(1)
+    assert validate(rule, X, y, treatment=a, **QUICK).rows["used"] == 600
+
+
+def test_another_outcome_needs_its_own_direction_and_coding(make_trial, make_model):
+    X, y, a, _ = make_trial(600)
+    rule = make_model(["glm"]).fit(X, (y > 0).rename("alive") * 1, treatment=a)
+    X, y, a, _ = make_trial(600, seed=1)
+    same = validate(rule, X, (y > 0).rename("ALIVE") * 1, treatment=a, **QUICK)
+    fate = pd.Series(np.where(y > 0, "home", "dead"), name="fate")
+    for other, event in [((y <= 0).rename("died") * 1, None), (fate, "dead")]:
+        with pytest.raises(ODTRError, match="maximize=False"):
+            validate(rule, X, other, treatment=a, event=event, **QUICK)
+        found = validate(rule, X, other, treatment=a, event=event, maximize=False, **QUICK)
+        assert found.tailoring_helps
+        assert found.contrasts.estimate.tolist() == pytest.approx(-same.contrasts.estimate)
+        ours, theirs = (each.outcome_calibration.predicted[1, "mean"] for each in (found, same))
+        assert ours == pytest.approx(1 - theirs)
 
 
 def test_a_rule_that_overspends_must_beat_the_same_shares_at_random(make_trial, make_model):
@@ -111,18 +151,20 @@ def test_a_simple_tree_can_be_validated(make_trial, make_model, other):
     assert found.outcome_calibration is None
 
 
-def test_what_is_not_a_validation_is_refused_or_warned_of(make_trial, make_model, rule):
+def test_what_is_not_a_validation_is_refused(make_trial, make_model, rule):
     X, y, a, _ = make_trial(100, seed=3)
     with pytest.raises(ODTRError, match="judges a fitted rule"):
         validate(make_model(), X, y, treatment=a)
-    with pytest.raises(ODTRError, match='takes "maximize" from the rule'):
+    with pytest.raises(ODTRError, match="judged by the same aim"):
         validate(rule, X, y, treatment=a, maximize=True)
+    with pytest.raises(ODTRError, match='takes "cost" from the rule'):
+        validate(rule, X, y, treatment=a, cost=1)
     with pytest.raises(ODTRError, match="another kind"):
         validate(rule, X, y > 0, treatment=a)
-    with pytest.warns(ODTRWarning, match="learns a new rule"):
-        evaluate(rule, X, y, treatment=a)
-    with pytest.warns(ODTRWarning, match='loses its "maximize" and "cost"'):
-        evaluate(rule.predict, X, y, treatment=a, **QUICK)
+    for fitted in (rule, rule.predict, rule.predict_proba, partial(rule.predict, ids=X.index)):
+        with pytest.raises(ODTRError, match=r"validate\(rule"):
+            evaluate(fitted, X, y, treatment=a, maximize=False, **QUICK)
+    assert evaluate(sklearn.clone(rule), X, y, treatment=a).model.maximize is False
 
 
 def test_outcome_values_that_the_rules_study_never_had_are_named(make_trial, make_model, tmp_path):
@@ -154,7 +196,9 @@ def test_a_censored_time_is_validated_with_no_warning_but_of_a_new_status(make_t
 
     quick = {"hazard_library": ["mean"], "censoring_library": ["mean"], "propensity": "randomized"}
     X, y, a = study(0, [0, 1, 1])
-    rule = make_model(["glm"], horizon=3, target="incidence", outcome_library="auto", **quick)
+    rule = make_model(
+        ["glm"], horizon=3, target="incidence", maximize=None, outcome_library="auto", **quick
+    )
     rule.fit(X, y, treatment=a)
     X, y, a = study(1, [0, 1, 1])
     assert validate(rule, X, y, treatment=a, **quick).warnings == []

@@ -73,7 +73,7 @@ def result_keys(folder):
     data.assign(y=data["w"] * data["a"] + rng.normal(size=120)).to_csv(folder / "d.csv")
     flags = {"path": str(folder / "d.csv"), "treatment": "a", "outcome": "y", "covariates": ["w"]}
     quick = {"library": "ridge", "outcome_library": "ridge", "folds": "4", "progress": False}
-    analyse(None, flags | quick, folder / "out")
+    analyse(None, flags | quick | {"maximize": True}, folder / "out")
     results = json.loads((folder / "out" / "results.json").read_text("utf-8"))
     yield from results
     yield from (f"{key}.{inner}" for key in ("rows", "diagnostics") for inner in results[key])

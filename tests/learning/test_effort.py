@@ -42,6 +42,8 @@ def test_a_huge_study_gets_the_fewest_folds_that_its_preset_allows(
 ):
     monkeypatch.setattr(folds, "_HUGE", 150)
     X, y, a, _ = make_trial(200)
-    model = ODTRSuperLearner(library, propensity="randomized", outcome_library=["mean"], repeats=1)
+    model = ODTRSuperLearner(
+        library, propensity="randomized", outcome_library=["mean"], repeats=1, maximize=True
+    )
     assert evaluate(model, X, y, treatment=a).model.settings_["folds"] == 4
     assert model.fit(X, y, treatment=a).settings_["folds"] == to_learn

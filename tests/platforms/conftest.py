@@ -34,7 +34,13 @@ def fit(odtr, monkeypatch):
     monkeypatch.setattr("odtr_core.reporting.report.page._of_one_stage", lambda found: [])
     roles = "--treatment arm --outcome score --covariates w1,w2 --control placebo"
     quick = "--library ridge --outcome-library ridge --propensity randomized --folds 4 --jobs 1"
-    return lambda *flags: odtr(*f"fit trial.csv {roles} {quick} --out results".split(), *flags)
+
+    def run(*flags):
+        direction = [] if "--minimize" in flags else ["--maximize"]
+        out = [] if "--out" in flags else ["--out", "results"]
+        return odtr(*f"fit trial.csv {roles} {quick}".split(), *direction, *out, *flags)
+
+    return run
 
 
 @pytest.fixture

@@ -61,6 +61,7 @@ def test_every_fit_of_an_analysis_is_given_the_clusters():
         missingness_library=[Counting()],
         propensity=[Counting()],
         folds=3,
+        maximize=True,
     )
     model.fit(1.0 * PEOPLE[:, None], y, treatment=random.integers(2, size=300), clusters=PEOPLE)
     assert len(model.weights_) == 3

@@ -17,7 +17,9 @@ def test_each_learner_alone_with_its_defaults_clearly_beats_both_static_rules(na
     X, treatment = rng.normal(size=(1000, 4)), rng.integers(2, size=1000)
     y = (treatment - 0.5) * X[:, 0] + 0.5 * X[:, 1] + rng.normal(size=1000)
     outcome_library = [{"name": "glm", "arms": "interact"}]
-    model = ODTRSuperLearner([name], outcome_library=outcome_library, propensity=0.5, folds=3)
+    model = ODTRSuperLearner(
+        [name], outcome_library=outcome_library, propensity=0.5, folds=3, maximize=True
+    )
     model.fit(X, y, treatment=treatment)
 
     # Both static rules are worth the same, and the effect is the first covariate.
@@ -43,7 +45,9 @@ def test_each_learner_alone_with_its_defaults_clearly_beats_both_static_rules(na
 )
 def test_where_its_form_fits_a_learner_wins_most_of_what_the_static_rules_lose(name, scenario):
     trial, new = SCENARIOS[scenario].draw(1000, 0), SCENARIOS[scenario].draw(5000, 1)
-    model = ODTRSuperLearner([name], outcome_library=["ridge"], propensity="randomized", folds=3)
+    model = ODTRSuperLearner(
+        [name], outcome_library=["ridge"], propensity="randomized", folds=3, maximize=True
+    )
     model.fit(trial.X, trial.y, treatment=trial.treatment)
     static = min(new.regret(np.full(5000, arm)) for arm in range(new.mean.shape[1]))
     assert new.regret(np.asarray(model.predict(new.X))) < static / 2

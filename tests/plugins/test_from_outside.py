@@ -8,7 +8,7 @@ import pytest
 from odtr_core import ODTRError, ODTRSuperLearner, Value, evaluate, hookimpl, register, unregister
 from odtr_core.testing import check_component
 
-NUISANCES = {"outcome_library": ["ridge"], "propensity": 0.5, "folds": 4}
+NUISANCES = {"maximize": True, "outcome_library": ["ridge"], "propensity": 0.5, "folds": 4}
 
 
 class Scores:
@@ -89,7 +89,9 @@ def test_their_declarations_refuse_a_library_that_cannot_work(setting, trial):
 
 def test_results_record_every_distribution_that_contributed_and_no_other(trial):
     library = ["sklearn.linear_model.Ridge", {"name": "r_learner", "learner": "tree"}]
-    model = ODTRSuperLearner(library, metalearner="best_few", risk="cv_tmle", folds=3)
+    model = ODTRSuperLearner(
+        library, metalearner="best_few", risk="cv_tmle", folds=3, maximize=True
+    )
     versions = model.set_params(outcome_library=["glm"], propensity=["nnet"]).fit(**trial).versions_
     used = {"odtr-core", "odtr-trees", "odtr-risks", "odtr-glm", "odtr-neural"}
     assert {name for name in versions if name.startswith("odtr-")} == used

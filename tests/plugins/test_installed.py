@@ -8,6 +8,7 @@ from odtr_core.testing import check_component
 
 CONFIG = """
 [model]
+maximize = true
 library = ["mean", { name = "my_learner", label = "mine", penalty = 5 }]
 outcome_library = ["ridge"]
 propensity = 0.5

@@ -37,7 +37,9 @@ def trial():
 def test_each_configuration_finds_a_plain_effect_with_no_learner_failing(
     library, metalearner, risk, trial
 ):
-    model = ODTRSuperLearner(library, metalearner=metalearner, risk=risk, folds=3).fit(**trial)
+    model = ODTRSuperLearner(
+        library, metalearner=metalearner, risk=risk, folds=3, maximize=True
+    ).fit(**trial)
     assert model.warnings_ == []
     assert model.weights_.sum() == pytest.approx(1)
     assert np.mean(model.predict(trial["X"]) == (trial["X"]["W1"] > 0)) > 0.85
@@ -48,4 +50,4 @@ def test_a_configuration_that_needs_a_blip_and_lacks_one_is_refused(
     library, metalearner, risk, trial
 ):
     with pytest.raises(ODTRError, match="only a rule"):
-        ODTRSuperLearner(library, metalearner=metalearner, risk=risk).fit(**trial)
+        ODTRSuperLearner(library, metalearner=metalearner, risk=risk, maximize=True).fit(**trial)

@@ -13,7 +13,7 @@ from odtr_core import ODTRSuperLearner, load
 from odtr_core.cli import main
 
 PAGE = (Path(__file__).parents[2] / "docs" / "libraries.md").read_text("utf-8")
-FIT = "fit trial.csv --treatment arm --outcome score --covariates * --config study.toml"
+FIT = "fit trial.csv --treatment arm --outcome score --maximize --covariates * --config study.toml"
 
 
 def examples(language):
@@ -43,6 +43,7 @@ def test_each_config_learns_the_rule_and_saves_it(config, candidates, trial):
     model = ODTRSuperLearner.from_config("study.toml").set_params(folds=3, propensity=0.5)
     if model.outcome_library == "auto":
         model.set_params(outcome_library=["ridge"])
+    model.set_params(maximize=True)
     model.fit(trial.iloc[:, :4], trial["score"], treatment=trial["arm"]).save("rule.odtr")
     assert len(model.weights_) == candidates
     assert np.mean(load("rule.odtr").predict(trial) == (trial["BL.cd4"] > 0)) > 0.85

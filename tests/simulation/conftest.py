@@ -12,7 +12,7 @@ def quick():
     def make(library=("glm",), **changes):
         outcome = [{"name": "glm", "arms": "interact"}]
         usual = {"outcome_library": outcome, "propensity": "randomized", "folds": 4}
-        return ODTRSuperLearner(list(library), **usual | changes)
+        return ODTRSuperLearner(list(library), **{"maximize": True} | usual | changes)
 
     return make
 

@@ -19,7 +19,8 @@ from odtr_core.workers.store import Job
 
 def regret_of_a_fit_of_its_own(model, scenario, row):
     draw = scenario.draw(row.n, row.data_seed)
-    model.set_params(random_state=row.fit_seed).fit(draw.X, draw.y, treatment=draw.treatment)
+    model.set_params(maximize=True, random_state=row.fit_seed)
+    model.fit(draw.X, draw.y, treatment=draw.treatment)
     return draw.regret(model.predict(draw.X))
 
 

@@ -27,7 +27,7 @@ def simulate(rows=150, arms=("placebo", "drug"), seed=0):
 
 def fitted(library=("ridge",), data=None, **settings):
     X, y, treatment = data or simulate()
-    quick = {"outcome_library": ["ridge"], "propensity": "randomized", "folds": 3}
+    quick = {"maximize": True, "outcome_library": ["ridge"], "propensity": "randomized", "folds": 3}
     return ODTRSuperLearner(list(library), **quick | settings).fit(X, y, treatment=treatment)
 
 

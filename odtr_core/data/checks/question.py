@@ -35,7 +35,6 @@ class Question:
         covariates, y: as they were given, in the rows that the study uses. Of a censored
             outcome, y is the time.
         labels: the variable labels, by name.
-        direction_given: whether `maximize` is known to have been chosen, not left as it was.
         randomized: whether the arms are said to be randomised, or their chances to be known.
         propensity: the known probability of each arm (rows, arms), if any.
         cost: each arm's cost.
@@ -46,7 +45,6 @@ class Question:
     covariates: Columns
     y: pd.Series
     labels: Mapping[str, str]
-    direction_given: bool
     randomized: bool
     propensity: Matrix | None
     cost: Vector

@@ -24,7 +24,6 @@ def question_warnings(question: Question) -> Iterator[str]:
     if isinstance(outcome, SurvivalOutcome):
         yield from direction.good_event_is_lowered(question, outcome)
     else:
-        yield from direction.harm_is_raised(question)
         yield from censoring.censored_time(y, question.labels.get(str(y.name)), question.covariates)
     yield from repeats.outcomes_without_arm(question)
     if question.study.clusters is None:

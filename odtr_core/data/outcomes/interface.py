@@ -86,7 +86,7 @@ class Completed(NamedTuple):
 class OutcomeSettings:
     """The estimator's arguments that say how to read `y`."""
 
-    maximize: bool = True
+    maximize: bool | None = None
     event: Any = None
     horizon: Any = None
     target: Any = "rmst"
@@ -153,6 +153,10 @@ class Outcome(ABC):
     def settings(self) -> dict[str, Any]:
         """The estimator's arguments that ask for this outcome."""
         return {"maximize": self.maximize, "event": self.event}
+
+    def is_column(self, name: Any) -> bool:
+        """Whether a column of this name is taken for this outcome. One without a name is."""
+        return name is None or str(name).casefold() == (self.name or "").casefold()
 
     def coded_alike(self, y: Any) -> Any:
         """Another study's `y`, with this one's coding wherever it states none."""

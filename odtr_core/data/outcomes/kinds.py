@@ -34,7 +34,7 @@ def read_outcome(
     notes: Notes,
 ) -> tuple[Outcome, Matrix]:
     """The outcome's description, and its values in the `used` rows as the engine takes them."""
-    if not isinstance(settings.maximize, bool | np.bool_):
+    if not isinstance(settings.maximize, bool | np.bool_ | None):
         raise ODTRError(f"maximize must be True or False, not {settings.maximize!r}.")
     first, *rest = (as_column(each, role)[used] for role, each in outcome_columns(y).items())
     if (survival := as_survival(y)) is not None:
@@ -44,7 +44,15 @@ def read_outcome(
             "horizon and target are for a censored time. Give y as Survival(time, status), or "
             "name the time column with --time and the status with --outcome; or leave them out."
         )
-    return _read_measured(first, settings.event, bool(settings.maximize))
+    outcome, values = _read_measured(first, settings.event, bool(settings.maximize))
+    if settings.maximize is None:
+        raise ODTRError(
+            f"No direction was given: should the rule raise or lower {outcome.mean_words}? To "
+            "raise it, give maximize=True (--maximize), and to lower it, maximize=False "
+            '(--minimize). In a config, add the line "maximize = true" or "maximize = false" '
+            "under [model]."
+        )
+    return outcome, values
 
 
 def _read_measured(y: pd.Series, event: Any, maximize: bool) -> tuple[Outcome, Vector]:

@@ -26,10 +26,10 @@ def errors_about(title: str) -> Iterator[None]:
         raise ODTRError(f"{title}: {error}") from error
 
 
-def add_unless_alike(notes: Notes, message: str) -> None:
+def add_unless_alike(notes: Notes, message: str, private: str = "") -> None:
     """Every training set gives much the same warnings, with other counts. The first one stays."""
     if _without_counts(message) not in map(_without_counts, notes):
-        notes.add(message)
+        notes.add(message, private)
 
 
 def _without_counts(message: str) -> tuple[str, str]:
@@ -48,16 +48,16 @@ class NotesAbout(Notes):
         super().__init__()
         self.title, self.notes = title, notes
 
-    def add(self, message: str) -> None:
+    def add(self, message: str, private: str = "") -> None:
         if message not in self:
             self.append(message)
-            add_unless_alike(self.notes, f"{self.title}: {message}")
+            add_unless_alike(self.notes, f"{self.title}: {message}", private)
 
-    def add_about_question(self, message: str) -> None:
+    def add_about_question(self, message: str, private: str = "") -> None:
         # Stages name their covariates, so there is nothing to exclude.
         message = message.replace(" (--exclude)", ", or list it at the stage that follows it")
         if not any(note.endswith(message) for note in self.notes):  # Said at an earlier stage.
-            self.notes.add_about_question(f"{self.title}: {message}")
+            self.notes.add_about_question(f"{self.title}: {message}", private)
 
 
 class NotesUnlessAlike(Notes):
@@ -67,14 +67,14 @@ class NotesUnlessAlike(Notes):
         super().__init__()
         self.notes = notes
 
-    def add(self, message: str) -> None:
+    def add(self, message: str, private: str = "") -> None:
         if _without_numbers(message) not in map(_without_numbers, self.notes):
-            self.notes.add(message)
+            self.notes.add(message, private)
 
 
 class SilentNotes(Notes):
     """Keeps warnings without raising them, as a job on a worker must."""
 
-    def add(self, message: str) -> None:
+    def add(self, message: str, private: str = "") -> None:
         if message not in self:
             self.append(message)

@@ -68,7 +68,7 @@ def build_sequential_study(
     y: Any,
     notes: Notes,
     *,
-    maximize: Any = True,
+    maximize: Any = None,
     event: Any = None,
     clusters: Any = None,
     sample_weight: Any = None,

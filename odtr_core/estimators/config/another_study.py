@@ -7,6 +7,7 @@ import attrs
 import pandas as pd
 
 from odtr_core.data.labels import as_list
+from odtr_core.data.outcomes.interface import Outcome
 from odtr_core.data.outcomes.survival.outcome import SurvivalOutcome
 from odtr_core.data.reading import kinds
 from odtr_core.data.reading.options import option
@@ -52,21 +53,15 @@ def read_another_study(
     data = with_missing_values_of(reading, data, present, renamed)
     covariates = covariates_of_rule(open_table(data), reading, rule)
 
-    event = None if rule.outcome.event is None else as_list(rule.outcome.event)
-    settled = roles | {"covariates": [*adjusting, *present], "event": event}
-    if isinstance(rule.outcome, SurvivalOutcome):
-        settled["censored"] = list(rule.outcome.censored) or None
+    inherited = _inherited_coding(config, rule.outcome, roles["outcome"])
+    settled = roles | inherited | {"covariates": [*adjusting, *present]}
     settled["labels"] = _labels(config, source, reading, renamed)
     study = read_study(updated(attrs.evolve(config, data=data), settled), notes)
     table = study.table
-    if event and reading.get("codings", {}).get(named["outcome"]):
+    if inherited.get("event") and reading.get("codings", {}).get(named["outcome"]):
         coding = remembered_coding(reading, named["outcome"])
         y = table.read(roles["outcome"], kinds.outcome_with_event, coding)
-        study = attrs.evolve(
-            study,
-            y=y,
-            config=updated(study.config, {"censored": settled.get("censored"), "event": event}),
-        )
+        study = attrs.evolve(study, y=y, config=updated(study.config, inherited))
     # The rule's columns go by the names that it knows, however this file spells them.
     own = set(map(folded, covariates))
     others = study.X[[name for name in study.X if folded(name) not in own]]
@@ -96,15 +91,22 @@ def read_other_stages(
     data = with_missing_values_of(reading, config.data, columns, renamed)
     data = attrs.evolve(data, labels=_labels(config, source, reading, renamed))
     sections = tuple(StageSection(**stage.arguments()) for stage in stages)
-    event = None if rule.outcome.event is None else as_list(rule.outcome.event)
-    study = read_stages(
-        updated(attrs.evolve(config, data=data, stages=sections), roles | {"event": event}), notes
-    )
+    settled = roles | _inherited_coding(config, rule.outcome, roles["outcome"])
+    study = read_stages(updated(attrs.evolve(config, data=data, stages=sections), settled), notes)
     X = study.X.copy()
     for stage in range(len(stages)):  # What the rules read keeps their study's codes.
         for name, column in read_people_at_stage(config.data, reading, rule, stage)[0].items():
             X[name] = column
     return attrs.evolve(study, X=X)
+
+
+def _inherited_coding(config: Config, outcome: Outcome, column: str) -> dict[str, Any]:
+    """The codes of the rule's outcome, if `column` is that outcome and `config` states none."""
+    is_stated = config.model.event is not None or config.data.censored is not None
+    if is_stated or outcome.event is None or not outcome.is_column(column):
+        return {}
+    censored = outcome.censored if isinstance(outcome, SurvivalOutcome) else ()
+    return {"event": as_list(outcome.event), "censored": list(censored) or None}
 
 
 def _labels(

@@ -55,9 +55,7 @@ class StudyColumns:
         if self.time is None:
             return self.y
         data, event = self.config.data, self.config.model.event
-        return Survival(
-            self.time, self.y, event, data.censored, bool(data.good_event), data.time_unit
-        )
+        return Survival(self.time, self.y, event, data.censored, data.good_event, data.time_unit)
 
     @property
     def labels(self) -> dict[str, Any]:

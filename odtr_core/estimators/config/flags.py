@@ -21,7 +21,7 @@ _PARSED = {
     *("metalearner", "risk", "estimator", "cost", "min_propensity", "folds", "repeats", "labels"),
 }
 # Whether a comma in these parts two values or belongs to a label depends on the data.
-_UNSPLIT = {"where", "event"}
+_UNSPLIT = {"where", "event", "accept"}
 _IS_CONDITION, _LISTS_VALUES = re.compile("[^=<>]+[=<>]"), re.compile("[^=<>]+=")
 
 

@@ -58,6 +58,7 @@ class ModelSection:
     target: str | None = None
     rule_covariates: list[str] | None = None
     maximize: bool | None = None
+    accept: list[str] | None = None
     control: Label | None = None
     event: Label | list[Label] | None = None
     budget: float | None = None

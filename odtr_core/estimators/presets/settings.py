@@ -8,9 +8,6 @@ from odtr_core.components.entries import as_table
 from odtr_core.errors import ODTRError, quoted
 from odtr_core.estimators.presets import as_entries, leading_preset, preset_named
 
-# Python cannot tell these from their defaults, and each changes what is asked.
-_OF_THE_QUESTION = ("maximize", "target")
-
 
 def preset_settings(
     arguments: Mapping[str, Any], unset: Collection[str], note: Callable[[str], None]
@@ -58,13 +55,13 @@ def with_preset(
     defaults = _defaults(type(model))
     unset = [key for key in defaults if key not in given and _same(arguments[key], defaults[key])]
     taken = preset_settings(arguments, unset, note)
-    for key in _OF_THE_QUESTION:
-        if key in taken and not _same(taken[key], defaults[key]):
-            note(
-                f'The preset "{preset.name}" sets {key}={taken[key]!r}, which replaces '
-                f'{defaults[key]!r}. To prevent that, use {{"name": "{preset.name}", "settings": '
-                "False}."
-            )
+    # Python cannot tell a given target from the default, and it changes what is asked.
+    if "target" in taken and not _same(taken["target"], defaults["target"]):
+        note(
+            f'The preset "{preset.name}" sets target={taken["target"]!r}, which replaces '
+            f'{defaults["target"]!r}. To prevent that, use {{"name": "{preset.name}", "settings": '
+            "False}."
+        )
     return arguments | taken
 
 

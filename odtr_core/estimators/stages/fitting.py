@@ -4,11 +4,11 @@ from typing import Any
 
 import attrs
 import numpy as np
-import pandas as pd
 
 from odtr_core.errors import Notes
 from odtr_core.estimators.record import record_of, versions
 from odtr_core.estimators.stages.planning import SequentialAnalysis
+from odtr_core.learning.advice.fingerprint import participants
 from odtr_core.learning.advice.stages import with_advice
 from odtr_core.learning.rule.record import Record
 from odtr_core.learning.stages.backward import combine_stages, learn_backwards
@@ -34,12 +34,15 @@ def fit_stages(
         for group, fit in fits.items()
         if fit.ensemble
     }
+    baseline = study.design[0].covariates
+    every = [name for stage in study.design for name in stage.covariates]
     record = SequentialRecord(
         settings=analysis.settings,
         rows=len(study.table),
         warnings=list(training.notes),
         question_warnings=list(training.notes.about_question),
         versions=versions_of(analysis),
+        participants=participants(study.table, baseline, every),
     )
     return with_advice(combine_stages(training, fits, records), fits), record
 
@@ -53,6 +56,5 @@ def versions_of(analysis: SequentialAnalysis) -> dict[str, str]:
 
 def _record(fit: SuperLearnerFit, settings: dict[str, Any]) -> Record:
     nuisances = fit.library.nuisances
-    columns = pd.DataFrame(columns=nuisances.study.encoding.names)
-    record = record_of(fit, settings | {"folds": nuisances.folds.count}, columns)
+    record = record_of(fit, settings | {"folds": nuisances.folds.count})
     return attrs.evolve(record, warnings=[])  # They are kept once, for all stages.

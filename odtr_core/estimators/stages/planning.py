@@ -44,7 +44,6 @@ def plan_stages(
     *,
     learning: bool = True,
     evaluating: bool = False,
-    direction_given: bool = False,
     **by_row: Any,
 ) -> SequentialAnalysis:
     """`given` holds every argument of `SequentialODTR`. Fixed rules need no `learning`."""
@@ -67,7 +66,7 @@ def plan_stages(
         with errors_about(group.title):
             settings = group_settings(given, stage, study.design[group.stage], group, about)
             if group.study.n_arms > 1:
-                _check_question(study, group, settings, about, direction_given)
+                _check_question(study, group, settings, about)
             tailors = learning and _can_tailor(group, folds, settings, about)
             plan, by_group[group] = _plan_group(study, group, settings, tailors, about)
             if group.study.n_arms == 1:
@@ -125,7 +124,6 @@ def _check_question(
     group: Group,
     settings: Mapping[str, Any],
     notes: Notes,
-    direction_given: bool,
 ) -> None:
     """The single-stage checks, of this decision and the final outcome."""
     people, rows = study.people, group.rows
@@ -136,7 +134,7 @@ def _check_question(
     frame = history(study.design, group.stage, study.table)[rows]
     X = frame.reindex(columns=asked.encoding.names, fill_value=0.0)
     treatment = study.table[study.design[group.stage].treatment][rows]
-    check_question(settings, asked, (X, study.y[rows], treatment), notes, direction_given)
+    check_question(settings, asked, (X, study.y[rows], treatment), notes)
 
 
 def _can_tailor(group: Group, folds: Folds, settings: Mapping[str, Any], notes: Notes) -> bool:

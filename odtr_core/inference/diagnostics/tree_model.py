@@ -8,7 +8,7 @@ from odtr_core.data.inputs import as_frame, has_names
 from odtr_core.estimators.estimator import ODTRSuperLearner, set_fitted
 from odtr_core.estimators.libraries import as_plain
 from odtr_core.estimators.profile import profile
-from odtr_core.estimators.record import versions
+from odtr_core.estimators.record import participants_of, versions
 from odtr_core.inference.comparison import RuleComparison
 from odtr_core.inference.value_estimator import RuleValue
 from odtr_core.inference.verdict import verdict_of
@@ -40,6 +40,7 @@ def tree_model(
         columns=list(as_frame(comparison.X).columns),
         named=has_names(comparison.X),
         rows=len(study.X),
+        participants=participants_of(rule, as_frame(comparison.X)[study.used]),
         weights={SIMPLE_TREE: 1.0},
         risks=dict.fromkeys([SIMPLE_TREE, "ensemble"], np.nan),
         shares=np.average(chances, axis=0, weights=study.weights).tolist(),

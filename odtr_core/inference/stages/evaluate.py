@@ -18,7 +18,6 @@ from odtr_core.estimators.presets.settings import with_preset
 from odtr_core.estimators.sequential import SequentialODTR, set_fitted
 from odtr_core.estimators.stages.fitting import fit_stages, on_all_rows, versions_of
 from odtr_core.estimators.stages.planning import plan_stages
-from odtr_core.inference.given import misuses_of_a_fitted_rule
 from odtr_core.inference.request import check_options
 from odtr_core.inference.splits import over_splits
 from odtr_core.inference.stages.comparison import SequentialComparison
@@ -33,7 +32,7 @@ from odtr_core.workers.pool import Workers, one_thread
 
 _FOR_GIVEN_RULES = (
     *("outcome_library", "propensity", "missingness_library", "maximize", "event", "budget"),
-    *("folds", "repeats", "random_state", "n_jobs", "progress"),
+    *("accept", "folds", "repeats", "random_state", "n_jobs", "progress"),
 )
 MOST_REGIMES = 32
 _MOST_COUNTED = 2_000
@@ -59,8 +58,6 @@ def evaluate_stages(
     notes, model = Notes(), _configured(rule, stages, settings)
     model.set_params(**with_preset(model, notes.add, settings))
     workers = Workers(model.n_jobs, model.progress)
-    for message in misuses_of_a_fitted_rule(rule, settings):
-        notes.add(message)
     with one_thread():
         analysis = plan_stages(
             model.get_params(deep=False),
@@ -69,7 +66,6 @@ def evaluate_stages(
             notes,
             learning=learns,
             evaluating=True,
-            direction_given="maximize" in settings,
             **by_row,
         )
         study, subject = analysis.study, LEARNED if learns else "given"

@@ -9,7 +9,6 @@ import pandas as pd
 
 from odtr_core.errors import Notes
 from odtr_core.estimators.description import (
-    DIRECTION_ASSUMED,
     Text,
     paragraph,
     warnings_section,
@@ -53,7 +52,6 @@ class SequentialEvaluation:
 
     optimistic = False
     rule: SequentialODTR | None = None
-    direction_assumed = False  # The command line knows whether a direction was given.
 
     def __init__(
         self,
@@ -103,7 +101,6 @@ class SequentialEvaluation:
             doubts=comparison.doubts,
         ).decision(
             optimistic=False,
-            direction_assumed=self.direction_assumed,
             questioned=bool(self.question_warnings),
         )
 
@@ -123,7 +120,7 @@ class SequentialEvaluation:
         """The aim, the rows and the estimator, in sentences."""
         *aim, rows, estimator = wording.setting(self.comparison, self.rows, self.estimator)
         varied = between_splits(self.splits, wording.numbers_for(self.comparison))
-        return [*aim, *[DIRECTION_ASSUMED] * self.direction_assumed, rows, estimator, *varied]
+        return [*aim, rows, estimator, *varied]
 
     def summary(self) -> str:
         """The decision in plain words, then the rules and the figures behind it."""

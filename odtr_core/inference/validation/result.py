@@ -56,10 +56,13 @@ class Validation(Evaluation):
         self.outcome_calibration = self.outcome_groups = self.populations = None
         if models is not None:
             self.populations = tables.populations(fitted, models, encoded, comparison.study.weights)
-        if models is not None and models.level is not None:
+        # An event and its absence share the engine's scale. Numbers of another direction do not.
+        outcome = comparison.study.outcome
+        is_alike = outcome.binary or outcome.sign == fitted.outcome.sign
+        if models is not None and models.level is not None and is_alike:
             batches = np.array_split(encoded, 1 + len(encoded) // MOST_ROWS)
             outcomes = np.vstack([People(fitted, batch).outcomes() for batch in batches])
-            predicted = fitted.outcome.to_user(outcomes)
+            predicted = outcome.to_user(outcomes)
             self.outcome_calibration = tables.outcome_calibration(comparison, predicted)
             self.outcome_groups = tables.outcome_groups(comparison, predicted)
 

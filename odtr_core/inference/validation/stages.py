@@ -9,12 +9,12 @@ from odtr_core.data.labels import codes_of
 from odtr_core.data.stages.messages import NotesAbout, SilentNotes
 from odtr_core.data.stages.stage import Stage, as_stages
 from odtr_core.data.stages.study import SequentialStudy, as_table
-from odtr_core.errors import Notes, ODTRError
+from odtr_core.errors import Notes
+from odtr_core.estimators.fixed_rule import check_same_kind, outcome_settings
 from odtr_core.estimators.sequential import SequentialODTR
 from odtr_core.inference.stages.evaluate import evaluate_stages
 from odtr_core.inference.stages.result import SequentialEvaluation
-from odtr_core.inference.validation.wording import own_training_data
-from odtr_core.learning.advice.fingerprint import row_hashes
+from odtr_core.inference.validation.own_people import refuse_own_people, refuse_own_rows
 from odtr_core.learning.advice.flags import column_flags
 from odtr_core.learning.rule.fitted import FittedRule
 from odtr_core.learning.stages.rule import SequentialRule
@@ -43,6 +43,9 @@ def validate_stages(
 ) -> SequentialEvaluation:
     """Each person is advised on their own history. For a follower, the rules led to it."""
     rule, table = model.rule_, as_table(X)
+    started = rule.design[0].treatment
+    people = table[table[started].notna()] if started in table else table
+    refuse_own_people(model.record_.participants, people)
     with one_thread():
         arms = [rule.advise(table, at, SilentNotes()).arms for at in range(len(rule.design))]
     labelled = [stage.as_labels(each) for stage, each in zip(rule.design, arms, strict=True)]
@@ -52,17 +55,12 @@ def validate_stages(
         y,
         stages=stages_to_validate(model),
         interval="plain",
-        settings={**settings, **rule.outcome.settings},
+        settings={**settings, **outcome_settings(rule.outcome, y, settings)},
         **options,
     )
     study = result.comparison.study
-    if study.people.outcome.limits != rule.outcome.limits:
-        raise ODTRError(
-            f"The rules were learned for {rule.outcome.mean_words}, but this outcome is of another "
-            "kind. Give it as the rules' study did."
-        )
     notes = Notes(result.warnings)
-    rule.outcome.check_alike(study.people.outcome, notes)
+    check_same_kind(rule.outcome, study.people.outcome, notes)
     for stage in range(len(rule.design)):
         _check_people(rule, stage, study, notes)
     result.rule, result.warnings = model, list(notes)
@@ -71,7 +69,7 @@ def validate_stages(
 
 
 def _check_people(rule: SequentialRule, stage: int, study: SequentialStudy, notes: Notes) -> None:
-    """Warn of values that the stage's rules never saw, and of their own training data."""
+    """Warn of values that the stage's rules never saw, and refuse their own training data."""
     about, table = NotesAbout(rule.title(stage), notes), study.table
     # Those who have no decision, as after dropping out, are no cause for a warning.
     for stratum, found, rows, frame in rule.strata_in(table, stage, SilentNotes()):
@@ -82,7 +80,4 @@ def _check_people(rule: SequentialRule, stage: int, study: SequentialStudy, note
         if stage < len(rule.design) - 1:  # Its rule was fitted to an adjusted outcome.
             continue
         arms = codes_of(table[rule.design[stage].treatment][rows], stratum.arms.labels)
-        X = X[arms >= 0][:, found.rule.encoding.columns(models.covariates)]
-        hashes = row_hashes(X.T, arms[arms >= 0], study.people.y[rows][arms >= 0])
-        if len(X) and models.fingerprint.shared_rows(hashes):
-            notes.add_about_question(own_training_data("Some or all of these rows"))
+        refuse_own_rows(found.rule, X[arms >= 0], arms[arms >= 0], study.people.y[rows][arms >= 0])

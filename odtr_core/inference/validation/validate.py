@@ -7,11 +7,9 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from odtr_core.arrays import Matrix
 from odtr_core.components.weighing import Combination
 from odtr_core.data.given_labels import read_codebook
-from odtr_core.data.study import Study
-from odtr_core.errors import Notes, ODTRError, counted, quoted
+from odtr_core.errors import Notes, ODTRError, quoted
 from odtr_core.estimators.estimator import ODTRSuperLearner, matched_columns
 from odtr_core.estimators.fixed_rule import QUESTION, nuisances_for_fixed_rule, study_for_rule
 from odtr_core.estimators.record import versions
@@ -23,21 +21,21 @@ from odtr_core.inference.held_out_rules import HeldOutRules
 from odtr_core.inference.labelling import labelled
 from odtr_core.inference.request import make_request
 from odtr_core.inference.stages.evaluate import refuse_for_stages
+from odtr_core.inference.validation.own_people import refuse_own_people, refuse_own_rows
 from odtr_core.inference.validation.result import Validation
 from odtr_core.inference.validation.stages import validate_stages
-from odtr_core.inference.validation.wording import own_training_data
 from odtr_core.inference.valuation import combine_splits, value_rule
-from odtr_core.learning.advice.fingerprint import row_hashes
 from odtr_core.learning.advice.flags import column_flags
 from odtr_core.learning.rule.fitted import FittedRule
 from odtr_core.learning.rule.policy import Policy
 from odtr_core.workers.pool import Workers, one_thread
 from odtr_core.workers.store import FitCache
 
-# The estimator's arguments that say how the new study's nuisances are fitted.
+# The estimator's arguments that say how the new study is read, and its nuisances are fitted.
 _OF_THE_STUDY = (
+    *("maximize", "event"),
     *("outcome_library", "propensity", "missingness_library", "hazard_library"),
-    *("censoring_library", "folds", "random_state", "n_jobs", "progress"),
+    *("censoring_library", "accept", "folds", "random_state", "n_jobs", "progress"),
 )
 _OVERSPENT = 0.01  # The share of people by which a budget may be passed without a word.
 
@@ -58,7 +56,8 @@ def validate(
 ) -> Any:
     """Judge a fitted rule on a study that it was not learned from. The rule is never refitted.
 
-    The direction, event, control, cost, budget, horizon and target are the rule's own.
+    The control, cost, budget, horizon and target are the rule's own. So are the direction and the
+    event, unless `y` has another name than the rule's outcome: then give `maximize` and `event`.
 
     Args:
         model: a fitted or loaded `ODTRSuperLearner`, or a `simple_tree`; the result is a
@@ -69,6 +68,7 @@ def validate(
         **settings: how this study's nuisances are fitted: outcome_library, propensity,
             missingness_library, hazard_library, censoring_library, folds, random_state, n_jobs
             and progress. None is taken from the rule, whose study may have had another design.
+            There are also maximize, event and accept.
     """
     model = _fitted(model)
     _check_settings(settings)
@@ -94,7 +94,9 @@ def validate(
         study = study_for_rule(rule, given, (X, y, treatment), notes, **by_row)
         request = make_request(X, study, notes, estimator, compare, "plain", True)
         encoded = np.vstack(list(rule.encoded(frame[study.used], notes)))
-        _check_population(model, frame[study.used], encoded, study, notes)
+        refuse_own_people(model.record_.participants, frame[study.used])
+        refuse_own_rows(rule, encoded, study.treatment, study.y)
+        _check_population(rule, frame[study.used], notes)
         advice = rule.advise_encoded(encoded)
         cache = FitCache(Workers(given["n_jobs"], given["progress"]), notes)
         (nuisances,) = nuisances_for_fixed_rule(study, given, cache, request.not_installed)
@@ -135,22 +137,15 @@ def _check_settings(settings: Mapping[str, Any]) -> None:
         )
 
 
-def _check_population(
-    model: ODTRSuperLearner, frame: pd.DataFrame, encoded: Matrix, study: Study, notes: Notes
-) -> None:
-    rule: FittedRule = model.rule_
-    if (models := rule.advice_models) is None:
+def _check_population(rule: FittedRule, frame: pd.DataFrame, notes: Notes) -> None:
+    if rule.advice_models is None:
         notes.add(
             "This rule keeps nothing of its own study, so it was not checked that these people are "
             "new, and there is no calibration of outcomes or comparison of populations. For those, "
             "refit the rule."
         )
-        return
-    column_flags(models, frame, notes)
-    read, rows = encoded[:, rule.encoding.columns(models.covariates)], len(encoded)
-    if shared := models.fingerprint.shared_rows(row_hashes(read.T, study.treatment, study.y)):
-        some = f"About {round(shared, 2 - len(str(shared))):,} of these {counted(rows, 'row')}"
-        notes.add_about_question(own_training_data("These rows" if shared == rows else some))
+    else:
+        column_flags(rule.advice_models, frame, notes)
 
 
 def _with_equal_spending(comparison: RuleComparison, notes: Notes) -> RuleComparison:

@@ -13,14 +13,6 @@ _NOTABLE = 0.2  # A standardised difference.
 _MOST_NAMED = 5
 
 
-def own_training_data(rows: str) -> str:
-    return (
-        f"{rows} are the rule's own training data, so this is no validation, and its figures are "
-        "optimistic. Use people whom the rule never saw, or use evaluate() (odtr fit), which "
-        "values a rule on held-out rows."
-    )
-
-
 def origin(comparison: RuleComparison, record: Record) -> list[str]:
     learned = f"The rule was learned from {record.rows:,} rows, and was not refitted here."
     if (verdict := record.verdict) is None:

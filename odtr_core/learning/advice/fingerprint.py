@@ -1,6 +1,7 @@
 """Recognise the rows that a rule was learned from, without keeping anything of any one row."""
 
-from collections.abc import Iterable
+import zlib
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import attrs
@@ -15,6 +16,7 @@ _LARGEST_CODE = 20
 _CERTAIN = 4.0  # Standard errors.
 _NOTABLE = 0.1  # Of the smaller study.
 _MOSTLY_DISTINCT = 0.99
+_FEWEST_KINDS = 8  # With fewer kinds of people, two studies may have as many of each.
 
 
 class RowHashes(NamedTuple):
@@ -86,3 +88,56 @@ def fingerprint(hashes: RowHashes, buckets: int | None = None) -> Fingerprint:
         checksum=int(whole.sum()) % 2**32,
         sketch=np.bincount(at, signs, buckets).astype(int),
     )
+
+
+@attrs.frozen(kw_only=True)
+class Participants:
+    """A fingerprint of covariates alone, which knows the people whatever their outcome."""
+
+    columns: list[str]
+    rows: int
+    checksum: int
+    sketch: list[int]
+
+    def shared_rows(self, frame: pd.DataFrame) -> int:
+        """As `Fingerprint.shared_rows`; 0 if `frame` lacks one of the columns."""
+        if not set(self.columns) <= set(frame) or frame.empty:
+            return 0
+        known = Fingerprint(rows=self.rows, checksum=self.checksum, sketch=np.array(self.sketch))
+        return known.shared_rows(_covariate_hashes(frame, self.columns))
+
+
+def participants(frame: pd.DataFrame, *choices: Sequence[str]) -> list[Participants]:
+    """By the first choice of columns that tells people apart, and by those before it.
+
+    Another study is sure to have only the columns that the rule reads, so those come first.
+    """
+    found = []
+    for columns in dict.fromkeys(map(tuple, choices)):
+        hashes = _covariate_hashes(frame, columns)
+        kinds = len(pd.unique(hashes.partial))
+        are_distinct = kinds >= _MOSTLY_DISTINCT * len(frame)
+        if kinds >= _FEWEST_KINDS:
+            # A sketch of people who look alike would find nobody, so it is kept to one bucket.
+            made = fingerprint(hashes, None if are_distinct else 1)
+            fields = attrs.asdict(made) | {"sketch": made.sketch.tolist()}
+            found.append(Participants(columns=list(columns), **fields))
+        if are_distinct:
+            break
+    return found
+
+
+def _covariate_hashes(frame: pd.DataFrame, columns: Sequence[str]) -> RowHashes:
+    numbers = (_as_numbers(frame[name]) for name in columns)
+    hashes = _hashed(np.zeros(len(frame), dtype=np.uint64), numbers)
+    return RowHashes(hashes, hashes)
+
+
+def _as_numbers(column: pd.Series) -> Vector:
+    """The same for a value whether it comes as a number, as text or as a category."""
+    if pd.api.types.is_numeric_dtype(column):
+        return column.to_numpy(float, na_value=np.nan)
+    codes, labels = pd.factorize(column)
+    numbers = pd.to_numeric(pd.Series(labels, dtype=object), errors="coerce").to_numpy(float)
+    words = [zlib.crc32(str(label).casefold().encode(errors="replace")) for label in labels]
+    return np.append(np.where(np.isnan(numbers), words, numbers), np.nan)[codes]

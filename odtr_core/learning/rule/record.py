@@ -4,6 +4,8 @@ from typing import Any
 
 import attrs
 
+from odtr_core.learning.advice.fingerprint import Participants
+
 
 @attrs.frozen(kw_only=True)
 class Verdict:
@@ -37,6 +39,7 @@ class Record:
     screened: for each screened candidate with weight, the covariates kept on all rows.
     holds_values: the learners that were found to keep some of the study's values.
     reading: how the command line read the study's file, so that it reads new people's alike.
+    participants: recognise the study's people, whatever their outcome.
     verdict: None unless the rule came from an evaluation.
     """
 
@@ -54,4 +57,5 @@ class Record:
     screened: dict[str, list[str]] = attrs.Factory(dict)
     holds_values: list[str] = attrs.Factory(list)
     reading: dict[str, Any] = attrs.Factory(dict)
+    participants: list[Participants] = attrs.Factory(list)
     verdict: Verdict | None = None

@@ -12,6 +12,7 @@ from odtr_core.data.outcomes.interface import Outcome
 from odtr_core.data.stages.design import StageDesign, Stratum, history, in_words
 from odtr_core.data.stages.messages import NotesAbout, errors_about, stage_title
 from odtr_core.errors import Notes, ODTRError, counted, quoted, suggestion
+from odtr_core.learning.advice.fingerprint import Participants
 from odtr_core.learning.rule.fitted import Advice, FittedRule
 from odtr_core.learning.rule.record import Record, Verdict
 
@@ -67,6 +68,7 @@ class SequentialRecord:
     question_warnings: list[str]
     versions: dict[str, str]
     reading: dict[str, Any] = attrs.Factory(dict)
+    participants: list[Participants] = attrs.Factory(list)
     verdict: Verdict | None = None
 
 

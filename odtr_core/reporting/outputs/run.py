@@ -106,9 +106,7 @@ def resolved_config(
         "interval": interval,
     }
     of_the_machine = {"n_jobs": None, "progress": None}
-    # A direction that was only assumed must not pass for a given one in the next run.
-    as_given = {"maximize": config.model.maximize}
-    return updated(config, settings | of_evaluation | of_the_machine | as_given)
+    return updated(config, settings | of_evaluation | of_the_machine)
 
 
 def _provenance(study: StudyColumns) -> dict[str, Any]:

@@ -10,7 +10,7 @@ SAMPLE = pd.read_csv(REFERENCE / "sample.csv")
 VALUES = pd.read_csv(REFERENCE / "values.csv")
 
 
-def evaluated(outcome, estimator, rule="rule", **settings):
+def evaluated(outcome, estimator, rule="rule", maximize=True, **settings):
     return evaluate(
         SAMPLE[rule],
         SAMPLE[["W1", "W2", "W3"]],
@@ -18,6 +18,7 @@ def evaluated(outcome, estimator, rule="rule", **settings):
         treatment=SAMPLE["A"],
         estimator=estimator.removesuffix("_per_fold"),
         known_propensity=SAMPLE["g1"],
+        maximize=maximize,
         outcome_predictions=SAMPLE[[f"Q0_{outcome}", f"Q1_{outcome}"]],
         folds=SAMPLE["fold"],
         **settings,

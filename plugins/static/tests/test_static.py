@@ -14,6 +14,7 @@ def fitted(library, means):
         risk="aipw",
         outcome_library="mean",
         propensity="randomized",
+        maximize=True,
     )
     return model.fit(X, y, treatment=np.array(["placebo", "a", "b"])[arm]), X
 

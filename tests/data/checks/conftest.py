@@ -27,7 +27,7 @@ def checked(study):
     def check(X=None, y=None, arm=None, **settings):
         by_row = {"clusters", "sample_weight", "known_propensity"} & settings.keys()
         by_row = {name: settings.pop(name) for name in by_row}
-        given, notes = ODTRSuperLearner(**settings).get_params(), Notes()
+        given, notes = ODTRSuperLearner(**{"maximize": True} | settings).get_params(), Notes()
         X, y = study.X if X is None else X, study.y if y is None else y
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", category=UserWarning)

@@ -58,7 +58,7 @@ def test_the_thin_end_of_a_curved_trend_is_seldom_a_group():
     rng, found = np.random.default_rng(0), 0
     for _ in range(100):
         draw = SCENARIOS["nie_wager_a"].draw(600, rng)  # No propensity is below 0.1.
-        built = build_study(draw.X, draw.y, draw.treatment, Notes())
+        built = build_study(draw.X, draw.y, draw.treatment, Notes(), maximize=True)
         found += bool(find_groups(built, np.ones(600, dtype=bool)))
     assert found <= 10
 
@@ -70,7 +70,7 @@ def test_a_site_is_no_group_if_sites_were_randomised(study, checked, people):
 def test_groups_come_from_the_training_rows_alone(study):
     young = (study.X["age"] <= 45).to_numpy()
     training = np.arange(study.n) >= 100
-    built = build_study(study.X, study.y, study.arm * ~(young & training), Notes())
+    built = build_study(study.X, study.y, study.arm * ~(young & training), Notes(), maximize=True)
     (group,) = find_groups(built, training)
     assert np.array_equal(group.holds(built.X), young)  # Though some held-out ones were treated.
 

@@ -17,7 +17,7 @@ EVERYONE = attrs.evolve(SECOND, only_if=None)
 
 def read(table, stages=(FIRST, SECOND), **options):
     notes = SilentNotes()
-    return build_sequential_study(stages, table, table.Y, notes, **options), notes
+    return build_sequential_study(stages, table, table.Y, notes, maximize=True, **options), notes
 
 
 def offered(table, where, these, others):
@@ -54,13 +54,13 @@ def test_an_arm_that_was_not_on_offer_is_never_advised(
     assert set(advice[~where(table)]) <= set(others)
     assert len(list(embedded_regimes(read(table, [FIRST, EVERYONE])[0]))) == regimes
     with pytest.raises(ODTRError, match=r"Stage 2 .*not on offer"):
-        evaluate([0, "taper"], table, y, stages=[FIRST, EVERYONE])
+        evaluate([0, "taper"], table, y, stages=[FIRST, EVERYONE], maximize=True)
 
 
 def test_a_group_with_one_arm_is_valued_as_one_with_no_decision(make_smart):
     table, _ = make_smart()
     labelled = table.assign(A2=table.A2.map({0: "switch", 1: "augment"}))
-    settings = {"outcome_library": "glm", "folds": table.index % 4}
+    settings = {"maximize": True, "outcome_library": "glm", "folds": table.index % 4}
     blank = evaluate([1, "switch"], labelled, table.Y, stages=[FIRST, SECOND], **settings)
     rule = [1, lambda history: np.where(history.R == 1, "continue", "switch")]
     filled = labelled.fillna({"A2": "continue"})

@@ -137,7 +137,7 @@ def test_bad_settings_are_refused(settings, error, trial):
 )
 def test_settings_of_a_censored_time_are_refused_for_another_outcome(settings, trial):
     with pytest.raises(ODTRError, match="for a censored time"):
-        read(trial, trial["days"], **settings)
+        read(trial, trial["days"], maximize=True, **settings)
 
 
 def test_the_horizons_that_a_refusal_names_do_work(trial):

@@ -20,7 +20,13 @@ def confounded(log_odds, n=1500, arms=2):
 
 
 def checked(X, y, a, **options):
-    settings = {"propensity": "glm", "outcome_library": "glm", "folds": 3, "estimator": "aipw"}
+    settings = {
+        "maximize": True,
+        "propensity": "glm",
+        "outcome_library": "glm",
+        "folds": 3,
+        "estimator": "aipw",
+    }
     return diagnose(evaluate(a * 0, X, y, treatment=a, **settings | options))
 
 

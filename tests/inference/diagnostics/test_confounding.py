@@ -129,7 +129,9 @@ def hidden():
     g = 0.4 + 0.2 * first
     means = np.column_stack([(0.9 - g) / 2 / (1 - g), (g + 0.1) / 2 / g])
     q = (0.6 * first + X["prognostic"].to_numpy())[:, None] + 0.6 * means
-    return diagnose(evaluate(a * 0, X, y, treatment=a, known_propensity=g, outcome_predictions=q))
+    return diagnose(
+        evaluate(a * 0, X, y, treatment=a, known_propensity=g, outcome_predictions=q, maximize=True)
+    )
 
 
 def test_a_benchmark_has_its_true_strength_even_if_it_is_not_linear(hidden):
@@ -187,6 +189,8 @@ def test_overlap_and_treated_effects_find_their_truths_among_three_arms(right):
 
 def test_a_trial_has_no_bounds_and_a_known_propensity_no_sentences_on_them(make_trial, hidden):
     X, y, a, _ = make_trial()
-    found = diagnose(evaluate(a, X, y, treatment=a, propensity=0.5, outcome_library="glm"))
+    found = diagnose(
+        evaluate(a, X, y, treatment=a, propensity=0.5, outcome_library="glm", maximize=True)
+    )
     assert found.confounding is found.population_effects is found.balance is None
     assert "confound" not in found.summary() + hidden.summary()

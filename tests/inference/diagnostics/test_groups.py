@@ -117,7 +117,9 @@ def test_missing_outcomes_and_censoring_leave_what_the_full_data_show():
     timed = {"horizon": 1, "hazard_library": "mean", "censoring_library": "glm", "maximize": True}
     for found in (
         analysed(X, np.where(gaps, np.nan, y), a, ["sex"], missingness_library="glm", **options),
-        analysed(X, censored, a, ["sex"], target="incidence", **timed, **options),
+        analysed(
+            X, censored, a, ["sex"], target="incidence", **timed, **options | {"maximize": None}
+        ),
     ):
         for name in "risk_groups", "prespecified_subgroups", "risk_model":
             ours, theirs = getattr(found, name), getattr(full, name)

@@ -26,6 +26,7 @@ def given(sample, **settings):
             sample["blip"],
             sample[["W1"]],
             sample["y"],
+            maximize=True,
             treatment=sample["A"],
             known_propensity=sample["g1"],
             outcome_predictions=sample[["q0", "q1"]].to_numpy(),

@@ -119,7 +119,13 @@ def test_a_given_rule_that_is_a_tree_is_recovered(make_trial):
     X, y, a, _ = make_trial()
     X = X.assign(stage=np.arange(300) % 5)
     result = evaluate(
-        1 * (X["stage"] > 2), X, y, treatment=a, outcome_library="glm", propensity=0.5
+        1 * (X["stage"] > 2),
+        X,
+        y,
+        treatment=a,
+        outcome_library="glm",
+        propensity=0.5,
+        maximize=True,
     )
     tree = diagnose(result).simple_tree
     assert tree.text == 'If stage is at most 2: give "0".\nOtherwise: give "1".'

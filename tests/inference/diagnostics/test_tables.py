@@ -22,7 +22,7 @@ def study(make_trial):
         rare=1 * (rows < 8),
         site=[f"site {row % 9}" for row in rows],
     )
-    settings = {"propensity": 0.5, "outcome_predictions": np.zeros((600, 2))}
+    settings = {"maximize": True, "propensity": 0.5, "outcome_predictions": np.zeros((600, 2))}
     return X, y, a, diagnose(evaluate(a * 0, X, y, treatment=a, **settings))
 
 

@@ -27,6 +27,7 @@ def study(n, binary=False, lost=0.3, arms=2):
 
 def analysed(w, a, q, y, **options):
     settings = {
+        "maximize": True,
         "estimator": "aipw",
         "propensity": "randomized",
         "missingness_library": "glm",

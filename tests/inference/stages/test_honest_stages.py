@@ -65,7 +65,12 @@ def test_fixed_rules_get_their_true_values_when_only_the_chances_are_right(make_
     table, stages = make_smart(20_000, scenario=scenario)
     truth = SEQUENTIAL_SCENARIOS[scenario].draw(100_000, 1, lambda t, _: 1 * (t.X1 > 0)).mean.mean()
     rules = [lambda history: 1 * (history.X1 > 0)] * len(stages)
-    quick = {"outcome_library": "mean", "propensity": "glm", "missingness_library": "glm"}
+    quick = {
+        "maximize": True,
+        "outcome_library": "mean",
+        "propensity": "glm",
+        "missingness_library": "glm",
+    }
     result = evaluate(rules, table, table.Y, stages=stages, folds=4, **quick)
     found = result.estimates.loc["given"]
     assert abs(found.estimate - truth) < 3 * found.se < 0.12
@@ -78,7 +83,7 @@ def test_drop_out_that_follows_a_later_measurement_is_allowed_for(make_smart):
         np.random.default_rng(0).random(len(table)) < 1 / (1 + np.exp(2 * table.L))
     )
     table.loc[refuses, ["A2", "Y"]] = np.nan
-    quick = {"outcome_library": "mean", "missingness_library": "glm", "folds": 4}
+    quick = {"maximize": True, "outcome_library": "mean", "missingness_library": "glm", "folds": 4}
     found = evaluate([0, 0], table, table.Y, stages=stages, **quick).estimates.loc["observed"]
     assert abs(found.estimate - complete) < 3 * found.se < table.Y.mean() - complete
 
@@ -97,7 +102,7 @@ def test_a_weight_of_two_counts_as_two_rows_of_one_cluster(make_smart):
     table, stages = make_smart()
     weights = 1 + (table.X1 > 0)
     doubled = table.loc[table.index.repeat(weights)].reset_index()
-    settings = {"stages": stages, "outcome_library": "glm"}
+    settings = {"maximize": True, "stages": stages, "outcome_library": "glm"}
     ours = evaluate(
         [1, 1],
         table,
@@ -122,7 +127,7 @@ def test_a_weight_of_two_counts_as_two_rows_of_one_cluster(make_smart):
 def test_a_later_cost_is_paid_only_by_those_who_reach_it(make_smart):
     table, (first, second) = make_smart(2000)
     stages = [attrs.evolve(first, cost=0.5), attrs.evolve(second, cost=2.0)]
-    result = evaluate([1, 1], table, table.Y, stages=stages, outcome_library="glm")
+    result = evaluate([1, 1], table, table.Y, stages=stages, outcome_library="glm", maximize=True)
     spent = result.estimates.estimate - result.net_estimates.estimate
     assert spent["given"] == pytest.approx(0.5 + 2 * (table.R[table.A1 == 1] == 0).mean())
     assert spent["observed"] == pytest.approx((0.5 * table.A1 + 2 * table.A2.fillna(0)).mean())
@@ -165,7 +170,7 @@ def test_workers_change_no_number(make_smart, make_sequential):
 def test_what_cannot_be_valued_is_refused(make_smart, rule, options, message):
     table, stages = make_smart()
     with pytest.raises(ODTRError, match=message):
-        evaluate(rule, table, table.Y, stages=stages, **options)
+        evaluate(rule, table, table.Y, stages=stages, maximize=True, **options)
 
 
 def test_paths_that_are_rare_by_design_keep_their_weights_when_chances_are_fitted():
@@ -173,7 +178,13 @@ def test_paths_that_are_rare_by_design_keep_their_weights_when_chances_are_fitte
     table = pd.DataFrame(rng.integers(3, size=(300, 3)), columns=["A1", "A2", "A3"])
     table["X"], y = rng.normal(size=(2, 300))
     stages = [Stage("A1", ["X"]), Stage("A2"), Stage("A3")]
-    quick = {"stages": stages, "outcome_library": "mean", "estimator": "iptw", "folds": 4}
+    quick = {
+        "maximize": True,
+        "stages": stages,
+        "outcome_library": "mean",
+        "estimator": "iptw",
+        "folds": 4,
+    }
     result = evaluate([0, 0, 0], table, 100 + y, propensity="mean", **quick)
     assert not result.followers.floored.any()
     assert result.regimes.estimate.mean() == pytest.approx(100, rel=0.03)  # 73 with one floor.
@@ -185,7 +196,9 @@ def test_without_covariates_the_chance_of_staying_still_depends_on_the_arm():
     table["Y"] = rng.normal(size=4000)
     table.loc[(table.A1 == 1) & (rng.random(4000) < 0.7), ["A2", "Y"]] = np.nan
     stages = [Stage("A1", propensity=0.5), Stage("A2", propensity=0.5)]
-    regimes = evaluate([1, 1], table, table.Y, stages=stages, outcome_library="glm").regimes
+    regimes = evaluate(
+        [1, 1], table, table.Y, stages=stages, outcome_library="glm", maximize=True
+    ).regimes
     assert (regimes.se * np.sqrt(regimes.followers)).to_numpy() == pytest.approx(1, abs=0.15)
 
 
@@ -210,6 +223,8 @@ def test_held_out_people_change_nothing_for_each_other_in_a_hard_design(
 def test_a_regime_with_one_arm_for_everyone_is_worded_without_conditions(make_smart):
     table, _ = make_smart(scenario="delayed")
     stages = [Stage("A1", propensity=0.5), Stage("A2", ["R"], propensity=0.5)]
-    result = evaluate([0, 0], table.assign(R=table.L > 0), table.Y, stages=stages, estimator="ipw")
+    result = evaluate(
+        [0, 0], table.assign(R=table.L > 0), table.Y, stages=stages, estimator="ipw", maximize=True
+    )
     counts = [words.count(" if ") for words in regime_words(result.comparison).values()]
     assert counts == [0, 2, 2, 0] * 2

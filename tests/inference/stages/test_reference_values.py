@@ -120,7 +120,9 @@ STAGES = [
 
 
 def test_evaluate_gives_the_weighted_values_of_polle():
-    result = evaluate([PEOPLE.d1, PEOPLE.d2], PEOPLE, PEOPLE.Y, stages=STAGES, estimator="iptw")
+    result = evaluate(
+        [PEOPLE.d1, PEOPLE.d2], PEOPLE, PEOPLE.Y, stages=STAGES, estimator="iptw", maximize=True
+    )
     found = pd.concat([result.estimates.loc[["given"]], result.regimes])
     wanted = VALUES[VALUES.estimator == "ipw"]
     assert found.estimate.to_numpy() == pytest.approx(wanted.estimate.to_numpy(), abs=1e-7)
@@ -150,6 +152,7 @@ def test_evaluate_gives_the_cross_validated_aipw_of_a_plain_loop():
         estimator="aipw",
         folds=p.fold,
         outcome_library=[{"name": "glm", "arms": "interact"}],
+        maximize=True,
     )
     wanted = [scores.mean(), scores.std(ddof=1) / np.sqrt(N)]
     assert result.estimates.loc["given", ["estimate", "se"]].tolist() == pytest.approx(wanted)
@@ -175,7 +178,7 @@ def test_the_embedded_regimes_of_real_trials(data, estimator, kind):
         stages, propensity, y = [Stage("A1"), Stage("A2", only_if="phase2=1")], 0.5, table.success
     rule = [table.A1[0], table.A2.dropna().iloc[0]]
     found = evaluate(
-        rule, table, y, stages=stages, propensity=propensity, estimator=estimator
+        rule, table, y, stages=stages, propensity=propensity, estimator=estimator, maximize=True
     ).regimes
     check_regimes(data, found.index, found.followers, found.estimate, found.se, len(table), kind)
     if estimator == "ipw":
@@ -186,7 +189,9 @@ def test_the_embedded_regimes_of_real_trials(data, estimator, kind):
 def test_those_who_refuse_after_remission_drop_out_in_a_step_of_their_own():
     table = pd.read_csv(REFERENCE / "calgb8923.csv")
     stages = [Stage("A1"), Stage("A2", only_if="remission=1", dropped_out="consent=0")]
-    study = build_sequential_study(stages, table, table.alive_12_months, SilentNotes())
+    study = build_sequential_study(
+        stages, table, table.alive_12_months, SilentNotes(), maximize=True
+    )
     (_,), (asked,), (decided,) = study.steps
     assert (asked.rows.sum(), asked.study.recorded.sum(), decided.rows.sum()) == (205, 169, 169)
     consent = np.where(asked.rows, np.where(table.A1 == 0, 79 / 99, 90 / 106), 1)

@@ -32,6 +32,7 @@ def clinic():
 def linear():
     def build(library=("ridge", "q_learning"), **settings):
         usual = {
+            "maximize": True,
             "outcome_library": [{"name": "ridge", "arms": "interact"}],
             "propensity": "randomized",
             "folds": 4,

@@ -3,9 +3,9 @@ import pandas as pd
 import pytest
 from sklearn.base import clone
 
-from odtr_core import ODTRError, ODTRWarning, SequentialODTR, Stage, evaluate, validate
+from odtr_core import ODTRError, SequentialODTR, Stage, evaluate, validate
 
-QUICK = {"outcome_library": [{"name": "ridge", "arms": "interact"}], "folds": 4}
+QUICK = {"maximize": True, "outcome_library": [{"name": "ridge", "arms": "interact"}], "folds": 4}
 
 
 def smart(seed, n=1000):
@@ -61,7 +61,7 @@ def test_the_rules_are_validated_together_on_another_study(rules):
     found = validate(rules, *smart(1, 3000), propensity="randomized", **QUICK)
     assert found.estimates.estimate["given"] == pytest.approx(1.5 / np.sqrt(2 * np.pi), abs=0.12)
     assert found.tailoring_helps
-    with pytest.warns(ODTRWarning, match="own training data"):
+    with pytest.raises(ODTRError, match="own training data"):
         validate(rules, *smart(0), propensity="randomized", **QUICK)
 
 
@@ -73,8 +73,8 @@ def test_a_later_column_in_other_units_is_named_in_a_validation(rules):
     assert not validate(rules, table, y, propensity="randomized", **QUICK).warnings
 
 
-def test_evaluating_fitted_rules_warns_that_they_are_learned_anew(rules):
-    with pytest.warns(ODTRWarning, match="learns a new rule"):
+def test_fitted_rules_are_not_evaluated(rules):
+    with pytest.raises(ODTRError, match="validate"):
         evaluate(rules, *smart(1, 300))
 
 

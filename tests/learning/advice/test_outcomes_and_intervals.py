@@ -233,7 +233,14 @@ def test_a_censored_time_gives_outcomes_in_the_targets_units(linear, tmp_path, t
         "hazard_library": [{"name": "glm", "arms": "interact"}],
         "censoring_library": ["mean"],
     }
-    model = linear(["q_learning"], outcome_library="auto", horizon=10, target=target, **libraries)
+    model = linear(
+        ["q_learning"],
+        outcome_library="auto",
+        horizon=10,
+        target=target,
+        maximize=None,
+        **libraries,
+    )
     model.fit(X, y, treatment=treatment).save(tmp_path / "rule.odtr")
     truth = (1 - np.exp(-10 * rate)) / (rate if target == "rmst" else 1)
     table, blip = load(tmp_path / "rule.odtr").advise(X), truth[:, 1] - truth[:, 0]

@@ -25,7 +25,13 @@ from odtr_core.reporting.report.sections import (
 
 pytestmark = pytest.mark.filterwarnings("ignore::odtr_core.ODTRWarning")
 
-QUICK = {"outcome_library": "glm", "missingness_library": "glm", "propensity": 0.5, "folds": 3}
+QUICK = {
+    "maximize": True,
+    "outcome_library": "glm",
+    "missingness_library": "glm",
+    "propensity": 0.5,
+    "folds": 3,
+}
 
 
 @pytest.fixture(scope="module")
@@ -66,8 +72,9 @@ def test_the_opening_and_the_methods_say_which_rows_were_kept(make_trial, tmp_pa
     X, y, a, _ = make_trial()
     X.assign(y=y, arm=a).to_csv("trial.csv", index=False)
     line = (
-        "fit trial.csv --treatment arm --outcome y --covariates w1 --where w1>=-1 --labels "
-        "w1=<b>Score --library mean --outcome-library mean --propensity 0.5 --folds 4 --jobs 1"
+        "fit trial.csv --treatment arm --outcome y --maximize --covariates w1 --where w1>=-1 "
+        "--labels w1=<b>Score --library mean --outcome-library mean --propensity 0.5 --folds 4 "
+        "--jobs 1"
     )
     with pytest.raises(SystemExit):
         main(line.split())

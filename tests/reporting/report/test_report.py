@@ -113,7 +113,13 @@ def test_subgroups_can_be_chosen_and_a_wrong_choice_is_named(awkward):
 def test_a_given_rule_has_no_candidates_and_is_written_to_a_file(make_trial, tmp_path):
     X, y, a, _ = make_trial()
     result = evaluate(
-        1 * (X["w1"] > 0), X, y > 0, treatment=a, outcome_library="glm", propensity=0.5
+        1 * (X["w1"] > 0),
+        X,
+        y > 0,
+        treatment=a,
+        outcome_library="glm",
+        propensity=0.5,
+        maximize=True,
     )
     write_report(result, tmp_path / "new" / "report.html")
     page = (tmp_path / "new" / "report.html").read_text(encoding="utf-8")

@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING
 import attrs
 
 from odtr_core.data.inputs import as_column, described
-from odtr_core.data.labels import as_list, position_of
-from odtr_core.data.outcomes.survival.columns import Survival, is_code, names_of
+from odtr_core.data.labels import position_of
+from odtr_core.data.outcomes.survival.columns import Survival, names_of
 from odtr_core.data.outcomes.survival.wording import unit_in
-from odtr_core.errors import Notes, ODTRError, quoted, warn
+from odtr_core.errors import Notes, ODTRError, quoted
 
 if TYPE_CHECKING:
     from odtr_core.data.outcomes.survival.outcome import SurvivalOutcome
@@ -23,20 +23,23 @@ def coded_like(outcome: "SurvivalOutcome", y: Survival) -> Survival:
             f"{described(time, 'time')} is in {unit}, but the rule's horizon is "
             f"{outcome.horizon:g} {ours}. Convert the time to {ours}."
         )
-    events, is_unsaid = as_list(outcome.event), y.event is None and y.censored is None
-    # A label means the same in any column. A code such as 0 does not.
-    if str(status.name) != str(outcome.name) and all(map(is_code, events)) and events != [1]:
-        coded = f'The rule\'s study had {quoted(events)} as the event, in "{outcome.name}".'
+    y, is_unsaid = attrs.evolve(y, unit=ours or unit), y.event is None and y.censored is None
+    if outcome.is_column(status.name):
         if is_unsaid:
-            raise ODTRError(
-                f"{coded} {described(status, 'status')} may be coded otherwise: name its event, "
-                "as in Survival(time, status, event=1)."
-            )
-        if as_list(y.event) == events:
-            warn(f"{coded} {described(status, 'status')} is read alike. Check that it is coded so.")
+            y = attrs.evolve(y, event=outcome.event, censored=outcome.censored or None)
+        return attrs.evolve(y, good=outcome.good if y.good is None else y.good)
+    what = f"{described(status, 'status')} is not the one that the rule was learned from"
     if is_unsaid:
-        y = attrs.evolve(y, event=outcome.event, censored=outcome.censored or None)
-    return attrs.evolve(y, good=y.good or outcome.good, unit=ours or unit)
+        raise ODTRError(
+            f"{what}, and may be coded otherwise. Name its statuses, as in Survival(time, status, "
+            "event=1, censored=0) (--event, --censored)."
+        )
+    if outcome.good and y.good is None:
+        raise ODTRError(
+            f"{what}, whose event was good. Say whether this one is, with Survival(..., good=True) "
+            "(--good-event) or good=False (--bad-event)."
+        )
+    return y
 
 
 def check_statuses(ours: "SurvivalOutcome", theirs: "SurvivalOutcome", notes: Notes) -> None:

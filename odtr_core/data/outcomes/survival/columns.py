@@ -32,7 +32,7 @@ class Survival:
         event: the status, or a list of those, that is the event of interest. The default is 1.
         censored: the status, or a list of those, that means censored. The default is 0, or the
             only other status.
-        good: whether the event is welcome, as recovery or discharge is.
+        good: whether the event is welcome, as recovery or discharge is. By default it is not.
         unit: the unit of time, such as "days", for the summary and the report. By default it is
             looked for in the name and the label of `time`.
     """
@@ -41,7 +41,7 @@ class Survival:
     status: Any
     event: Any = None
     censored: Any = None
-    good: bool = False
+    good: bool | None = None
     unit: str | None = None
 
     def __len__(self) -> int:

@@ -54,7 +54,7 @@ def read_survival(
     censored, events, competing = np.bincount(people.cause, minlength=COMPETING + 1).tolist()
     outcome = SurvivalOutcome(
         name=None if status.name is None else str(status.name),
-        maximize=TARGETS[target].any_cause != y.good,
+        maximize=TARGETS[target].any_cause != bool(y.good),
         event=coding.event[0] if len(coding.event) == 1 else coding.event,
         target=target,
         horizon=horizon,
@@ -70,19 +70,26 @@ def read_survival(
 
 
 def _checked_target(y: Survival, settings: OutcomeSettings) -> str:
-    if not settings.maximize:
+    if settings.maximize is not None and not settings.maximize:
         raise ODTRError(
             "maximize=False (--minimize) could mean a shorter time or fewer events, so leave it "
             "out. An event is taken to be bad. If it is good, as recovery is, give "
             "Survival(..., good=True) (--good-event)."
         )
-    if not isinstance(y.good, bool | np.bool_):
+    if not isinstance(y.good, bool | np.bool_ | None):
         raise ODTRError(f"good must be True or False, not {y.good!r}.")
     if not isinstance(y.unit, str | None):
         raise ODTRError(f'unit must be a word such as "days", not {y.unit!r}.')
     if not isinstance(settings.target, str) or settings.target not in TARGETS:
         raise ODTRError(
             f'There is no target "{settings.target}". {suggestion(settings.target, TARGETS)}'
+        )
+    if settings.maximize and TARGETS[settings.target].any_cause == bool(y.good):
+        raise ODTRError(
+            f'maximize=True (--maximize) contradicts the target "{settings.target}", which is '
+            f"lowered for a {'good' if y.good else 'bad'} event. Leave maximize out: the direction "
+            "follows from the target, and from Survival(..., good=True) (--good-event) for a good "
+            "event."
         )
     return settings.target
 
