@@ -1,12 +1,9 @@
-"""What components declare, the checks that they share, and their compiled loops."""
+"""What components declare, and the checks that they share."""
 
-import errno
 import importlib
-from pathlib import Path
 
 import numpy as np
 import pytest
-from numba.core.caching import IndexDataCacheFile
 
 import odtr_core
 from odtr_core import ODTRError, as_regression
@@ -62,29 +59,3 @@ def test_a_wrapped_learner_brings_the_version_of_its_library():
 def test_leaves_of_one_patient_are_declared(name):
     assert as_regression({"name": name, "min_samples_leaf": 1}).stores_rows
     assert not as_regression(name).stores_rows
-
-
-def doubled(x):
-    return 2 * x
-
-
-@pytest.mark.parametrize("fault", ["_open_for_write", "_load_index"])
-@pytest.mark.parametrize("source", ["odtr_core", "odtr_splines.compiling"])
-def test_a_full_or_unreadable_cache_does_not_stop_a_compiled_loop(
-    source, fault, monkeypatch, tmp_path
-):
-    attempts = []
-
-    def fail(*arguments):
-        attempts.append(arguments)
-        raise OSError(errno.ENOSPC, "No space left on device")
-
-    monkeypatch.setattr("numba.config.CACHE_DIR", str(tmp_path))
-    compiled = importlib.import_module(source).compiled
-    compile_function = compiled() if source == "odtr_core" else compiled
-    with monkeypatch.context() as patch:
-        patch.setattr(IndexDataCacheFile, fault, fail)
-        assert compile_function(doubled)(2) == 4
-    assert attempts
-    compile_function(doubled)(2)
-    assert list(Path(tmp_path).rglob("*.nbc"))

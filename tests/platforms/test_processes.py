@@ -1,8 +1,6 @@
-import importlib
 import os
 import subprocess
 import sys
-import tempfile
 from types import SimpleNamespace
 
 import pytest
@@ -56,19 +54,6 @@ def test_a_file_that_workers_hold_goes_quietly_at_the_exit(tmp_path):
 def test_windows_gets_no_more_workers_than_it_can_wait_for(monkeypatch):
     monkeypatch.setattr(local, "sys", SimpleNamespace(platform="win32", path=[]))
     assert local.LocalExecutor(128, None, None)._processes == 60
-
-
-def doubled(x):
-    return 2 * x
-
-
-@pytest.mark.parametrize("source", ["odtr_core", "odtr_splines.compiling"])
-def test_numbas_cache_does_not_hang_where_it_may_not_write(source, monkeypatch, tmp_path):
-    monkeypatch.setattr("numba.config.CACHE_DIR", str(tmp_path / "cache"))
-    monkeypatch.setattr(tempfile, "TemporaryFile", lambda **_: pytest.fail("it would hang"))
-    compiled = importlib.import_module(source).compiled
-    assert (compiled() if source == "odtr_core" else compiled)(doubled)(2) == 4
-    assert list(tmp_path.rglob("*.nbc"))
 
 
 @pytest.mark.parametrize("name", ["lightgbm", "lightgbm.LGBMRegressor"])

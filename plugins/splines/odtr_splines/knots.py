@@ -10,7 +10,7 @@ directions are projected out. So each direction is swept once per parent, not on
 import numpy as np
 
 from odtr_splines.basis import Floats, Integers
-from odtr_splines.compiling import compiled
+from odtr_splines.orthogonal import vectorised
 
 # The products of what is left of a hinge with itself, the linear term and y; then the whole
 # hinge's sum of squares, about its mean and about zero.
@@ -18,7 +18,7 @@ SUMS = _SQUARE, _WITH_LINE, _WITH_Y, _SPREAD, _WHOLE = range(5)
 _ROUNDING = 1e-10
 
 
-@compiled
+@vectorised
 def place_knots(
     parent: Floats,
     y: Floats,
@@ -59,7 +59,7 @@ def place_knots(
         counts[column] = count if square > 0 else 0
 
 
-@compiled
+@vectorised
 def project_out(
     parent: Floats,
     directions: Floats,
@@ -102,7 +102,7 @@ def project_out(
                     sums[column, _SPREAD, knot] -= a * a
 
 
-@compiled
+@vectorised
 def best_knot(
     counts: Integers, sums: Floats, least_novelty: float, most_drop: float
 ) -> tuple[float, int, int]:

@@ -3,10 +3,17 @@
 import numpy as np
 
 from odtr_splines.basis import Floats, Integers
-from odtr_splines.compiling import compiled
+
+try:
+    from odtr_core import compiled
+except ImportError:  # Earth works without odtr too, and then compiles in each process.
+    from numba import njit as compiled  # type: ignore[no-redef]
+
+# Sums may be reordered and fused, which lets them run as vectors; inf and nan keep their meaning.
+vectorised = compiled(error_model="numpy", fastmath={"reassoc", "contract"})
 
 
-@compiled
+@vectorised
 def append_direction(directions: Floats, size: int, values: Floats) -> bool:
     """Put in row `size` the unit vector of what is new in `values`, if anything is."""
     new = values.copy()
@@ -24,7 +31,7 @@ def append_direction(directions: Floats, size: int, values: Floats) -> bool:
     return True
 
 
-@compiled
+@vectorised
 def eliminate(
     inverse: Floats, fits: Floats, dropped: Integers, rises: Floats, coefficients: Floats
 ) -> None:
@@ -50,7 +57,7 @@ def eliminate(
                 _subtract(dual, inverse[worst], _dot(dual, inverse[worst]) / square)
 
 
-@compiled
+@vectorised
 def _dot(a: Floats, b: Floats) -> float:
     total = 0.0
     for index in range(len(a)):
@@ -58,7 +65,7 @@ def _dot(a: Floats, b: Floats) -> float:
     return total
 
 
-@compiled
+@vectorised
 def _subtract(target: Floats, values: Floats, multiple: float) -> None:
     for index in range(len(target)):
         target[index] -= multiple * values[index]
