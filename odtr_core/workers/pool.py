@@ -3,8 +3,9 @@
 import time
 from collections.abc import Callable, Collection, Generator, Iterator, Sequence
 from contextlib import closing
+from functools import partial
 from numbers import Integral
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from odtr_core.errors import Notes, ODTRError
 from odtr_core.workers.connection import dask_backend
@@ -64,6 +65,8 @@ class Workers:
         `plugins` are the distributions that a cluster's workers must have; None is all those here.
         `notes` gets a warning if their libraries differ from those here.
         """
+        from sklearn import get_config
+
         from odtr_core.workers.dispatch import Dispatcher
 
         def run_here(job: Callable[[_Shared], _Result]) -> _Result:
@@ -72,9 +75,11 @@ class Workers:
 
         if not jobs:
             return
-        executor = self._executor(len(jobs), shared, plugins, notes)
+        executor, config = self._executor(len(jobs), shared, plugins, notes), get_config()
         results: Generator[_Result, None, None] = (
-            Dispatcher(jobs, executor).results(run_here)
+            Dispatcher([partial(_configured, config, job) for job in jobs], executor).results(
+                run_here
+            )
             if executor
             else (run_here(job) for job in jobs)
         )
@@ -94,3 +99,12 @@ class Workers:
         if self._delays_start and self._start_at is None:
             self._start_at = time.monotonic() + START_DELAY_SECONDS
         return LocalExecutor(self._count, shared, self._start_at)
+
+
+def _configured(config: dict[str, Any], job: Callable[[Any], _Result], shared: Any) -> _Result:
+    """The job under the caller's scikit-learn settings, which belong to one thread."""
+    from sklearn import config_context, get_config
+
+    # A cluster's worker may have an older scikit-learn, with fewer settings.
+    with config_context(**{name: config.get(name) for name in get_config()}):
+        return job(shared)

@@ -12,6 +12,7 @@ import joblib
 import numpy as np
 import pandas as pd
 import pytest
+import sklearn
 
 from odtr_core import ODTRError, ODTRWarning, evaluate, simulate
 from odtr_core.workers import cluster as cluster_module
@@ -59,6 +60,11 @@ def test_a_cluster_gives_exactly_the_local_numbers(on_cluster, make_trial, make_
         there = evaluate(model, X, y, treatment=a)
     pd.testing.assert_frame_equal(there.estimates, here.estimates, check_exact=True)
     np.testing.assert_array_equal(there.model.predict_blip(X), here.model.predict_blip(X))
+
+
+def test_a_cluster_has_the_callers_scikit_learn_settings(on_cluster):
+    with on_cluster(), sklearn.config_context(transform_output="pandas"):
+        assert run([lambda _: sklearn.get_config()]) == [sklearn.get_config()]
 
 
 def test_repetitions_give_exactly_the_local_numbers(on_cluster, make_model):

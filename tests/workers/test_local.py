@@ -10,6 +10,7 @@ import joblib
 import numpy as np
 import pandas as pd
 import pytest
+import sklearn
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from odtr_core import ODTRError, evaluate
@@ -29,6 +30,15 @@ def test_two_workers_give_exactly_the_numbers_of_one(make_trial, make_model):
     )
     pd.testing.assert_frame_equal(two.estimates, one.estimates, check_exact=True)
     np.testing.assert_array_equal(two.model.predict_blip(X), one.model.predict_blip(X))
+
+
+def test_workers_have_the_callers_scikit_learn_settings_for_as_long_as_it_does():
+    jobs = [lambda _: (os.getpid(), sklearn.get_config())] * 9
+    for settings in ({"transform_output": "pandas", "enable_metadata_routing": True}, {}):
+        with sklearn.config_context(**settings):
+            pids, configs = zip(*run(jobs), strict=True)
+            assert len(set(pids)) == 2
+            assert configs == (sklearn.get_config(),) * 9
 
 
 def test_results_keep_their_order_and_come_from_two_processes():
