@@ -114,12 +114,10 @@ def test_missing_outcomes_and_censoring_leave_what_the_full_data_show():
     y, gaps = 1.0 * (time <= 1), random.random(3000) < expit((X["age"] - 80) / 10)
     full = analysed(X, y, a, ["sex"], **options)
     censored = Survival(np.minimum(time, lost), 1 * (time <= lost))
-    timed = {"horizon": 1, "hazard_library": "mean", "censoring_library": "glm", "maximize": True}
+    timed = {"horizon": 1, "hazard_library": "mean", "censoring_library": "glm", "maximize": None}
     for found in (
         analysed(X, np.where(gaps, np.nan, y), a, ["sex"], missingness_library="glm", **options),
-        analysed(
-            X, censored, a, ["sex"], target="incidence", **timed, **options | {"maximize": None}
-        ),
+        analysed(X, censored, a, ["sex"], target="incidence", **timed, **options),
     ):
         for name in "risk_groups", "prespecified_subgroups", "risk_model":
             ours, theirs = getattr(found, name), getattr(full, name)
