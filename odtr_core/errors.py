@@ -4,7 +4,7 @@ import difflib
 import inspect
 import warnings
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, NamedTuple
 
 
 class ODTRError(ValueError):
@@ -31,15 +31,35 @@ def warn(message: str, private: str = "") -> None:
     warnings.warn(ODTRWarning(message, private), stacklevel=level)
 
 
+class Finding(NamedTuple):
+    """What a check of the question saw in one column, with the remedy.
+
+    A clear one is refused unless `accept` has its `words`. Any other is a warning.
+    """
+
+    check: str
+    column: str
+    message: str
+    is_clear: bool = False
+    private: str = ""
+
+    @property
+    def words(self) -> str:
+        return f"{self.check}:{self.column}"
+
+
 class Notes(list[str]):
     """The warnings of one run: each is raised once, and kept for the results.
 
     `about_question` are those among them that doubt the question itself, and are shown first.
+    `findings` wait here until all checks have run, and `accepted` names those that were overruled.
     """
 
     def __init__(self, messages: Iterable[str] = ()) -> None:
         super().__init__(messages)
         self.about_question: list[str] = []
+        self.findings: list[Finding] = []
+        self.accepted: list[str] = []
 
     def add(self, message: str, private: str = "") -> None:
         if message not in self:
