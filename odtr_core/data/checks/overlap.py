@@ -1,10 +1,10 @@
-"""Groups in which nobody received some arm.
+"""Groups in which nobody received some arm, or in which none of its recipients was followed up.
 
 A smooth propensity model rounds off such an edge, and so credits people in the group with a
 chance that they never had. A group is a range or a level of one covariate, or of each of two.
 """
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from itertools import permutations
 from typing import TypeAlias
 
@@ -14,16 +14,16 @@ import scipy
 
 from odtr_core.arrays import Indices, Mask, Vector
 from odtr_core.data.checks.chance import correlation_within, design_effect
-from odtr_core.data.checks.overlap_groups import Group, Range
+from odtr_core.data.checks.overlap_groups import Cause, Group, Range
 from odtr_core.data.checks.question import Question, some_rows
+from odtr_core.data.disclosure import FEWEST
 from odtr_core.data.study import Study
 from odtr_core.errors import counted
 
 _LEVEL = 0.005  # For all the groups that are tried, together.
 _RARE = 0.05
-_FEWEST = 5
 _NEIGHBOURS = 40
-_MOST_GROUPS = 10  # For each arm.
+_MOST_GROUPS = 10  # For each search.
 _MOST_PAIRED = 4
 _DECILES = np.linspace(0.1, 0.9, 9)
 
@@ -43,34 +43,84 @@ def never_treated(question: Question, skipped: Collection[str]) -> Iterator[str]
         places += [f"in {counted(len(own) - 3, 'other group')}"] * (len(own) > 3)
         yield (
             f'No overlap: nobody received "{study.arms.labels[arm]}" {", or ".join(places)} '
-            f"({counted(rows, 'row')}). The data cannot show what it would do for them. With "
-            "a min_propensity such as 0.05 it is never advised there. The default library bars it "
-            "too, unless the arm is so rare nearby that chance could explain the gap."
+            f"({counted(rows, 'row')}). The data cannot show what it would do for them. A "
+            "learned rule does not advise it there, unless the arm is so rare nearby that chance "
+            "could explain the gap, or min_propensity is 0."
         )
 
 
 def find_groups(study: Study, rows: Mask, skipped: Collection[str] = ()) -> tuple[Group, ...]:
-    """From the covariates and arms of `rows` alone, surest first for each arm."""
+    """Those that never received an arm, from the covariates and arms of `rows` alone."""
+    columns = searched_columns(study, skipped)
+    return tuple(
+        group
+        for arm in reversed(range(study.n_arms))
+        for group in find_gaps(study, columns, rows, study.treatment == arm, [arm], "never_given")
+    )
+
+
+def searched_columns(study: Study, skipped: Collection[str] = ()) -> list[int]:
+    """A level that only a few people have marks no group, and must not be named in one."""
     names = set(study.encoding.names).difference(skipped)
-    groups = []
-    for arm in reversed(range(study.n_arms)) if names else ():
-        left = np.flatnonzero(rows)
-        for _ in range(_MOST_GROUPS):
-            group = _Search(study, arm, study.encoding.columns(names).tolist()).best(left)
-            if group is None:
-                break
-            groups.append(group)
-            left = left[~group.holds(study.X)[left]]
-    return tuple(groups)
+    is_set = np.count_nonzero(np.nan_to_num(study.X), axis=0) >= FEWEST
+    return [column for column in study.encoding.columns(names).tolist() if is_set[column]]
+
+
+def find_gaps(
+    study: Study, columns: list[int], rows: Mask, received: Mask, arms: Sequence[int], cause: Cause
+) -> Iterator[Group]:
+    """For each of `arms`, the groups of `rows` in which `received` never holds, surest first."""
+    search, left = _Search(study, received, columns), np.flatnonzero(rows)
+    for _ in range(_MOST_GROUPS):
+        if not columns or received[left].all() or not (ranges := search.best(left)):
+            return
+        ranges = tuple(rounded_outwards(each, study.X[:, each.column]) for each in ranges)
+        yield from (Group(arm, ranges, cause) for arm in arms)
+        left = left[~Group(0, ranges).holds(study.X)[left]]
+
+
+def rounded_outwards(exact: Range, values: Vector) -> Range:
+    """An edge is someone's own value, which a rule that is shared must not give away."""
+    above, below = _rounded_down(exact.above, values), 0.0 - _rounded_down(-exact.below, -values)
+    return Range(exact.column, above, below)
+
+
+def _rounded_down(edge: float, values: Vector) -> float:
+    """The roundest number that moves fewer than five people across the edge."""
+    if np.isinf(edge):
+        return edge
+    beyond = np.sort(values[values <= edge])
+    spread = float(np.nanstd(values))
+    lowest = beyond[-FEWEST] if len(beyond) >= FEWEST else edge - spread / 10
+    coarsest = -int(np.ceil(np.log10(spread)))
+    for digits in range(coarsest, coarsest + 12):
+        nearest = round(edge, digits)
+        rounded = nearest if nearest <= edge else round(nearest - 10.0**-digits, digits)
+        if rounded >= lowest:
+            return rounded + 0.0
+    return edge  # At least five people share it.
+
+
+def rows_per_unit(inside: Mask, received: Vector | Mask, clusters: Indices | None) -> float:
+    """How many of the rows `inside` tell as much of who `received` as one independent row does."""
+    if clusters is None:
+        return 1.0
+    outside = 1.0 * received[~inside]
+    # Where all others are alike, nothing shows that rows were assigned one by one.
+    varies = len(outside) and np.ptp(outside)
+    correlation = correlation_within(outside - outside.mean(), clusters[~inside]) if varies else 1.0
+    return design_effect(1.0 * inside, clusters, correlation)
 
 
 @attrs.frozen(eq=False)
 class _Search:
+    """`received` marks those who had the arm or, in a search of its recipients, an outcome."""
+
     study: Study
-    arm: int
+    received: Mask
     columns: list[int]
 
-    def best(self, rows: Indices) -> Group | None:
+    def best(self, rows: Indices) -> tuple[Range, ...] | None:
         """Found in a sample of a large study, and then confirmed in all of `rows`."""
         sample = rows[some_rows(len(rows))]
         tries = 2 * len(self.columns) * self.study.n_arms
@@ -85,16 +135,15 @@ class _Search:
         chance, gap = self._gap(gap.column, self._within(within, rows), limit)
         if gap is None or chance >= limit:
             return None
-        ranges = (gap,) if within is None else (self._widened(within, gap, rows), gap)
-        return Group(self.arm, ranges)
+        return (gap,) if within is None else (self._widened(within, gap, rows), gap)
 
     def _pairs(self, rows: Indices, limit: float) -> Iterator[_Found]:
         """Both covariates of such a group are related to the arm, so only those are paired."""
-        received, strength = self.study.treatment[rows] == self.arm, {}
+        received, strength = self.received[rows], {}
         for column in self.columns:
             values = self.study.X[rows, column]
             known = ~np.isnan(values)
-            if known.sum() > _FEWEST and np.ptp(values[known]) and np.ptp(1 * received[known]):
+            if known.sum() > FEWEST and np.ptp(values[known]) and np.ptp(1 * received[known]):
                 correlation = np.corrcoef(values[known], received[known])[0, 1]
                 strength[column] = abs(correlation) * np.sqrt(known.sum())
         related = sorted(strength, key=strength.__getitem__, reverse=True)[:_MOST_PAIRED]
@@ -112,7 +161,7 @@ class _Search:
     def _widened(self, within: Range, gap: Range, rows: Indices) -> Range:
         """`within` stops at a decile; it can go on to the nearest person who received the arm."""
         rows = self._within(gap, rows)
-        values = self.study.X[rows[self.study.treatment[rows] == self.arm], within.column]
+        values = self.study.X[rows[self.received[rows]], within.column]
         above = values[values <= within.above].max(initial=-np.inf)
         below = values[values >= within.below].min(initial=np.inf)
         return Range(within.column, float(above), float(below))
@@ -125,7 +174,7 @@ class _Search:
         """
         values = self.study.X[rows, column]
         rows, values = rows[~np.isnan(values)], values[~np.isnan(values)]
-        received = self.study.treatment[rows] == self.arm
+        received = self.received[rows]
         if not received.any():
             return 0.0, None
         everyone, given = np.sort(values), np.sort(values[received])
@@ -135,7 +184,7 @@ class _Search:
         sizes, rare = stops - starts, min(_RARE, len(given) / len(values) / 3)
         best: tuple[float, Range | None] = 0.0, None
         for at in {0, len(sizes) - 1, int(sizes.argmax())}:
-            if (size := int(sizes[at])) < _FEWEST:
+            if (size := int(sizes[at])) < FEWEST:
                 continue
             reach = max(size, _NEIGHBOURS)
             lowest = everyone[max(starts[at] - reach, 0)]
@@ -148,26 +197,13 @@ class _Search:
             inside = gap.holds(values)
             if sharp < np.log(_LEVEL):
                 sharp = max(sharp, _chance_under_trend(values, received, inside))
-            chance = min(sharp, size * np.log1p(-rare)) / self._design_effect(
-                inside, received, rows
-            )
+            clusters = None if self.study.clusters is None else self.study.clusters[rows]
+            chance = min(sharp, size * np.log1p(-rare)) / rows_per_unit(inside, received, clusters)
             if 0 < at < len(sizes) - 1:  # Any of the inner gaps might have been the widest.
                 chance += np.log(len(sizes))
             if chance < best[0]:
                 best = float(chance), gap
         return best
-
-    def _design_effect(self, inside: Mask, received: Mask, rows: Indices) -> float:
-        if self.study.clusters is None:
-            return 1.0
-        clusters, outside = self.study.clusters[rows], received[~inside]
-        # Where everyone else had the arm, nothing shows that rows were assigned one by one.
-        correlation = (
-            1.0
-            if outside.all()
-            else correlation_within(outside - outside.mean(), clusters[~inside])
-        )
-        return design_effect(1.0 * inside, clusters, correlation)
 
 
 def _chance_under_trend(values: Vector, received: Mask, inside: Mask) -> float:

@@ -12,7 +12,7 @@ from odtr_core.arrays import Indices, Mask, Matrix, Vector
 from odtr_core.components.stacked_model import Predicted, StackedModel
 from odtr_core.components.weighing import Combination
 from odtr_core.data.arms import Arms
-from odtr_core.data.checks.overlap_groups import Group, without_groups
+from odtr_core.data.checks.overlap_groups import Group, in_groups, names_of, without_groups
 from odtr_core.data.encoding import Encoding, filled
 from odtr_core.data.labels import plain
 from odtr_core.data.outcomes.interface import Outcome
@@ -63,7 +63,7 @@ class FittedRule:
     covariates: V, the covariates that the candidates read.
     metalearner: pools the members; `metalearner_entry` is the table that it was built from.
     propensity: for `min_propensity` only; a model, or the same probabilities for everyone.
-    never_given: for `min_propensity` only; the groups that never received some arm.
+    never_given: the groups in which some arm is barred, for want of outcomes under it.
     threshold, chance_at_threshold: for a budget only; frozen on the study's own rows.
     advice_models: for outcomes, intervals, reasons and flags. They play no part in the decision.
     """
@@ -86,19 +86,23 @@ class FittedRule:
 
     @property
     def needed_covariates(self) -> Sequence[str]:
-        return self.covariates if self.propensity is None else self.encoding.names
+        if not (barring := self.support_covariates):
+            return self.covariates
+        return [name for name in self.encoding.names if name in {*self.covariates, *barring}]
 
     @property
-    def propensity_covariates(self) -> list[str]:
-        """Those that are read to tell which arms are realistic."""
-        if not isinstance(self.propensity, StackedModel):
-            return []
-        read = set(np.concatenate(self.propensity.columns).tolist())
-        return [each.name for each, span in self.encoding.spans() if span.start in read]
+    def support_covariates(self) -> list[str]:
+        """Those that are read to tell which arms are barred."""
+        read = [column for group in self.never_given for column in group.columns]
+        if isinstance(self.propensity, StackedModel):
+            read += np.concatenate(self.propensity.columns).tolist()
+        return names_of(read, self.encoding)
+
+    propensity_covariates = support_covariates
 
     def check_columns(self, frame: pd.DataFrame) -> None:
         if absent := [name for name in self.needed_covariates if name not in frame]:
-            why = "" if absent[0] in self.covariates else " (min_propensity needs every covariate)"
+            why = "" if absent[0] in self.covariates else " (it tells where an arm is barred)"
             raise ODTRError(
                 f"The rule needs the column {quoted(absent)}, which the data lack{why}. "
                 + suggestion(absent[0], frame.columns)
@@ -161,13 +165,29 @@ class FittedRule:
 
     def allowed(self, X: Matrix) -> Mask | None:
         """The realistic arms. `X` still has its gaps, since a gap puts nobody in a group."""
-        if self.propensity is None:
+        if self.propensity is None and not self.never_given:
             return None
+        return self.policy.allowed(without_groups(self._propensity(X), self.never_given, X))
+
+    def without_support(self, X: Matrix) -> Mask:
+        """The rows for which the study has next to no outcomes under any arm."""
+        barred = in_groups(self.never_given, X, len(self.arms.labels))
+        if barred.any() and (allowed := self.policy.allowed(self._propensity(X))) is not None:
+            barred |= ~allowed
+        return barred.all(axis=1)
+
+    def could_be_barred(self, X: Matrix) -> Mask:
+        """By row and arm, whether some group would bar it for some values of what is missing."""
+        barred = np.zeros((len(X), len(self.arms.labels)), dtype=bool)
+        for group in self.never_given:
+            barred[:, group.arm] |= group.could_hold(X)
+        return barred
+
+    def _propensity(self, X: Matrix) -> Matrix:
         if isinstance(self.propensity, StackedModel):
-            propensity = self.propensity.predict(filled(X.copy(), self.fill))
-        else:
-            propensity = np.tile(self.propensity, (len(X), 1))
-        return self.policy.allowed(without_groups(propensity, self.never_given, X))
+            return self.propensity.predict(filled(X.copy(), self.fill))
+        shares = np.ones(len(self.arms.labels)) if self.propensity is None else self.propensity
+        return np.tile(shares, (len(X), 1))
 
     def _chunks(self, rows: int) -> Iterator[slice]:
         size = 1 + _CHUNK_CELLS // max(len(self.fill), 10)

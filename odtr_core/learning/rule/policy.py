@@ -53,11 +53,12 @@ class Policy:
         return (1 - self.exploration) * chances + self.exploration * equal
 
     def allowed(self, propensity: Matrix) -> Mask | None:
-        """The realistic arms. A row's most likely arm always is."""
+        """The realistic arms. A row's most likely arm always is, and one with no chance is not."""
         if self.min_propensity is None:
-            return None
+            return None if propensity.all() else propensity > 0
         least = self.min_propensity_by_arm or self.min_propensity
-        return propensity >= np.minimum(least, propensity.max(axis=1, keepdims=True))
+        most = propensity.max(axis=1, keepdims=True)
+        return (propensity > 0) & (propensity >= np.minimum(least, most))
 
     def utility(self, combination: Combination, allowed: Mask | None) -> Stack:
         """How good each arm looks (weightings, rows, arms). Control wins a tie."""
