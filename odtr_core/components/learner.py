@@ -179,7 +179,8 @@ class Regression(Learner):
         return meta_estimators.takes_weights(self.estimator)
 
     def for_columns(self, columns: Columns) -> Self:
-        if not self.covariates and is_own(self.estimator) and len([*self.with_nested()]) == 1:
+        needs_names = self.covariates or self.declares("takes_feature_names")
+        if not needs_names and is_own(self.estimator) and len([*self.with_nested()]) == 1:
             return self  # It reads every feature as it is, and has nobody to pass the names to.
         own = columns.only(self._readable(columns))
         return attrs.evolve(self.with_wrapped(lambda each: each.for_columns(own)), columns=columns)
@@ -265,6 +266,10 @@ class Regression(Learner):
         estimator = (unfitted_copy if self.is_fitted else copy.deepcopy)(self.estimator)
         given = X if inputs is None else inputs.of(X)
         fill_seeds(estimator, seed)
+        if self.declares("takes_feature_names") and self.columns:
+            own = self.columns.only(self._readable(self.columns))
+            names = [name for c in own.columns if c.role == "covariate" for name in c.feature_names]
+            estimator.feature_names = names if own.width == np.shape(given)[1] else ()
         if is_compound(estimator):
             from odtr_core.components.dropped_columns import pass_added_columns
             from odtr_core.components.meta_estimators import fit_compound

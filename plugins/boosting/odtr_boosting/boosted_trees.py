@@ -4,12 +4,13 @@ import difflib
 import math
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
+from odtr_boosting.column_options import COLUMN_OPTIONS, by_position
 from odtr_core import ODTRError, check_share, check_whole_number, cluster_folds, is_binary
 
 Floats = NDArray[np.floating[Any]]
@@ -40,6 +41,7 @@ class Schedule(NamedTuple):
     binary: bool
     curvature: float  # Of one row's loss at the start; the libraries' penalties count in it.
     seed: int
+    options: dict[str, Any]
 
 
 class BoostedTrees(ABC):
@@ -58,6 +60,7 @@ class BoostedTrees(ABC):
     min_samples_leaf: int | None
     options: dict[str, Any] | None
     random_state: int | None
+    feature_names: Sequence[str] = ()  # The covariates'. odtr sets them before a fit.
 
     @abstractmethod
     def _option_names(self) -> Collection[str]:
@@ -78,16 +81,19 @@ class BoostedTrees(ABC):
 
     def check_settings(self) -> None:
         self._check_parameters()
-        # An option that is a list has an entry for each column, so it must wait for the data.
-        if not self.options or any(isinstance(v, list | tuple) for v in self.options.values()):
+        if not (options := self._other_options()):
             return
         # Only the library knows which values it allows, and it tells only when it trains.
         rows = Rows(np.arange(20.0)[:, None], np.arange(20.0), np.ones(20))
         try:
-            self._train(rows, None, self._schedule(rows, False, 0)._replace(rounds=1))
+            self._train(rows, None, self._schedule(rows, False, 0, options)._replace(rounds=1))
         except Exception as error:
             reason = str(error).partition("\n")[0]
             raise ODTRError(f"{type(self).__name__} refuses these options: {reason}") from error
+
+    def _other_options(self) -> dict[str, Any]:
+        """Those that refer to no column, and so need not wait for the data."""
+        return {name: v for name, v in (self.options or {}).items() if name not in COLUMN_OPTIONS}
 
     def _check_parameters(self) -> None:
         check_whole_number("n_estimators", self.n_estimators, optional=True)
@@ -98,8 +104,10 @@ class BoostedTrees(ABC):
             raise ODTRError(f"options must map parameter names to values, not {self.options!r}.")
         for name, value in (self.options or {}).items():
             # A config may come from someone else. LightGBM joins all options into one text of
-            # name=value pairs, so a value could bring in a pair of its own.
-            if _FILE_OR_ADDRESS.fullmatch(str(name)) or _holds_a_pair(value):
+            # name=value pairs, so a value could bring in a pair of its own. A column's option
+            # may name "site=B", as it reaches the library as numbers.
+            holds_a_pair = name not in COLUMN_OPTIONS and _holds_a_pair(value)
+            if _FILE_OR_ADDRESS.fullmatch(str(name)) or holds_a_pair:
                 raise ODTRError(
                     f'The option "{name}" could make {type(self).__name__} use a file or an '
                     'address. Remove it: options may name neither, and no value may hold "=".'
@@ -116,6 +124,10 @@ class BoostedTrees(ABC):
                 )
 
     @property
+    def takes_feature_names(self) -> bool:
+        return not COLUMN_OPTIONS.isdisjoint(self.options or {})
+
+    @property
     def stores_rows(self) -> bool:
         return self.min_samples_leaf == 1  # A leaf of one row holds that patient's outcome.
 
@@ -130,20 +142,19 @@ class BoostedTrees(ABC):
         X, y = np.asarray(X, float), np.asarray(y, float)
         weights = np.ones(len(y)) if sample_weight is None else np.asarray(sample_weight, float)
         binary = is_binary(y)
+        names = self.feature_names or [str(position) for position in range(X.shape[1])]
+        options = self._other_options() | by_position(self.options or {}, names, X.shape[1])
 
-        # The libraries keep single precision, and LightGBM treats 0 as a special value.
-        self.x_center_ = X.mean(axis=0)
-        spread = np.ptp(X, axis=0)
-        self.x_scale_ = np.where(spread > 0, spread, 1.0)
+        self.x_center_, self.x_scale_ = _center_and_scale(X, options)
         self.booster_: Any = None
-        if np.ptp(y) == 0 or not spread.any():
+        if np.ptp(y) == 0 or not np.ptp(X, axis=0).any():
             self.y_center_, self.y_scale_ = float(np.average(y, weights=weights)), 1.0
             return self
         self.y_center_, self.y_scale_ = (0.0, 1.0) if binary else (float(y.mean()), float(y.std()))
         rows = Rows(self._scaled(X), (y - self.y_center_) / self.y_scale_, weights / weights.mean())
 
         rng = np.random.default_rng(self.random_state)
-        schedule = self._schedule(rows, binary, seed=int(rng.integers(2**31 - 1)))
+        schedule = self._schedule(rows, binary, int(rng.integers(2**31 - 1)), options)
         if self.n_estimators is None and len(y) >= EARLY_STOPPING_ROWS:
             if clusters is None or np.ptp(clusters) == 0:
                 held_out = rng.random(len(y)) < 0.1
@@ -182,7 +193,9 @@ class BoostedTrees(ABC):
         centered /= self.x_scale_
         return centered.astype(np.float32)
 
-    def _schedule(self, training: Rows, binary: bool, seed: int) -> Schedule:
+    def _schedule(
+        self, training: Rows, binary: bool, seed: int, options: dict[str, Any]
+    ) -> Schedule:
         """More rows bear larger trees, and more of them."""
         rows = len(training.y)
         growth = rows / 1000
@@ -197,7 +210,23 @@ class BoostedTrees(ABC):
             binary=binary,
             curvature=float(training.y.var()),
             seed=seed,
+            options=options,
         )
+
+
+def _center_and_scale(X: Floats, options: dict[str, Any]) -> tuple[Floats, Floats]:
+    """The libraries keep single precision, and LightGBM treats 0 as a special value."""
+    center, spread = X.mean(axis=0), np.ptp(X, axis=0)
+    if str(options.get("zero_as_missing")).lower() in ("true", "+"):  # As LightGBM spells it.
+        center[:] = 0
+    categories = options.get("categorical_feature", [])
+    if ((codes := X[:, categories]) != np.abs(codes.round())).any():
+        raise ODTRError(
+            'A column of "categorical_feature" holds more than whole numbers from 0, which '
+            "LightGBM would round or take for gaps. Remove the option, and make it a category."
+        )
+    center[categories], spread[categories] = 0, 1
+    return center, np.where(spread > 0, spread, 1.0)
 
 
 def _holds_a_pair(value: Any) -> bool:

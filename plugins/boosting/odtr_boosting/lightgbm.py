@@ -1,15 +1,13 @@
 """LightGBM through its native training API, which costs less per call than its wrapper."""
 
 import re
-import sys
 from functools import cache
 from typing import Any
 
 import numpy as np
 
 from odtr_boosting.boosted_trees import PATIENCE, BoostedTrees, Floats, Rows, Schedule
-from odtr_boosting.leaf_masks import suits_masks
-from odtr_boosting.saved_trees import SavedTrees, saved_trees
+from odtr_boosting.saved_trees import saved_trees
 from odtr_core import check_true_or_false, deferred_regressors
 
 # LightGBM ignores OMP_NUM_THREADS, and otherwise picks its histogram layout by timing both.
@@ -86,9 +84,12 @@ class PlainLightGBM(BoostedTrees):
             "lambda_l2": 10 * schedule.curvature,
             "max_bin": 63,
             "feature_pre_filter": False,
-            **(self.options or {}),
+            **schedule.options,
         }
-        data = lightgbm.Dataset(training.X, training.y, weight=training.weights)
+        categories = parameters.pop("categorical_feature", "auto")  # It belongs to the data.
+        data = lightgbm.Dataset(
+            training.X, training.y, weight=training.weights, categorical_feature=categories
+        )
         if held_out is None:
             return lightgbm.train(parameters, data, schedule.rounds)
         # The booster that comes back holds only the trees up to the best round.
@@ -101,22 +102,17 @@ class PlainLightGBM(BoostedTrees):
         )
 
     def _apply(self, X: Floats) -> Floats:
-        model = self.booster_
-        if suits_masks(X) and not isinstance(model, SavedTrees):
-            trees = saved_trees(model.model_to_string())
-            model = trees if trees and trees.has_few_leaves else model
-        return model.predict(X, num_threads=1)
+        return self.booster_.predict(X, num_threads=1)
 
     def _to_text(self) -> str:
         # LightGBM notes each column's least and greatest value. Those are some patient's, and
-        # predicting never reads them. Every scaled column lies between -1 and 1.
+        # predicting never reads them.
         ranges = " ".join(["[-1:1]"] * len(self.x_scale_))
         text = self.booster_.model_to_string()
         return re.sub(r"(?m)^feature_infos=.*$", f"feature_infos={ranges}", text)
 
     def _from_text(self, text: str) -> Any:
-        # To import LightGBM takes a second.
-        if "lightgbm" not in sys.modules and (trees := saved_trees(text)):
+        if trees := saved_trees(text):
             return trees
         import lightgbm
 

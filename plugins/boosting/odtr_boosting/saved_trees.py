@@ -1,11 +1,14 @@
-"""Read LightGBM's saved trees without LightGBM, which imports scikit-learn."""
+"""Open LightGBM's saved trees as a `Forest`, since LightGBM imports scikit-learn.
+
+That import would double the time of `odtr predict`. Rules hold LightGBM's own text, so the
+forest is made from that.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from odtr_boosting.boosted_trees import Floats
-from odtr_boosting.leaf_masks import MOST_LEAVES, suits_masks, total_of
 from odtr_core import Forest, Tree, expit
 
 _IS_LOG_ODDS = {"regression": False, "binary sigmoid:1": True}
@@ -16,20 +19,11 @@ class SavedTrees(NamedTuple):
     """The parts of `lightgbm.Booster` that a fitted learner uses."""
 
     text: str
-    trees: list[Tree]
-    forest: Forest  # The same trees, joined.
+    forest: Forest
     is_log_odds: bool
 
-    @property
-    def has_few_leaves(self) -> bool:
-        """Then bit masks predict faster than LightGBM does."""
-        return max(len(tree.value) for tree in self.trees) < 2 * MOST_LEAVES
-
     def predict(self, X: Floats, num_threads: int = 1) -> Floats:
-        if self.has_few_leaves and suits_masks(X):
-            total = total_of(self.trees, X)
-        else:
-            total = self.forest.total(X)
+        total = self.forest.total(X)
         return expit(total) if self.is_log_odds else total
 
     def model_to_string(self) -> str:
@@ -48,8 +42,8 @@ def saved_trees(text: str) -> SavedTrees | None:
         or any(set(tree["decision_type"].split()) - _PLAIN_SPLITS for tree in trees)
     ):
         return None
-    read = [_tree(tree) for tree in trees]
-    return SavedTrees(text, read, Forest.from_trees(read), _IS_LOG_ODDS[head["objective"]])
+    forest = Forest.from_trees([_tree(tree) for tree in trees])
+    return SavedTrees(text, forest, _IS_LOG_ODDS[head["objective"]])
 
 
 def _fields(block: str) -> dict[str, str]:

@@ -68,8 +68,12 @@ class XGBoost(BoostedTrees, RegressorMixin, BaseEstimator):
             "colsample_bynode": 0.7,
             "reg_lambda": 30 * schedule.curvature,
             "max_bin": 64,
-            **(self.options or {}),
+            **schedule.options,
         }
+        # XGBoost refuses a list for the first, and looks for names in a list for the second.
+        for name, form in [("monotone_constraints", tuple), ("interaction_constraints", str)]:
+            if name in parameters:
+                parameters[name] = form(parameters[name])
         data = xgboost.DMatrix(training.X, training.y, weight=training.weights, nthread=1)
         if held_out is None:
             return xgboost.train(parameters, data, schedule.rounds)

@@ -164,13 +164,3 @@ def test_lightgbm_saves_no_extreme_value():
     assert greatest in fitted.booster_.model_to_string()
     assert greatest not in state["model"]
     np.testing.assert_array_equal(opened.predict(5 * X), fitted.predict(5 * X))
-
-
-@pytest.mark.parametrize("leaves", [2, 20, 64, 70])
-@pytest.mark.parametrize("binary", [False, True])
-def test_many_rows_get_exactly_lightgbms_own_predictions(leaves, binary):
-    X, _, y = draw(10_001)
-    model = LightGBM(12, num_leaves=leaves, min_samples_leaf=5, random_state=0)
-    model.fit(X.round(1), y > 0 if binary else y)
-    few_at_a_time = [model.predict(part) for part in np.array_split(X.round(1), 3)]
-    np.testing.assert_array_equal(model.predict(X.round(1)), np.concatenate(few_at_a_time))
