@@ -26,6 +26,7 @@ from odtr_core.storage.rule_reader import record_from, rule_from
 from odtr_core.storage.rule_writer import record_table, rule_table
 from odtr_core.storage.schema import LearnerTable, RecordTable, RuleTable
 from odtr_core.storage.self_check import ChangedError, run_self_check
+from odtr_core.storage.versions import explained_by_versions
 from odtr_core.workers.threads import one_thread
 
 STAGES = "stages.json"  # The part that marks a file with several stages; see `stages.py`.
@@ -81,8 +82,10 @@ def read_file(
 def rule_in(parts: Mapping[str, bytes], trust: Collection[str]) -> tuple[FittedRule, Record]:
     if STAGES in parts:
         raise ODTRError("It holds rules for several stages, and this needs the rule of one stage.")
-    foreign.require_trust(foreign.unknown_types(parts), trust)
-    return _unpacked(parts, trust)
+    history = RecordTable.from_json(json.loads(parts["record.json"]), "record")
+    with explained_by_versions(history.versions):
+        foreign.require_trust(foreign.unknown_types(parts), trust)
+        return _unpacked(parts, trust)
 
 
 def reopened(learner: Learner) -> Learner:
