@@ -20,6 +20,7 @@ from odtr_core.cli.new_plugin import new_plugin
 from odtr_core.cli.plugins import plugins
 from odtr_core.cli.predict import predict
 from odtr_core.cli.simulate import simulate
+from odtr_core.cli.stopping import saying_what_was_kept
 from odtr_core.cli.validate import validate
 from odtr_core.errors import ODTRError, quoted
 
@@ -66,7 +67,8 @@ class _Command(GroupedHelp):
                 f"No flag takes {quoted(ctx.args, 3)}. Join a list with commas and no spaces, and "
                 "put double quotes round a value that holds a space or a *."
             )
-        return super().invoke(ctx)
+        with saying_what_was_kept():
+            return super().invoke(ctx)
 
 
 _COMMANDS: list[Callable[..., None]] = [demo, fit, predict, validate, simulate, plugins, new_plugin]

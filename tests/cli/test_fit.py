@@ -164,7 +164,7 @@ def test_ctrl_c_leaves_the_earlier_run_whole(fit, monkeypatch):
     fit()
     before = {path: path.read_bytes() for path in Path("odtr-results").rglob("*.*")}
     monkeypatch.setattr(os, "fsync", interrupt)
-    assert fit("--minimize").code == 130
+    assert fit("--seed 1").code == 130
     assert {path: path.read_bytes() for path in Path("odtr-results").rglob("*.*")} == before
 
 
