@@ -21,6 +21,12 @@ def is_adaptive(min_propensity: Any) -> bool:
     return isinstance(min_propensity, str) and min_propensity == ADAPTIVE
 
 
+def barred_arms(min_propensity: Any, policy: Policy) -> range:
+    """Those that the data may rule out. Unasked, control never is if that could break a budget."""
+    spares_control = is_adaptive(min_propensity) and policy.budget is not None
+    return range(int(spares_control), len(policy.cost) if min_propensity else 0)
+
+
 def plan_policy(
     study: Study,
     *,

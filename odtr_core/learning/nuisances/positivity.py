@@ -1,16 +1,17 @@
-"""Where an arm was all but never given, so that the data cannot show what it does."""
+"""Where the data cannot show what an arm does: it was all but never given, or followed up."""
 
 from collections.abc import Iterator
 
 import attrs
 import numpy as np
-import scipy
 
 from odtr_core.arrays import Mask, Matrix, Vector
-from odtr_core.data.checks.overlap_groups import Group, without_groups
+from odtr_core.data.checks.overlap import rows_per_unit
+from odtr_core.data.checks.overlap_groups import Group, in_groups, not_followed
 from odtr_core.data.study import Study
 from odtr_core.errors import counted
-from odtr_core.learning.nuisances.propensity import POOR_OVERLAP, propensity_bounds
+from odtr_core.learning.nuisances.propensity import propensity_bounds
+from odtr_core.learning.nuisances.rarity import chance_of_so_few, end_of_support, rare_chance
 
 _NO_CHANCE = 10  # If so many recipients are expected in a group, that there are none is no chance.
 _LEVEL = 0.05
@@ -23,7 +24,7 @@ class Positivity:
     rare: the propensity at which it counts as rarely given.
     poor: whether it is so for over 1% of the rows.
     least: below this propensity, it was all but never given. 0 if there are no such rows.
-    groups: those that never received some arm, whatever the propensity says.
+    groups: those with next to no outcomes under some arm, whatever the propensity says.
     """
 
     rare: Vector
@@ -32,52 +33,43 @@ class Positivity:
     groups: tuple[Group, ...]
 
     def unsupported(self, propensity: Matrix, X: Matrix) -> Mask:
-        """By row and arm. A row's most likely arm is always supported."""
-        in_group = without_groups(np.ones(propensity.shape), self.groups, X) == 0
-        return in_group | (propensity < np.minimum(self.least, propensity.max(axis=1)[:, None]))
+        """By row and arm."""
+        return in_groups(self.groups, X, len(self.least)) | (propensity < self.least)
+
+    def not_followed(self, X: Matrix) -> Mask:
+        """By row and arm, where even those who received it have no outcome."""
+        return not_followed(self.groups, X, len(self.least))
 
 
 def check_positivity(
-    propensity: Matrix, study: Study, is_fitted: bool, groups: tuple[Group, ...]
+    propensity: Matrix, study: Study, is_fitted: bool, groups: tuple[Group, ...] = ()
 ) -> Positivity:
     """`propensity` is unbounded and, if it was fitted, held out."""
-    # An arm that is small for everyone is not thereby rare.
-    rare, bounds = np.minimum(POOR_OVERLAP, propensity.mean(axis=0) / 3), propensity_bounds(study)
+    rare, bounds = rare_chance(propensity.mean(axis=0)), propensity_bounds(study)
     poor, least = np.zeros(study.n_arms, dtype=bool), np.zeros(study.n_arms)
     for arm, chances in enumerate(propensity.T):
         # Known chances say how many recipients to expect, without the luck of the draw.
         received = 1.0 * (study.treatment == arm) if is_fitted else chances
-        poor[arm] = _is_poor(chances <= rare[arm], received, rare[arm], is_fitted)
+        said_rare = chances <= rare[arm]
+        poor[arm] = said_rare.mean() > 0.01
+        # A fitted propensity can overshoot, so the arms that those rows received must bear it out.
+        if poor[arm] and is_fitted:
+            per_unit = rows_per_unit(said_rare, received, study.clusters)
+            poor[arm] = chance_of_so_few(received[said_rare], 2 * rare[arm], per_unit) < _LEVEL
         if poor[arm]:
-            least[arm] = min(_end_of_support(chances, received, bounds[arm]), rare[arm])
-    # Where an arm tails off steeply, chance leaves gaps that look like such groups.
-    expected = np.where(propensity < least, 0, propensity)
-    groups = tuple(
-        group
-        for group in groups
-        if not poor[group.arm] or expected[group.holds(study.X), group.arm].sum() > _NO_CHANCE
-    )
-    return Positivity(rare=rare, poor=poor, least=least, groups=groups)
+            least[arm] = min(end_of_support(chances, received, bounds[arm]), rare[arm])
 
+    def adds_to_the_limit(group: Group) -> bool:
+        if group.cause == "not_followed" or not (is_fitted and poor[group.arm]):
+            return True
+        if group.cause == "rarely_given":  # The fitted propensity traces that trend already.
+            return not least[group.arm]
+        # Where an arm tails off steeply, chance leaves gaps that look like such groups.
+        chances = propensity[group.holds(study.X), group.arm]
+        return bool(chances[chances >= least[group.arm]].sum() > _NO_CHANCE)
 
-def _is_poor(said_rare: Mask, received: Vector, rare: float, is_fitted: bool) -> bool:
-    """A fitted propensity can overshoot, so the arms that those rows received must bear it out."""
-    if (count := int(said_rare.sum())) <= len(said_rare) / 100:
-        return False
-    chance = scipy.special.bdtr(int(received[said_rare].sum()), count, 2 * rare)
-    return not is_fitted or bool(chance < _LEVEL)
-
-
-def _end_of_support(chances: Vector, received: Vector, bound: float) -> float:
-    """The propensity below which the arm was in fact given less often than `bound`, or 0.
-
-    That is where the isotonic regression of the arm on its propensity crosses the bound. Rows that
-    fall short of it by less than one recipient are too few to tell.
-    """
-    levels, level_of = np.unique(chances, return_inverse=True)
-    shortfall = np.cumsum(np.bincount(level_of, bound - received))
-    last = int(shortfall.argmax())
-    return float(levels[last : last + 2].mean()) if shortfall[last] >= 1 else 0.0
+    kept = tuple(filter(adds_to_the_limit, groups))
+    return Positivity(rare=rare, poor=poor, least=least, groups=kept)
 
 
 def positivity_warnings(
@@ -94,11 +86,19 @@ def positivity_warnings(
         remedy = (
             "min_propensity sets where a rule may advise it; or study a narrower population."
             if is_fitted
-            else "A rule may still advise it, as new people's propensity is not known. To prevent "
-            "that, let the propensity be fitted and set min_propensity, or leave those rows out."
+            else "A rule may still advise it where the covariates do not tell who they are, as new "
+            "people's propensity is not known. To prevent that, leave those rows out."
         )
         yield (
             f"Poor overlap: in {counted(count, 'row')} of {total:,}, some arm has a propensity of "
             f"{positivity.rare[poor].max():.2g} or less. The data say little of that arm for "
             f"them. {remedy}"
         )
+    for arm, label in enumerate(study.arms.labels):
+        own = [g for g in positivity.groups if g.arm == arm and g.cause == "not_followed"]
+        if own:
+            yield (
+                f'No follow-up: the study has next to no outcomes under "{label}" '
+                f"{', or '.join(group.in_words(study.encoding) for group in own)}. The data cannot "
+                "show what it would do for such people."
+            )

@@ -24,6 +24,7 @@ from odtr_core.learning.rule.policy import Policy, best_treatment, gains_over_co
 if TYPE_CHECKING:
     from odtr_core.learning.advice.models import AdviceModels
 
+FOR_THE_BARS = " (min_propensity needs every covariate that tells where an arm is barred)"
 _CHUNK_CELLS = 1_000_000
 
 
@@ -102,7 +103,7 @@ class FittedRule:
 
     def check_columns(self, frame: pd.DataFrame) -> None:
         if absent := [name for name in self.needed_covariates if name not in frame]:
-            why = "" if absent[0] in self.covariates else " (it tells where an arm is barred)"
+            why = "" if absent[0] in self.covariates else FOR_THE_BARS
             raise ODTRError(
                 f"The rule needs the column {quoted(absent)}, which the data lack{why}. "
                 + suggestion(absent[0], frame.columns)
@@ -174,7 +175,7 @@ class FittedRule:
         barred = in_groups(self.never_given, X, len(self.arms.labels))
         if barred.any() and (allowed := self.policy.allowed(self._propensity(X))) is not None:
             barred |= ~allowed
-        return barred.all(axis=1)
+        return np.asarray(barred.all(axis=1))
 
     def could_be_barred(self, X: Matrix) -> Mask:
         """By row and arm, whether some group would bar it for some values of what is missing."""

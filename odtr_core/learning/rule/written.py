@@ -164,10 +164,13 @@ def _exception(rule: FittedRule) -> list[str]:
 
 
 def _spared(rule: FittedRule, encoding: Encoding) -> list[str]:
-    return [
-        f'Exception: never give "{rule.arms.labels[group.arm]}" {group.in_words(encoding)}.'
-        for group in rule.never_given
-    ]
+    labels, groups = rule.arms.labels, rule.never_given
+    lines = [f'Exception: never give "{labels[g.arm]}" {g.in_words(encoding)}.' for g in groups]
+    if any(group.score for group in groups):
+        lines.append("Only predict() can tell which joint values those are.")
+    if len({group.arm for group in groups}) == len(labels):
+        lines.append("Where that leaves no arm, the study gives no advice.")
+    return lines
 
 
 def _share(chance: float) -> str:
