@@ -9,6 +9,7 @@ from typing import Any, TypeAlias
 from odtr_core.cli import stages
 from odtr_core.cli.dry_run import plan_only
 from odtr_core.cli.messages import kept_warnings, printable, tell
+from odtr_core.cli.stopping import kept
 from odtr_core.cli.subgroups import check_subgroups
 from odtr_core.data.reading.formats import expanded
 from odtr_core.errors import Notes, ODTRError, counted
@@ -24,8 +25,10 @@ from odtr_core.inference.evaluate import evaluate
 from odtr_core.inference.result import Evaluation
 from odtr_core.inference.stages.result import SequentialEvaluation
 from odtr_core.reporting.outputs import stages as stage_files
-from odtr_core.reporting.outputs.keeping import write_results
-from odtr_core.reporting.outputs.run import Files, check_folder, result_files, rule_files, tree_file
+from odtr_core.reporting.outputs.keeping import Destination, Files
+from odtr_core.reporting.outputs.ownership import RESULTS
+from odtr_core.reporting.outputs.question import question_of
+from odtr_core.reporting.outputs.run import NAMES, TREE, result_files, rule_files, tree_file
 from odtr_core.reporting.terminal import diagnostics_in_brief
 from odtr_core.workers import connect
 
@@ -43,64 +46,74 @@ def analyse(
     warnings, of_file, folder = list(notes), Notes(), expanded(folder)
     with kept_warnings(warnings):
         config = _config(config_path, flags)
-        inputs = [expanded(path) for path in (config_path, config.data.path) if path]
-        check_folder(folder, inputs)
     if config.stages:
         if flags.get("save_tree"):
             raise ODTRError("There is no simple tree over several stages. Leave --save-tree out.")
-        _analyse_stages(config, folder, scheduler, warnings)
+        _analyse_stages(config, config_path, folder, scheduler, warnings)
         return
     with kept_warnings(warnings):
         study = read_study(config, of_file)
         check_subgroups(study)
+        out = _destination(folder, study.config, config_path)
         with rule_will_be_saved(), nullcontext() if scheduler is None else connect(scheduler):
             result = _evaluate(study)
         files = rule_files(result, study, folder)
     found = diagnose(result, subgroups=config.evaluate.subgroups)
     with kept_warnings(warnings):
         files |= tree_file(found, study, wanted=bool(flags.get("save_tree")))
-    finish(found, study, files, folder, warnings, of_file)
+    finish(found, study, files, out, warnings, of_file)
 
 
 def _analyse_stages(
-    config: Config, folder: Path, scheduler: str | None, warnings: list[str]
+    config: Config,
+    config_path: Path | None,
+    folder: Path,
+    scheduler: str | None,
+    warnings: list[str],
 ) -> None:
     of_file = Notes()
     with kept_warnings(warnings):
         study = read_stages(config, of_file)
+        out = _destination(folder, study.config, config_path)
         with rule_will_be_saved(), nullcontext() if scheduler is None else connect(scheduler):
             result = stages.evaluated(study)
         files = stage_files.rule_files(result, study, folder)
-    finish_stages(result, study, files, folder, warnings, of_file)
+    finish_stages(result, study, files, out, warnings, of_file)
 
 
 def finish_stages(
     result: SequentialEvaluation,
     study: StagedColumns,
     files: Files,
-    folder: Path,
+    out: Destination,
     warnings: Sequence[str],
     of_file: Notes,
 ) -> None:
     """As `finish`, over several stages."""
     _add_to(result, warnings, of_file, study.selection)
-    _deliver(
-        result, stage_files.result_files(result, study, folder) | files, folder, study.config.data
-    )
+    results, report = stage_files.result_files(result, study)
+    _deliver(result, results, report | files, out, study.config.data)
 
 
 def finish(
     found: Diagnostics,
     study: StudyColumns,
     files: Files,
-    folder: Path,
+    out: Destination,
     warnings: Sequence[str],
     of_file: Notes,
 ) -> None:
     """Write `files` with the report and the results, and print the answer."""
     _add_to(found.evaluation, warnings, of_file, study.selection)
-    files = result_files(found, study, folder) | files
-    _deliver(found.evaluation, files, folder, study.config.data, diagnostics_in_brief(found))
+    results, report = result_files(found, study)
+    _deliver(
+        found.evaluation,
+        results,
+        report | files,
+        out,
+        study.config.data,
+        diagnostics_in_brief(found),
+    )
 
 
 def _add_to(result: _Result, warnings: Sequence[str], of_file: Notes, rows: dict[str, int]) -> None:
@@ -113,21 +126,26 @@ def _add_to(result: _Result, warnings: Sequence[str], of_file: Notes, rows: dict
 
 
 def _deliver(
-    result: _Result, files: Files, folder: Path, data: DataSection, more: str = ""
+    result: _Result,
+    results: dict[str, Any],
+    files: Files,
+    out: Destination,
+    data: DataSection,
+    more: str = "",
 ) -> None:
     # Every warning went to standard error as it arose; only those on the question recur.
     quiet = copy.copy(result)
     quiet.warnings = []
     try:
-        write_results(folder, files)
+        out.write(results, files, lambda: kept(f'All the results were written to "{out.folder}".'))
     finally:
         print(printable("\n\n".join(filter(None, [*_heading(data), quiet.summary(), more]))))
-    written = (name.partition("/") for name, content in files.items() if content is not None)
+    written = (name.partition("/") for name in [RESULTS, *files] if files.get(name, "") is not None)
     names = sorted(
         dict.fromkeys(top + slash for top, slash, _ in written), key=lambda name: "/" in name
     )
-    kept = f" They include {counted(len(result.warnings), 'warning')}." if result.warnings else ""
-    tell(f"\nWrote {', '.join(names)} to {folder}.{kept}")
+    warned = f" They include {counted(len(result.warnings), 'warning')}." if result.warnings else ""
+    tell(f"\nWrote {', '.join(names)} to {out.folder}.{warned}")
 
 
 def preview(config_path: Path | None, flags: Mapping[str, Any]) -> None:
@@ -141,7 +159,8 @@ def preview(config_path: Path | None, flags: Mapping[str, Any]) -> None:
         else:
             study = read_study(config, notes)
             check_subgroups(study)
-            sections = plan_only(study, notes)
+            config, sections = study.config, plan_only(study, notes)
+        _destination(expanded(flags["out"]), config, config_path)
     sections = [
         *_heading(config.data),
         *question_section(notes.about_question),
@@ -150,6 +169,12 @@ def preview(config_path: Path | None, flags: Mapping[str, Any]) -> None:
     ]
     print(printable("\n\n".join(sections)))
     tell(f"\nA dry run, with {counted(len(warnings), 'warning')}. Nothing was fitted or written.")
+
+
+def _destination(folder: Path, config: Config, config_path: Path | None) -> Destination:
+    out = Destination(folder, question_of(config, folder), [*NAMES, TREE])
+    out.check([expanded(path) for path in (config_path, config.data.path) if path])
+    return out
 
 
 def _config(path: Path | None, flags: Mapping[str, Any]) -> Config:

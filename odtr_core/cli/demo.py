@@ -7,6 +7,7 @@ import typer
 
 from odtr_core.cli import shared_flags as shared
 from odtr_core.cli.messages import kept_warnings, quoted_for_shell, tell
+from odtr_core.cli.stopping import kept
 from odtr_core.errors import ODTRError
 
 
@@ -40,7 +41,7 @@ def demo(
                 f'"{path}" differs from the demo\'s own, and would be overwritten. Give another '
                 "--out, or run your version with `odtr fit --config`."
             )
-    write_files(folder, files)
+    write_files(folder, files, lambda: kept(f'The demo\'s data and config are in "{folder}".'))
     config = folder / next(iter(files))
     words = ["odtr", "fit", "--config", config.as_posix(), "--out", folder.as_posix()]
     tell(f"Running: {' '.join(map(quoted_for_shell, words))}")

@@ -2,21 +2,14 @@
 
 from contextlib import nullcontext
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
 from odtr_core.cli import shared_flags as shared
 from odtr_core.cli.messages import printable, tell
+from odtr_core.cli.stopping import kept
 from odtr_core.errors import ODTRError
-
-if TYPE_CHECKING:
-    from odtr_core.reporting.outputs.atomic import Content
-    from odtr_core.simulation.result import Simulation
-
-_CHECKPOINT = "checkpoint.sqlite"
-_FIGURES = ("figure.svg", "figure-fresh.svg")
-_TABLES = ("performance", "repetitions", "coverage", "power", "intervals", "failures")
 
 
 def simulate(
@@ -57,8 +50,8 @@ def simulate(
     ] = True,
 ) -> None:
     """Compare configurations, or plan a trial, on data with a known truth."""
+    from odtr_core.cli.simulation_files import CHECKPOINT, check_folder, write_folder
     from odtr_core.estimators.config.flags import parse_setting, split_list
-    from odtr_core.reporting.outputs.atomic import check_destination, write_files
     from odtr_core.simulation.simulate import simulate as run
     from odtr_core.workers.connection import connect
 
@@ -67,7 +60,8 @@ def simulate(
         return
     shared.allow_packages(allow_package)
     folder = out.expanduser()
-    check_destination(folder, [_CHECKPOINT, *_FIGURES, *(f"{name}.csv" for name in _TABLES)])
+    check_folder(folder)
+    kept(f'Any finished repetitions are in "{folder / CHECKPOINT}". The same command resumes.')
     with nullcontext() if scheduler is None else connect(scheduler):
         result = run(
             [
@@ -83,13 +77,12 @@ def simulate(
             repetitions=repetitions,
             fresh=fresh,
             evaluate=evaluate,
-            checkpoint=folder / _CHECKPOINT,
+            checkpoint=folder / CHECKPOINT,
             random_state=seed,
             n_jobs=-1 if n_jobs is None else n_jobs,
             progress=progress,
         )
-    files = _files(result, fresh > 0)
-    write_files(folder, files)
+    files = write_folder(folder, result, fresh > 0, lambda: kept("The results were written."))
     print(printable(result.summary()))
     tell(f"\nWrote {', '.join(files)} to {folder}.")
 
@@ -117,17 +110,3 @@ def _scenarios_in(name: str) -> list[Any]:
     if not (found := [each for each in defined.values() if isinstance(each, Scenario)]):
         raise ODTRError(f'"{name}" defines no scenario. Add one, as in trial = Scenario(...).')
     return found
-
-
-def _files(result: "Simulation", fresh: bool) -> "dict[str, Content]":
-    from odtr_core.reporting.outputs.spreadsheet import csv_text
-
-    files: dict[str, Content] = {
-        f"{name}.csv": csv_text(table.reset_index(drop=table.index.nlevels == 1))
-        for name in _TABLES
-        if (table := getattr(result, name)) is not None
-    }
-    files[_FIGURES[0]] = result.plot().savefig
-    if fresh:
-        files[_FIGURES[1]] = result.plot(fresh=True).savefig
-    return files

@@ -80,6 +80,16 @@ class Journal:
         with self._connection:
             self._connection.executemany("INSERT INTO outcomes VALUES (?, ?, ?, ?, ?)", rows)
 
+    def checksums(self) -> set[str]:
+        """Those of every file that was written from these results."""
+        self._connection.execute("CREATE TABLE IF NOT EXISTS files (checksum TEXT PRIMARY KEY)")
+        return {row[0] for row in self._connection.execute("SELECT * FROM files")}
+
+    def add_checksums(self, checksums: Collection[str]) -> None:
+        rows = [(each,) for each in set(checksums) - self.checksums()]
+        with self._connection:
+            self._connection.executemany("INSERT INTO files VALUES (?)", rows)
+
 
 @contextmanager
 def opened(path: str | PathLike[str] | None, settings: Mapping[str, Any]) -> Iterator[Journal]:

@@ -4,6 +4,7 @@ import hashlib
 import io
 import json
 import zipfile
+import zlib
 from collections.abc import Mapping
 from typing import IO, Any
 
@@ -44,6 +45,17 @@ def pack(parts: Mapping[str, bytes], number: int = 1) -> bytes:
         "sha256": {name: hashlib.sha256(content).hexdigest() for name, content in parts.items()},
     }
     return zipped({_MANIFEST: as_json(manifest), **parts}, zipfile.ZIP_DEFLATED)
+
+
+def is_rule(start: bytes) -> bool:
+    """Whether a file that starts so is a saved rule, even if it is damaged further on."""
+    header, name, manifest = start.partition(_MANIFEST.encode())
+    if not (header.startswith(b"PK") and name):
+        return False
+    try:
+        return _CONTENT.encode() in zlib.decompressobj(-zlib.MAX_WBITS).decompress(manifest, 100)
+    except zlib.error:
+        return _CONTENT.encode() in manifest  # It was stored uncompressed.
 
 
 def unpack(stream: IO[bytes]) -> dict[str, bytes]:

@@ -31,14 +31,22 @@ def check_name(path: Path) -> None:
             raise ODTRError(f"Windows does not allow the name {name!r}. {remedy}")
 
 
+def start_of(path: Path) -> bytes:
+    """Enough of a file to tell what it is. It is empty if there is none."""
+    if not path.is_file():
+        return b""
+    with path.open("rb") as stream:
+        return stream.read(2**16)
+
+
 def draft_in(folder: Path, prefix: str = ".odtr-") -> Path:
     """An unused name. `tempfile` would try names for days where Windows forbids writing."""
     return folder / f"{prefix}{secrets.token_hex(6)}"
 
 
-def new_folder(parent: Path, prefix: str = ".odtr-") -> Path:
+def new_folder(parent: Path) -> Path:
     """A folder for drafts, which only its owner can enter unless on Windows."""
-    folder = draft_in(parent, prefix)
+    folder = draft_in(parent)
     # Given 0o700, Windows would keep colleagues from its files even once they are moved out.
     folder.mkdir(mode=0o744)
     return folder

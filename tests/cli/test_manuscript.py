@@ -134,10 +134,10 @@ def test_an_earlier_runs_files_go_and_the_users_own_stay(fit):
 
 
 def test_a_results_file_cannot_have_other_files_removed(fit):
-    Path("out").mkdir()
-    Path("out/results.json").write_text(
-        json.dumps({"files": ["../trial.csv", "tables/../../trial.csv"]})
-    )
-    Path("out/tables").write_text("A file, not a folder")
+    fit("--out out")
+    results = json.loads(Path("out/results.json").read_text())
+    del results["checksums"]
+    results["files"] += ["../trial.csv", "tables/../../trial.csv"]
+    Path("out/results.json").write_text(json.dumps(results))
     assert fit("--out out").code == 0
     assert Path("trial.csv").exists()

@@ -90,7 +90,7 @@ def test_several_codes_make_the_event(fit, odtr, trial):
     fit("--minimize --missingness-library mean")
     expected = results()["estimates"]
     gaps = "--missing-values score=0,score=9 --missingness-library mean"
-    assert fit(f"--minimize --event 1,2 {gaps}", data="graded.csv").code == 0
-    assert results()["estimates"] == expected
-    assert odtr("fit --config odtr-results/config.toml --jobs 1 --out again").code == 0
+    assert fit(f"--minimize --event 1,2 {gaps} --out graded", data="graded.csv").code == 0
+    assert json.loads(Path("graded/results.json").read_text())["estimates"] == expected
+    assert odtr("fit --config graded/config.toml --jobs 1 --out again").code == 0
     assert json.loads(Path("again/results.json").read_text())["estimates"] == expected

@@ -52,7 +52,7 @@ def test_a_file_that_is_open_in_excel_is_found_before_the_fit(fit, held_open, mo
 
 @pytest.mark.parametrize("trouble", ["file opened", "folder lost"])
 def test_a_finished_fit_is_kept_elsewhere(fit, odtr, held_open, monkeypatch, capsys, trouble):
-    assert fit("--minimize") == 0
+    assert fit("--seed", "1") == 0
     Path("results/assignments.csv").chmod(0o600)
     before, mode = contents("results"), Path("results/assignments.csv").stat().st_mode
     Path("scratch").mkdir()

@@ -10,6 +10,8 @@ from pathlib import Path
 from typing import TypeAlias
 
 from odtr_core.errors import ODTRError
+from odtr_core.reporting.outputs.ownership import as_bytes
+from odtr_core.storage.drafts import EARLIER, NEW, READY, discard, sole_writer
 from odtr_core.storage.file_system import check_name, new_folder, remove, replace
 
 Content: TypeAlias = str | bytes | Callable[[Path], object]  # The last writes to the given path.
@@ -42,7 +44,7 @@ def _check_writable(folder: Path) -> None:
     nearest = next(place for place in [folder, *folder.absolute().parents] if place.exists())
     if not nearest.is_dir():
         raise ODTRError(f'"{nearest}" is a file, but a folder goes there. Give another --out.')
-    new_folder(nearest).rmdir()
+    remove(new_folder(nearest))
 
 
 def _check_closed(file: Path) -> None:
@@ -59,31 +61,54 @@ def _check_closed(file: Path) -> None:
 
 
 def write_files(
-    folder: Path, files: Mapping[str, Content | None], permissions_from: Path | None = None
+    folder: Path, files: Mapping[str, Content | None], done: Callable[[], object] = lambda: None
+) -> None:
+    """As `replace_files`, for a caller that need not look at the folder first."""
+    check_destination(folder, files)
+    with writing_to(folder):
+        replace_files(folder, files, done=done)
+
+
+@contextmanager
+def writing_to(folder: Path) -> Iterator[None]:
+    """Within it the folder exists, and no other odtr writes there."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        with sole_writer(folder):
+            yield
+    except OSError as error:
+        raise _unwritable(folder, error) from None
+
+
+def replace_files(
+    folder: Path,
+    files: Mapping[str, Content | None],
+    permissions_from: Path | None = None,
+    done: Callable[[], object] = lambda: None,
 ) -> None:
     """A file whose content is None is removed. Others in `folder` are left alone.
 
     A name may hold one folder, as in "tables/flow.csv". Each file gets the permissions of its
-    namesake in `permissions_from`, by default in `folder`.
+    namesake in `permissions_from`, by default in `folder`. The first file is the last to go and the
+    first to come. `done` is called once all are in place, before Ctrl-C can take effect.
     """
-    check_destination(folder, files)
+    # Within the folder, since a rename is atomic only on one file system.
+    draft = new_folder(folder)
     try:
-        folder.mkdir(parents=True, exist_ok=True)
-        # Within the folder, since a rename is atomic only on one file system.
-        staging = new_folder(folder)
-        try:
-            for name, content in files.items():
-                if content is not None:
-                    _write(staging / name, content)
-                    # Whoever restricted a file about patients means that to last.
-                    if os.path.isfile(earlier := (permissions_from or folder) / name):  # noqa: PTH113
-                        shutil.copymode(earlier, staging / name)
-            with _uninterrupted():
-                _swap(staging, folder, list(files))
-        finally:
-            remove(staging)
-    except OSError as error:
-        raise _unwritable(folder, error) from None
+        (draft / NEW).mkdir(mode=0o744)
+        for name, content in files.items():
+            if content is not None:
+                _write(draft / NEW / name, content)
+                # Whoever restricted a file about patients means that to last.
+                if os.path.isfile(earlier := (permissions_from or folder) / name):  # noqa: PTH113
+                    shutil.copymode(earlier, draft / NEW / name)
+        with _uninterrupted():
+            _swap(draft, folder, list(files))
+            done()
+    finally:
+        # Files that a failed swap could not put back wait there for the next run.
+        if not (draft / EARLIER).exists():
+            discard(draft)
 
 
 def _unwritable(folder: Path, error: OSError) -> ODTRError:
@@ -98,22 +123,26 @@ def _write(path: Path, content: Content) -> None:
     if callable(content):
         content(path)
     else:
-        path.write_bytes(content.encode(errors="replace") if isinstance(content, str) else content)
+        path.write_bytes(as_bytes(content))
     # Some file systems report a full disk only here.
     with path.open("rb+") as stream:
         os.fsync(stream.fileno())
 
 
-def _swap(staging: Path, folder: Path, names: list[str]) -> None:
+def _swap(draft: Path, folder: Path, names: list[str]) -> None:
     """Every old file goes before any new one comes, so that not even a crash mixes two runs."""
-    new = [name for name in names if (staging / name).exists()]
+    new = [name for name in names if (draft / NEW / name).exists()]
     subfolders = {Path(name).parent for name in names} - {Path()}
     if len(names) == len(new) == 1 and not subfolders:
-        replace(staging / names[0], folder / names[0])
+        replace(draft / NEW / names[0], folder / names[0])
         return
-    earlier = new_folder(folder, ".odtr-earlier-")
-    moves = [(folder / name, earlier / name) for name in names if os.path.lexists(folder / name)]
-    moves += [(staging / name, folder / name) for name in new]
+    (earlier := draft / EARLIER).mkdir(mode=0o744)
+    old = [name for name in reversed(names) if os.path.lexists(folder / name)]
+    moves = [
+        *((folder / name, earlier / name) for name in old),
+        (draft / NEW, draft / READY),
+        *((draft / READY / name, folder / name) for name in new),
+    ]
     with ExitStack() as undo:
         undo.callback(earlier.rmdir)
         for subfolder in (place / name for place in (earlier, folder) for name in subfolders):

@@ -1,34 +1,22 @@
 """The report's tables and figures as files of their own, for a manuscript."""
 
-import json
 import re
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from odtr_core.errors import quoted, warn
 from odtr_core.reporting.outputs.spreadsheet import csv_text
 from odtr_core.reporting.report.blocks import Picture, Table
 from odtr_core.reporting.report.page import Report
 
-_OURS = re.compile(r"tables/[a-z\d-]+\.csv|figures/[a-z\d-]+\.svg")
 _PLAIN_NUMBER = re.compile(r"-?\d+(\.\d+)?([eE][-+]?\d+)?")
 _FIGURES = re.compile(r"-\d([-+\d.,%() e∞]|to|n =)*")  # As in "-13.2 to -2.7" or "-0.3 (1.2)".
 _BYTE_ORDER_MARK = "\ufeff"  # Without it, Excel takes UTF-8 for the local code page.
 
 
-def manuscript_files(report: Report, folder: Path) -> dict[str, str | bytes | None]:
-    """Those of an earlier run are replaced or removed. A file of the user's own is left alone."""
+def manuscript_files(report: Report) -> dict[str, str | bytes]:
     files: dict[str, str | bytes] = {f"tables/{t.name}.csv": _csv(t) for t in report.every(Table)}
-    files |= {f"figures/{each.name}.svg": each.svg for each in report.every(Picture)}
-    earlier = _written_earlier(folder)
-    if taken := [name for name in files if name not in earlier and _is_taken(folder / name)]:
-        warn(
-            f"{quoted(taken, 3)} could not be written: something that the earlier results.json "
-            "does not list is in the way, and was left alone. Move it, or give another --out."
-        )
-    return dict.fromkeys(earlier) | {name: files[name] for name in files if name not in taken}
+    return files | {f"figures/{each.name}.svg": each.svg for each in report.every(Picture)}
 
 
 def tables_as_data(report: Report) -> dict[str, dict[str, Any]]:
@@ -55,15 +43,3 @@ def _with_true_minus(cell: str) -> str:
     if _FIGURES.fullmatch(cell) and not _PLAIN_NUMBER.fullmatch(cell):
         return cell.replace("-", "\N{MINUS SIGN}")
     return cell
-
-
-def _written_earlier(folder: Path) -> list[str]:
-    try:
-        names = json.loads((folder / "results.json").read_bytes())["files"]
-        return [name for name in names if _OURS.fullmatch(name) and (folder / name).is_file()]
-    except (OSError, ValueError, LookupError, TypeError):
-        return []
-
-
-def _is_taken(path: Path) -> bool:
-    return path.exists() or path.is_symlink() or (path.parent.exists() and not path.parent.is_dir())

@@ -1,10 +1,8 @@
 """The files of `odtr fit`."""
 
-import json
-import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any
 
 import attrs
 
@@ -12,33 +10,21 @@ from odtr_core.errors import ODTRError, warn
 from odtr_core.estimators.config.columns import StudyColumns
 from odtr_core.estimators.config.new_people import remembered
 from odtr_core.estimators.config.schema import Config, updated
-from odtr_core.estimators.config.writing import HEADING, config_text
+from odtr_core.estimators.config.writing import config_text
 from odtr_core.estimators.estimator import ODTRSuperLearner
 from odtr_core.inference.diagnostics import Diagnostics
 from odtr_core.inference.result import Evaluation
 from odtr_core.reporting.outputs.assignments import assignments
-from odtr_core.reporting.outputs.atomic import check_destination
+from odtr_core.reporting.outputs.keeping import Files
 from odtr_core.reporting.outputs.manuscript import manuscript_files, tables_as_data
+from odtr_core.reporting.outputs.ownership import OF_ANY_RUN
 from odtr_core.reporting.outputs.selection import selection_words
 from odtr_core.reporting.outputs.spreadsheet import csv_text
 from odtr_core.reporting.report.page import Report, build_report
 from odtr_core.storage import rule_bytes
 
-Files: TypeAlias = dict[str, str | bytes | None]
-
-NAMES = ("report.html", "results.json", "assignments.csv", "rule.odtr", "config.toml")
 TREE = "simple-tree.odtr"
-
-
-def check_folder(folder: Path, inputs: Sequence[Path]) -> None:
-    """Called before the fit, so that no work is lost to a folder that will not do."""
-    check_destination(folder, [*NAMES, TREE], inputs)
-    config = folder / "config.toml"
-    if config.exists() and HEADING.encode() not in config.read_bytes()[:100]:
-        raise ODTRError(
-            f'"{config}" was not written by odtr, and would be overwritten. Rename it, or give '
-            "another --out."
-        )
+NAMES = (*OF_ANY_RUN, "rule.odtr", "config.toml")
 
 
 def rule_files(result: Evaluation, study: StudyColumns, folder: Path) -> Files:
@@ -54,32 +40,22 @@ def rule_files(result: Evaluation, study: StudyColumns, folder: Path) -> Files:
 
 
 def tree_file(found: Diagnostics, study: StudyColumns, wanted: bool) -> Files:
-    """One from an earlier run is removed, since it would pass for this rule's."""
     tree = found.simple_tree if wanted else None
     return {TREE: _saved(tree.model, study, TREE) if tree else None}
 
 
-def result_files(found: Diagnostics, study: StudyColumns, folder: Path) -> Files:
+def result_files(found: Diagnostics, study: StudyColumns) -> tuple[dict[str, Any], Files]:
     data = study.config.data
     added = {"diagnostics": found.to_dict(), "data": _provenance(study)}
     report = build_report(found, data.title, data.note, selection_words(study.table, data.labels))
-    return report_files(report, added, folder)
+    return report_files(report, added)
 
 
-def report_files(report: Report, added: dict[str, Any], folder: Path) -> Files:
-    """The page, its tables and figures, and results.json, which gains what is `added`."""
-    manuscript = manuscript_files(report, folder)
-    of_report = {
-        "methods": list(report.methods),
-        "tables": tables_as_data(report),
-        "files": [name for name, content in manuscript.items() if content is not None],
-    }
-    results = json_text(report.result.to_dict() | added | of_report)
-    return {"report.html": report.html(), "results.json": results, **manuscript}
-
-
-def json_text(results: dict[str, Any]) -> str:
-    return json.dumps(_finite(results), indent=2, allow_nan=False) + "\n"
+def report_files(report: Report, added: dict[str, Any]) -> tuple[dict[str, Any], Files]:
+    """The results, which gain what is `added`; and the page, with its tables and figures."""
+    of_report = {"methods": list(report.methods), "tables": tables_as_data(report)}
+    results = report.result.to_dict() | added | of_report
+    return results, {"report.html": report.html(), **manuscript_files(report)}
 
 
 def _saved(model: ODTRSuperLearner, study: StudyColumns, name: str = "rule.odtr") -> bytes | None:
@@ -124,12 +100,3 @@ def _provenance(study: StudyColumns) -> dict[str, Any]:
     ]
     file = {"file": Path(data.path or "").name, "sha256": study.sha256}
     return file | {key: getattr(data, key) for key in [*keys, "where"]}
-
-
-def _finite(value: Any) -> Any:
-    """JSON has no NaN and no infinity, and R's readers refuse them."""
-    if isinstance(value, dict):
-        return {key: _finite(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_finite(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -17,9 +17,8 @@ from odtr_core.inference.stages.baseline import first_groups
 from odtr_core.inference.stages.result import SequentialEvaluation
 from odtr_core.learning.stages.rule import SequentialRule
 from odtr_core.reporting.outputs.assignments import advice_at, with_ids
+from odtr_core.reporting.outputs.keeping import Files
 from odtr_core.reporting.outputs.run import (
-    TREE,
-    Files,
     report_files,
     resolved_config,
     saved_if_possible,
@@ -41,7 +40,6 @@ def rule_files(result: SequentialEvaluation, study: StagedColumns, folder: Path)
     return {
         "assignments.csv": assignments_text(rule, study),
         "rule.odtr": saved_if_possible(lambda: stages_bytes(rule, record)),
-        TREE: None,  # One from an earlier run would pass for this run's.
         "config.toml": config_text(_resolved(study.config, result, model.settings_), folder),
     }
 
@@ -62,7 +60,9 @@ def _is_added(column: str) -> bool:
     return column.partition(":")[0] not in ("recommended", "blip")
 
 
-def result_files(result: SequentialEvaluation, study: StagedColumns, folder: Path) -> Files:
+def result_files(
+    result: SequentialEvaluation, study: StagedColumns
+) -> tuple[dict[str, Any], Files]:
     data = study.config.data
     keys = ["title", "note", "outcome", "id", "cluster", "weight", "where"]
     file = {"file": Path(data.path or "").name, "sha256": study.sha256}
@@ -74,7 +74,7 @@ def result_files(result: SequentialEvaluation, study: StagedColumns, folder: Pat
     ]
     added = {"diagnostics": {"baseline": baseline}, "data": provenance}
     report = build_report(result, data.title, data.note, selection_words(study.table, data.labels))
-    return report_files(report, added, folder)
+    return report_files(report, added)
 
 
 def _resolved(config: Config, result: SequentialEvaluation, settings: dict[str, Any]) -> Config:

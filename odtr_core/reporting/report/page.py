@@ -1,6 +1,8 @@
 """Put the report together: one design, for one stage or several, and for a validation."""
 
 import base64
+import re
+import zlib
 from collections.abc import Iterator, Sequence
 from functools import cache
 from typing import TypeVar
@@ -32,6 +34,10 @@ from odtr_core.reporting.report.sections import (
 
 _Kind = TypeVar("_Kind", Table, Picture)
 
+_HEAD = '<meta charset="utf-8">'
+_CHECKSUM_TAG = re.compile(r'<meta name="generator" content="odtr"[^>]*>')
+_POLICY = "content=\"default-src 'none'; img-src data:; style-src 'unsafe-inline'\""
+
 
 @attrs.frozen(kw_only=True)
 class Report:
@@ -49,7 +55,21 @@ class Report:
         return (block for block in blocks if isinstance(block, kind))
 
     def html(self) -> str:
-        return _template().render(report=self, result=self.result)
+        page = _template().render(report=self, result=self.result)
+        return page.replace(_HEAD, _HEAD + _checksum_tag(page), 1)
+
+
+def is_unchanged_report(content: bytes) -> bool:
+    """A report from before they had checksums is known by how it starts."""
+    page = content.decode(errors="replace")
+    if tag := _CHECKSUM_TAG.search(page):
+        return tag[0] == _checksum_tag(page.replace(tag[0], "", 1))
+    return _POLICY in page[:1000] and "odtr-core\xa0" in page
+
+
+def _checksum_tag(page: str) -> str:
+    checksum = zlib.crc32(page.replace("\r\n", "\n").encode(errors="replace"))
+    return f'<meta name="generator" content="odtr" data-checksum="c{checksum:08x}">'
 
 
 def render_report(
