@@ -17,10 +17,11 @@ from odtr_core.errors import ODTRError, backslash_hint, warn
 from odtr_core.learning.rule.fitted import FittedRule
 from odtr_core.learning.rule.record import Record
 from odtr_core.storage import foreign
-from odtr_core.storage.archive import as_json, pack, unpack
+from odtr_core.storage.archive import as_json, is_rule, pack, unpack
 from odtr_core.storage.decoder import Decoder
+from odtr_core.storage.drafts import sole_writer
 from odtr_core.storage.encoder import Encoder
-from odtr_core.storage.file_system import check_name, draft_in, remove, replace
+from odtr_core.storage.file_system import check_name, draft_in, remove, replace, start_of
 from odtr_core.storage.minimal import NOT_STORED, minimal_record, minimal_rule
 from odtr_core.storage.rule_reader import record_from, rule_from
 from odtr_core.storage.rule_writer import record_table, rule_table
@@ -183,20 +184,30 @@ def write_file(where: str | PathLike[str], content: bytes) -> None:
         target = path.resolve()
         if target.exists() and not target.is_file():
             raise ODTRError(f'"{path}" is a folder or a device. Give the name of a file.')
-        # Beside the target, since a rename is atomic only on one file system.
-        draft = draft_in(target.parent)
-        try:
-            with draft.open("xb") as stream:
-                stream.write(content)
-                stream.flush()
-                os.fsync(stream.fileno())
-            if target.exists():  # Whoever restricted a file of patients' rows means that to last.
-                draft.chmod(target.stat().st_mode)
-            replace(draft, target)
-        finally:
-            remove(draft)
+        if (start := start_of(target)) and not is_rule(start):
+            raise ODTRError(
+                f'"{path}" is not a saved rule, and would be lost. Give another name, or delete '
+                "that file first."
+            )
+        with sole_writer(target.parent):
+            _replace_with(content, target)
     except OSError as error:
         raise ODTRError(
             f'The rule could not be written to "{path}": {error.strerror}. Check that its folder '
             "exists, may be written to and has space, and that no other program has the file open."
         ) from None
+
+
+def _replace_with(content: bytes, target: Path) -> None:
+    # Beside the target, since a rename is atomic only on one file system.
+    draft = draft_in(target.parent)
+    try:
+        with draft.open("xb") as stream:
+            stream.write(content)
+            stream.flush()
+            os.fsync(stream.fileno())
+        if target.exists():  # Whoever restricted a file of patients' rows means that to last.
+            draft.chmod(target.stat().st_mode)
+        replace(draft, target)
+    finally:
+        remove(draft)
