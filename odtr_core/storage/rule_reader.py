@@ -10,7 +10,7 @@ from odtr_core.arrays import Vector
 from odtr_core.components.outcome_model import OutcomeModel
 from odtr_core.components.stacked_model import StackedModel
 from odtr_core.data.arms import MOST_ARMS, Arms
-from odtr_core.data.checks.overlap_groups import Group, Range
+from odtr_core.data.checks.overlap_groups import Group, Range, Score
 from odtr_core.data.encoding import MOST_LEVELS, Covariate, Encoding
 from odtr_core.data.outcomes.binary import BinaryOutcome
 from odtr_core.data.outcomes.interface import Outcome
@@ -105,9 +105,12 @@ def _group(table: schema.GroupTable, n_arms: int, encoding: Encoding) -> Group:
         )
         for each in table.ranges
     )
-    known = all(0 <= each.column < len(encoding.feature_names) for each in ranges)
-    require(0 <= table.arm < n_arms and ranges and known, "rule.policy.never_given")
-    return Group(table.arm, ranges)
+    score = Score(**table.score.arguments()) if table.score else None
+    group, place = Group(table.arm, ranges, table.cause, score), "rule.policy.never_given"
+    known = all(0 <= column < len(encoding.feature_names) for column in group.columns)
+    require(0 <= table.arm < n_arms and group.columns and known, place)
+    require(not score or len(score.columns) == len(score.centres) == len(score.weights), place)
+    return group
 
 
 def outcome_from(table: schema.OutcomeTable, decoder: Decoder) -> Outcome:

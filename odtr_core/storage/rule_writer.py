@@ -78,7 +78,8 @@ def _group(group: Group) -> schema.GroupTable:
         schema.RangeTable(**{k: v for k, v in attrs.asdict(each).items() if math.isfinite(v)})
         for each in group.ranges
     ]
-    return schema.GroupTable(arm=group.arm, ranges=ranges)
+    score = group.score and schema.ScoreTable.of(group.score)
+    return schema.GroupTable.of(group, ranges=ranges, score=score)
 
 
 def _member(member: Member, encoder: Encoder) -> schema.MemberTable:

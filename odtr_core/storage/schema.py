@@ -12,11 +12,13 @@ else is an object whose one key names its type, as in {"tuple": [...]} or {"arra
 `Encoder.value` and `scalars.py` list them.
 """
 
+from collections.abc import Sequence
 from typing import Any, Literal, TypeAlias
 
 from attrs import Factory, frozen
 
 from odtr_core.arrays import Indices, Vector
+from odtr_core.data.checks.overlap_groups import Cause
 from odtr_core.storage.advice_schema import AdviceTable
 from odtr_core.storage.regression_inputs import InputsTable
 from odtr_core.storage.tables import Table
@@ -206,11 +208,26 @@ class RangeTable(Table):
 
 
 @frozen(kw_only=True)
+class ScoreTable(Table):
+    """The weighted sum of the recorded `columns`, less their `centres`, is under `below`."""
+
+    columns: Indices
+    centres: Vector
+    weights: Vector
+    below: float
+
+
+@frozen(kw_only=True)
 class GroupTable(Table):
-    """For someone in all the `ranges`, this arm's propensity is 0, unless that leaves no arm."""
+    """This arm is barred for someone in all the `ranges`, and any `score`.
+
+    If that leaves no arm, control stays. So do all arms, if each was barred as "never_given".
+    """
 
     arm: int
     ranges: list[RangeTable]
+    cause: Cause = "never_given"
+    score: ScoreTable | None = None
 
 
 @frozen(kw_only=True)
@@ -235,6 +252,11 @@ class PolicyTable(Table):
     never_given: list[GroupTable] = Factory(list)
     softness: float = 0.0
     exploration: float = 0.0
+
+
+def bars_need_format_3(min_propensity: float | None, groups: Sequence[Any]) -> bool:
+    """Format 2 bars an arm only beside a propensity, and only where it was never given."""
+    return any(min_propensity is None or group.cause != "never_given" for group in groups)
 
 
 @frozen(kw_only=True)
@@ -269,6 +291,8 @@ class RuleTable(Table):
     @property
     def format(self) -> int:
         """The lowest format whose readers all give this rule's advice."""
+        if bars_need_format_3(self.policy.min_propensity, self.policy.never_given):
+            return 3
         if self.policy.softness or self.policy.exploration or self.members[0].fits[0].tree:
             return 2
         bars_arms = self.policy.never_given or self.policy.min_propensity_by_arm
