@@ -42,7 +42,7 @@ def minimal_rule(rule: FittedRule) -> FittedRule:
         *(each for stack in stacks if isinstance(stack, StackedModel) for each in stack.columns),
     ):
         read[columns] = True
-    read[[each.column for group in rule.never_given for each in group.ranges]] = True
+    read[[column for group in rule.never_given for column in group.columns]] = True
     encoding = Encoding(tuple(each for each, span in rule.encoding.spans() if read[span].any()))
     kept = rule.encoding.columns(set(encoding.names))
     return attrs.evolve(
@@ -67,7 +67,10 @@ def minimal_rule(rule: FittedRule) -> FittedRule:
 
 def _minimal_group(group: Group, kept: Indices) -> Group:
     ranges = (attrs.evolve(r, column=int(np.searchsorted(kept, r.column))) for r in group.ranges)
-    return Group(group.arm, tuple(ranges))
+    score = group.score and attrs.evolve(
+        group.score, columns=kept.searchsorted(group.score.columns)
+    )
+    return attrs.evolve(group, ranges=tuple(ranges), score=score)
 
 
 def _minimal_stack(stack: StackedModel, kept: Indices) -> StackedModel:
