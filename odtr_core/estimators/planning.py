@@ -146,7 +146,7 @@ def plan_analysis(
         ("outcome_library", "maximize") if "hazard_library" in libraries else _FOR_CENSORED_TIMES
     )
     settings = {name: v for name, v in {**given, **resolved}.items() if name not in foreign}
-    # Unused, they would only keep an older odtr from opening the saved rule.
+    # Unused, they would only puzzle that reader too.
     for name in ("softness", "exploration"):
         if not settings.get(name):
             settings.pop(name, None)

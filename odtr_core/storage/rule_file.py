@@ -104,10 +104,7 @@ def _packed(rule: FittedRule, record: Record, encoder: Encoder) -> bytes:
         table = rule_table(rule, encoder)
     history = record_table(minimal_record(record, rule), encoder).to_json()
     parts = {"record.json": as_json(history), "rule.json": as_json(table.to_json())}
-    # A reader of format 1 would take the blank of a Y/blank flag for a missing value.
-    codings = record.reading.get("codings", {})
-    has_flag = any("blank_means" in codings.get(name, {}) for name in rule.needed_covariates)
-    return pack(parts | encoder.parts, max(table.format, encoder.format, 2 if has_flag else 1))
+    return pack(parts | encoder.parts)
 
 
 def _unpacked(parts: Mapping[str, bytes], trust: Collection[str]) -> tuple[FittedRule, Record]:

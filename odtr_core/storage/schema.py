@@ -12,7 +12,6 @@ else is an object whose one key names its type, as in {"tuple": [...]} or {"arra
 `Encoder.value` and `scalars.py` list them.
 """
 
-from collections.abc import Sequence
 from typing import Any, Literal, TypeAlias
 
 from attrs import Factory, frozen
@@ -51,8 +50,7 @@ class LearnerTable(ComponentTable):
     """`kind` is "regression", "blip_learner" or "rule_learner"; the next four are its entry's.
 
     `inputs` is there if a regression takes other than its model's columns. `predicts_labels` marks
-    a classifier without tags, whose `predict_proba` is used. Either makes the file format 2, as
-    does an `object` that refers back to itself or needs arguments to be built.
+    a classifier without tags, whose `predict_proba` is used.
     """
 
     kind: str
@@ -254,11 +252,6 @@ class PolicyTable(Table):
     exploration: float = 0.0
 
 
-def bars_need_format_3(min_propensity: float | None, groups: Sequence[Any]) -> bool:
-    """Format 2 bars an arm only beside a propensity, and only where it was never given."""
-    return any(min_propensity is None or group.cause != "never_given" for group in groups)
-
-
 @frozen(kw_only=True)
 class SelfCheckTable(Table):
     """The names of arrays: made-up encoded rows, and what the rule said of them.
@@ -287,16 +280,6 @@ class RuleTable(Table):
     policy: PolicyTable
     rehearsal: SelfCheckTable | None
     advice: AdviceTable | None = None
-
-    @property
-    def format(self) -> int:
-        """The lowest format whose readers all give this rule's advice."""
-        if bars_need_format_3(self.policy.min_propensity, self.policy.never_given):
-            return 3
-        if self.policy.softness or self.policy.exploration or self.members[0].fits[0].tree:
-            return 2
-        bars_arms = self.policy.never_given or self.policy.min_propensity_by_arm
-        return 2 if bars_arms or self.outcome.survival else 1
 
 
 @frozen(kw_only=True)
@@ -360,8 +343,7 @@ class ReadingTable(Table):
 
     It also has the other columns' `roles`, and the variable `labels` and `codings` of the
     treatment, the outcome and the covariates that the rule reads. A coding has `value_labels`,
-    `missing_values`, `missing_ranges` and `blank_means`; a covariate with the last makes the file
-    format 2.
+    `missing_values`, `missing_ranges` and `blank_means`.
     """
 
     id: str | None = None

@@ -36,7 +36,6 @@ from odtr_core.storage.rule_reader import outcome_from, participants_from
 from odtr_core.storage.rule_writer import outcome_table
 from odtr_core.storage.tables import Table, require
 
-_FORMAT = 2
 _TITLE = re.compile(r'Stage \d+ \(".*?"\)')
 
 
@@ -95,14 +94,11 @@ def stages_bytes(rule: SequentialRule, record: SequentialRecord) -> bytes:
     """The content of the file. Each rule is checked, and warned of, as if it were saved alone."""
     encoder = Encoder()
     parts: dict[str, bytes] = {}
-    number = _FORMAT
     for stage, rules in enumerate(rule.rules):
         for position, found in enumerate(rules):
             if isinstance(found.rule, FittedRule) and found.record:
                 own = unpack(io.BytesIO(rule_bytes(found.rule, found.record)))
                 parts |= {_folder(stage, position) + name: own[name] for name in own}
-                bars = found.rule.policy.min_propensity, found.rule.never_given
-                number = 3 if schema.bars_need_format_3(*bars) else number
     table = StagesTable.of(
         record,
         stages=[_stage_table(*each, encoder) for each in zip(rule.design, rule.rules, strict=True)],
@@ -113,7 +109,7 @@ def stages_bytes(rule: SequentialRule, record: SequentialRecord) -> bytes:
         warnings=[_without_values(message, rule) for message in record.warnings],
         question_warnings=[_without_values(message, rule) for message in record.question_warnings],
     )
-    return pack({STAGES: as_json(table.to_json()), **encoder.parts, **parts}, number)
+    return pack({STAGES: as_json(table.to_json()), **encoder.parts, **parts})
 
 
 def read_any_rule(

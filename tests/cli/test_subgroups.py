@@ -40,7 +40,8 @@ def test_subgroups_reach_the_results_the_config_and_a_validation(fit, odtr, tria
     assert counts("again")["age>=65 and site=Leeds", "yes"] == both.sum()
 
     quick = "--outcome-library ridge --propensity randomized --folds 4 --jobs 1"
-    odtr(f"validate odtr-results/rule.odtr trial.csv {quick} --subgroups site")
+    trial.assign(age=trial["age"] + 1).to_csv("other.csv", index=False)
+    odtr(f"validate odtr-results/rule.odtr other.csv {quick} --subgroups site")
     assert counts("odtr-validation")["site", "Leeds"] == (trial["site"] == "Leeds").sum()
 
 

@@ -1,7 +1,5 @@
 """Estimators that choose their columns: by name, by position, or by a test."""
 
-import json
-import zipfile
 from typing import ClassVar
 
 import numpy as np
@@ -110,8 +108,6 @@ def test_it_fits_the_columns_that_it_picks_and_opens_again(
     np.testing.assert_allclose(found, expected, atol=1e-6)
     model.save(path := tmp_path / "rule.odtr")
     np.testing.assert_array_equal(load(path).predict_blip(X), found)
-    manifest = json.loads(zipfile.ZipFile(path).read("manifest.json"))
-    assert manifest["format"] == (1 if covariates is None else 2)
 
 
 def test_a_parameter_may_name_a_column(make_model):

@@ -60,6 +60,6 @@ def test_a_design_that_does_not_fit_its_rules_is_refused(saved, tmp_path, damage
     parts = unpack(io.BytesIO(saved[2].read_bytes()))
     table = json.loads(parts["stages.json"])
     damage(table["stages"])
-    (tmp_path / "rule").write_bytes(pack(parts | {"stages.json": as_json(table)}, 2))
+    (tmp_path / "rule").write_bytes(pack(parts | {"stages.json": as_json(table)}))
     with pytest.raises(ODTRError, match="damaged"):
         load(tmp_path / "rule")
