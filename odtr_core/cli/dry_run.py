@@ -74,7 +74,7 @@ def _constraints(settings: Mapping[str, Any]) -> Iterator[str]:
         if cost:
             yield f'"{arm}" must gain more than its cost of {cost:g}.'
     if is_adaptive(least := settings["min_propensity"]):
-        yield "If overlap proves poor, no one gets an arm that such people all but never received."
+        yield "No one gets an arm under which such people prove to have next to no outcomes."
     elif least:
         yield f"No one gets an arm that under {least * 100:g}% of people like them received."
 

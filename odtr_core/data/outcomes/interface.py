@@ -212,6 +212,14 @@ class Outcome(ABC):
     def recorded(self, y: Matrix) -> Mask:
         """The rows that have an outcome."""
 
+    def followed(self, y: Matrix) -> Vector:
+        """1 for those followed to the end, 0 for those lost, and NaN if an event came first."""
+        return 1.0 * self.recorded(y)
+
+    def share_pending(self, y: Matrix) -> float:
+        """The share of such people whose outcome no event settles while they are followed."""
+        return 1.0
+
     def events(self, y: Matrix) -> Vector | None:
         """1 or 0 for each row, NaN where missing, if the folds are to be even in them."""
         return None

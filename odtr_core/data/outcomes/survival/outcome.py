@@ -22,6 +22,7 @@ from odtr_core.data.outcomes.interface import (
 )
 from odtr_core.data.outcomes.survival.another_study import check_statuses, coded_like
 from odtr_core.data.outcomes.survival.columns import as_survival
+from odtr_core.data.outcomes.survival.follow_up import FollowUp, ProductLimit
 from odtr_core.data.outcomes.survival.hazards import (
     CensoringHazard,
     CompetingHazard,
@@ -144,6 +145,17 @@ class SurvivalOutcome(Outcome):
 
     def recorded(self, y: Matrix) -> Mask:
         return np.ones(len(y), dtype=bool)
+
+    def followed(self, y: Matrix) -> Vector:
+        time, cause = y.T
+        return np.where(time >= self.horizon, 1.0, np.where(cause == CENSORED, 0.0, np.nan))
+
+    def share_pending(self, y: Matrix) -> float:
+        """Kaplan-Meier's, before the last few: one last event takes any curve to 0."""
+        time, cause = y[:, 0], y[:, 1].astype(int)
+        people = FollowUp(time=time, cause=cause, arm=0 * cause, weights=np.ones(len(y)))
+        end = min(self.horizon, np.sort(time)[-3:][0])
+        return float(ProductLimit.of(people).event_free(np.array(end)))
 
     def scarcity(self, y: Matrix) -> str | None:
         events = self._events(y)
