@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from odtr_core.cli.messages import print_data, tell
+from odtr_core.cli.stopping import kept
 from odtr_core.components.plain import only_advising
 from odtr_core.data.reading.formats import expanded
 from odtr_core.errors import Notes, ODTRError, counted, warn
@@ -20,8 +21,9 @@ from odtr_core.learning.advice.tables import CHANCE, INTERVAL_MEANING
 from odtr_core.learning.rule.fitted import FittedRule
 from odtr_core.learning.rule.record import Record
 from odtr_core.learning.stages.rule import SequentialRecord, SequentialRule
+from odtr_core.reporting.outputs.advice_file import write_advice
 from odtr_core.reporting.outputs.assignments import advice_at, assignments, with_ids
-from odtr_core.reporting.outputs.atomic import check_destination, write_files
+from odtr_core.reporting.outputs.atomic import check_destination
 from odtr_core.reporting.outputs.spreadsheet import csv_text
 from odtr_core.storage.stages import read_any_rule
 
@@ -51,7 +53,7 @@ def advise(
     if out is None:
         print_data(csv_text(table))
         return
-    write_files(out.parent, {out.name: csv_text(table)})
+    write_advice(out, table, lambda: kept(f'The advice was written to "{out}".'))
     counts = table["recommended"].value_counts()
     parts = [f'"{arm}" for {count:,}' for arm, count in counts.items()]
     if without := int(table["recommended"].isna().sum()):
