@@ -31,7 +31,7 @@ def test_a_saved_rule_gives_the_same_advice_and_reasons(clinic, fitted, reopened
     X = clinic(30, seed=1)[0]
     X.loc[::5, "site"] = None
     loaded, number = reopened(fitted)
-    assert number == 1
+    assert number == 3
     assert "softness" not in loaded.settings_  # An older odtr would refuse the argument.
     pd.testing.assert_frame_equal(loaded.advise(X), fitted.advise(X))
     pd.testing.assert_frame_equal(loaded.explain(X), fitted.explain(X))
@@ -128,7 +128,7 @@ def test_the_simple_tree_is_a_rule_of_its_own(clinic, linear, reopened, settings
     result = evaluate(linear(**settings), X, y, treatment=treatment)
     tree = diagnose(result).simple_tree
     loaded, number = reopened(tree)
-    assert number == 2
+    assert number == 3
     assert loaded.written_rule() == tree.text
     chances = loaded.predict_proba(X.drop(columns="sbp"))
     shared = np.minimum(chances, result.model.predict_proba(X)).sum(axis=1)
@@ -145,7 +145,7 @@ def test_a_stochastic_rule_follows_its_formula_and_is_saved(clinic, linear, reop
     blips = linear(**settings).fit(X, y, treatment=treatment).predict_blip(X)
     expected = 0.88 * softmax(np.c_[np.zeros(600), -blips - [0.5, 0]] / 0.7, axis=1) + 0.04
     loaded, number = reopened(model)
-    assert number == 2
+    assert number == 3
     assert loaded.predict_proba(X) == pytest.approx(expected)
     many = X.iloc[[0] * 4000]
     drawn = loaded.predict(many, ids=np.arange(4000))
