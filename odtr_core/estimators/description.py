@@ -70,11 +70,10 @@ def constraints(rule: FittedRule, codebook: Codebook = NO_LABELS) -> list[str]:
         sentences.append(
             f"No one is given an arm that people like them {too_rarely_received(policy)}"
             + ", unless it is control" * (policy.budget is not None and is_from_data)
-            + ", so prediction needs every covariate."
+            + ", so prediction needs the propensity's covariates too."
         )
     sentences += [
-        f'"{labels[group.arm]}" is never advised {group.in_words(encoding)}, as nobody there '
-        "received it."
+        f'"{labels[group.arm]}" is never advised {group.in_words(encoding)}, as {group.reason}.'
         for group in rule.never_given
     ]
     if policy.softness:

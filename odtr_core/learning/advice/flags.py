@@ -36,7 +36,7 @@ def row_flags(people: People, frame: pd.DataFrame, of_all: list[str]) -> list[st
 def _covariates(people: People) -> Iterator[tuple[Covariate, slice, Distribution | None]]:
     """Those that the rule reads. One that only `min_propensity` reads has no distribution."""
     rule, distributions = people.rule, {each.name: each for each in people.models.distributions}
-    read = {*distributions, *rule.propensity_covariates}
+    read = {*distributions, *rule.support_covariates}
     for covariate, span in rule.encoding.spans():
         if covariate.name in read:
             yield covariate, span, distributions.get(covariate.name)
