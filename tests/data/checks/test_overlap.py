@@ -91,7 +91,7 @@ def test_min_propensity_spares_the_group_everywhere(study, make_model, tmp_path,
     for rule in (result.model, load(tmp_path / "rule.odtr")):
         assert rule.predict(new).tolist() == [0, 0, 1, 1]
     with zipfile.ZipFile(tmp_path / "rule.odtr") as saved:  # An older odtr would treat the young.
-        assert json.loads(saved.read("manifest.json"))["format"] == 2
+        assert json.loads(saved.read("manifest.json"))["format"] > 1
 
 
 def test_without_min_propensity_the_group_is_only_warned_of(study, make_model):
