@@ -73,8 +73,9 @@ def combine_splits(splits: Sequence[RuleComparison], request: Request) -> RuleCo
     if (unsupported := comparison.value_estimator.unsupported) is not None:
         request.notes.add(
             f"For {counted(int(unsupported.any(axis=1).sum()), 'row')} of {len(unsupported):,}, "
-            "some arm was all but never given to such people. An interval that depends on that "
-            "arm for them allows for any outcome in the range, and so can be very wide."
+            "some arm was all but never given to such people, or followed up. An interval that "
+            "depends on that arm for them allows for any outcome in the range, and so can be very "
+            "wide."
         )
     return comparison
 

@@ -32,7 +32,7 @@ def combine_full_fits(
         metalearner_entry=plan.metalearner.entry,
         policy=plan.policy,
         propensity=nuisances.propensity_model(left_out) if limits_arms else None,
-        never_given=nuisances.never_given(left_out),
+        never_given=nuisances.barred_groups(left_out),
         seed=plan.seed,
     ).with_threshold(study.X, study.weights)
 

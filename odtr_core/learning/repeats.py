@@ -22,7 +22,9 @@ def learn_with_repeats(
         return first
     # The first split has settled which arms are realistic, and has said what it doubts.
     settled, later = first.library.plan, cache.with_notes(NotesUnlessAlike(cache.notes))
-    settled = attrs.evolve(settled, nuisances=attrs.evolve(settled.nuisances, is_checked=False))
+    positivity = first.library.nuisances.positivity
+    unchecked = attrs.evolve(settled.nuisances, positivity=positivity, is_checked=False)
+    settled = attrs.evolve(settled, nuisances=unchecked)
     others = [
         learn_rule(study, attrs.evolve(settled, folds=folds), later, nested)
         for folds in plan.further_folds

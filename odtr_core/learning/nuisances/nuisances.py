@@ -25,6 +25,7 @@ from odtr_core.data.outcomes.interface import (
 from odtr_core.data.study import Study
 from odtr_core.errors import counted
 from odtr_core.learning.nuisances.doubts import doubts
+from odtr_core.learning.nuisances.follow_up import recalibrated
 from odtr_core.learning.nuisances.positivity import (
     Positivity,
     check_positivity,
@@ -32,6 +33,7 @@ from odtr_core.learning.nuisances.positivity import (
 )
 from odtr_core.learning.nuisances.propensity import Propensity, arm_shares, bounded
 from odtr_core.learning.nuisances.stacking import Stacker
+from odtr_core.learning.nuisances.unsupported import described, find_unsupported
 from odtr_core.workers.store import FitStore
 
 
@@ -39,17 +41,27 @@ from odtr_core.workers.store import FitStore
 class NuisancePlan:
     """Where each nuisance comes from: learners to stack, or else a known (rows, arms) matrix.
 
-    With neither for the propensity, it is the arm shares. With `finds_groups`, an arm is
-    unrealistic in any group of a training set that never received it; otherwise in
-    `groups`. With `is_checked`, doubts about the fitted nuisances are warned of.
+    With neither for the propensity, it is the arm shares.
+
+    Attributes:
+        barred_arms: those that a rule may not advise in a group that has no outcomes under them.
+        finds_groups: whether each training set finds its own groups that never received an arm.
+        describes_limit: whether groups are to stand for a small propensity, since new people will
+            lack it or some covariates that it needs.
+        groups: the unsupported groups, if a stage has found them from the whole study.
+        positivity: that of the first split, in any further one.
+        is_checked: whether doubts about the fitted nuisances are warned of.
     """
 
     libraries: Mapping[Nuisance, tuple[Regression, ...]]
     known_outcome: Matrix | None = None
     known_propensity: Matrix | None = None
     cross_fit: bool = True
+    barred_arms: Sequence[int] = ()
     finds_groups: bool = False
-    groups: tuple[Group, ...] = ()
+    describes_limit: bool = False
+    groups: tuple[Group, ...] | None = None
+    positivity: Positivity | None = None
     is_checked: bool = True
 
     @property
@@ -64,6 +76,11 @@ class NuisancePlan:
     def propensity_varies(self) -> bool:
         known = self.known_propensity
         return self.fits_propensity or (known is not None and bool(np.ptp(known, axis=0).any()))
+
+    def unsupported_groups(self, study: Study, rows: Mask) -> tuple[Group, ...]:
+        if self.groups is not None:
+            return self.groups
+        return find_unsupported(study, rows, self.propensity_varies and not self.fits_propensity)
 
     @property
     def identity(self) -> Hashable:
@@ -84,7 +101,7 @@ class Estimates:
     """All that every row's score is made of. `HeldOut` and `Completed` describe the fields.
 
     Weights use the bounded propensity. Whether an arm is realistic goes by the unbounded one, as
-    it does for a new person.
+    it does for a new person. That one is 0 wherever a group bars the arm.
     """
 
     q: Matrix
@@ -118,6 +135,7 @@ class Nuisances:
     plan: NuisancePlan
     depth: int
     stackers: Mapping[Nuisance, Stacker]
+    _found: dict[LeftOut, tuple[Group, ...]] = attrs.field(init=False, factory=dict)
 
     @property
     def study(self) -> Study:
@@ -141,16 +159,18 @@ class Nuisances:
 
     @cached_property
     def positivity(self) -> Positivity:
-        """From the covariates and the arms alone."""
-        study, is_fitted = self.study, self.plan.fits_propensity
-        groups = find_groups(study, np.ones(len(study.y), dtype=bool)) if is_fitted else ()
-        return check_positivity(self.held_out_propensity, study, is_fitted, groups)
+        """From the covariates, the arms, and who was followed up."""
+        return self.plan.positivity or self._positivity(NOTHING)
 
     @cached_property
     def held_out_propensity(self) -> Matrix:
         """As fitted or given: neither bounded, nor set to 0 in any group."""
+        if self.plan.known_propensity is not None:
+            return self.plan.known_propensity
         if not self.plan.fits_propensity:
-            return self.estimates_without[NOTHING].propensity
+            return np.tile(
+                arm_shares(self.study, ~self.folds.rows(NOTHING)), (len(self.study.y), 1)
+            )
         propensity = np.empty((len(self.study.y), self.study.n_arms))
         for fold in range(self.folds.count):
             rows = self.folds.of == fold
@@ -200,7 +220,9 @@ class Nuisances:
             for fold in range(self.folds.count):
                 without, rows = stacker.predict(frozenset([fold])), self.folds.of == fold
                 predicted.setdefault(nuisance, without)[rows] = without[rows]
-        yield from self.study.outcome.curve(self.study, predicted, self.folds.splits(NOTHING))
+        splits = self.folds.splits(NOTHING)
+        followed = self._with_follow_up(predicted, splits, NOTHING)
+        yield from self.study.outcome.curve(self.study, followed, splits)
 
     def q(self, left_out: LeftOut, only: Regression) -> Matrix:
         """Q for every row, from one learner in place of the stack. NaN if that learner failed."""
@@ -222,11 +244,41 @@ class Nuisances:
             return self.plan.known_propensity[0]
         return arm_shares(self.study, ~self.folds.rows(left_out))
 
-    def never_given(self, left_out: LeftOut) -> tuple[Group, ...]:
-        """The groups that never received some arm. Any search reads only the training rows."""
-        if not self.plan.finds_groups:
-            return self.plan.groups
-        return find_groups(self.study, ~self.folds.rows(left_out))
+    def barred_groups(self, left_out: LeftOut) -> tuple[Group, ...]:
+        """The groups in which the rule of this training set may not advise some arm."""
+        plan, groups = self.plan, self._groups(left_out)
+        if plan.finds_groups:
+            others = (group for group in groups if group.cause != "never_given")
+            groups = *find_groups(self.study, ~self.folds.rows(left_out)), *others
+        return tuple(group for group in groups if group.arm in plan.barred_arms)
+
+    def _groups(self, left_out: LeftOut) -> tuple[Group, ...]:
+        # Whether someone was censored hangs on their outcome, which a held-out row must not tell.
+        if not (left_out and self.study.outcome.is_transformed):
+            return self.positivity.groups
+        if left_out not in self._found:
+            self._found[left_out] = self._positivity(left_out).groups
+        return self._found[left_out]
+
+    def _with_follow_up(
+        self, predicted: Predicted, splits: Sequence[TrainTest], left_out: LeftOut
+    ) -> Predicted:
+        among = self.study, self._groups(left_out), ~self.folds.rows(left_out), splits
+        return {
+            nuisance: each
+            if nuisance.gives_q or nuisance == Propensity()
+            else recalibrated(nuisance, each, *among)
+            for nuisance, each in predicted.items()
+        }
+
+    def _positivity(self, left_out: LeftOut) -> Positivity:
+        plan, study = self.plan, self.study
+        groups = plan.unsupported_groups(study, ~self.folds.rows(left_out))
+        found = check_positivity(self.held_out_propensity, study, plan.fits_propensity, groups)
+        if not plan.describes_limit:
+            return found
+        is_rare = self.held_out_propensity < found.least
+        return attrs.evolve(found, groups=(*found.groups, *described(study, is_rare)))
 
     def _of_q(self) -> list[Stacker]:
         return [each for nuisance, each in self.stackers.items() if nuisance.gives_q]
@@ -247,11 +299,12 @@ class Nuisances:
         propensity = predicted.get(Propensity(), plan.known_propensity)
         if propensity is None:
             propensity = np.tile(arm_shares(study, ~self.folds.rows(left_out)), (len(q), 1))
+        predicted = self._with_follow_up(predicted, splits, left_out)
         completed = study.outcome.completed(study, predicted, splits)
         return Estimates(
             q=q,
             propensity=bounded(propensity, study) if plan.fits_propensity else propensity,
-            unbounded_propensity=without_groups(propensity, self.never_given(left_out), study.X),
+            unbounded_propensity=without_groups(propensity, self.barred_groups(left_out), study.X),
             outcome=completed.outcome,
             outcome_weights=completed.weights,
             bounded=completed.bounded,

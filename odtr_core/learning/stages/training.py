@@ -14,6 +14,7 @@ from odtr_core.data.stages.messages import NotesAbout, errors_about
 from odtr_core.data.stages.study import SequentialStudy
 from odtr_core.data.study import Study
 from odtr_core.errors import Notes
+from odtr_core.learning.nuisances.follow_up import recalibrated
 from odtr_core.learning.nuisances.propensity import Propensity, bounded
 from odtr_core.learning.nuisances.stacking import Stacker
 from odtr_core.learning.repeats import learn_with_repeats
@@ -133,7 +134,10 @@ class TrainingSet:
         """The probability of being seen again, given the history and the arm received."""
         study, inside = group.study, self.rows[group.rows]
         if group.loses_people and self._regresses(group):
-            return np.clip(group.received(self._stacked(group, Missingness())), 0, 1)
+            lost = self.plan.groups[group].nuisances.groups or ()
+            chances = self._stacked(group, Missingness())
+            chances = recalibrated(Missingness(), chances, study, lost, inside)
+            return np.clip(group.received(chances), 0, 1)
         totals, stayed = (
             np.bincount(study.treatment, study.weights * rows, study.n_arms)
             for rows in (inside, inside & study.recorded)
