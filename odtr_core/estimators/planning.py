@@ -17,7 +17,13 @@ from odtr_core.estimators.combining_settings import check_abilities, plan_combin
 from odtr_core.estimators.libraries import Assembler, as_plain
 from odtr_core.estimators.nuisance_settings import plan_nuisances
 from odtr_core.estimators.other_learners import warnings_of_other_learners
-from odtr_core.estimators.policy_settings import check_softness, is_adaptive, plan_policy
+from odtr_core.estimators.policy_settings import (
+    ADAPTIVE,
+    barred_arms,
+    check_softness,
+    is_adaptive,
+    plan_policy,
+)
 from odtr_core.estimators.presets import leading_preset
 from odtr_core.estimators.question import check_question
 from odtr_core.learning.plan import Plan
@@ -105,10 +111,12 @@ def plan_analysis(
         notes=notes,
     )
     further_folds = plan_repeats(study, folds, given["repeats"], preset.repeats)
-    least = given["min_propensity"]
-    # To bar an arm takes every covariate, which a rule that is held to some was promised not to.
-    if least is None and nuisances.fits_propensity and len(covariates) == len(study.encoding.names):
-        least = preset.min_propensity
+    least = ADAPTIVE if given["min_propensity"] is None else given["min_propensity"]
+    nuisances = attrs.evolve(
+        nuisances,
+        barred_arms=barred_arms(least, policy),
+        describes_limit=is_adaptive(least) and (overlap_misleads or not nuisances.fits_propensity),
+    )
     assembler.warn_of_absent()
     plan = Plan(
         nuisances=nuisances,
@@ -138,7 +146,7 @@ def plan_analysis(
         else dict(zip(study.arms.labels, policy.cost, strict=True)),
         "folds": folds.count if folds.given is None else folds.labels,
         "repeats": 1 + len(further_folds),
-        "min_propensity": least,
+        "min_propensity": least if nuisances.fits_propensity else given["min_propensity"],
         "random_state": seed,
     }
     # Settings for another kind of outcome would only puzzle the reader of a resolved config.

@@ -16,7 +16,6 @@ from odtr_core.components.protocols import NamedComponent
 from odtr_core.data.inputs import as_frame, has_names
 from odtr_core.data.study import Study
 from odtr_core.errors import counted
-from odtr_core.estimators.policy_settings import is_adaptive
 from odtr_core.estimators.profile import profile
 from odtr_core.learning.advice.fingerprint import Participants, participants
 from odtr_core.learning.advice.fitting import covariates_read
@@ -41,7 +40,7 @@ def record_of(fit: SuperLearnerFit, settings: dict[str, Any], X: Any = None) -> 
             f"The rule treats {1 - shares[0]:.1%}, which is over the budget: min_propensity bars "
             "control for that many. Lower min_propensity, or raise the budget."
         )
-    if is_adaptive(settings.get("min_propensity")) and plan.policy.min_propensity is not None:
+    if not plan.nuisances.finds_groups and rule.support_covariates:
         notes.add(_held_back(rule, study, probabilities))
     frame = pd.DataFrame(columns=study.encoding.names) if X is None else as_frame(X)
     return Record(
@@ -71,14 +70,15 @@ def participants_of(rule: FittedRule, frame: pd.DataFrame) -> list[Participants]
 
 
 def _held_back(rule: FittedRule, study: Study, probabilities: Matrix) -> str:
-    """For how many the limit that poor overlap brought in has changed the advice."""
-    free = attrs.evolve(rule, propensity=None).with_threshold(study.X, study.weights)
+    """For how many the bars that the data brought in have changed the advice."""
+    free = attrs.evolve(rule, propensity=None, never_given=())
+    free = free.with_threshold(study.X, study.weights)
     changed = free.advise_encoded(study.X).probabilities.argmax(1) != probabilities.argmax(1)
     but = "" if rule.policy.budget is None else ", unless it is control"
     return (
-        f"The rule advises no arm that such people all but never received{but}. That changed the "
-        f"advice for {changed.sum():,} of {counted(len(changed), 'row')}. To advise it on the "
-        "outcome model's word alone, set min_propensity to 0."
+        f"The rule advises no arm under which such people have next to no outcomes{but}. That "
+        f"changed the advice for {changed.sum():,} of {counted(len(changed), 'row')}. To advise it "
+        "on the outcome model's word alone, set min_propensity to 0."
     )
 
 
