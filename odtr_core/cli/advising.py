@@ -16,8 +16,9 @@ from odtr_core.estimators.config.loading import with_flags
 from odtr_core.estimators.config.new_people import read_new_people
 from odtr_core.estimators.config.new_people_at_stage import read_people_at_stage
 from odtr_core.estimators.config.schema import KEYS, Config, DataSection
-from odtr_core.estimators.description import paragraph, verdict_words
+from odtr_core.estimators.description import paragraph, question_section, verdict_words
 from odtr_core.learning.advice.tables import CHANCE, INTERVAL_MEANING
+from odtr_core.learning.advice.untailored import cases_at, columns_of
 from odtr_core.learning.rule.fitted import FittedRule
 from odtr_core.learning.rule.record import Record
 from odtr_core.learning.stages.rule import SequentialRecord, SequentialRule
@@ -67,15 +68,18 @@ def _at_once(
     if flags.get("stage") not in (None, "1"):
         raise ODTRError("This rule has only one stage. Leave --stage out.")
     X, ids = read_new_people(data, record.reading, rule)
-    table = assignments(rule, X, ids, strict=flags["strict"], explain=flags["explain"])
-    _tell_about(record, table, flags["strict"])
+    # A stochastic rule is a lottery for everyone, in which a row's place may serve as its ticket.
+    by_place = rule.policy.is_stochastic
+    asked = {"strict": flags["strict"], "explain": flags["explain"], "draws_by_place": by_place}
+    table = assignments(rule, X, ids, record.verdict, **asked)
+    _tell_about(record, table)
+    if rule.advice_models is None:
+        tell("It was saved by an earlier odtr. For outcomes and intervals, refit it.")
     if ids is None and CHANCE in table and table[CHANCE].between(0, 1, "neither").any():
-        who = (
-            "Arms are" if rule.policy.is_stochastic else "People tied at the budget's threshold are"
-        )
+        drawn = "are drawn by their place in the file" if by_place else "are not drawn"
         warn(
-            f"{who} drawn by their place in the file. Give "
-            "--id, so that a person's advice does not depend on who else is in it."
+            f"Without ids, arms that are left to chance {drawn}. Give --id, so that a person's "
+            "draw does not depend on who else is in the file."
         )
     return table
 
@@ -84,20 +88,27 @@ def _at_stage(
     rule: SequentialRule, record: SequentialRecord, data: DataSection, flags: Mapping[str, Any]
 ) -> pd.DataFrame:
     stage = rule.position(flags.get("stage"))
-    X, ids = read_people_at_stage(data, record.reading, rule, stage)
-    table = advice_at(rule, X, stage, Notes(), strict=flags["strict"], explain=flags["explain"])
-    _tell_about(record, table, flags["strict"])
+    more = columns_of(cases_at(rule.design, stage, record.verdict))
+    X, ids = read_people_at_stage(data, record.reading, rule, stage, more)
+    asked = {"strict": flags["strict"], "explain": flags["explain"]}
+    table = advice_at(rule, X, stage, Notes(), record.verdict, **asked)
+    _tell_about(record, table)
     return with_ids(table, ids)
 
 
-def _tell_about(record: Record | SequentialRecord, table: pd.DataFrame, strict: bool) -> None:
+def _tell_about(record: Record | SequentialRecord, table: pd.DataFrame) -> None:
     """What the rule is worth, and how to read its advice."""
     tell(paragraph(verdict_words(record.rows, record.verdict)))
-    if "flags" not in table:
-        tell("It was saved by an earlier odtr. For outcomes, intervals and flags, refit it.")
-        return
+    for section in question_section(record.question_warnings):
+        tell(section)
     sentences = [INTERVAL_MEANING] if "clear" in table else []
-    if not strict and (flagged := int((table["flags"] != "").sum())):
+    advised = table["recommended"].notna()
+    if differing := int((advised & (table["recommended"] != table["rule"])).sum()):
+        sentences.append(
+            f'The column "recommended" follows the evaluation. In {counted(differing, "row")} it '
+            'differs from the learned rule, whose arm is in the column "rule".'
+        )
+    if flagged := int((advised & (table["flags"] != "")).sum()):
         sentences.append(
             f'Flagged: {flagged:,} of {counted(len(table), "row")}. Read the column "flags" '
             "before following their advice, or use --strict."

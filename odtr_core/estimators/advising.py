@@ -7,20 +7,30 @@ import pandas as pd
 
 from odtr_core.arrays import Matrix
 from odtr_core.data.inputs import as_column
-from odtr_core.errors import ODTRError
+from odtr_core.errors import Notes, ODTRError
 from odtr_core.learning.advice import tables
+from odtr_core.learning.advice.people import advice_models
+from odtr_core.learning.advice.untailored import untailored_chances
 from odtr_core.learning.rule.fitted import FittedRule
+from odtr_core.learning.rule.record import Verdict
 from odtr_core.workers.pool import one_thread
 
 
 def advice_table(
-    rule: FittedRule, frame: pd.DataFrame, ids: Any, level: Any, strict: Any
+    rule: FittedRule,
+    frame: pd.DataFrame,
+    ids: Any,
+    level: Any,
+    strict: Any,
+    verdict: Verdict | None = None,
 ) -> pd.DataFrame:
     if not isinstance(strict, bool | np.bool_):
         raise ODTRError(f"strict must be True or False, not {strict!r}.")
     ids = np.asarray(frame.index if ids is None else as_column(ids, "ids"))
+    advice_models(rule, "outcomes and intervals")
     with one_thread():
-        return tables.advice_table(rule, frame, ids, level, bool(strict)).set_axis(frame.index)
+        table = tables.advice_table(rule, frame, ids, untailored_chances(rule, verdict), level)
+    return tables.finished(table, bool(strict), Notes()).set_axis(frame.index)
 
 
 def outcomes(rule: FittedRule, frame: pd.DataFrame) -> Matrix:

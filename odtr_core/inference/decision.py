@@ -11,13 +11,21 @@ import numpy as np
 
 from odtr_core.errors import counted
 from odtr_core.estimators.description import listed, paragraph, question_section
-from odtr_core.inference.comparison import RuleComparison
+from odtr_core.inference.comparison import SAME_SHARES, RuleComparison
 from odtr_core.inference.estimates import LEVEL
 from odtr_core.inference.stages.comparison import SequentialComparison
-from odtr_core.inference.wording import Numbers, p_words, people_needed
-from odtr_core.learning.rule.record import Verdict
+from odtr_core.inference.wording import (
+    Comparison,
+    Numbers,
+    best_first,
+    gain,
+    p_words,
+    people_needed,
+    unbeaten,
+)
 
 _MOST_NAMED = 3
+_SAME_SHARE = 0.01  # Shares of people that differ by less are taken to be the same.
 
 
 @attrs.frozen(kw_only=True)
@@ -28,7 +36,8 @@ class Decision:
         kind: "rule", to follow it; "untailored", to give `choice` to everyone; "undecided", if the
             study cannot tell the untailored choices apart; or "unknown", with no valid intervals.
         choice: the row of the estimates, or the regime, to follow; else None.
-        sentence: the decision in words, with what it depends on.
+        sentence: the decision in words, with what it depends on. If the study was not declared to
+            be randomised, it is an estimate and no order.
         certainty: how sure that is.
         tailoring: how much gain from tailoring the data allow.
     """
@@ -63,74 +72,127 @@ class Evidence:
     """An evaluation of one stage or of several, as far as the decision needs it.
 
     Attributes:
-        untailored: the names of the choices that the rule must beat.
-        verdict: the one that is saved with the rule, so that the two never disagree.
         rule: "the rule" or "the rules".
         words: from a choice's name, what follows "with": '"drug" for everyone'.
         short: the same for a list, or for a second mention: '"drug"', 'plan 2'.
         order: the same as an order: 'give everyone "drug"'.
+        exceptions: from a choice's name, where it is barred: 'where "age" is above 70', or "".
         doubts: sentences on why the intervals may mislead.
+        questioned: whether a warning doubts the question itself.
+        accepted: the checks that the user overruled.
     """
 
-    comparison: RuleComparison | SequentialComparison
-    untailored: Sequence[str]
-    verdict: Verdict
+    comparison: Comparison
     numbers: Numbers
     rule: str
     words: Callable[[str], str]
     short: Callable[[str], str]
     order: Callable[[str], str]
+    exceptions: Callable[[str], str]
     has_cost: bool
     doubts: Sequence[str]
+    optimistic: bool
+    questioned: bool
+    accepted: Sequence[str]
 
-    def decision(self, *, optimistic: bool, questioned: bool) -> Decision:
-        subject = self.comparison.subject
-        if optimistic or np.isnan(self._gain(subject, self._leader)["se"]):
-            why = "they are in-sample, and so optimistic" if optimistic else "they lack intervals"
+    @cached_property
+    def choice(self) -> str | None:
+        """The rule, if it beats every untailored choice; or else the one that beats every other.
+
+        Either must win every test, so none is adjusted.
+        """
+        if self._is_unknown:
+            return None
+        if not unbeaten(self.comparison):
+            return self.comparison.subject
+        leader, *others = self._ranked
+        return leader if all(self._gain(leader, name)["lower"] > 0 for name in others) else None
+
+    @cached_property
+    def rule_may_choose(self) -> bool:
+        """Whether the rule spends a budget as the supported lottery does, and may be as good."""
+        comparison, choice = self.comparison, self.choice
+        if not isinstance(comparison, RuleComparison) or choice in (None, comparison.subject):
+            return False
+        ours, theirs = (
+            comparison.value_estimator.rows.shares @ comparison.rule_values[name].rule
+            for name in (comparison.subject, choice)
+        )
+        is_alike = (theirs > 0).sum() > 1 and np.abs(ours - theirs).max() <= _SAME_SHARE
+        return bool(is_alike and self._gain(comparison.subject, choice)["upper"] >= 0)
+
+    def decision(self) -> Decision:
+        if self._is_unknown:
+            why = (
+                "they are in-sample, and so optimistic"
+                if self.optimistic
+                else "they lack intervals"
+            )
             sentence = f"These estimates support no decision: {why}."
             return Decision(
                 kind="unknown", choice=None, sentence=sentence, certainty="", tailoring=""
             )
-        # The aim stands in the headline, where a wrong outcome or direction cannot be missed.
-        outcome = self.comparison.outcome
-        aim = f"To {'raise' if outcome.maximize else 'lower'} {outcome.mean_words}"
-        aim += " after cost" * self.has_cost
-        choice: str | None
-        if self.verdict.tailoring_helps:
-            kind, choice, sentence = "rule", subject, f"{aim}, follow {self.rule}"
-        elif choice := self.verdict.supported:
-            kind, sentence = "untailored", f"{aim}, {self.order(choice)}"
-        else:
-            kind, sentence = "undecided", self._cannot_tell()
-        provisos = {
-            "no confounder was left out": not self.comparison.is_randomized,
-            "the doubts below are settled": questioned,
-        }
-        conditions = [words for words, applies in provisos.items() if applies]
-        if conditions and (choice is not None or self._worse):
-            sentence += f", provided that {listed(conditions)}"
+        kinds = {None: "undecided", self.comparison.subject: "rule"}
         return Decision(
-            kind=kind,
-            choice=choice,
-            sentence=sentence + ".",
-            certainty=" ".join(self._certainty(choice)),
+            kind=kinds.get(self.choice, "untailored"),
+            choice=self.choice,
+            sentence=self._sentence(),
+            certainty=" ".join(self._certainty(self.choice)),
             tailoring=" ".join(self._tailoring()),
         )
 
+    def _sentence(self) -> str:
+        comparison, choice, outcome = self.comparison, self.choice, self.comparison.outcome
+        provisos = {
+            "no confounder was left out": not comparison.is_randomized,
+            "the doubts below are settled": self.questioned,
+            "it was right to overrule the checks below": bool(self.accepted),
+        }
+        conditions = [words for words, applies in provisos.items() if applies]
+        provided = f", provided that {listed(conditions)}" * bool(conditions)
+        if choice is None:
+            return f"{self._cannot_tell()}{provided * bool(self._worse)}."
+        exceptions = "" if choice == comparison.subject else self.exceptions(choice)
+        if not comparison.is_randomized:
+            unfounded = f" The study gives no ground for that {exceptions}." * bool(exceptions)
+            return f"{self._estimate(choice)}{provided}.{unfounded}"
+        # The aim stands in the headline, where a wrong outcome or direction cannot be missed.
+        aim = f"To {'raise' if outcome.maximize else 'lower'} {self._mean}"
+        order = f"follow {self.rule}" if choice == comparison.subject else self.order(choice)
+        order += " or by the rule" * self.rule_may_choose
+        return f"{aim}, {order}{f', except {exceptions}' * bool(exceptions)}{provided}."
+
+    def _estimate(self, choice: str) -> str:
+        """What stands for an order where the arms may not have been randomised."""
+        sentence = f"{self._mean[0].upper()}{self._mean[1:]} is estimated"
+        words = self.short if isinstance(self.comparison, RuleComparison) else self.words
+        ours = self.rule if choice == self.comparison.subject else words(choice)
+        if (rival := next((name for name in self._ranked if name != choice), None)) is None:
+            return f"{sentence} for only one untailored choice, {ours}"
+        size = self.numbers.with_interval(self._gain(choice, rival), difference=True)
+        way = "higher" if self.comparison.outcome.maximize else "lower"
+        theirs = (self.words if choice == self.comparison.subject else words)(rival)
+        return f"{sentence} to be {way} by {size} with {ours} than with {theirs}"
+
+    @property
+    def _mean(self) -> str:
+        return self.comparison.outcome.mean_words + " after cost" * self.has_cost
+
+    @cached_property
+    def _is_unknown(self) -> bool:
+        return self.optimistic or np.isnan(self._gain(self.comparison.subject, self._leader)["se"])
+
     @cached_property
     def _ranked(self) -> list[str]:
-        values = self.comparison.rule_values
-        return sorted(self.untailored, key=lambda name: -values[name].net.value)
+        """The rule's own shares pass the budget, and so are no choice."""
+        return [name for name in best_first(self.comparison) if name != SAME_SHARES]
 
     @property
     def _leader(self) -> str:
         return self._ranked[0]
 
     def _gain(self, ours: str, theirs: str) -> dict[str, float]:
-        """After cost; positive is better."""
-        sign, values = self.comparison.outcome.sign, self.comparison.rule_values
-        difference = (values[ours].net - values[theirs].net) * sign
-        return self.comparison.difference(difference, tested=True, net=True)
+        return gain(self.comparison, ours, theirs)
 
     @cached_property
     def _worse(self) -> dict[str, str]:
@@ -143,14 +205,15 @@ class Evidence:
 
     def _cannot_tell(self) -> str:
         worse, are_arms = self._worse, isinstance(self.comparison, RuleComparison)
-        rest = [name for name in self.untailored if name not in worse]
+        in_order = [name for name in self.comparison.rule_values if name in self._ranked]
+        rest = [name for name in in_order if name not in worse]
         which = (
             f"the {'best ' * bool(worse)}{len(rest)} {'arms' if are_arms else 'treatment plans'}"
         )
         if are_arms and len(rest) <= _MOST_NAMED:
             which = listed([self.short(name) for name in rest])
         if len(rest) == 1:  # Each other is beaten, but not each by the leader.
-            return f"The study cannot single out the best of the {len(self.untailored)} choices"
+            return f"The study cannot single out the best of the {len(self._ranked)} choices"
         others = counted(len(worse), "other")
         if are_arms and len(worse) <= _MOST_NAMED:
             others = listed([self.short(name) for name in worse])
@@ -176,9 +239,13 @@ class Evidence:
             sentences.append("No other outcome or harm was weighed.")
         if not self.comparison.is_randomized:
             sentences.append(
-                "Treatment was not declared to be randomised, so a cause of both treatment and "
-                "outcome that is not among the covariates would bias all of this."
+                "Treatment was not declared to be randomised, so this is an estimate and no "
+                "instruction. A cause of both treatment and outcome that is not among the "
+                "covariates would bias all of it, as would a covariate measured after the arm was "
+                "chosen."
             )
+        if self.accepted:
+            sentences.append(f"The analyst overruled these checks: {listed(self.accepted)}.")
         return [*sentences, *self.doubts]
 
     def _size(self, ours: str, theirs: str) -> str:
@@ -192,17 +259,17 @@ class Evidence:
 
     def _against(self, ours: str, theirs: str) -> list[str]:
         values, outcome = self.comparison.rule_values, self.comparison.outcome
-        first, second = (
-            self.numbers.value(outcome.sign * values[n].gross.value) for n in (ours, theirs)
-        )
-        mean = outcome.mean_words[0].upper() + outcome.mean_words[1:]
+        net = [self.numbers.value(outcome.sign * values[n].net.value) for n in (ours, theirs)]
+        gross = [self.numbers.value(outcome.sign * values[n].gross.value) for n in (ours, theirs)]
         our_words = self.rule if ours == self.comparison.subject else self.words(ours)
-        better = "higher" if outcome.maximize else "lower"
         sentences = [
-            f"{mean} is estimated at {first} with {our_words}, against {second} with "
-            f"{self.words(theirs)}; {better} is better.",
+            f"{self._mean[0].upper()}{self._mean[1:]} is estimated at {net[0]} with {our_words}, "
+            f"against {net[1]} with {self.words(theirs)}; "
+            f"{'higher' if outcome.maximize else 'lower'} is better.",
             f"The difference is {self._size(ours, theirs)}.",
         ]
+        if self.has_cost:
+            sentences.append(f"Before cost, the two figures are {gross[0]} and {gross[1]}.")
         gain = self._gain(ours, theirs)
         if outcome.is_rate and not self.has_cost and gain["lower"] > 0:
             usual, fewest, most = (
@@ -215,14 +282,13 @@ class Evidence:
 
     def _tailoring(self) -> list[str]:
         subject, numbers = self.comparison.subject, self.numbers
-        gains = {name: self._gain(subject, name) for name in self._ranked}
-        rival = next((name for name, gain in gains.items() if not gain["lower"] > 0), self._leader)
-        gain, unit = gains[rival], f" {numbers.unit}" if numbers.unit else ""
+        rival = [*unbeaten(self.comparison), *best_first(self.comparison)][0]
+        gain, unit = self._gain(subject, rival), f" {numbers.unit}" if numbers.unit else ""
         low, high = (numbers.number(abs(gain[end])) for end in ("lower", "upper"))
         after_cost, rule, words = " after cost" * self.has_cost, self.rule, self.words(rival)
         if rival == self._leader and isinstance(self.comparison, SequentialComparison):
             words = self.short(rival)
-        if self.verdict.tailoring_helps:
+        if self.choice == subject:
             return [
                 f"Tailoring helps: no untailored choice does as well as {rule}{after_cost}.",
                 f"The gain over the best of them lies between {low} and {high}{unit} (95% CI).",

@@ -1,9 +1,10 @@
 """The result of an evaluation."""
 
 import html
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
+import attrs
 import numpy as np
 import pandas as pd
 
@@ -14,18 +15,19 @@ from odtr_core.estimators.description import (
     constraints,
     paragraph,
     warnings_section,
+    whom,
     written_section,
 )
-from odtr_core.estimators.estimator import ODTRSuperLearner
+from odtr_core.estimators.estimator import ODTRSuperLearner, set_fitted
 from odtr_core.estimators.profile import profile
 from odtr_core.inference import tables, wording
 from odtr_core.inference.comparison import RuleComparison
-from odtr_core.inference.decision import Decision, Evidence, opening_sections, rule_heading
+from odtr_core.inference.decision import Decision, opening_sections, rule_heading
 from odtr_core.inference.estimates import Estimate, average
 from odtr_core.inference.given import read_rule
 from odtr_core.inference.request import Request
 from odtr_core.inference.tables import contrasts, effects, estimates, events, held_out, row_counts
-from odtr_core.inference.verdict import verdict_of
+from odtr_core.inference.verdict import evidence_of, verdict_of
 from odtr_core.workers.pool import one_thread
 
 RESULTS_FORMAT = 1
@@ -60,6 +62,8 @@ class Evaluation:
         optimistic: whether the estimates are in-sample.
         warnings: every warning of the run.
         question_warnings: those among them that doubt the question itself.
+        accepted: the checks that were overruled, in the words of `accept`.
+        verdict: the decision as a saved rule keeps it, and as the table of advice follows it.
         versions: the version of every distribution that contributed.
     """
 
@@ -84,29 +88,21 @@ class Evaluation:
         self.rows = row_counts(comparison.study)
         self.estimator, self.interval = request.estimator.name, request.interval
         self.optimistic = not request.cross_validate
-        self.tailoring_helps = not self.optimistic and not wording.unbeaten(comparison)
         self.warnings, self.versions = list(request.notes), versions
         self.question_warnings = list(request.notes.about_question)
+        self.accepted = list(request.notes.accepted)
+        self.verdict = verdict_of(
+            comparison, self.optimistic, self.question_warnings, self.accepted
+        )
+        self.tailoring_helps = self.verdict.tailoring_helps
+        if model is not None:
+            set_fitted(model, model.rule_, attrs.evolve(model.record_, verdict=self.verdict))
 
     @property
     def decision(self) -> Decision:
         """What the evidence supports doing, how sure that is, and what tailoring could gain."""
-        comparison = self.comparison
-        return Evidence(
-            comparison=comparison,
-            untailored=comparison.untailored,
-            verdict=verdict_of(comparison, self.optimistic),
-            numbers=wording.numbers_for(comparison),
-            rule="the rule",
-            words=partial(wording.untailored_words, comparison),
-            short=partial(wording.short_words, comparison),
-            order=partial(wording.order_words, comparison),
-            has_cost=self.net_estimates is not None,
-            doubts=wording.doubts(comparison),
-        ).decision(
-            optimistic=self.optimistic,
-            questioned=bool(self.question_warnings),
-        )
+        provisos = self.question_warnings, self.accepted
+        return evidence_of(self.comparison, self.optimistic, *provisos).decision()
 
     @cached_property
     def measures(self) -> pd.DataFrame:
@@ -133,7 +129,14 @@ class Evaluation:
 
     def answer(self) -> list[str]:
         """Three short paragraphs: whom the rule treats, its value, and whether tailoring helps."""
-        return wording.answer(self.comparison, self.share, self._traits, self.optimistic)
+        comparison, decision = self.comparison, self.decision
+        labels = comparison.codebook.arms(comparison.study.arms).labels
+        paragraphs = (
+            [whom(labels, self.share.tolist()), *self._traits],
+            wording.value_sentences(comparison, self.optimistic),
+            [decision.tailoring or decision.sentence, *wording.average_effects(comparison)],
+        )
+        return [" ".join(sentences) for sentences in paragraphs]
 
     def setting(self) -> list[str]:
         """Sentences on what was asked, of which rows, and how it was estimated."""
@@ -197,6 +200,7 @@ class Evaluation:
             "settings": {} if model is None else model.settings_,
             "warnings": self.warnings,
             "question_warnings": self.question_warnings,
+            "accepted": self.accepted,
             "versions": self.versions,
         }
 

@@ -1,44 +1,94 @@
-"""What an evaluation found, in the form that travels with its rule."""
+"""An evaluation's evidence, and the verdict from it that travels with the rule."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
 
 import numpy as np
 
+from odtr_core.data.stages.regimes import embedded_regimes
 from odtr_core.inference import wording
 from odtr_core.inference.comparison import RuleComparison
-from odtr_core.learning.rule.record import Verdict
+from odtr_core.inference.decision import Evidence
+from odtr_core.inference.stages import wording as stage_wording
+from odtr_core.inference.stages.comparison import SequentialComparison
+from odtr_core.inference.stages.words import plan_number, regime_words
+from odtr_core.learning.rule.record import Case, Verdict
 
 
-def verdict_of(comparison: RuleComparison, optimistic: bool) -> Verdict:
-    helps = not optimistic and not wording.unbeaten(comparison)
-    value = comparison.value_interval(comparison.rule_value)
-    advice = [] if optimistic else untailored_advice(comparison)
-    return Verdict(
-        tailoring_helps=helps,
-        value={name: float(figure) for name, figure in value.items() if np.isfinite(figure)},
-        supported=_clearly_best(comparison) if advice else None,
-        sentences=[
-            *wording.verdict_sentences(comparison, optimistic),
-            *advice,
-            *wording.value_sentences(comparison, optimistic),
-        ],
+def evidence_of(
+    comparison: wording.Comparison,
+    optimistic: bool,
+    question_warnings: Sequence[str],
+    accepted: Sequence[str],
+) -> Evidence:
+    common: dict[str, Any] = {
+        "comparison": comparison,
+        "numbers": wording.numbers_for(comparison),
+        "exceptions": lambda name: "",
+        "optimistic": optimistic,
+        "questioned": bool(question_warnings),
+        "accepted": accepted,
+    }
+    if isinstance(comparison, RuleComparison):
+        return Evidence(
+            rule="the rule",
+            words=partial(wording.untailored_words, comparison),
+            short=partial(wording.short_words, comparison),
+            order=partial(wording.order_words, comparison),
+            has_cost=bool(comparison.value_estimator.policy.cost.any()),
+            doubts=wording.doubts(comparison),
+            **common,
+        )
+    words, number = regime_words(comparison), partial(plan_number, comparison)
+    return Evidence(
+        rule="the rules",
+        words=lambda name: f"{number(name)} ({words[name]})",
+        short=number,
+        order=lambda name: f"give everyone {words[name]}",
+        has_cost=comparison.has_cost,
+        doubts=comparison.doubts,
+        **common,
     )
 
 
-def _clearly_best(comparison: RuleComparison) -> str | None:
-    """The untailored choice that beats each other. It must win every test, so none is adjusted."""
-    values = {name: comparison.rule_values[name].net for name in comparison.untailored}
-    best = values.pop(name := max(values, key=lambda name: values[name].value))
-    gains = ((best - other).interval(comparison.clusters) for other in values.values())
-    return name if all(gain["lower"] > 0 for gain in gains) else None
+def verdict_of(
+    comparison: wording.Comparison,
+    optimistic: bool = False,
+    question_warnings: Sequence[str] = (),
+    accepted: Sequence[str] = (),
+) -> Verdict:
+    evidence = evidence_of(comparison, optimistic, question_warnings, accepted)
+    decision = evidence.decision()
+    supported = decision.choice if decision.kind == "untailored" else None
+    if isinstance(comparison, RuleComparison):
+        value, regime = comparison.value_interval(comparison.rule_value), []
+        valued = wording.value_sentences(comparison, evidence.optimistic)
+    else:
+        value = comparison.value_interval(comparison.rule_value)
+        regime = [] if supported is None else _cases(comparison, supported)
+        valued = stage_wording.value_sentences(comparison)
+    return Verdict(
+        tailoring_helps=decision.kind == "rule",
+        value=finite(value),
+        supported=supported,
+        sentences=[*decision.paragraphs, *valued],
+        regime=regime,
+        rule_may_choose=evidence.rule_may_choose,
+    )
 
 
-def untailored_advice(comparison: RuleComparison) -> list[str]:
-    """A sentence on what to give, unless tailoring helps or there are no intervals to go by."""
-    if not wording.unbeaten(comparison) or np.isnan(comparison.rule_value.net.errors).any():
-        return []
-    if (best := _clearly_best(comparison)) is not None:
-        return [f"The evidence supports {wording.untailored_words(comparison, best)}."]
-    leader = comparison.best_untailored
-    return [
-        f"Among the untailored choices, {wording.untailored_words(comparison, leader)} did best, "
-        "but the data do not single it out."
-    ]
+def finite(row: dict[str, float]) -> dict[str, float]:
+    return {name: float(figure) for name, figure in row.items() if np.isfinite(figure)}
+
+
+def _cases(comparison: SequentialComparison, name: str) -> list[Case]:
+    regime = next(each for each in embedded_regimes(comparison.study) if each.name == name)
+    cases = []
+    for stage, chosen in enumerate(regime.choices):
+        is_alike = len(set(chosen.values())) == 1  # The response then need not be known.
+        for cell, arm in chosen.items():
+            case = Case(stage, list(map(str, cell.earlier if is_alike else cell.conditions)), arm)
+            if case not in cases:
+                cases.append(case)
+    return cases

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from typing import TypeAlias
 
 import attrs
 import numpy as np
@@ -9,8 +10,11 @@ import pandas as pd
 
 from odtr_core.data.outcomes.interface import Outcome
 from odtr_core.errors import counted
-from odtr_core.estimators.description import roles, whom
+from odtr_core.estimators.description import listed, roles
 from odtr_core.inference.comparison import SAME_SHARES, RuleComparison
+from odtr_core.inference.stages.comparison import SequentialComparison
+
+Comparison: TypeAlias = RuleComparison | SequentialComparison
 
 
 @attrs.frozen
@@ -72,92 +76,58 @@ def people_needed(number: float) -> str:
     return f"{math.ceil(round(abs(number), 9)):,}" if math.isfinite(number) else "∞"
 
 
-def numbers_for(comparison: RuleComparison) -> Numbers:
+def numbers_for(comparison: Comparison) -> Numbers:
     se = comparison.interval(comparison.rule_values["observed"].gross)["se"]
     return Numbers.for_precision(comparison.outcome, se)
 
 
-def gains(comparison: RuleComparison) -> dict[str, dict[str, float]]:
-    """How much better the rule is than each untailored one, after cost; positive is better."""
-    subject = comparison.rule_value.net
-    return {
-        name: (subject - comparison.rule_values[name].net).interval(comparison.clusters)
-        for name in comparison.untailored
-    }
+def gain(comparison: Comparison, ours: str, theirs: str) -> dict[str, float]:
+    """After cost; positive is better."""
+    values = comparison.rule_values
+    difference = (values[ours].net - values[theirs].net) * comparison.outcome.sign
+    return comparison.difference(difference, tested=True, net=True)
 
 
-def unbeaten(comparison: RuleComparison) -> list[str]:
-    """Tailoring must beat every untailored rule, so no correction for multiplicity is needed."""
-    return [name for name, gain in gains(comparison).items() if not gain["lower"] > 0]
+def unbeaten(comparison: Comparison) -> list[str]:
+    """Tailoring must beat every untailored choice, so no correction for multiplicity is needed."""
+    rivals = best_first(comparison)
+    return [name for name in rivals if not gain(comparison, comparison.subject, name)["lower"] > 0]
 
 
-def answer(
-    comparison: RuleComparison, share: pd.Series, traits: list[str], optimistic: bool
-) -> list[str]:
-    """`traits` say more of whom the rule treats."""
-    who = [whom(comparison.codebook.arms(comparison.study.arms).labels, share.tolist()), *traits]
-    verdict = [*verdict_sentences(comparison, optimistic), *_average_effects(comparison)]
-    return [
-        " ".join(sentences) for sentences in (who, value_sentences(comparison, optimistic), verdict)
-    ]
+def best_first(comparison: Comparison) -> list[str]:
+    names = comparison.untailored if isinstance(comparison, RuleComparison) else comparison.regimes
+    return sorted(names, key=lambda name: -comparison.rule_values[name].net.value)
 
 
 def value_sentences(comparison: RuleComparison, optimistic: bool) -> list[str]:
     numbers, outcome = numbers_for(comparison), comparison.outcome
     rule_value = comparison.rule_value
     value = numbers.with_interval(comparison.value_interval(rule_value))
-    others = [
-        f"{numbers.value(outcome.sign * comparison.rule_values[name].gross.value)} with "
-        + untailored_words(comparison, name)
-        for name in comparison.untailored
-    ]
+
+    def others(net: bool) -> str:
+        values = {name: comparison.rule_values[name] for name in comparison.untailored}
+        return listed(
+            [
+                f"{numbers.value(outcome.sign * (each.net if net else each.gross).value)} with "
+                + untailored_words(comparison, name)
+                for name, each in values.items()
+            ]
+        )
+
     rule = "a rule learned this way" if comparison.subject == "learned" else "this rule"
     sentences = [
-        f"Under {rule}, {outcome.mean_words} is estimated at {value}, against "
-        f"{', '.join(others[:-1])} and {others[-1]}.",
+        f"Under {rule}, {outcome.mean_words} is estimated at {value}, against {others(net=False)}.",
         f"{'Higher' if outcome.maximize else 'Lower'} is better.",
     ]
     if comparison.value_estimator.policy.cost.any():
         net = numbers.with_interval(comparison.interval(rule_value.net))
-        sentences.append(f"With costs counted in, the rule's figure is {net}.")
+        sentences.append(
+            f"With costs counted in, the rule's figure is {net}, against {others(net=True)}."
+        )
     return sentences + ["These figures are in-sample, and so optimistic."] * optimistic
 
 
-def verdict_sentences(comparison: RuleComparison, optimistic: bool) -> list[str]:
-    by_rival, numbers = gains(comparison), numbers_for(comparison)
-    best = min(by_rival, key=lambda name: by_rival[name]["estimate"])
-    if optimistic or np.isnan(by_rival[best]["se"]):
-        why = "In-sample estimates" if optimistic else "Estimates without intervals"
-        return [f"{why} cannot show whether tailoring helps."]
-    after_cost = " after cost" if comparison.value_estimator.policy.cost.any() else ""
-    rivals = unbeaten(comparison)
-    rival = best if best in rivals or not rivals else rivals[0]
-    gain, words = by_rival[rival], untailored_words(comparison, rival)
-    difference = comparison.difference(
-        comparison.rule_value.net - comparison.rule_values[rival].net, net=True
-    )
-    size = numbers.with_interval(difference, difference=True)
-    if not rivals:
-        return [
-            f"Tailoring helps: the rule beats every untailored choice{after_cost}.",
-            f"Against the best of them, {words}, the difference is {size}.",
-        ]
-    if gain["estimate"] == 0:
-        return [
-            f"No evidence that tailoring helps: on held-out rows the rule is the same as {words}."
-        ]
-    found = (
-        "the rule does worse than"
-        if gain["upper"] < 0
-        else "the data do not show that the rule beats"
-    )
-    return [
-        f"No evidence that tailoring helps: {found} {words}{after_cost}.",
-        f"The difference is {size}.",
-    ]
-
-
-def _average_effects(comparison: RuleComparison) -> list[str]:
+def average_effects(comparison: RuleComparison) -> list[str]:
     labels, numbers, sentences = comparison.study.arms.labels, numbers_for(comparison), []
     control = comparison.rule_values[f"all:{labels[0]}"].gross
     for label in labels[1:] if len(labels) <= 4 else ():
@@ -191,8 +161,6 @@ def short_words(comparison: RuleComparison, name: str) -> str:
 
 def order_words(comparison: RuleComparison, name: str) -> str:
     """An untailored choice, as what to do."""
-    if name == SAME_SHARES:
-        return "give each arm as often as the rule does, but at random"
     (kind, _, label), arms = name.partition(":"), comparison.study.arms
     arm = comparison.codebook.arm(arms.name, label or arms.labels[1])
     if kind == "all":

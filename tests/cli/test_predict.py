@@ -47,7 +47,8 @@ def test_ties_under_a_budget_follow_the_id_and_not_the_order(odtr, fit, trial):
     assert backward["recommended"].tolist()[::-1] == forward["recommended"].tolist()
     nameless = odtr(f"predict {RULE} nameless.csv")
     assert "Give --id" in nameless.err
-    assert table(nameless)["recommended"].tolist() == list(load(RULE).predict(trial[["age"]] // 50))
+    assert table(nameless)["recommended"].isna().equals(forward["chance_of_treatment"] > 0)
+    assert table(nameless)["rule"].tolist() == list(load(RULE).predict(trial[["age"]] // 50))
 
 
 def test_three_arms_have_a_blip_each_and_a_vote_has_none(odtr, fit, trial):
@@ -57,7 +58,7 @@ def test_three_arms_have_a_blip_each_and_a_vote_has_none(odtr, fit, trial):
     fit()
     assert list(table(odtr(f"predict {RULE} trial.csv")))[2:4] == ["blip:diet", "blip:drug"]
     fit("--metalearner vote --risk aipw")
-    assert list(table(odtr(f"predict {RULE} trial.csv"))) == ["row", "recommended", "flags"]
+    assert list(table(odtr(f"predict {RULE} trial.csv"))) == ["row", "recommended", "flags", "rule"]
 
 
 def test_doubtful_people_get_a_warning_and_mistakes_exit_2(odtr, fit):

@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -35,7 +37,7 @@ def decide(make_model):
             {"budget": 0.3},
             "untailored",
             "random",
-            'give "drug" to 30% of people, chosen at random.',
+            'give "drug" to 30% of people, chosen at random or by the rule.',
         ),
         (0, 0, {}, "undecided", None, 'The study cannot tell "placebo" and "drug" apart.'),
     ],
@@ -69,9 +71,34 @@ def test_the_gain_still_allowed_is_the_contrasts_better_limit(decide):
     )
 
 
-def test_a_fitted_propensity_makes_the_decision_conditional(decide):
-    sentence = decide({"placebo": 0, "drug": 1}, propensity=["glm"]).decision.sentence
-    assert sentence.endswith('give everyone "drug", provided that no confounder was left out.')
+@pytest.mark.parametrize(
+    ("effect", "slope", "row", "pair"),
+    [(1, 0, "all:drug", '"drug" than with "placebo"'), (0, 2, "learned", "the rule than with")],
+)
+def test_a_study_not_declared_randomised_gets_an_estimate_and_no_order(
+    decide, effect, slope, row, pair
+):
+    result = decide({"placebo": 0, "drug": effect}, slope, propensity=["glm"])
+    sentence, values = result.decision.sentence, result.estimates["estimate"].drop("observed")
+    rival = values.drop(list({"learned", row})).max()
+    assert result.decision.choice == row
+    assert f"estimated to be higher by {values[row] - rival:.2f} (95% CI" in sentence
+    assert pair in sentence
+    assert sentence.endswith("provided that no confounder was left out.")
+    for text in (result.summary(), result.model.summary()):
+        assert not re.search("give everyone|follow the rule", " ".join(text.split()), re.I)
+    assert result.model.verdict_.sentences[0] == sentence
+
+
+def test_with_a_cost_the_levels_and_their_difference_are_both_net(decide):
+    result = decide({"placebo": 0, "drug": 2}, cost=0.75)
+    first, second, difference = (
+        float(re.search(rf"{words} (-?[\d.]*\d)", result.decision.certainty)[1])
+        for words in ("estimated at", "against", "difference is")
+    )
+    net = result.net_estimates["estimate"]
+    assert [first, second] == pytest.approx(net[["all:drug", "all:placebo"]].tolist(), abs=0.005)
+    assert difference == pytest.approx(first - second, abs=0.011)
 
 
 @pytest.mark.parametrize("options", [{"cross_validate": False}, {"estimator": "gcomp"}])

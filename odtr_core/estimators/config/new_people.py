@@ -9,9 +9,10 @@ import pandas as pd
 
 from odtr_core.data.reading import kinds
 from odtr_core.data.reading.coding import Coding
+from odtr_core.data.reading.column import Column
 from odtr_core.data.reading.numbers import is_number
-from odtr_core.data.reading.table import Table
-from odtr_core.data.reading.words import folded, spelled, tidy
+from odtr_core.data.reading.table import Kind, Table
+from odtr_core.data.reading.words import TRUTH, folded, spelled, tidy
 from odtr_core.errors import ODTRError, quoted, suggestion
 from odtr_core.estimators.config.columns import StudyColumns, open_table, read_ids
 from odtr_core.estimators.config.schema import DataSection
@@ -64,7 +65,29 @@ def read_new_people(
 ) -> tuple[pd.DataFrame, pd.Series | None]:
     """The covariates that `rule` needs, and the ids if any. `of_study` is from `remembered`."""
     table = open_table(with_missing_values_of(of_study, data, rule.needed_covariates))
-    return covariates_of_rule(table, of_study, rule), read_new_ids(table, data, of_study)
+    X = covariates_of_rule(table, of_study, rule, keeps_words=True)
+    return X, read_new_ids(table, data, of_study)
+
+
+def read_keeping_words(table: Table, name: str, kind: Kind, coding: Coding) -> pd.Series:
+    """The column as `kind`. A word among numbers stays a word, and only its own row is flagged."""
+    try:
+        return table.read(name, kind, coding)
+    except ODTRError:
+        column = table.read(name, _numbers_and_words, coding)
+        if not any(isinstance(each, float) for each in column):
+            raise
+        return column
+
+
+def _numbers_and_words(column: Column) -> pd.Series:
+    by_word = zip(column.words, column.values.tolist(), column.missing, column.stray, strict=True)
+    return column.by_row(
+        [
+            None if missing else TRUTH.get(word.lower(), word) if stray else value
+            for word, value, missing, stray in by_word
+        ]
+    )
 
 
 def read_new_ids(table: Table, data: DataSection, of_study: Mapping[str, Any]) -> pd.Series | None:
@@ -92,12 +115,14 @@ def with_missing_values_of(
     return attrs.evolve(data, missing_values=[*kept, *(data.missing_values or ())])
 
 
-def covariates_of_rule(table: Table, of_study: Mapping[str, Any], rule: FittedRule) -> pd.DataFrame:
+def covariates_of_rule(
+    table: Table, of_study: Mapping[str, Any], rule: FittedRule, keeps_words: bool = False
+) -> pd.DataFrame:
     wanted = set(rule.needed_covariates)
     needed = [each for each in rule.encoding.covariates if each.name in wanted]
     source = table.source
     if absent := [covariate.name for covariate in needed if not source.has(covariate.name)]:
-        why = "" if absent[0] in rule.covariates else " (min_propensity needs every covariate)"
+        why = "" if absent[0] in rule.covariates else " (it tells where an arm is barred)"
         raise ODTRError(
             f'"{source.name}" has no column {quoted(absent)}, which the rule needs{why}. '
             + suggestion(absent[0], source.columns)
@@ -106,7 +131,8 @@ def covariates_of_rule(table: Table, of_study: Mapping[str, Any], rule: FittedRu
     for covariate in needed:
         name, coding = covariate.name, remembered_coding(of_study, covariate.name)
         if covariate.levels is None:
-            columns[name] = table.read(name, kinds.quantity, coding)
+            read = read_keeping_words if keeps_words else Table.read
+            columns[name] = read(table, name, kinds.quantity, coding)
         else:
             columns[name] = table.among(name, covariate.levels, coding)
     return pd.DataFrame(columns)

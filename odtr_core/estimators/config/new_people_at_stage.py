@@ -1,11 +1,12 @@
 """Reading a file of new people for the advice at one of several stages."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import pandas as pd
 
 from odtr_core.data.reading import kinds
+from odtr_core.data.reading.numbers import is_number
 from odtr_core.data.reading.table import Table
 from odtr_core.data.stages.columns import no_such_column
 from odtr_core.data.stages.design import history_names
@@ -15,6 +16,7 @@ from odtr_core.estimators.config.columns import (
     open_table,
 )
 from odtr_core.estimators.config.new_people import (
+    read_keeping_words,
     read_new_ids,
     remembered_coding,
     with_missing_values_of,
@@ -32,11 +34,23 @@ def spelled_as_in(table: Table, name: str) -> str:
 
 
 def read_people_at_stage(
-    data: DataSection, of_study: Mapping[str, Any], rule: SequentialRule, stage: int
+    data: DataSection,
+    of_study: Mapping[str, Any],
+    rule: SequentialRule,
+    stage: int,
+    more: Sequence[str] = (),
 ) -> tuple[pd.DataFrame, pd.Series | None]:
-    """As much of the history as the file has and advice can use, and the ids if any."""
-    needed, design = rule.needed_columns(stage), rule.design
+    """As much of the history as the file has and advice can use, and the ids if any.
+
+    `more` are columns that are needed beside the rule's own.
+    """
+    needed, design = [*rule.needed_columns(stage), *more], rule.design
+    # A column of labels is read as labels, whatever else the file has in it.
+    named = {each.column: each.values for each in rule.usual_at(stage) if each.operator == "="}
     levels: dict[str, Any] = {
+        name: values for name, values in named.items() if not any(map(is_number, values))
+    }
+    levels |= {
         covariate.name: covariate.levels
         for found in rule.rules[stage]
         if isinstance(found.rule, FittedRule)
@@ -52,9 +66,8 @@ def read_people_at_stage(
         if levels.get(name):
             columns[name] = table.among(name, levels[name], coding)
         else:
-            columns[name] = table.read(
-                name, kinds.quantity if name in levels else kinds.covariate, coding
-            )
+            kind = kinds.quantity if name in levels else kinds.covariate
+            columns[name] = read_keeping_words(table, name, kind, coding)
     # A rule that reads no column still advises each row.
     rows = table.as_it_stands(table.source.columns[0]).index
     return pd.DataFrame(columns, index=rows), read_new_ids(table, data, of_study)

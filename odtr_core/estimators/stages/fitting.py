@@ -44,7 +44,7 @@ def fit_stages(
         versions=versions_of(analysis),
         participants=participants(study.table, baseline, every),
     )
-    return with_advice(combine_stages(training, fits, records), fits), record
+    return with_advice(combine_stages(training, fits, records), fits, study.table), record
 
 
 def versions_of(analysis: SequentialAnalysis) -> dict[str, str]:

@@ -11,11 +11,12 @@ from odtr_core.estimators.profile import profile
 from odtr_core.estimators.record import participants_of, versions
 from odtr_core.inference.comparison import RuleComparison
 from odtr_core.inference.value_estimator import RuleValue
-from odtr_core.inference.verdict import verdict_of
+from odtr_core.inference.verdict import finite, verdict_of
+from odtr_core.inference.wording import numbers_for, unbeaten
 from odtr_core.learning.advice.fitting import with_flag_models
 from odtr_core.learning.rule.fitted import FittedRule
 from odtr_core.learning.rule.leaves import SIMPLE_TREE, tree_as_regression
-from odtr_core.learning.rule.record import Record
+from odtr_core.learning.rule.record import Record, Verdict
 from odtr_core.workers.pool import one_thread
 
 
@@ -32,9 +33,6 @@ def tree_model(
     with one_thread():
         rule = with_flag_models(rule, study, comparison.value_estimator.rows)
         chances = rule.advise_encoded(study.X).probabilities
-    valued = attrs.evolve(
-        comparison, rule_values={**comparison.rule_values, comparison.subject: value}
-    )
     record = Record(
         settings=_settings(rule) if teacher is None else teacher.record_.settings,
         columns=list(as_frame(comparison.X).columns),
@@ -48,9 +46,27 @@ def tree_model(
         warnings=[] if teacher is None else teacher.record_.warnings,
         question_warnings=[] if teacher is None else teacher.record_.question_warnings,
         versions=versions([], []) if teacher is None else teacher.record_.versions,
-        verdict=verdict_of(valued, optimistic=False),
+        verdict=_verdict(value, comparison, teacher),
     )
     return set_fitted(ODTRSuperLearner(**record.settings), rule, record)
+
+
+def _verdict(
+    value: RuleValue, comparison: RuleComparison, teacher: ODTRSuperLearner | None
+) -> Verdict:
+    """The verdict on the rule that the tree imitates, with the tree's own value."""
+    verdict = (teacher and teacher.record_.verdict) or verdict_of(comparison)
+    row = comparison.value_interval(value)
+    sentences = [
+        "This tree is a short version of that rule. Its own figure is "
+        f"{numbers_for(comparison).with_interval(row)}."
+    ]
+    alone = attrs.evolve(
+        comparison, rule_values={**comparison.rule_values, comparison.subject: value}
+    )
+    if verdict.tailoring_helps and unbeaten(alone):
+        sentences.append("Unlike the full rule, it was not shown to beat untailored care.")
+    return attrs.evolve(verdict, value=finite(row), sentences=[*verdict.sentences, *sentences])
 
 
 def _standing_alone(rule: FittedRule, comparison: RuleComparison, has_blips: bool) -> FittedRule:

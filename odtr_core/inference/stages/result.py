@@ -4,6 +4,7 @@ import html
 from functools import cached_property
 from typing import Any
 
+import attrs
 import numpy as np
 import pandas as pd
 
@@ -13,17 +14,17 @@ from odtr_core.estimators.description import (
     paragraph,
     warnings_section,
 )
-from odtr_core.estimators.sequential import SequentialODTR, share_table
+from odtr_core.estimators.sequential import SequentialODTR, set_fitted, share_table
 from odtr_core.estimators.stages.description import detail_sections, strata_of, who, written
-from odtr_core.inference.decision import Decision, Evidence, opening_sections, rule_heading
+from odtr_core.inference.decision import Decision, opening_sections, rule_heading
 from odtr_core.inference.result import RESULTS_FORMAT, table_as_data, table_as_records
 from odtr_core.inference.splits import split_table
 from odtr_core.inference.stages import wording
 from odtr_core.inference.stages.comparison import SequentialComparison
 from odtr_core.inference.stages.measures import measures
-from odtr_core.inference.stages.words import plan_number, regime_words
 from odtr_core.inference.tables import row_counts
-from odtr_core.inference.wording import between_splits
+from odtr_core.inference.verdict import evidence_of, verdict_of
+from odtr_core.inference.wording import between_splits, numbers_for
 
 
 class SequentialEvaluation:
@@ -47,7 +48,8 @@ class SequentialEvaluation:
         share: by stage, the share of the eligible that the rules give each arm.
         model: the rules fitted on all rows, or None if they were given.
         rule: from `validate`, the estimator that was judged; else None.
-        splits, rows, estimator, interval, warnings, versions: as for `Evaluation`.
+        splits, rows, estimator, interval, warnings, accepted, verdict, versions: as for
+            `Evaluation`.
     """
 
     optimistic = False
@@ -68,7 +70,6 @@ class SequentialEvaluation:
         self.contrasts = comparison.contrasts(net=False)
         self.net_estimates = comparison.estimates(net=True) if comparison.has_cost else None
         self.net_contrasts = comparison.contrasts(net=True) if comparison.has_cost else None
-        self.tailoring_helps = not wording.unbeaten(comparison)
         self.paths, self.followers = comparison.path_table(), comparison.followers()
         self.held_out = comparison.held_out()
         best, sign = wording.best_regime(comparison), comparison.outcome.sign
@@ -77,7 +78,13 @@ class SequentialEvaluation:
         self.rows = row_counts(comparison.study.people)
         self.estimator, self.interval = estimator, interval
         self.warnings, self.question_warnings = list(notes), list(notes.about_question)
-        self.versions = versions
+        self.accepted, self.versions = list(notes.accepted), versions
+        self.verdict = verdict_of(
+            comparison, self.optimistic, self.question_warnings, self.accepted
+        )
+        self.tailoring_helps = self.verdict.tailoring_helps
+        if model is not None:
+            set_fitted(model, model.rule_, attrs.evolve(model.record_, verdict=self.verdict))
 
     @cached_property
     def regime_differences(self) -> pd.DataFrame:
@@ -87,22 +94,8 @@ class SequentialEvaluation:
     @property
     def decision(self) -> Decision:
         """What the evidence supports doing, how sure that is, and what tailoring could gain."""
-        comparison, words = self.comparison, regime_words(self.comparison)
-        return Evidence(
-            comparison=comparison,
-            untailored=comparison.regimes,
-            verdict=wording.verdict_of(comparison),
-            numbers=wording.numbers_for(comparison),
-            rule="the rules",
-            words=lambda name: f"{plan_number(comparison, name)} ({words[name]})",
-            short=lambda name: plan_number(comparison, name),
-            order=lambda name: f"give everyone {words[name]}",
-            has_cost=comparison.has_cost,
-            doubts=comparison.doubts,
-        ).decision(
-            optimistic=False,
-            questioned=bool(self.question_warnings),
-        )
+        provisos = self.question_warnings, self.accepted
+        return evidence_of(self.comparison, self.optimistic, *provisos).decision()
 
     @cached_property
     def measures(self) -> pd.DataFrame:
@@ -114,12 +107,17 @@ class SequentialEvaluation:
 
     def answer(self) -> list[str]:
         """Three paragraphs: whom the rules treat, their value, and whether tailoring helps."""
-        return wording.answer(self.comparison, self.model)
+        comparison, decision = self.comparison, self.decision
+        who, value = (
+            wording.who_sentences(comparison, self.model),
+            wording.value_sentences(comparison),
+        )
+        return [" ".join(who), " ".join(value), decision.tailoring or decision.sentence]
 
     def setting(self) -> list[str]:
         """The aim, the rows and the estimator, in sentences."""
         *aim, rows, estimator = wording.setting(self.comparison, self.rows, self.estimator)
-        varied = between_splits(self.splits, wording.numbers_for(self.comparison))
+        varied = between_splits(self.splits, numbers_for(self.comparison))
         return [*aim, rows, estimator, *varied]
 
     def summary(self) -> str:
@@ -160,6 +158,7 @@ class SequentialEvaluation:
             "settings": {} if self.model is None else self.model.settings_,
             "warnings": self.warnings,
             "question_warnings": self.question_warnings,
+            "accepted": self.accepted,
             "versions": self.versions,
         }
 
@@ -181,7 +180,7 @@ class SequentialEvaluation:
         return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
 
     def _shown_tables(self) -> dict[str, pd.DataFrame]:
-        numbers, subject = wording.numbers_for(self.comparison), self.comparison.subject
+        numbers, subject = numbers_for(self.comparison), self.comparison.subject
         tables = {
             "Mean outcome under each rule": self.estimates,
             "Mean outcome under each embedded regime (simultaneous intervals)": self.regimes,

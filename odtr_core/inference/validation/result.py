@@ -15,7 +15,6 @@ from odtr_core.inference.diagnostics.result import records
 from odtr_core.inference.request import Request
 from odtr_core.inference.result import Evaluation
 from odtr_core.inference.validation import tables, wording
-from odtr_core.inference.verdict import untailored_advice
 from odtr_core.learning.advice.people import MOST_ROWS, People
 
 _TABLES = ("autoc", "blip_calibration", "outcome_calibration", "outcome_groups", "populations")
@@ -68,8 +67,9 @@ class Validation(Evaluation):
 
     def answer(self) -> list[str]:
         """As an evaluation's, with the untailored choice that this study supports."""
-        *others, verdict = super().answer()
-        return [*others, " ".join([verdict, *untailored_advice(self.comparison)])]
+        *others, last = super().answer()
+        is_untailored = self.decision.kind in ("untailored", "undecided")
+        return [*others, f"{last} {self.decision.sentence}" if is_untailored else last]
 
     def findings(self) -> dict[str, str]:
         """A paragraph on each of "origin", "blips", "outcomes" and "populations", or ""."""

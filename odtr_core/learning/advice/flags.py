@@ -1,157 +1,114 @@
 """What needs a look in one person's row, before their advice is followed."""
 
 from collections.abc import Iterator
-from typing import TypeAlias
+from typing import Self
 
+import attrs
 import numpy as np
 import pandas as pd
 
-from odtr_core.arrays import Indices, Mask, Matrix
+from odtr_core.arrays import Indices, Mask
+from odtr_core.data.checks.overlap_groups import not_followed
 from odtr_core.data.encoding import Covariate
 from odtr_core.data.inputs import as_numbers
 from odtr_core.errors import Notes
 from odtr_core.learning.advice.models import AdviceModels
 from odtr_core.learning.advice.people import People
 from odtr_core.learning.advice.population import FEWEST_PEOPLE, Distribution
-from odtr_core.learning.advice.shapley import background
+from odtr_core.learning.rule.fitted import FittedRule
 from odtr_core.learning.rule.phrases import significant
 
-_MOST_CHOICES = 30
 _FEWEST_TO_COMPARE = 10
 _OTHER_SCALE = 8  # A spread this many times the study's, or its share, suggests other units.
 
-Flag: TypeAlias = tuple[Indices, list[str]]  # Rows, and the text for each.
+
+@attrs.frozen(eq=False)
+class Flag:
+    """Rows, the text for each, and whether that leaves them without advice."""
+
+    rows: Indices
+    texts: list[str]
+    withholds: bool = False
+
+    @classmethod
+    def of(cls, rows: Mask, text: str, withholds: bool = False) -> Self:
+        return cls(np.flatnonzero(rows), [text] * int(rows.sum()), withholds)
 
 
-def row_flags(people: People, frame: pd.DataFrame, of_all: list[str]) -> list[str]:
-    """`frame` holds the same rows, as the user gave them. `of_all` are flags on every row."""
-    found: list[list[str]] = [[] for _ in range(len(frame))]
-    of_values = *_unusual_values(people), *_rare_levels(people), *_filled_in(people, frame)
-    for rows, texts in (*of_values, *_rare_arms(people)):
-        for row, text in zip(rows.tolist(), texts, strict=True):
-            found[row].append(text)
-    return ["; ".join([*texts, *of_all]) for texts in found]
+def row_flags(people: People) -> Iterator[Flag]:
+    yield from _unusual_values(people)
+    yield from _rare_levels(people)
+    yield from _rare_arms(people)
 
 
-def _covariates(people: People) -> Iterator[tuple[Covariate, slice, Distribution | None]]:
-    """Those that the rule reads. One that only `min_propensity` reads has no distribution."""
-    rule, distributions = people.rule, {each.name: each for each in people.models.distributions}
-    read = {*distributions, *rule.support_covariates}
+def covariates_read(rule: FittedRule) -> Iterator[tuple[Covariate, slice, Distribution | None]]:
+    """One that only bars arms has no distribution, and nor has any in the oldest files."""
+    models = rule.advice_models
+    distributions = {each.name: each for each in (models.distributions if models else ())}
+    read = {*(distributions or rule.covariates), *rule.support_covariates}
     for covariate, span in rule.encoding.spans():
         if covariate.name in read:
             yield covariate, span, distributions.get(covariate.name)
 
 
 def _unusual_values(people: People) -> Iterator[Flag]:
-    for covariate, span, distribution in _covariates(people):
-        limits = covariate.plausible if distribution is None else distribution.limits
+    for covariate, span, distribution in covariates_read(people.rule):
+        limits = (distribution and distribution.limits) or covariate.plausible
         if limits is None:
             continue
         values = people.encoded[:, span.start]
-        outside, (low, high) = (values < limits[0]) | (values > limits[1]), map(_number, limits)
+        outside, (low, high) = (values < limits[0]) | (values > limits[1]), map(in_figures, limits)
         where = f"outside the study's range (about {low} to {high})"
         if distribution is not None and distribution.shares is not None:
             outside = ~np.isin(values, limits) & ~np.isnan(values)
             where = f"not among the study's values ({' and '.join(dict.fromkeys([low, high]))})"
         rows = np.flatnonzero(outside)
-        yield rows, [f"{covariate.name} = {_number(value)} is {where}" for value in values[rows]]
+        yield Flag(rows, [f"{covariate.name} = {in_figures(x)} is {where}" for x in values[rows]])
 
 
 def _rare_levels(people: People) -> Iterator[Flag]:
     """The interval and the chances of each arm know nothing of a level that so few people had."""
-    for covariate, span, distribution in _covariates(people):
+    for covariate, span, distribution in covariates_read(people.rule):
         if distribution is None or not distribution.rare:
             continue
         choices, coded = distribution.choices(covariate), len(covariate.coded_levels) or 1
         for position in distribution.rare:
             features = choices[position, :coded]
             column = int(features.argmax())
-            rows = np.flatnonzero(people.encoded[:, span.start + column] == features[column])
-            level = f'"{covariate.levels[position]}"' if covariate.levels else _number(features[0])
+            rows = people.encoded[:, span.start + column] == features[column]
+            level = (
+                f'"{covariate.levels[position]}"' if covariate.levels else in_figures(features[0])
+            )
             text = (
                 f"{covariate.name} = {level} was rare in the study (under {FEWEST_PEOPLE} people)"
             )
-            yield rows, [text] * len(rows)
-
-
-def _filled_in(people: People, frame: pd.DataFrame) -> Iterator[Flag]:
-    gaps, matters = np.zeros(len(frame), dtype=int), np.zeros(len(frame), dtype=bool)
-    for covariate, span, distribution in _covariates(people):
-        rows = np.flatnonzero(np.isnan(people.encoded[:, span.start]))
-        if not len(rows):
-            continue
-        differs, endings = np.zeros(len(rows), dtype=bool), ("", "")
-        if distribution is not None:
-            columns = np.zeros((len(rows), len(people.rule.fill)), dtype=bool)
-            columns[:, span] = True
-            differs = _could_differ(
-                people, rows, columns, _choices(people, covariate, distribution)
-            )
-            endings = (
-                " (the advice holds for other values)",
-                " (the advice could differ for another)",
-            )
-        gaps[rows] += 1
-        matters[rows] |= differs
-        name, stand_in = covariate.name, _stand_in(covariate, people.rule.fill[span])
-        given = frame[name].iloc[rows]
-        texts = [
-            (f"{name} is missing" if is_missing else f'{name} = "{value}" is unknown')
-            + f", taken as {stand_in}{endings[changes]}"
-            for value, is_missing, changes in zip(
-                given, given.isna(), differs.tolist(), strict=True
-            )
-        ]
-        yield rows, texts
-    if len(rows := np.flatnonzero((gaps > 1) & ~matters)):
-        columns = np.isnan(people.encoded[rows])
-        for _, span, _ in _covariates(people):
-            columns[:, span] = columns[:, [span.start]]
-        rows = rows[_could_differ(people, rows, columns, background(people.rule, people.models))]
-        yield rows, ["with several of these changed, the advice could differ"] * len(rows)
-
-
-def _choices(people: People, covariate: Covariate, distribution: Distribution) -> Matrix:
-    """Encoded rows in which this covariate has each level, or values across its range."""
-    features = distribution.choices(covariate)
-    if distribution.shares is not None:
-        features = features[np.argsort(-distribution.shares, kind="stable")[:_MOST_CHOICES]]
-    choices = np.zeros((len(features), len(people.rule.fill)))
-    choices[:, people.rule.encoding.columns([covariate.name])] = features
-    return choices
-
-
-def _could_differ(people: People, rows: Indices, columns: Mask, choices: Matrix) -> Mask:
-    """Whether the likeliest arm changes when some choice's values fill each row's `columns`."""
-    X, advised = people.encoded[rows], people.advice.probabilities[rows].argmax(axis=1)
-    differs = np.zeros(len(rows), dtype=bool)
-    for choice in choices:
-        if (open_ := ~differs).any():
-            advice = people.rule.advise_encoded(np.where(columns[open_], choice, X[open_]))
-            differs[open_] = advice.probabilities.argmax(axis=1) != advised[open_]
-    return differs
-
-
-def _stand_in(covariate: Covariate, fill: Matrix) -> str:
-    if covariate.levels is None:
-        return _number(fill[0])
-    coded = fill[: len(covariate.coded_levels)]
-    return f'"{covariate.coded_levels[coded.argmax()] if coded.any() else covariate.levels[0]}"'
+            yield Flag.of(rows, text)
 
 
 def _rare_arms(people: People) -> Iterator[Flag]:
-    is_rare = people.models.overlap.is_rare(people.chances)
-    for arm, label in enumerate(people.rule.arms.labels):
-        text, barred = f'"{label}" was rarely given to such people', people.barred[:, arm]
-        rows = np.flatnonzero(is_rare[:, arm] | barred)
-        yield rows, [text + ", so min_propensity rules it out" * b for b in barred[rows].tolist()]
+    rule, models, X = people.rule, people.rule.advice_models, people.encoded
+    is_rare = people.barred if models is None else models.overlap.is_rare(people.chances)
+    lost, unknown = (
+        not_followed(rule.never_given, X, len(rule.arms.labels)),
+        rule.without_support(X),
+    )
+    text = "no advice, because the study has next to no outcomes of such people under any arm"
+    yield Flag.of(unknown, text, withholds=True)
+    for arm, label in enumerate(rule.arms.labels):
+        rare, barred = f'"{label}" was rarely given to such people', people.barred[:, arm]
+        yield Flag.of(is_rare[:, arm] & ~barred, rare)
+        yield Flag.of(barred & ~lost[:, arm], f"{rare}, so min_propensity rules it out")
+        text = f'such people were rarely followed up on "{label}", so it is ruled out'
+        yield Flag.of(barred & lost[:, arm] & ~unknown, text)
 
 
-def column_flags(models: AdviceModels, frame: pd.DataFrame, notes: Notes) -> list[str]:
-    """A flag for each number whose whole distribution is so far off as to suggest other units."""
-    flags = []
+def column_flags(models: AdviceModels, frame: pd.DataFrame, notes: Notes) -> None:
+    """Warn of each number whose whole distribution is so far off as to suggest other units.
+
+    It is no flag, since one person's row must not depend on the others.
+    """
     for study in models.distributions:
-        if study.values is None or study.shares is not None:
+        if study.values is None or study.shares is not None or study.limits is None:
             continue
         values = as_numbers(frame[study.name], f'Column "{study.name}"')
         values = values[~np.isnan(values)]
@@ -163,14 +120,12 @@ def column_flags(models: AdviceModels, frame: pd.DataFrame, notes: Notes) -> lis
         # A narrow band far from zero is a subgroup; a change of units shrinks towards zero.
         is_smaller = _OTHER_SCALE * np.quantile(np.abs(values), 0.9) < np.abs(usual).max()
         if is_wider or is_smaller or not study.values[0] <= median <= study.values[-1]:
-            flags.append(f"{study.name} may be in other units than the study's")
             notes.add(
-                f'Column "{study.name}" is far from the study\'s: its middle half runs from '
-                f"{_number(low, 3)} to {_number(high, 3)}, against about {_number(usual[0], 3)} to "
-                f"{_number(usual[1], 3)}. Check its units."
+                f'Column "{study.name}" is far from the study\'s, whose middle half runs from '
+                f"about {in_figures(usual[0], 3)} to {in_figures(usual[1], 3)}. Check its units.",
+                private=f"Here it runs from {in_figures(low, 3)} to {in_figures(high, 3)}.",
             )
-    return flags
 
 
-def _number(value: float, digits: int = 6) -> str:
+def in_figures(value: float, digits: int = 6) -> str:
     return significant(value, digits) if 1e-6 < abs(value) < 1e12 else f"{value + 0.0:.{digits}g}"

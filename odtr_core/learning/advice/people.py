@@ -49,10 +49,12 @@ class People:
     """Each figure is computed when first read. Larger is better, as everywhere in the engine.
 
     `encoded` is NaN where a value is missing, or is a level that the study never had.
+    `untailored` are the chances of each arm that the evaluation supports for everyone, if any.
     """
 
     rule: FittedRule
     encoded: Matrix
+    untailored: Vector | None = None
     _known: Predicted = attrs.field(init=False, factory=dict)
 
     @property
@@ -66,6 +68,16 @@ class People:
     @cached_property
     def advice(self) -> Advice:
         return self.rule.advice_from(self._outputs, self.encoded)
+
+    @cached_property
+    def recommended(self) -> Matrix:
+        """The chance of each arm. Where the untailored choice is barred, the rule decides."""
+        if self.untailored is None:
+            return self.advice.probabilities
+        chances = np.tile(self.untailored, (len(self.encoded), 1))
+        if (excepted := self.barred[:, self.untailored > 0].any(axis=1)).any():
+            chances[excepted] = self.rule.advise_encoded(self.encoded[excepted]).probabilities
+        return chances
 
     @property
     def blips(self) -> Matrix:
@@ -81,7 +93,8 @@ class People:
     def barred(self) -> Mask:
         """The arms that `min_propensity` rules out, whatever their blips."""
         allowed = self.rule.allowed(self.encoded)
-        return np.zeros(self.advice.probabilities.shape, bool) if allowed is None else ~allowed
+        shape = len(self.encoded), len(self.rule.arms.labels)
+        return np.zeros(shape, bool) if allowed is None else ~allowed
 
     def outcomes(self) -> Matrix:
         level = self.models.level
@@ -111,7 +124,8 @@ class People:
         )
         best = np.arange(len(most)), least.argmax(axis=1)
         most[best] = -np.inf
-        return (least[best] > most.max(axis=1)) & ~self.barred[best]
+        is_advised = self.untailored is None or self.recommended[best] == 1
+        return (least[best] > most.max(axis=1)) & ~self.barred[best] & is_advised
 
     def blip_parts(self, arm: int) -> BlipParts:
         reporting, reported = self._reported
@@ -144,8 +158,10 @@ class People:
         return self.models.basis(self.X[:, self.rule.encoding.columns(self.models.covariates)])
 
 
-def in_batches(rule: FittedRule, frame: pd.DataFrame, notes: Notes) -> Iterator[People]:
+def in_batches(
+    rule: FittedRule, frame: pd.DataFrame, notes: Notes, untailored: Vector | None = None
+) -> Iterator[People]:
     """The rows of `frame` in order, few enough at a time to fit in memory."""
     for X in rule.encoded(frame, notes):
         for start in range(0, len(X), MOST_ROWS):
-            yield People(rule, X[start : start + MOST_ROWS])
+            yield People(rule, X[start : start + MOST_ROWS], untailored)

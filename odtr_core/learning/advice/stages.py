@@ -7,22 +7,34 @@ import attrs
 import numpy as np
 import pandas as pd
 
+from odtr_core.arrays import Vector
 from odtr_core.data.labels import position_named
 from odtr_core.data.stages.design import Stratum
 from odtr_core.data.stages.groups import Group
 from odtr_core.data.stages.messages import NotesAbout, errors_about
 from odtr_core.errors import Notes, ODTRError
 from odtr_core.learning.advice import tables
+from odtr_core.learning.advice.eligibility import readable_history, unknown_values, usual_values
 from odtr_core.learning.advice.fitting import with_advice_models
+from odtr_core.learning.advice.untailored import cases_at, columns_of, regime_arms
 from odtr_core.learning.rule.fitted import FittedRule
+from odtr_core.learning.rule.record import Verdict
 from odtr_core.learning.stages.backward import GroupFit
-from odtr_core.learning.stages.rule import ConstantRule, SequentialRule, StratumRule
+from odtr_core.learning.stages.rule import (
+    ConstantRule,
+    SequentialRule,
+    StratumRule,
+    require_columns,
+)
 
 _INTERVAL = ("blip_lower", "blip_upper", "clear")
+_OFF_REGIME = "the supported regime gives other earlier arms, so this is the rule's arm"
 
 
-def with_advice(rule: SequentialRule, fits: Mapping[Group, GroupFit]) -> SequentialRule:
-    """The same rules, able to give outcomes, reasons and flags. `fits` are what they came from."""
+def with_advice(
+    rule: SequentialRule, fits: Mapping[Group, GroupFit], table: pd.DataFrame
+) -> SequentialRule:
+    """The same rules, able to give outcomes, reasons and flags. `fits` and `table` made them."""
     ensembles = {id(fit.rule): fit.ensemble for fit in fits.values()}
 
     def advising(found: StratumRule, stage: int) -> StratumRule:
@@ -35,7 +47,9 @@ def with_advice(rule: SequentialRule, fits: Mapping[Group, GroupFit]) -> Sequent
 
     by_stage = enumerate(rule.rules)
     return attrs.evolve(
-        rule, rules=tuple(tuple(advising(f, at) for f in each) for at, each in by_stage)
+        rule,
+        rules=tuple(tuple(advising(f, at) for f in each) for at, each in by_stage),
+        usual_values=tuple(usual_values(rule.design, at, table) for at in range(len(rule.design))),
     )
 
 
@@ -47,28 +61,44 @@ def _of_final(rule: SequentialRule, stage: int, fitted: FittedRule) -> FittedRul
 
 def advice_table(
     rule: SequentialRule,
-    X: pd.DataFrame,
+    given: pd.DataFrame,
     stage: int,
     notes: Notes,
     level: Any = 0.95,
     strict: bool = False,
+    verdict: Verdict | None = None,
 ) -> pd.DataFrame:
-    """One row for each of `X`, numbered from 0, and blank where there is no decision."""
+    """One row for each of `given`, numbered from 0, and blank where there is no decision."""
     design, is_last = rule.design[stage], stage == len(rule.design) - 1
+    cases = cases_at(rule.design, stage, verdict)
+    with errors_about(rule.title(stage)):
+        require_columns(given, [*rule.needed_columns(stage), *columns_of(cases)])
+        X = readable_history(rule, stage, given)
+        unknown = list(unknown_values(rule, stage, given, X))
+        codes, followed = regime_arms(rule.design, cases or [], X)
 
     def of_stratum(stratum: Stratum, found: StratumRule, frame: pd.DataFrame) -> pd.DataFrame:
+        parts = []
+        for code, alike in frame.groupby(codes[frame.index]):
+            is_given = design.codes(stratum) == code
+            untailored = is_given.astype(float) if is_given.any() else None
+            parts.append(of_alike(stratum, found, alike, untailored).set_axis(alike.index))
+        return pd.concat(parts).loc[frame.index]
+
+    def of_alike(
+        stratum: Stratum, found: StratumRule, frame: pd.DataFrame, untailored: Vector | None
+    ) -> pd.DataFrame:
+        labels = stratum.arms.labels
         if isinstance(found.rule, ConstantRule):
-            names = [f"blip:{arm}" for arm in stratum.arms.labels[1:]] if by_arm else ["blip"]
+            names = [f"blip:{arm}" for arm in labels[1:]] if by_arm else ["blip"]
             blips = dict(zip(names, rule.outcome.sign * found.rule.blips + 0.0, strict=False))
-            return pd.DataFrame(
-                {"recommended": [stratum.arms.labels[found.rule.arm]] * len(frame), **blips}
-            )
+            arm = found.rule.arm if untailored is None else untailored.argmax()
+            arms = {"recommended": labels[arm], "rule": labels[found.rule.arm]}
+            return pd.DataFrame(arms | blips, frame.index)
         fitted = _of_final(rule, stage, found.rule)
-        table = tables.advice_table(fitted, frame, np.arange(len(frame)), level)
-        if by_arm and len(stratum.arms.labels) == 2:
-            return table.rename(
-                columns={n: f"{n}:{stratum.arms.labels[1]}" for n in ("blip", *_INTERVAL[:2])}
-            )
+        table = tables.advice_table(fitted, frame, frame.index, untailored, level)
+        if by_arm and len(labels) == 2:
+            return table.rename(columns={n: f"{n}:{labels[1]}" for n in ("blip", *_INTERVAL[:2])})
         return table
 
     by_arm = any(len(stratum.arms.labels) > 2 for stratum in design.strata)
@@ -80,13 +110,21 @@ def advice_table(
         *(name + end for name in ["blip", *_INTERVAL[:2] * is_last] for end in endings),
         *["clear"] * is_last,
         "flags",
+        "rule",
     ]
     table = _gathered(rule, X, stage, notes, of_stratum).reindex(columns=columns)
-    table["flags"] = table["flags"].astype(object).fillna("")
-    # Else they would look like those who need no decision.
-    for rows, why in rule.beyond_advice(X, stage):
-        table.loc[rows, "flags"] = f"no advice, because {why}"
-    return tables.without_flagged(table, notes) if strict else table
+    table = table.astype({name: object for name in ("clear", "flags") if name in table})
+    table["flags"] = table["flags"].fillna("")
+    has_arm = table["rule"].notna().to_numpy()
+    if cases is not None:
+        flags = table["flags"][has_arm & ~followed]
+        table.loc[flags.index, "flags"] = [f"{each}; " * bool(each) + _OFF_REGIME for each in flags]
+        unknown.append((has_arm & followed & (codes < 0), "the study had no such response"))
+    # Without a reason they would look like those who need no decision.
+    explained = np.zeros(len(X), dtype=bool)
+    for rows, why in (*unknown, *rule.beyond_advice(X, stage)):
+        table, explained = tables.withhold(table, rows & ~explained, why), explained | rows
+    return tables.finished(table, strict, NotesAbout(rule.title(stage), Notes()))
 
 
 def require_last_stage(rule: SequentialRule, stage: int) -> None:
@@ -139,7 +177,10 @@ def _gathered(
         for stratum, found, rows, frame in rule.strata_in(
             X, stage, NotesAbout(rule.title(stage), notes)
         ):
-            part = of_stratum(stratum, found, frame).set_axis(np.flatnonzero(rows))
+            places = np.flatnonzero(rows)
+            part = of_stratum(stratum, found, frame.set_axis(places)).set_axis(places)
             # As objects, whole numbers and booleans stay what they are beside the gaps.
-            parts.append(part.astype({n: object for n in ("recommended", "clear") if n in part}))
+            parts.append(
+                part.astype({n: object for n in ("recommended", "rule", "clear") if n in part})
+            )
     return (pd.concat(parts) if parts else pd.DataFrame()).reindex(range(len(X)))

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from odtr_core.arrays import Matrix
+from odtr_core.arrays import Mask, Matrix, Vector
 from odtr_core.errors import Notes, ODTRError, counted
 from odtr_core.learning.advice.flags import column_flags, row_flags
+from odtr_core.learning.advice.guesses import guesses, readable
 from odtr_core.learning.advice.people import People, advice_models, in_batches, require_blip
 from odtr_core.learning.advice.shapley import contributions
 from odtr_core.learning.rule.fitted import FittedRule, draw_arms
@@ -41,38 +42,50 @@ def blip_interval(rule: FittedRule, frame: pd.DataFrame, level: Any) -> tuple[Ma
 
 
 def advice_table(
-    rule: FittedRule, frame: pd.DataFrame, ids: Any, level: Any = 0.95, strict: bool = False
+    rule: FittedRule, frame: pd.DataFrame, ids: Any, untailored: Vector | None, level: Any = 0.95
 ) -> pd.DataFrame:
-    """One row for each of `frame`, numbered from 0. `ids` decide whatever is left to chance."""
-    models, level, notes = advice_models(rule, "flags and intervals"), _checked(level), Notes()
+    """One row for each of `frame`, numbered from 0. `ids` decide whatever is left to chance.
+
+    `untailored` is as for `People`.
+    """
+    level, notes, parts, start = _checked(level), Notes(), [], 0
     rule.check_columns(frame)
-    of_all, parts, start = column_flags(models, frame, notes), [], 0
-    nobody = not len(frame)  # The typical person then gives the table its columns.
-    for people in [People(rule, rule.fill[None])] if nobody else in_batches(rule, frame, notes):
+    if not len(frame):  # The typical person gives the table its columns.
+        return _columns(People(rule, rule.fill[None], untailored), [0], level, [""]).iloc[:0]
+    numbers, withheld = readable(rule, frame), np.zeros(len(frame), dtype=bool)
+    if rule.advice_models:
+        column_flags(rule.advice_models, numbers, notes)
+    for people in in_batches(rule, numbers, notes, untailored):
         rows = slice(start, start := start + len(people.X))
-        part = recommendations(rule, people.advice.probabilities, [0] if nobody else ids[rows])
-        chances = {name: part.pop(name) for name in list(part)[1:]}
-        part |= {} if people.advice.blips is None else _blip_columns(people, level)
-        part["flags"] = "" if nobody else row_flags(people, frame.iloc[rows], of_all)
-        parts.append(pd.DataFrame(part | chances))
-    table = pd.concat(parts, ignore_index=True).iloc[: len(frame)]
-    return without_flagged(table, notes) if strict else table
+        texts: list[list[str]] = [[] for _ in people.X]
+        for flag in (*row_flags(people), *guesses(people, frame.iloc[rows])):
+            withheld[rows][flag.rows] |= flag.withholds
+            for row, text in zip(flag.rows.tolist(), flag.texts, strict=True):
+                texts[row].append(text)
+        parts.append(_columns(people, ids[rows], level, ["; ".join(each) for each in texts]))
+    return withhold(pd.concat(parts, ignore_index=True), withheld)
 
 
-def recommendations(rule: FittedRule, probabilities: Matrix, ids: Any) -> dict[str, Any]:
-    """The arm of each row and, if the rule can leave that to chance, the chances."""
-    columns = {"recommended": rule.arms.as_array()[draw_arms(probabilities, ids, rule.seed)]}
+def _columns(people: People, ids: Any, level: float, flags: list[str]) -> pd.DataFrame:
+    rule, chances = people.rule, people.recommended
+    recommended, own = (
+        rule.arms.as_array()[draw_arms(each, ids, rule.seed)]
+        for each in (chances, people.advice.probabilities)
+    )
+    columns = {"recommended": recommended}
+    columns |= {} if people.advice.blips is None else _blip_columns(people, level)
+    columns |= {"flags": flags}
     if rule.policy.budget is not None or rule.policy.is_stochastic:
-        columns[CHANCE] = probabilities[:, 1:].sum(axis=1)
+        columns[CHANCE] = chances[:, 1:].sum(axis=1)
     if rule.policy.is_stochastic and len(rule.arms.labels) > 2:
-        columns |= _named([f"chance:{arm}" for arm in rule.arms.labels], probabilities)
-    return columns
+        columns |= _named([f"chance:{arm}" for arm in rule.arms.labels], chances)
+    return pd.DataFrame(columns | {"rule": own})
 
 
 def _blip_columns(people: People, level: float) -> dict[str, Any]:
     rule = people.rule
     blips = _named(by_treatment(rule, "blip"), rule.outcome.sign * people.blips)
-    if not people.models.errors:
+    if not (rule.advice_models and rule.advice_models.errors):
         return blips
     interval = people.interval(level)
     lower, upper = _on_own_scale(rule, *interval)
@@ -86,17 +99,35 @@ def _blip_columns(people: People, level: float) -> dict[str, Any]:
     }
 
 
-def without_flagged(table: pd.DataFrame, notes: Notes) -> pd.DataFrame:
-    flagged = table["flags"] != ""
-    if not flagged.any():
+def withhold(table: pd.DataFrame, rows: Mask, why: str = "") -> pd.DataFrame:
+    """The table with no advice in these rows. `why` is added to their flags."""
+    if not rows.any():
         return table
-    notes.add(
-        f"{int(flagged.sum()):,} of {counted(len(table), 'row')} are left without advice, since "
-        'they are flagged. The column "flags" says why.'
-    )
-    # As objects, whole numbers and booleans stay what they are beside the gaps.
-    exact = {name: object for name in ("recommended", "clear") if name in table}
-    return table.astype(exact)[~flagged].reindex(table.index).assign(flags=table["flags"])
+    # As objects, whole numbers stay what they are beside the gaps.
+    table = table.assign(recommended=table["recommended"].astype(object).mask(rows))
+    if "clear" in table:
+        table.loc[rows, "clear"] = False
+    if why:
+        flags = table.loc[rows, "flags"]
+        table.loc[rows, "flags"] = [
+            f"{each}; " * bool(each) + f"no advice, because {why}" for each in flags
+        ]
+    return table
+
+
+def finished(table: pd.DataFrame, strict: bool, notes: Notes) -> pd.DataFrame:
+    """Say how many flagged rows have no advice. If `strict`, none has, nor any figure."""
+    flagged = table["flags"] != ""
+    if strict and flagged.any():
+        exact = {name: object for name in ("recommended", "clear") if name in table}
+        kept = {name: table[name] for name in ("flags", "rule")}
+        table = table.astype(exact)[~flagged].reindex(table.index).assign(**kept)
+    if count := int((flagged & table["recommended"].isna()).sum()):
+        notes.add(
+            f"{count:,} of {counted(len(table), 'row')} are left without advice. "
+            'The column "flags" says why.'
+        )
+    return table
 
 
 def explanations(rule: FittedRule, frame: pd.DataFrame) -> list[pd.DataFrame]:

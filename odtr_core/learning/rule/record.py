@@ -7,6 +7,15 @@ import attrs
 from odtr_core.learning.advice.fingerprint import Participants
 
 
+@attrs.frozen
+class Case:
+    """A part of a regime: at `stage`, whoever meets all of `when` gets the arm of this code."""
+
+    stage: int
+    when: list[str]
+    arm: int
+
+
 @attrs.frozen(kw_only=True)
 class Verdict:
     """What the rule's evaluation found.
@@ -15,13 +24,18 @@ class Verdict:
         value: the estimate of its mean outcome and, if there are any, the se, lower and upper.
         supported: if tailoring was not shown to help, the untailored choice that beat every other,
             named as in the evaluation's estimates ("all:placebo"); None if none did.
-        sentences: all of that in plain words.
+        sentences: the decision in plain words, with its provisos and its figures.
+        regime: over several stages, what `supported` gives to whom. The first case to hold applies.
+        rule_may_choose: whether, under a budget, the rule may choose whom `supported` would choose
+            at random. It gives each arm as often, and was not shown to do worse.
     """
 
     tailoring_helps: bool
     value: dict[str, float]
     supported: str | None
     sentences: list[str]
+    regime: list[Case] = attrs.Factory(list)
+    rule_may_choose: bool = False
 
 
 @attrs.frozen(kw_only=True)

@@ -1,6 +1,6 @@
 """The rules of all stages: everything that is needed to advise a new person."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any, Self
 
 import attrs
@@ -9,7 +9,7 @@ import pandas as pd
 
 from odtr_core.arrays import Indices, Mask, Matrix, Vector
 from odtr_core.data.outcomes.interface import Outcome
-from odtr_core.data.stages.design import StageDesign, Stratum, history, in_words
+from odtr_core.data.stages.design import AllOf, StageDesign, Stratum, history, in_words
 from odtr_core.data.stages.messages import NotesAbout, errors_about, stage_title
 from odtr_core.errors import Notes, ODTRError, counted, quoted, suggestion
 from odtr_core.learning.advice.fingerprint import Participants
@@ -102,13 +102,28 @@ class StageAdvice:
         return {f"blip:{stage.labels[code]}": sign * self.blips[:, code] + 0.0 for code in codes}
 
 
+def require_columns(table: pd.DataFrame, names: Iterable[str]) -> None:
+    if absent := [name for name in dict.fromkeys(names) if name not in table]:
+        raise ODTRError(
+            f"The rule needs the column {quoted(absent)}, which the data lack. "
+            + suggestion(absent[0], table.columns)
+        )
+
+
 @attrs.frozen(kw_only=True, eq=False)
 class SequentialRule:
-    """`rules[stage][position]` belongs to `design[stage].strata[position]`."""
+    """`rules[stage][position]` belongs to `design[stage].strata[position]`.
+
+    `usual_values` has, by stage, conditions that the study met in the columns of `only_if`.
+    """
 
     design: tuple[StageDesign, ...]
     rules: tuple[tuple[StratumRule, ...], ...]
     outcome: Outcome
+    usual_values: tuple[AllOf, ...] = ()
+
+    def usual_at(self, stage: int) -> AllOf:
+        return self.usual_values[stage] if self.usual_values else ()
 
     def position(self, stage: Any) -> int:
         """Counted from 0, for a stage that a user gave by its number or its treatment's name."""
@@ -145,19 +160,15 @@ class SequentialRule:
         self, table: pd.DataFrame, stage: int, notes: Notes
     ) -> Iterator[tuple[Stratum, StratumRule, Mask, pd.DataFrame]]:
         """Each stratum with its rule, the rows that it decides for, and their history."""
-        each, needed = self.design[stage], self.needed_columns(stage)
-        if absent := [name for name in needed if name not in table]:
-            raise ODTRError(
-                f"The rule needs the column {quoted(absent)}, which the data lack. "
-                + suggestion(absent[0], table.columns)
-            )
+        each = self.design[stage]
+        require_columns(table, self.needed_columns(stage))
         frame, waiting = history(self.design, stage, table), each.eligibility(table)[0]
         for rows, why in self.beyond_advice(table, stage):
             waiting = waiting & ~rows
             if rows.any():
                 notes.add(
-                    f"There is no advice for {counted(int(rows.sum()), 'row')}, first row "
-                    f"{table.index[rows][0]}, because {why}."
+                    f"There is no advice for {counted(int(rows.sum()), 'row')}, because {why}.",
+                    private=f"The first is row {table.index[rows][0]}.",
                 )
         for stratum, found in zip(each.strata, self.rules[stage], strict=True):
             if (rows := waiting & stratum.holds(table)).any():

@@ -19,7 +19,7 @@ from odtr_core.estimators.sequential import SequentialODTR
 from odtr_core.inference.stages.comparison import SequentialComparison
 from odtr_core.inference.stages.evaluate import evaluate_stages
 from odtr_core.inference.stages.held_out import LEARNED
-from odtr_core.inference.stages.wording import unbeaten
+from odtr_core.inference.wording import unbeaten
 from odtr_core.learning.stages.rule import SequentialRule
 from odtr_core.simulation.stages.scenario import Rule, SequentialScenario
 

@@ -51,7 +51,7 @@ def test_an_earlier_stage_has_outcomes_and_flags_but_no_interval(rules):
     later = 0.5 / np.sqrt(2 * np.pi)  # Half have a second decision, which gains max(z, 0).
     assert rules.predict_outcomes(new, 1)[0] == pytest.approx([later, later + 1], abs=0.25)
     table = rules.advise(new, stage=1, strict=True)
-    assert list(table) == ["recommended", "outcome:0", "outcome:1", "blip", "flags"]
+    assert list(table) == ["recommended", "outcome:0", "outcome:1", "blip", "flags", "rule"]
     assert table.recommended.isna().tolist() == [False, True]
     with pytest.raises(ODTRError, match="Only the last stage"):
         rules.predict_blip_interval(new, stage=1)

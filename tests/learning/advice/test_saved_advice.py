@@ -63,8 +63,8 @@ def test_the_values_of_a_few_people_cannot_be_read_from_the_summaries(clinic, li
     X.loc[:4, "lab"], X.loc[7:8, "dose"] = [13.71, 88.23, 41.97, 250.4, 7.316], [137.25, 61.5]
     loaded, _ = reopened(linear().fit(X, y, treatment=treatment))
     lab, dose = loaded.rule_.advice_models.distributions[3:]
-    assert lab.values.tolist() == [80] * 10
-    assert (dose.mean, dose.sd) == (0, 6)
+    assert lab.values.tolist() == [60] * 10
+    assert (lab.limits, dose.limits, dose.mean, dose.sd) == (None, (0, 0), 0, 0)
 
 
 def test_an_older_rule_says_to_refit():
@@ -100,9 +100,9 @@ def test_damaged_advice_is_refused_when_the_file_is_opened(fitted, tmp_path, dam
     ("effect", "helps", "supported", "words"),
     [
         (lambda X: (X.age - 60) / 10, True, None, "Tailoring helps"),
-        (lambda X: 2, False, "all:drug", 'The evidence supports "drug" for everyone.'),
-        (lambda X: -2, False, "all:placebo", 'The evidence supports "placebo" for everyone.'),
-        (lambda X: 0, False, None, "the data do not single it out"),
+        (lambda X: 2, False, "all:drug", 'give everyone "drug".'),
+        (lambda X: -2, False, "all:placebo", 'give everyone "placebo".'),
+        (lambda X: 0, False, None, "The study cannot tell"),
     ],
 )
 def test_the_verdict_travels_with_the_rule(
@@ -114,6 +114,7 @@ def test_the_verdict_travels_with_the_rule(
     loaded, _ = reopened(result.model)
     assert (loaded.verdict_.tailoring_helps, loaded.verdict_.supported) == (helps, supported)
     assert loaded.verdict_.value == result.estimates.loc["learned"].to_dict()
+    assert loaded.verdict_.sentences[:3] == result.decision.paragraphs
     assert words in " ".join(loaded.summary().split())
     assert loaded.fit(X, y, treatment=treatment).verdict_ is None
 
