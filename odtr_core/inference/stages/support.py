@@ -1,29 +1,42 @@
-"""Bound a rule's value where it gives an arm that people with that history all but never had."""
+"""Bound a rule's value where it gives an arm under which such people have next to no outcomes."""
 
 import attrs
 import numpy as np
 
-from odtr_core.arrays import Mask, Vector
-from odtr_core.data.checks.overlap import find_groups
+from odtr_core.arrays import Mask, Matrix, Vector
+from odtr_core.data.stages.groups import Group
 from odtr_core.inference.stages.estimators import Course, aipw
 from odtr_core.inference.stages.held_out import HeldOutFits, Task
-from odtr_core.learning.nuisances.positivity import check_positivity
+from odtr_core.learning.nuisances.positivity import Positivity, check_positivity
+from odtr_core.learning.stages.plan import SequentialPlan
+
+
+def positivity_of(group: Group, plan: SequentialPlan, chances: Matrix) -> Positivity:
+    """Each group is judged as a study of one stage is."""
+    nuisances = plan.groups[group].nuisances
+    return check_positivity(chances, group.study, nuisances.fits_propensity, nuisances.groups or ())
+
+
+def chances_in(group: Group, step: int, fits: HeldOutFits) -> Matrix:
+    """The held-out propensity of the group's own rows and arms."""
+    return fits.propensity[step][np.ix_(group.codes, group.rows)].T
 
 
 def unsupported_arms(task: Task, fits: HeldOutFits) -> Mask:
-    """By step, arm and row. Each group is judged as a study of one stage is."""
+    """By step, arm and row. Where nothing is decided, drop-out leaves every arm unsupported."""
     unsupported = np.zeros(fits.propensity.shape, dtype=bool)
     for step, groups in enumerate(task.study.steps):
         for group in groups:
-            study, plan = group.study, task.plan.groups[group].nuisances
-            if study.n_arms == 1 or not (plan.fits_propensity or plan.known_propensity is not None):
-                continue
-            at, everyone = np.ix_(group.codes, group.rows), np.ones(len(study.y), dtype=bool)
-            chances = fits.propensity[step][at].T
-            never_given = find_groups(study, everyone) if plan.fits_propensity else ()
-            positivity = check_positivity(chances, study, plan.fits_propensity, never_given)
-            unsupported[step][at] = positivity.unsupported(chances, study.X).T
+            chances = chances_in(group, step, fits)
+            found = positivity_of(group, task.plan, chances).unsupported(chances, group.study.X)
+            arms = np.arange(len(unsupported[step])) if group.stratum is None else group.codes
+            unsupported[step][np.ix_(arms, group.rows)] = found.T
     return unsupported
+
+
+def loses_a_group(plan: SequentialPlan) -> bool:
+    found = (group for each in plan.groups.values() for group in each.nuisances.groups or ())
+    return any(group.cause == "not_followed" for group in found)
 
 
 def manski_bounds(course: Course, unsupported: Mask, limits: tuple[float, float]) -> Vector:
