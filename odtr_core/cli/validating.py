@@ -66,7 +66,8 @@ def run_validation(
             known_propensity=study.known_propensity,
             **settings | {"compare": study.compare, "labels": study.labels},
         )
-        files: Files = {"assignments.csv": csv_text(assignments(model.rule_, study.X, study.ids))}
+        advice = assignments(model.rule_, study.X, study.ids, result.verdict)
+        files: Files = {"assignments.csv": csv_text(advice)}
     finish(
         diagnose(result, subgroups=config.evaluate.subgroups),
         study,
@@ -98,5 +99,5 @@ def _validate_stages(
             "event": study.config.model.event,
         }
         result = validate(model, study.X, study.y, **settings | by_row)
-        files: Files = {"assignments.csv": assignments_text(model.rule_, study)}
+        files: Files = {"assignments.csv": assignments_text(model.rule_, study, result.verdict)}
     finish_stages(result, study, files, out, warnings, of_file)

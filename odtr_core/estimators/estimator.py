@@ -239,15 +239,16 @@ class ODTRSuperLearner(BaseEstimator):
     def advise(
         self, X: Any, level: float = 0.95, *, ids: Any = None, strict: bool = False
     ) -> pd.DataFrame:
-        """A table: recommended, outcome:<arm>, blip, blip_lower, blip_upper, clear and flags.
+        """A table: recommended, outcome:<arm>, blip, blip_lower, blip_upper, clear, flags and rule.
 
-        The interval is for the average effect among people with these covariates. `clear` says
-        whether it lies on one side of the decision's threshold, and `flags` what needs a look in
-        that row. `strict` leaves flagged rows without advice; `ids` are as for `predict`.
+        `rule` is the arm of `predict`. `recommended` follows `verdict_`, and is missing where it
+        would rest on a guess. The interval is for the average effect among people with these
+        covariates. `clear` says whether it singles out the recommended arm, and `flags` what needs
+        a look in that row. `strict` leaves flagged rows without advice; `ids` are as for `predict`.
         """
         frame = matched_columns(self, X)
         check_aligned(X, {"ids": ids})
-        return advising.advice_table(self.rule_, frame, ids, level, strict)
+        return advising.advice_table(self.rule_, frame, ids, level, strict, self.verdict_)
 
     def explain(self, X: Any, arm: Any = None) -> pd.DataFrame:
         """A table: "baseline", and each covariate's Shapley value. A row sums to its blip.

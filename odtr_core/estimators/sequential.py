@@ -147,7 +147,9 @@ class SequentialODTR(BaseEstimator):
         """
         index, table = self.stage_index(stage), as_table(X)
         with one_thread():
-            advice = stage_advice.advice_table(self.rule_, table, index, Notes(), level, strict)
+            advice = stage_advice.advice_table(
+                self.rule_, table, index, Notes(), level, strict, self.verdict_
+            )
         return advice.set_axis(table.index)
 
     def predict_outcomes(self, X: Any, stage: int | None = None) -> Matrix:

@@ -4,7 +4,6 @@ import copy
 from collections.abc import Iterator, Mapping
 from typing import Any, Literal, overload
 
-import attrs
 import numpy as np
 from sklearn.base import clone
 
@@ -29,7 +28,6 @@ from odtr_core.inference.stages.evaluate import evaluate_stages, refuse_for_stag
 from odtr_core.inference.stages.result import SequentialEvaluation
 from odtr_core.inference.validation.own_people import refuse_own_people
 from odtr_core.inference.valuation import value_given, value_procedure
-from odtr_core.inference.verdict import verdict_of
 from odtr_core.learning.advice.fitting import with_advice_models
 from odtr_core.learning.repeats import learn_with_repeats
 from odtr_core.workers.pool import Workers, one_thread
@@ -155,7 +153,6 @@ def _evaluate_procedure(model: ODTRSuperLearner, request: Request, cache: FitCac
     by_split = [split.library.nuisances for split in fit.splits]
     comparison = with_curves(value_procedure(fit, request), by_split, request)
     found = record.versions | versions([], [request.estimator])
-    record = attrs.evolve(record, verdict=verdict_of(comparison, optimistic=not nested))
     return Evaluation(
         comparison, request, found, set_fitted(model, with_advice_models(fit), record)
     )

@@ -18,6 +18,7 @@ from attrs import Factory, frozen
 
 from odtr_core.arrays import Indices, Vector
 from odtr_core.data.checks.overlap_groups import Cause
+from odtr_core.learning.rule.record import Case
 from odtr_core.storage.advice_schema import AdviceTable
 from odtr_core.storage.regression_inputs import InputsTable
 from odtr_core.storage.tables import Table
@@ -291,12 +292,17 @@ class CandidateTable(Table):
 
 @frozen(kw_only=True)
 class VerdictTable(Table):
-    """From an evaluation. `supported` is the untailored choice that beat the others, or null."""
+    """From an evaluation. `supported` is the untailored choice that beat the others, or null.
+
+    The column "recommended" follows it. `regime` and `rule_may_choose` are as in `Verdict`.
+    """
 
     tailoring_helps: bool
     value: dict[str, float]
     supported: str | None
     sentences: list[str]
+    regime: list[Case] = Factory(list)
+    rule_may_choose: bool = False
 
 
 @frozen(kw_only=True)

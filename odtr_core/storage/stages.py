@@ -76,7 +76,10 @@ class StageTable(Table):
 
 @frozen(kw_only=True)
 class StagesTable(Table):
-    """stages.json. Keys are as in record.json, but a propensity given as values is left out."""
+    """stages.json. Keys are as in record.json, but a propensity given as values is left out.
+
+    `usual_values` has, by stage, conditions that the study met in the columns of `only_if`.
+    """
 
     stages: list[StageTable]
     outcome: schema.OutcomeTable
@@ -88,6 +91,7 @@ class StagesTable(Table):
     reading: dict[str, Any]
     verdict: schema.VerdictTable | None = None
     participants: list[schema.ParticipantsTable] = Factory(list)
+    usual_values: list[list[str]] = Factory(list)
 
 
 def stages_bytes(rule: SequentialRule, record: SequentialRecord) -> bytes:
@@ -105,6 +109,7 @@ def stages_bytes(rule: SequentialRule, record: SequentialRecord) -> bytes:
         verdict=schema.VerdictTable.of(record.verdict) if record.verdict else None,
         outcome=outcome_table(rule.outcome, encoder),
         participants=[schema.ParticipantsTable.of(each) for each in record.participants],
+        usual_values=[list(map(str, each)) for each in rule.usual_values],
         settings=encoder.table(_without_rows(record.settings)),
         warnings=[_without_values(message, rule) for message in record.warnings],
         question_warnings=[_without_values(message, rule) for message in record.question_warnings],
@@ -182,14 +187,22 @@ def _stages_in(
         )
         for stage, each in enumerate(table.stages)
     )
-    rule = SequentialRule(design=design, rules=rules, outcome=outcome_from(table.outcome, decoder))
+    require(len(table.usual_values) in (0, len(design)), "stages.usual_values")
+    rule = SequentialRule(
+        design=design,
+        rules=rules,
+        outcome=outcome_from(table.outcome, decoder),
+        usual_values=tuple(map(parse_conditions, table.usual_values)),
+    )
     for stage in range(len(design)):
         known = history_names(design, stage)
         require(set(rule.needed_columns(stage)) <= set(known), "a stage's history")
     settings = decoder.table(table.settings) | NOT_STORED
     verdict = Verdict(**table.verdict.arguments()) if table.verdict else None
     return rule, SequentialRecord(
-        **table.arguments("stages", "outcome", "participants", settings=settings, verdict=verdict),
+        **table.arguments(
+            "stages", "outcome", "participants", "usual_values", settings=settings, verdict=verdict
+        ),
         participants=participants_from(table.participants),
     )
 

@@ -72,7 +72,7 @@ def test_a_renamed_outcome_needs_its_direction(fit, odtr, other):
     assert found["contrasts"]["all:drug"]["upper"] < 0
     assert "age (" in found["validation"]["findings"]["populations"]
     advice = pd.read_csv("odtr-validation/assignments.csv")
-    assert advice.recommended.tolist() == load(RULE).predict(other).tolist()
+    assert advice.rule.tolist() == load(RULE).predict(other).tolist()
     assert "pid" in advice
 
 

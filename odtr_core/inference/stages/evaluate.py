@@ -27,7 +27,6 @@ from odtr_core.inference.stages.held_out import LEARNED, OBSERVED, HeldOutFits, 
 from odtr_core.inference.stages.one_stage import value_one_stage
 from odtr_core.inference.stages.result import SequentialEvaluation
 from odtr_core.inference.stages.valuation import RuleValue, Valuation
-from odtr_core.inference.stages.wording import verdict_of
 from odtr_core.workers.pool import Workers, one_thread
 
 _FOR_GIVEN_RULES = (
@@ -107,10 +106,6 @@ def evaluate_stages(
         _check_followers(comparison, notes)
         for message in () if study.is_single_stage else comparison.doubts:
             notes.add(message)
-        if learns:
-            set_fitted(
-                model, model.rule_, attrs.evolve(model.record_, verdict=verdict_of(comparison))
-            )
         return SequentialEvaluation(
             comparison, model if learns else None, estimator, interval, notes, versions_of(analysis)
         )
