@@ -11,7 +11,7 @@ from typing import IO, Any
 from odtr_core import __version__
 from odtr_core.errors import ODTRError, quoted
 
-FORMAT = 2  # The highest that can be read.
+FORMAT = 3  # It is always written. Every earlier one can be read.
 MOST_BYTES = 2**31
 MOST_JSON_BYTES = 2**28  # Parsed JSON takes many times its own size.
 MOST_PARTS = 60_000
@@ -36,11 +36,11 @@ def zipped(parts: Mapping[str, bytes], compression: int) -> bytes:
     return buffer.getvalue()
 
 
-def pack(parts: Mapping[str, bytes], number: int = 1) -> bytes:
+def pack(parts: Mapping[str, bytes]) -> bytes:
     _check_sizes({name: len(content) for name, content in parts.items()})
     manifest = {
         "content": _CONTENT,
-        "format": number,
+        "format": FORMAT,
         "written_by": f"odtr-core {__version__}",
         "sha256": {name: hashlib.sha256(content).hexdigest() for name, content in parts.items()},
     }

@@ -28,13 +28,12 @@ _NODE_ARRAYS = ("feature", "threshold", "left", "right", "value")
 class Encoder:
     """Gathers the `parts` of one file, and which of its learners hold `patient_rows`.
 
-    `held_by` lists those that are already known to. `format` is the lowest that holds its parts.
+    `held_by` lists those that are already known to.
     """
 
     def __init__(self, held_by: Iterable[str] = ()) -> None:
         self.parts: dict[str, bytes] = {}
         self.patient_rows = PatientRows(list(held_by))
-        self.format = 1
         self._names: dict[bytes, str] = {}
         self._within: list[str] = []  # The labels of the learners now being encoded.
 
@@ -103,7 +102,7 @@ class Encoder:
         inputs, labels = None, False
         if isinstance(learner, Regression) and (learner.inputs or learner.predicts_labels):
             inputs = learner.inputs and inputs_table(learner.inputs, self.labels)
-            labels, self.format = learner.predicts_labels, 2
+            labels = learner.predicts_labels
         return LearnerTable.of(
             learner,
             inputs=inputs,
@@ -143,8 +142,6 @@ class Encoder:
                 + foreign.REMEDY
             ) from error
         self.patient_rows.inspect(owner, value)
-        if foreign.has_stand_ins(content):
-            self.format = 2
         return self._part("objects/{}.skops", content)
 
     def _part(self, pattern: str, content: bytes) -> str:

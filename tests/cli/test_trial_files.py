@@ -59,7 +59,6 @@ def test_new_people_get_the_same_advice_from_codes_or_labels(fit, odtr, coded):
         assert "never saw" not in run.err
     with zipfile.ZipFile("odtr-results/rule.odtr") as saved:
         record = saved.read("record.json").decode()
-        assert json.loads(saved.read("manifest.json"))["format"] == 2  # For the flag's blanks.
     assert json.loads(record)["reading"]["labels"] == {"stage": "Disease stage"}
     assert "Private" not in record
     assert "doctor=77" not in record
