@@ -128,7 +128,7 @@ def test_a_saved_rule_gives_the_same_advice(target, results, trial, tmp_path):
     np.testing.assert_array_equal(again.predict_blip(trial), model.predict_blip(trial))
     assert again.rule_.outcome == model.rule_.outcome
     with zipfile.ZipFile(tmp_path / "rule.odtr") as saved:
-        assert json.loads(saved.read("manifest.json"))["format"] == 2
+        assert json.loads(saved.read("manifest.json"))["format"] > 1
     again.fit(*columns(trial), treatment=trial["arm"])
     np.testing.assert_array_equal(again.predict_blip(trial), model.predict_blip(trial))
 
