@@ -33,7 +33,7 @@ def rule_files(result: Evaluation, study: StudyColumns, folder: Path) -> Files:
     assert model is not None
     resolved = resolved_config(study.config, model.settings_, result.estimator, result.interval)
     return {
-        "assignments.csv": csv_text(assignments(model.rule_, study.X, study.ids)),
+        "assignments.csv": csv_text(assignments(model.rule_, study.X, study.ids, result.verdict)),
         "rule.odtr": _saved(model, study),
         "config.toml": config_text(resolved, folder),
     }

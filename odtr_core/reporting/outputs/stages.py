@@ -15,6 +15,7 @@ from odtr_core.estimators.config.writing import config_text
 from odtr_core.inference.result import table_as_records
 from odtr_core.inference.stages.baseline import first_groups
 from odtr_core.inference.stages.result import SequentialEvaluation
+from odtr_core.learning.rule.record import Verdict
 from odtr_core.learning.stages.rule import SequentialRule
 from odtr_core.reporting.outputs.assignments import advice_at, with_ids
 from odtr_core.reporting.outputs.keeping import Files
@@ -38,26 +39,30 @@ def rule_files(result: SequentialEvaluation, study: StagedColumns, folder: Path)
     reading = remembered_columns(data, study.table, [*read, data.outcome or ""])
     record = attrs.evolve(model.record_, reading=reading)
     return {
-        "assignments.csv": assignments_text(rule, study),
+        "assignments.csv": assignments_text(rule, study, result.verdict),
         "rule.odtr": saved_if_possible(lambda: stages_bytes(rule, record)),
         "config.toml": config_text(_resolved(study.config, result, model.settings_), folder),
     }
 
 
-def assignments_text(rule: SequentialRule, study: StagedColumns) -> str:
+def assignments_text(
+    rule: SequentialRule, study: StagedColumns, verdict: Verdict | None = None
+) -> str:
     # The fit has told of the people who dropped out, and so have no advice.
-    tables = [advice_at(rule, study.X, stage, SilentNotes()) for stage in range(len(rule.design))]
+    tables = [
+        advice_at(rule, study.X, stage, SilentNotes(), verdict) for stage in range(len(rule.design))
+    ]
     named = [
         table.rename(columns=stage.column_name)
         for stage, table in zip(rule.design, tables, strict=True)
     ]
     advice = pd.concat(named, axis=1)
-    return csv_text(with_ids(advice[sorted(advice, key=_is_added)], study.ids))
+    return csv_text(with_ids(advice[sorted(advice, key=_place)], study.ids))
 
 
-def _is_added(column: str) -> bool:
-    """The arms and blips of all stages come first."""
-    return column.partition(":")[0] not in ("recommended", "blip")
+def _place(column: str) -> int:
+    """The arms and blips of all stages come first, and the rules' own arms last."""
+    return {"recommended": 0, "blip": 0, "rule": 2}.get(column.partition(":")[0], 1)
 
 
 def result_files(
