@@ -226,7 +226,8 @@ def _center_and_scale(X: Floats, options: dict[str, Any]) -> tuple[Floats, Float
             "LightGBM would round or take for gaps. Remove the option, and make it a category."
         )
     center[categories], spread[categories] = 0, 1
-    return center, np.where(spread > 0, spread, 1.0)
+    # A power of two, since the range of a column that starts at 0 is one patient's value.
+    return center, 2 ** np.ceil(np.log2(np.where(spread > 0, spread, 1.0)))
 
 
 def _holds_a_pair(value: Any) -> bool:

@@ -14,6 +14,7 @@ from odtr_kernel.evidence import SPREADS, Evidence, Floats, design, precision
 MOST_POINTS = 1000
 MOST_COLUMNS = 50
 FEWEST_SCREENED = 10
+FEWEST_TO_MIX = 5
 TUNING_ROWS = 8000
 CHUNK_ROWS = 1000
 FARTHEST = 5.0  # In standard deviations. One wild value must not carry the linear part with it.
@@ -67,8 +68,13 @@ class PlainGaussianProcess:
         codes = root[tuning] * self._codes(X[tuning])
         self._choose_columns(X[tuning], codes, target[tuning])
         standard = self._standardised(X[tuning])
-        self.points_ = _points(standard, self.rank or min(120, round(3.2 * len(y) ** (1 / 3))), rng)
-        self.reveals_rows_ = _can_be_unmixed(standard, len(self.points_))
+        mixed = standard[~_stand_out(standard)]
+        rank = self.rank or min(120, round(3.2 * len(y) ** (1 / 3)))
+        if not len(mixed) or (self.rank is None and _can_be_unmixed(mixed, rank)):
+            self.points_, self.reveals_rows_ = rng.standard_normal((rank, mixed.shape[1])), False
+        else:
+            self.points_ = _points(mixed, rank, rng)
+            self.reveals_rows_ = _can_be_unmixed(mixed, rank)
         settings = Evidence(standard, codes, target[tuning], self.points_).best_settings()
         self.stretches_ = np.exp(settings[:, SPREADS:])
 
@@ -121,8 +127,14 @@ def _contrasts(arm_columns: int) -> Floats:
     return scipy.linalg.helmert(arm_columns + 1).T / math.sqrt(2)
 
 
+def _stand_out(X: Floats) -> NDArray[np.bool_]:
+    """The few rows in which some column varies. Its covariances would give those rows away."""
+    unusual = np.median(X, axis=0) != X
+    return np.asarray(unusual[:, unusual.sum(axis=0) < FEWEST_TO_MIX].any(axis=1))
+
+
 def _points(X: Floats, rank: int, rng: np.random.Generator) -> Floats:
-    """Random mixtures of all rows, which have the rows' covariance."""
+    """Random mixtures of the rows, which have the rows' covariance."""
     return rng.standard_normal((rank, len(X))) @ X / math.sqrt(len(X))
 
 

@@ -121,3 +121,12 @@ def test_rows_that_can_be_solved_for_are_declared(rank, two_valued):
     np.testing.assert_allclose(solved, x[order], atol=1e-6)
     assert model.stores_rows
     assert not GaussianProcess(random_state=1).fit(x[:, None], rng.normal(size=60)).stores_rows
+
+
+def test_the_points_hold_no_row_of_a_tiny_study_or_of_someone_who_stands_out():
+    rng = np.random.default_rng(0)
+    X = np.column_stack([rng.normal(size=(200, 2)), np.arange(200) == 0])
+    y = rng.normal(size=200)
+    assert not GaussianProcess().fit(X[:8], y[:8]).stores_rows
+    points = GaussianProcess(rank=50, random_state=1).fit(X, y).points_
+    assert points[:, 2].std() < 0.2  # With that row among them, it is 1.

@@ -9,6 +9,7 @@ from odtr_core import ODTRError, Sample, Tree, check_whole_number
 from odtr_trees.inputs import Floats, Integers, with_weight
 
 _MOST_EXACT_WORK = 5_000_000  # Rows x pairs of columns x pairs of arms.
+_SHARED = 5  # A value that this many have is nobody's own.
 
 
 class PolicyTree:
@@ -136,12 +137,15 @@ class _Search:
 
 
 def _bin_tops(values: Floats, most: int) -> Floats:
-    """The largest value in each bin."""
-    tops, counts = np.unique(values, return_counts=True)
+    """The largest value in each bin; or, if few patients have that, halfway to the next."""
+    values, counts = np.unique(values, return_counts=True)
+    halfway = values / 2 + np.append(values[1:], values[-1]) / 2
+    is_between = (halfway > values) & (halfway < np.append(values[1:], -np.inf))
+    tops = np.where((counts < _SHARED) & is_between, halfway, values)
     if len(tops) <= most:
         return tops
     # A value goes by its middle rank, which parts a common one from its neighbours on both sides.
-    groups = (counts.cumsum() - counts / 2) * most // len(values)
+    groups = (counts.cumsum() - counts / 2) * most // counts.sum()
     return tops[np.append(groups[1:] > groups[:-1], True)]
 
 

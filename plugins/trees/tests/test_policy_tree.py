@@ -82,7 +82,7 @@ def test_a_tie_goes_to_control_and_to_the_smaller_tree():
     assert PolicyTree().fit(sample_of(X, np.ones((100, 3)))).tree_form().value.tolist() == [0]
     tree = PolicyTree().fit(sample_of(X, 0.1 * np.eye(2)[1 * (X[:, 2] > 0)])).tree_form()
     assert tree.feature.tolist() == [2, -1, -1]
-    assert tree.threshold[0] == X[X[:, 2] <= 0, 2].max()
+    assert X[X[:, 2] <= 0, 2].max() < tree.threshold[0] < X[X[:, 2] > 0, 2].min()
 
 
 def test_rows_without_weight_do_not_fill_a_leaf():
