@@ -54,7 +54,6 @@ class Preset:
     folds: int = 10
     folds_if_huge: int = 4
     repeats: int = 1
-    min_propensity: str | None = None
     fixed: bool = False
     fallback: dict[str, list[Any]] = attrs.field(factory=dict)
     for_kinds: dict[str, dict[str, Any]] = attrs.field(factory=dict)
@@ -203,7 +202,6 @@ def _from_settings(
         folds=base.folds,
         folds_if_huge=base.folds_if_huge,
         repeats=base.repeats,
-        min_propensity=base.min_propensity,
         fixed=True,
         insists_on_risk=insists,
         settings=inherited | table,
@@ -237,9 +235,7 @@ def leading_preset(library: Any, kind: str = "measured", within: tuple[str, ...]
     """
     entries = as_entries(library)
     named = next(filter(None, (preset_named(entry, kind, within) for entry in entries)), None)
-    preset = named or attrs.evolve(
-        presets()["fast"].for_kind(kind), folds=10, repeats=1, min_propensity=None
-    )
+    preset = named or attrs.evolve(presets()["fast"].for_kind(kind), folds=10, repeats=1)
     # To screen the candidates is no reason to screen confounders out of the other models.
     preset = attrs.evolve(preset, for_each={})
     if named and len(entries) == 1:
