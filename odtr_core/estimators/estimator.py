@@ -60,8 +60,8 @@ class ODTRSuperLearner(BaseEstimator):
         budget: the largest share that may leave control.
         cost: what an arm must gain to be worth giving, in the outcome's units: one number for
             every arm but control, or `{arm: cost}`.
-        min_propensity: never recommend an arm whose propensity is below this. "adaptive" sets
-            it only if overlap proves poor, and 0 bars nothing. None follows the preset.
+        min_propensity: never recommend an arm whose propensity is below this. None or
+            "adaptive" bars an arm only where the study has no outcomes under it. 0 bars nothing.
         softness: makes the rule stochastic. An arm's probability is then proportional to
             exp(gain after cost / softness), in the outcome's units.
         exploration: the share of each person's chances that is spread equally over the arms.
