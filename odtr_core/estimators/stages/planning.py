@@ -16,7 +16,7 @@ from odtr_core.errors import Notes, ODTRError
 from odtr_core.estimators.libraries import Assembler, as_plain
 from odtr_core.estimators.nuisance_settings import is_randomized, plan_nuisances
 from odtr_core.estimators.planning import as_seed, plan_analysis, with_floats
-from odtr_core.estimators.policy_settings import is_adaptive, plan_policy
+from odtr_core.estimators.policy_settings import ADAPTIVE, is_adaptive, plan_policy
 from odtr_core.estimators.presets import OF_A_STAGE, leading_preset
 from odtr_core.estimators.question import check_question
 from odtr_core.estimators.stages.group_settings import cost_of_only_arm, group_settings
@@ -57,7 +57,8 @@ def plan_stages(
     study = build_sequential_study(
         stages, X, y, notes, maximize=given["maximize"], event=given["event"], **by_row
     )
-    given["min_propensity"] = _min_propensity(given, stages)
+    if given["min_propensity"] is None:
+        given["min_propensity"] = ADAPTIVE
     fold_plan, (folds, *further) = _split(study, given, evaluating)
     given["repeats"] = 1 + len(further)
     plans, by_group = {}, {}
@@ -69,6 +70,8 @@ def plan_stages(
                 _check_question(study, group, settings, about)
             tailors = learning and _can_tailor(group, folds, settings, about)
             plan, by_group[group] = _plan_group(study, group, settings, tailors, about)
+            if learning and settings["rule_covariates"] == [] and settings["min_propensity"]:
+                _refuse_if_unsupported(group, plan)
             if group.study.n_arms == 1:
                 cost = cost_of_only_arm(stage, study.design[group.stage], group)
                 plan = attrs.evolve(plan, cost=cost)
@@ -79,13 +82,6 @@ def plan_stages(
         settings=_resolved(given, stages, study, fold_plan, by_group),
         by_group=by_group,
     )
-
-
-def _min_propensity(given: Mapping[str, Any], stages: Sequence[Stage]) -> Any:
-    """One for all stages. As for one stage, the preset's is not for rules held to some columns."""
-    if given["min_propensity"] is None and all(each.rule_covariates is None for each in stages):
-        return leading_preset(given["library"]).min_propensity
-    return given["min_propensity"]
 
 
 def _split(
@@ -150,6 +146,16 @@ def _can_tailor(group: Group, folds: Folds, settings: Mapping[str, Any], notes: 
     return False
 
 
+def _refuse_if_unsupported(group: Group, plan: GroupPlan) -> None:
+    """A rule that reads no column cannot spare a group."""
+    for found in plan.nuisances.groups or ():
+        raise ODTRError(
+            f'The study has next to no outcomes under "{group.study.arms.labels[found.arm]}" '
+            f"{found.in_words(group.study.encoding)}, but none of rule_covariates varies here, so "
+            "the rule could not spare those people. Add a column that varies to rule_covariates."
+        )
+
+
 def _plan_group(
     study: SequentialStudy, group: Group, settings: dict[str, Any], tailors: bool, notes: Notes
 ) -> tuple[GroupPlan, dict[str, Any]]:
@@ -175,7 +181,11 @@ def _plan_group(
                 "cell by cell. Let the propensity be fitted, or leave min_propensity out."
             )
         nuisances = attrs.evolve(nuisances, known_propensity=group.shares)
-        ensemble = ensemble and attrs.evolve(ensemble, nuisances=nuisances)
+    # An arm is unsupported if its recipients are lost at any later point, not only at the next.
+    final = attrs.evolve(group.study, y=study.people.y[group.rows])
+    groups = nuisances.unsupported_groups(final, np.ones(len(final.y), dtype=bool))
+    nuisances = attrs.evolve(nuisances, groups=groups)
+    ensemble = ensemble and attrs.evolve(ensemble, nuisances=nuisances)
     whole = len(group.study.encoding.names)
     is_held = ensemble is not None and len(ensemble.rule_covariates) < whole
     plan = GroupPlan(nuisances=nuisances, cost=cost, ensemble=ensemble, is_held_to_part=is_held)
