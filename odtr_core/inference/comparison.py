@@ -148,9 +148,19 @@ def possible_difference(
     return row | {k: float(np.clip(row[k], -most, most)) for k in ("estimate", "lower", "upper")}
 
 
-def outcome_range(values: Vector, outcome: Outcome) -> tuple[float, float]:
-    """Its limits if it has any, else the least and greatest of `values`, and on their scale."""
-    lowest, highest = np.nanmin(values), np.nanmax(values)
+def outcome_range(
+    values: Vector, outcome: Outcome, is_partial: bool = False
+) -> tuple[float, float]:
+    """Its limits if it has any, else the least and greatest of `values`, and on their scale.
+
+    If a whole group's are lacking, their mean may well lie past those. So the range then reaches
+    one standard deviation further, though not across zero.
+    """
+    lowest, highest = float(np.nanmin(values)), float(np.nanmax(values))
+    if is_partial:
+        spread = float(np.nanstd(values))
+        lowest = max(lowest - spread, 0 if lowest >= 0 else -np.inf)
+        highest = min(highest + spread, 0 if highest <= 0 else np.inf)
     if outcome.limits is not None:
         lowest, highest = np.add(outcome.limits, outcome.sign * outcome.offset)
     return float(lowest), float(highest)
@@ -161,12 +171,15 @@ def value_estimator_for(
 ) -> ValueEstimator:
     rows = on_own_scale(rows, study.outcome)
     unsupported = positivity.unsupported(rows.unbounded_propensity, study.X)
+    not_followed = positivity.not_followed(study.X)
     return ValueEstimator(
         rows=rows,
         estimator=estimator,
         policy=policy,
-        limits=outcome_range(rows.outcome, study.outcome),
+        limits=outcome_range(rows.outcome, study.outcome, bool(not_followed.any())),
         unsupported=unsupported if unsupported.any() else None,
+        not_followed=not_followed,
+        positivity=positivity,
     )
 
 

@@ -10,6 +10,7 @@ from odtr_core.components.protocols import NamedComponent
 from odtr_core.components.weighing import HeldOut, Value
 from odtr_core.inference.estimates import Estimate, mean_of
 from odtr_core.inference.instability import fold_shifts, lead_over, unseen_variance
+from odtr_core.learning.nuisances.positivity import Positivity
 from odtr_core.learning.risk import blamed_on
 from odtr_core.learning.rule.budget import gains_at_margin
 from odtr_core.learning.rule.policy import Policy, gains_over_control
@@ -39,7 +40,8 @@ class ValueEstimator:
     """Estimates rules' values and influence curves on one set of held-out `rows`.
 
     Their outcome is the user's own, negated if it is minimised, and `limits` is its range.
-    `unsupported` marks the arms that were all but never given to people like each row.
+    `unsupported` marks the arms under which people like each row have next to no outcomes, and
+    `not_followed` those among them that such people did receive.
     """
 
     rows: HeldOut
@@ -47,6 +49,8 @@ class ValueEstimator:
     policy: Policy
     limits: tuple[float, float]
     unsupported: Mask | None = None
+    not_followed: Mask
+    positivity: Positivity
 
     @cached_property
     def pools_folds(self) -> bool:
@@ -139,7 +143,11 @@ class ValueEstimator:
         rows = self.rows
         gross = mean_of(rows.completed_outcome, rows.weights)
         spent = mean_of(self.policy.cost[rows.treatment], rows.weights)
-        return RuleValue(np.eye(rows.q.shape[1])[rows.treatment][None], gross, gross - spent)
+        own = np.eye(rows.q.shape[1])[rows.treatment]
+        if (guessed := rows.shares[:, None] * own * self.not_followed).any():
+            ends = (guessed * (limit - rows.completed_outcome[:, None]) for limit in self.limits)
+            gross = attrs.evolve(gross, extremes=np.array([np.append(each, 0) for each in ends]))
+        return RuleValue(own[None], gross, gross - spent)
 
     def unadjusted(self, arm: int) -> Estimate:
         """The mean of the arm's recorded outcomes."""

@@ -83,8 +83,9 @@ class SequentialComparison:
         if all(each.gross.bounds[0] == each.gross.bounds[1] for each in values):
             return []
         return [
-            "Some arm was all but never given to people with certain histories. Where a plan or "
-            "rule gives it to them, the intervals allow any outcome, and so can be very wide."
+            "Some arm was all but never given to people with certain histories, or they were all "
+            "but never followed up. Where a plan or rule gives it to them, the intervals allow any "
+            "outcome, and so can be very wide."
         ]
 
     @cached_property
