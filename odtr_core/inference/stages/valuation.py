@@ -14,7 +14,7 @@ from odtr_core.inference.estimates import Estimate, mean_of
 from odtr_core.inference.instability import fold_shifts, lead_over, unseen_variance
 from odtr_core.inference.stages.estimators import Course, aipw, scores
 from odtr_core.inference.stages.held_out import LEARNED, OBSERVED, HeldOutFits, Task
-from odtr_core.inference.stages.support import manski_bounds, unsupported_arms
+from odtr_core.inference.stages.support import loses_a_group, manski_bounds, unsupported_arms
 
 
 @attrs.frozen(kw_only=True, eq=False)
@@ -52,7 +52,7 @@ class Valuation:
 
     def of(self, name: str, arms: Indices) -> RuleValue:
         course = self.course(name, arms)
-        gross = aipw(course) if name == OBSERVED else self._bounded(name, arms, course)
+        gross = self._bounded(name, arms, course)
         spent = [
             mean_of(cost, course.sampling * weights)
             for cost, weights in self._costs(arms, course)
@@ -93,13 +93,16 @@ class Valuation:
         return unsupported_arms(self.task, self.fits)
 
     def _bounded(self, name: str, arms: Indices, course: Course) -> Estimate:
-        """The estimate, with Manski's bounds if it rests on arms that were all but never given."""
-        estimate, study = self.estimator(course), self.task.study
+        """The estimate, with Manski's bounds if it rests on unsupported arms."""
+        estimate, study = (aipw if name == OBSERVED else self.estimator)(course), self.task.study
         advised = arms[[groups[0].stage for groups in study.steps]]
         guessed = np.take_along_axis(self._unsupported, advised[:, None], axis=1)[:, 0]
+        if name == OBSERVED:  # An outcome that was seen is no guess, however rare its arm.
+            guessed &= ~study.people.recorded
         if not guessed.any():
             return estimate
-        ends = manski_bounds(course, guessed, outcome_range(course.outcome, study.people.outcome))
+        limits = outcome_range(course.outcome, study.people.outcome, loses_a_group(self.task.plan))
+        ends = manski_bounds(course, guessed, limits)
         # Rules that share such an arm may part later, so each rule's unknown outcomes are its own.
         own = np.array(list(self.fits.q)) == name
         return attrs.evolve(estimate, extremes=np.outer(ends - estimate.value, own))
