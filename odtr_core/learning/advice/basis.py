@@ -4,6 +4,7 @@ import attrs
 import numpy as np
 
 from odtr_core.arrays import Indices, Matrix, Vector
+from odtr_core.data.disclosure import rounded
 from odtr_core.learning.advice.population import varies_among_many
 
 _MOST_COLUMNS = 30
@@ -18,6 +19,8 @@ class Basis:
     """Lines, smooth steps in each number, and random waves in all columns together.
 
     With equal prior variances on their coefficients, they make a Gaussian process of low rank.
+    Its summaries of the study are rounded. Exact ones could be solved for the one value that lies
+    beyond `_FARTHEST`, since the centre includes it and the means do not.
 
     Attributes:
         columns, centre, scale: the columns that are used, and how they are standardised.
@@ -57,10 +60,11 @@ def choose_basis(X: Matrix, predictions: Matrix) -> Basis:
     X = X[:, columns]
     is_curved = ((X.min(axis=0) < X) & (X.max(axis=0) > X)).any(axis=0)
     random, waves = np.random.default_rng(0), _WAVES if len(columns) else 0
+    scale = np.where(is_curved, X.std(axis=0), np.ptp(X, axis=0) / 2)
     unscaled = Basis(
         columns=columns,
-        centre=X.mean(axis=0),
-        scale=np.where(is_curved, X.std(axis=0), np.ptp(X, axis=0) / 2),
+        centre=_coarse(X.mean(axis=0), scale),
+        scale=_coarse(scale, scale),
         curved=np.flatnonzero(is_curved),
         frequencies=random.normal(
             0, _FREQUENCY / max(len(columns), 1) ** 0.5, (len(columns), waves)
@@ -70,12 +74,16 @@ def choose_basis(X: Matrix, predictions: Matrix) -> Basis:
         spreads=np.zeros(0),
     )
     families = attrs.evolve(unscaled, columns=np.arange(len(columns))).families(X)
-    spreads = [np.sqrt(3 * family.var(axis=0).sum()) or 1.0 for family in families]
+    spreads = [round(np.sqrt(3 * family.var(axis=0).sum()), 1) or 1.0 for family in families]
     return attrs.evolve(
         unscaled,
-        means=np.hstack(families).mean(axis=0),
+        means=np.hstack(families).mean(axis=0).round(2),
         spreads=np.repeat(spreads, [family.shape[1] for family in families]),
     )
+
+
+def _coarse(values: Vector, scales: Vector) -> Vector:
+    return np.array([rounded(v, scale / 10) for v, scale in zip(values, scales, strict=True)])
 
 
 def _standard(X: Matrix) -> Matrix:

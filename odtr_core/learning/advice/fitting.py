@@ -14,6 +14,7 @@ from odtr_core.learning.advice.interval import fit_blip_error
 from odtr_core.learning.advice.models import AdviceModels
 from odtr_core.learning.advice.outcomes import fit_outcome_level
 from odtr_core.learning.advice.overlap import fit_overlap
+from odtr_core.learning.advice.patterns import Covariates
 from odtr_core.learning.advice.people import People, information
 from odtr_core.learning.advice.population import summarise
 from odtr_core.learning.risk import combine
@@ -48,10 +49,20 @@ def with_advice_models(fit: SuperLearnerFit) -> FittedRule:
     )
     # Q speaks of the same people as the blip only if the rule may use every covariate.
     asks_q = len(plan.rule_covariates) == len(study.encoding.names)
+    searched, covariates = few[chosen], _covariates(rule, study.X[few])
     errors, lines = [], len(many.models.basis.columns)
     for arm, blips in enumerate(pooled[0].T, start=1):
         weights = information(many.chances, arm)
-        error = fit_blip_error(rows, arm, blips[chosen], weights, many.basis, asks_q=asks_q)
+        error = fit_blip_error(
+            rows,
+            arm,
+            blips[chosen],
+            weights,
+            many.basis,
+            asks_q=asks_q,
+            searched=searched,
+            covariates=covariates,
+        )
         errors.append(error.with_spread(parts[arm - 1], blips[fewest], folds, lines))
     models = attrs.evolve(many.models, level=level, errors=tuple(errors))
     return attrs.evolve(rule, advice_models=models)
@@ -86,6 +97,15 @@ def with_flag_models(
 def _sample(study: Study, most: int) -> Mask:
     """At most so many rows. A smaller sample lies within a larger one."""
     return np.random.default_rng(0).permutation(len(study.X)) < most
+
+
+def _covariates(rule: FittedRule, encoded: Matrix) -> Covariates:
+    """All that the rule may use, since a screener drops those that matter only together."""
+    X, features = filled(encoded, rule.fill), []
+    for covariate, span in rule.encoding.spans():
+        if covariate.name in rule.covariates:
+            features += np.hsplit(X[:, span], [-1] if covariate.flags_missing else 1)
+    return Covariates.of(features)
 
 
 def covariates_read(rule: FittedRule) -> list[str]:

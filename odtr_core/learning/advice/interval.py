@@ -5,22 +5,29 @@ The expected squared error is taken as the sum of:
 - noise: a learner's own posterior variance, or else how far its fits move without each fold;
 - the choice of model: how far the candidates lie from their ensemble;
 - bias: what the held-out scores show the blip to have missed, or are too noisy to rule out.
+  Its smooth part is known for each person. Of a sharper pattern, only the size is kept.
 
 The constants were set by simulation, on other seeds than those that docs/figures.md reports.
 """
+
+from collections.abc import Iterator
 
 import attrs
 import numpy as np
 import scipy
 
-from odtr_core.arrays import Indices, Matrix, Vector
+from odtr_core.arrays import Indices, Mask, Matrix, Vector
 from odtr_core.components.weighing import HeldOut
+from odtr_core.learning.advice.patterns import Covariates, likeliest_pattern
 from odtr_core.learning.advice.regression import design, posterior, precisions
 
 _SLOPE_SPREAD = 0.25  # How far from 1 the blip's calibration slope is expected to lie.
 _UNSEEN = 2.0  # As much bias again may hide outside the basis as the scores allow within it.
 _FINE_DETAIL = 0.3  # Where a fit finds curves, shrinkage has smoothed away about this share more.
 _HIDDEN_AT_MOST = 10.0  # In variances of the average effect. More would show in the scores.
+_MOST_PATTERNS = 4
+_CONVINCING = 2.5  # The log evidence from which a pattern counts in full. Noise seldom reaches 0.
+_PATTERN_SHARE = 0.5  # A pattern that is found holds about this share of the true one's variance.
 
 
 @attrs.frozen(kw_only=True, eq=False)
@@ -122,11 +129,20 @@ def _gamma_regression(terms: Matrix, squares: Vector) -> Vector:
 
 
 def fit_blip_error(
-    rows: HeldOut, arm: int, held_out: Vector, information: Vector, basis: Matrix, *, asks_q: bool
+    rows: HeldOut,
+    arm: int,
+    held_out: Vector,
+    information: Vector,
+    basis: Matrix,
+    *,
+    asks_q: bool,
+    searched: Mask,
+    covariates: Covariates,
 ) -> BlipError:
     """The bias, still without `with_spread`.
 
     `held_out` are the blips of fits that never saw the row, so that its score can judge them.
+    Patterns are sought among the rows `searched`, whose `covariates` are given.
     """
     errors = rows.scores[:, arm] - rows.scores[:, 0] - held_out
     precision = precisions(errors, rows.weights * information)
@@ -136,6 +152,15 @@ def fit_blip_error(
     departures, precision = held_out - fold_means[rows.folds], precision / design_effect
     bias, covariance = posterior(design([departures], basis), [_SLOPE_SPREAD], errors, precision)
     q_beyond = rows.q[:, arm] - rows.q[:, 0] - held_out
+    shown_by_q = _confirmed_square(q_beyond, errors, precision) if asks_q else 0.0
+    level = rows.q[:, [0, arm]].mean(axis=1)
+    by_arm = (rows.scores[:, [0, arm]].T - level - np.outer([-0.5, 0.5], held_out))[:, searched]
+    smooth = np.column_stack([departures, basis])[searched] @ bias[1:]
+    clusters = None if rows.clusters is None else rows.clusters[searched]
+    shown_by_search = max(
+        _pattern_square(covariates, each, precision[searched], inflation, smooth)
+        for each, inflation in _between_and_within(by_arm, precision[searched], clusters)
+    )
     of_basis = covariance[2:, 2:]  # After the intercept and the slope.
     return BlipError(
         mean_blip=float(np.average(held_out, weights=precision)),
@@ -143,7 +168,7 @@ def fit_blip_error(
         average_variance=float(1 / precision.sum()),
         bias=bias,
         unseen=float(np.sum(of_basis * (basis.T @ basis)) / len(basis)),
-        beyond_basis=_confirmed_square(q_beyond, errors, precision) if asks_q else 0.0,
+        beyond_basis=max(shown_by_q, shown_by_search),
         jackknife=np.zeros(0),
         # A learner takes a weight for a precision, and so misses Kish's effect of unequal ones.
         design_effect=design_effect * float(len(errors) * rows.shares @ rows.shares),
@@ -158,6 +183,38 @@ def _confirmed_square(suspected: Vector, errors: Vector, precision: Vector) -> f
     suspected = suspected - np.average(suspected, weights=precision)
     share = precision @ (suspected * errors) / (precision @ suspected**2 + 4)  # Prior: 0 +- 0.5.
     return float(np.clip(share, 0, 1) ** 2 * np.mean(suspected**2))
+
+
+def _pattern_square(
+    covariates: Covariates, by_arm: Matrix, weights: Vector, design_effect: float, smooth: Vector
+) -> float:
+    """What must be added to the squares of the `smooth` bias to cover the errors' patterns.
+
+    Each is sought in what the earlier ones leave, and counts as far as its evidence goes.
+    """
+    found, belief, needed = np.zeros(len(smooth)), 1.0, 0.0
+    for _ in range(_MOST_PATTERNS):
+        pattern = likeliest_pattern(
+            covariates, by_arm - np.outer([0, 1], found), weights, design_effect
+        )
+        if pattern.log_evidence <= 0:
+            break
+        found, belief = found + pattern.fitted, belief * min(pattern.log_evidence / _CONVINCING, 1)
+        # A mean square alone would leave out all of a small group whose effect lies far off.
+        on_average = np.mean(belief * found**2 / _PATTERN_SHARE - smooth**2)
+        for_most = np.quantile(belief * found**2 - smooth**2, 0.95)
+        needed = max(needed, float(on_average), float(for_most))
+    return needed
+
+
+def _between_and_within(
+    by_arm: Matrix, weights: Vector, clusters: Indices | None
+) -> Iterator[tuple[Matrix, float]]:
+    """The errors with their design effect, and then without the noise that a cluster shares."""
+    yield by_arm, _design_effect(by_arm[1] - by_arm[0], weights, clusters)
+    if clusters is not None:
+        shares = weights / np.bincount(clusters, weights)[clusters].clip(1e-300)
+        yield by_arm - [np.bincount(clusters, shares * each)[clusters] for each in by_arm], 1.0
 
 
 def _design_effect(errors: Vector, weights: Vector, clusters: Indices | None) -> float:
