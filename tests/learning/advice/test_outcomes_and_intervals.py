@@ -102,7 +102,9 @@ def test_it_widens_and_is_flagged_where_an_arm_was_rare(linear):
         model.fit(X, y, treatment=treatment)
     new = pd.DataFrame({"x": [0, 0], "frail": [0, 1]})
     assert width(model, new)[1] > 1.5 * width(model, new)[0]
-    assert model.advise(new)["flags"].tolist() == ["", '"1" was rarely given to such people']
+    common, rare = model.advise(new)["flags"]
+    assert common == ""
+    assert rare.startswith('"1" was rarely given to such people')
 
 
 @pytest.mark.filterwarnings("ignore::odtr_core.ODTRWarning")
@@ -137,7 +139,7 @@ def test_clear_compares_the_interval_with_the_cost(clinic, linear, sign):
     table = linear(cost=1.5, maximize=sign > 0).fit(X, y, treatment=treatment).advise(X)
     assert list(table) == [
         *("recommended", "outcome:placebo", "outcome:drug"),
-        *("blip", "blip_lower", "blip_upper", "clear", "flags"),
+        *("blip", "blip_lower", "blip_upper", "clear", "flags", "rule"),
     ]
     straddles = (table.blip_lower <= 1.5 * sign) & (1.5 * sign <= table.blip_upper)
     assert 0 < straddles.mean() < 0.5
@@ -251,7 +253,7 @@ def test_a_censored_time_gives_outcomes_in_the_targets_units(linear, tmp_path, t
 def test_a_vote_gives_flags_and_refuses_what_needs_a_blip(clinic, linear):
     X, y, treatment, _ = clinic(200)
     model = linear(metalearner="vote", risk="aipw").fit(X, y, treatment=treatment)
-    assert list(model.advise(X)) == ["recommended", "flags"]
+    assert list(model.advise(X)) == ["recommended", "flags", "rule"]
     for method in (model.predict_outcomes, model.predict_blip_interval, model.explain):
         with pytest.raises(ODTRError, match="it is a vote"):
             method(X)
