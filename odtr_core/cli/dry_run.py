@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from odtr_core.cli.library_listing import library_lines
+from odtr_core.data.checks.question import from_file
 from odtr_core.data.given_labels import read_codebook
 from odtr_core.data.study import Study
 from odtr_core.errors import Notes, counted, quoted
@@ -25,16 +26,17 @@ def plan_only(columns: StudyColumns, notes: Notes) -> list[str]:
     model, asked = columns.config.model, columns.config.evaluate
     read_codebook(columns.labels, columns.X, columns.outcome, columns.treatment)
     arguments = ODTRSuperLearner(**given(model)).get_params(deep=False)
-    study = study_for(
-        arguments,
-        columns.X,
-        columns.outcome,
-        columns.treatment,
-        notes,
-        clusters=columns.clusters,
-        sample_weight=columns.weights,
-        known_propensity=columns.known_propensity,
-    )
+    with from_file(columns.in_file):
+        study = study_for(
+            arguments,
+            columns.X,
+            columns.outcome,
+            columns.treatment,
+            notes,
+            clusters=columns.clusters,
+            sample_weight=columns.weights,
+            known_propensity=columns.known_propensity,
+        )
     estimator, interval = asked.estimator or "auto", asked.interval or "corrected"
     request = make_request(columns.X, study, notes, estimator, columns.compare, interval, True)
     analysis = plan_analysis(arguments, study, notes, request.not_installed, evaluating=True)
@@ -42,6 +44,7 @@ def plan_only(columns: StudyColumns, notes: Notes) -> list[str]:
         *_question(study),
         _assignment(study, arguments["propensity"]),
         *_constraints(analysis.settings),
+        *overruled(notes),
     ]
     return [
         f"The question\n{paragraph(sentences)}",
@@ -49,6 +52,11 @@ def plan_only(columns: StudyColumns, notes: Notes) -> list[str]:
         f"The columns\n{_columns(columns, study)}",
         "\n".join(["The library", *library_lines(analysis.plan, analysis.plan.nuisances)]),
     ]
+
+
+def overruled(notes: Notes) -> list[str]:
+    accepted = quoted(notes.accepted, len(notes.accepted))
+    return [f"These checks are overruled by accept: {accepted}."] if accepted else []
 
 
 def _question(study: Study) -> list[str]:

@@ -2,7 +2,9 @@
 
 from typing import Any
 
+from odtr_core.cli.dry_run import overruled
 from odtr_core.cli.library_listing import library_lines
+from odtr_core.data.checks.question import from_file
 from odtr_core.data.given_labels import read_codebook
 from odtr_core.data.stages.paths import count_paths, path_words
 from odtr_core.errors import Notes, counted, quoted
@@ -22,30 +24,32 @@ def evaluated(study: StagedColumns) -> SequentialEvaluation:
     usual: dict[str, Any] = {"n_jobs": -1, "progress": True}
     asked: dict[str, Any] = {**given(config.evaluate), "compare": study.compare}
     codebook = read_codebook(study.labels, study.X, study.y)
-    result = evaluate_stages(
-        SequentialODTR(**usual | sequential_arguments(config)),
-        study.X,
-        study.y,
-        clusters=study.clusters,
-        sample_weight=study.weights,
-        **asked,
-    )
+    with from_file(study.in_file):
+        result = evaluate_stages(
+            SequentialODTR(**usual | sequential_arguments(config)),
+            study.X,
+            study.y,
+            clusters=study.clusters,
+            sample_weight=study.weights,
+            **asked,
+        )
     return labelled(result, codebook)
 
 
 def plan_only(config: Config, notes: Notes) -> list[str]:
     """The sections of a dry run. It takes every step of a real run up to the first fit."""
-    columns = read_stages(config, notes)
+    columns = read_stages(config)
     read_codebook(columns.labels, columns.X, columns.y)
-    analysis = plan_stages(
-        SequentialODTR(**sequential_arguments(columns.config)).get_params(deep=False),
-        columns.X,
-        columns.y,
-        notes,
-        evaluating=True,
-        clusters=columns.clusters,
-        sample_weight=columns.weights,
-    )
+    with from_file(columns.in_file):
+        analysis = plan_stages(
+            SequentialODTR(**sequential_arguments(columns.config)).get_params(deep=False),
+            columns.X,
+            columns.y,
+            notes,
+            evaluating=True,
+            clusters=columns.clusters,
+            sample_weight=columns.weights,
+        )
     study = analysis.study
     stages = []
     for index, stage in enumerate(study.design):
@@ -62,7 +66,7 @@ def plan_only(config: Config, notes: Notes) -> list[str]:
     ]
     used = f"{len(study.table):,} of {counted(len(study.index), 'row')} would be used."
     return [
-        f"The question\n{paragraph(aim(study.people.outcome))}",
+        f"The question\n{paragraph([*aim(study.people.outcome), *overruled(notes)])}",
         "\n".join(["The stages", *stages]),
         "\n".join(["The rows", used, *paths]),
         *(

@@ -7,6 +7,7 @@ import attrs
 import pandas as pd
 
 from odtr_core.arrays import Matrix
+from odtr_core.data.checks.accepting import checking
 from odtr_core.data.folds import plan_folds, plan_repeats, split_into_folds
 from odtr_core.data.inputs import as_column, described
 from odtr_core.data.labels import as_list, codes_of, levels_of
@@ -49,7 +50,7 @@ def study_for_rule(
     ours = rule.outcome
     given = {**settings, **outcome_settings(ours, y, settings), "control": labels[0]}
     study = study_for(given, X, ours.coded_alike(y), treatment, notes, **by_row)
-    check_same_kind(ours, study.outcome, notes)
+    check_same_kind(ours, study.outcome, notes, given["accept"])
     return attrs.evolve(study, arms=attrs.evolve(rule.arms, name=study.arms.name))
 
 
@@ -79,7 +80,7 @@ def outcome_settings(ours: Outcome, y: Any, settings: Mapping[str, Any]) -> dict
     return stated
 
 
-def check_same_kind(ours: Outcome, theirs: Outcome, notes: Notes) -> None:
+def check_same_kind(ours: Outcome, theirs: Outcome, notes: Notes, accept: Any = None) -> None:
     """`ours` is the outcome that a rule was learned for, and `theirs` the one that judges it."""
     if (type(ours), ours.limits) != (type(theirs), theirs.limits):
         raise ODTRError(
@@ -88,7 +89,8 @@ def check_same_kind(ours: Outcome, theirs: Outcome, notes: Notes) -> None:
             "evaluate(rule.predict(X), ...)."
         )
     if ours.is_column(theirs.name) and ours.event == theirs.event:
-        ours.check_alike(theirs, notes)
+        with checking(accept, notes):
+            ours.check_alike(theirs, notes)
 
 
 def nuisances_for_fixed_rule(

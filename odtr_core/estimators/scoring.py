@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from odtr_core.data.checks.accepting import without_refusals
 from odtr_core.errors import Notes, ODTRError
 from odtr_core.estimators.fixed_rule import nuisances_for_fixed_rule, study_for_rule
 from odtr_core.learning.rule.fitted import FittedRule
@@ -34,7 +35,7 @@ def score(
     propensity = record.settings.get("propensity", "auto")
     is_known = not isinstance(propensity, list) and by_row["known_propensity"] is None
     settings, notes = {**defaults, "propensity": propensity if is_known else "auto"}, Notes()
-    with one_thread():
+    with one_thread(), without_refusals():
         study = study_for_rule(rule, settings, data, notes, **by_row)
         cache = FitCache(Workers(None, False), notes)
         by_split = nuisances_for_fixed_rule(study, settings, cache, [], preset_name="fast")

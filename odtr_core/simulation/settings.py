@@ -12,6 +12,7 @@ import numpy as np
 from odtr_core.components.catalogue import FIRST_PARTY
 from odtr_core.components.discovery import CORE
 from odtr_core.components.estimator_parts import attributes, has_method
+from odtr_core.data.checks.accepting import without_refusals
 from odtr_core.data.outcomes.kinds import outcome_columns
 from odtr_core.errors import Notes, ODTRError, ODTRWarning
 from odtr_core.estimators.estimator import ODTRSuperLearner
@@ -61,7 +62,8 @@ def _planned(design: Design, name: str, n: int, configuration: str, number: int)
         return analysis.settings, versions(plan.learners, [plan.metalearner, plan.risk])
     sample = SequentialTrial(scenario, n, number, design.seed).sample
     given = sequential_model(scenario, design.configurations[configuration]).get_params(deep=False)
-    staged = plan_stages(given, sample.X, sample.y, Notes(), evaluating=design.evaluate)
+    with without_refusals():
+        staged = plan_stages(given, sample.X, sample.y, Notes(), evaluating=design.evaluate)
     return staged.settings, versions_of(staged)
 
 

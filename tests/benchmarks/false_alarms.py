@@ -1,4 +1,4 @@
-"""How often the checks of the question cry wolf, and how often they catch a planted slip.
+"""How often the checks of the question cry wolf, and how often they refuse a planted slip.
 
     python tests/benchmarks/false_alarms.py [--first-seed 100000] [--studies 100]
 
@@ -16,13 +16,18 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from odtr_core import ODTRSuperLearner
-from odtr_core.data.checks.question import Columns
-from odtr_core.data.checks.run import file_warnings
+from odtr_core import ODTRError, ODTRSuperLearner, SequentialODTR, Survival
+from odtr_core.data.checks.question import Columns, from_file
 from odtr_core.errors import Notes
 from odtr_core.estimators.planning import study_for
+from odtr_core.estimators.stages.planning import plan_stages
 from odtr_core.simulation.scenarios import SCENARIOS
+from odtr_core.simulation.stages.scenarios import SEQUENTIAL_SCENARIOS
 
+DESIGNS = (
+    "trial observational stratified weighted wide multicentre cluster_randomised families sites "
+    "censored censored_in_pairs competing graded"
+)
 SIZES = (60, 150, 400, 1000, 5000)
 COVARIATES = {
     "age": lambda rng, n: rng.normal(rng.uniform(40, 80), 11, n).round().clip(18, 104),
@@ -57,6 +62,11 @@ def from_scenario(name, rng, n):
     return study | {"propensity": "randomized"}
 
 
+def from_stages(name, rng, n):
+    draw = SEQUENTIAL_SCENARIOS[name].draw(n, int(rng.integers(2**31)))
+    return {"X": draw.X, "y": draw.y, "stages": list(SEQUENTIAL_SCENARIOS[name].stages)}
+
+
 def realistic(design, rng, n):
     X = pd.DataFrame({name: draw(rng, n) for name, draw in COVARIATES.items()})
     age = (X["age"] - X["age"].mean()).to_numpy() / 11
@@ -72,34 +82,53 @@ def realistic(design, rng, n):
         study["sample_weight"] = rng.lognormal(0, 0.7, n)
     elif design == "wide":
         X = X.join(pd.DataFrame(rng.lognormal(0, 0.8, (n, 40))).add_prefix("protein_"))
-    elif design != "trial":
-        count = max(8, n // 25)
+    elif design == "sites":  # Each numbers its own people.
+        X["site"] = rng.choice(12, n, p=rng.dirichlet([1] * 12)).astype(str)
+        study["unused"] = {"subject": X.groupby("site").cumcount(), "country": X["site"] < "4"}
+    elif design == "censored_in_pairs":
+        study |= {"clusters": np.arange(n) // 2, "unused": {"id": np.arange(n) // 2}}
+    elif design in ("multicentre", "cluster_randomised", "families"):
+        count = n // 3 if design == "families" else max(8, n // 25)
         study["clusters"] = clusters = rng.choice(count, n, p=rng.dirichlet([3] * count))
         X["deprivation"] = rng.normal(size=count)[clusters]
         X["age"] += rng.normal(0, 5, count).round()[clusters]
         if design == "cluster_randomised":
             arm = rng.permutation(count)[clusters] % 2
+    mean = 0.4 * age + 0.3 * (arm == 1)
+    if design in ("censored", "censored_in_pairs", "competing"):
+        event, end = rng.exponential(rng.uniform(200, 3000) * np.exp(mean)), rng.uniform(0, 1500, n)
+        status = (event <= end) * (1 + (design == "competing") * (rng.random(n) < 0.3))
+        days = pd.Series(np.ceil(np.minimum(event, end)), name="days")
+        y = Survival(days, pd.Series(status, name="status"), event=1)
+        return study | {"X": X, "y": y, "treatment": arm, "horizon": 500, "maximize": None}
+    if design == "graded":
+        cuts = np.linspace(-1, 1, rng.integers(2, 6))
+        y = pd.Series(1 + np.searchsorted(cuts, mean + rng.logistic(size=n)), name="grade")
+        return study | {"X": X, "y": y, "treatment": arm, "event": 1}
     name = rng.choice(list(OUTCOMES))
-    y = pd.Series(OUTCOMES[name](rng, 0.4 * age + 0.3 * (arm == 1)), name=name)
+    y = pd.Series(OUTCOMES[name](rng, mean), name=name)
     return study | {"X": X, "y": y, "treatment": arm}
 
 
-def found_in(X, y, treatment, **settings):
-    """Every warning on the question, as if the columns had come from a file with an id."""
+def found_in(X, y, treatment=None, unused=(), **settings):
+    """The refusal and the warnings, as if the columns came from a file with an id."""
     by_row = {"clusters", "sample_weight", "known_propensity"} & settings.keys()
     by_row = {name: settings.pop(name) for name in by_row}
-    notes, file = Notes(), X.assign(patient_id=range(len(X)))
-    study_for(
-        ODTRSuperLearner(**{"maximize": True} | settings).get_params(),
-        X,
-        y,
-        treatment,
-        notes,
-        **by_row,
+    notes, file = Notes(), X.assign(patient_id=range(len(X)), **dict(unused))
+    model = (SequentialODTR if treatment is None else ODTRSuperLearner)(
+        **{"maximize": True, "library": ["mean"]} | settings
     )
-    columns, clustered = Columns(names=list(file), read=file.get, labels={}), "clusters" in by_row
-    others = file_warnings(pd.Series(treatment), y, columns, id=None, clustered=clustered)
-    return [*notes.about_question, *others]
+    try:
+        with from_file(Columns(names=list(file), read=file.get, labels={})):
+            if treatment is None:
+                plan_stages(model.get_params(deep=False), X, y, notes, learning=False)
+            else:
+                study_for(model.get_params(deep=False), X, y, treatment, notes, **by_row)
+    except ODTRError as error:
+        if not any(finding.is_clear for finding in notes.findings):
+            return None  # No study, as when a small one has no event.
+        return str(error), []
+    return "", notes.about_question
 
 
 def with_value(column, value, share, study, rng):
@@ -126,7 +155,7 @@ def youngest(share, X):
     return X["age"] <= X["age"].quantile(share)
 
 
-# What is planted, and a word that the warning must hold.
+# What is planted, and a word that the refusal or a warning must hold.
 SLIPS = {
     "arm shifts a covariate by 0.5 SD": (partial(after_treatment, 0.5), '"later"'),
     "arm shifts a covariate by 1 SD": (partial(after_treatment, 1.0), '"later"'),
@@ -146,37 +175,41 @@ SLIPS = {
 
 
 def false_alarms(seeds, verbose):
-    designs = "trial observational stratified weighted wide multicentre cluster_randomised"
     families = {name: partial(from_scenario, name) for name in SCENARIOS}
-    families |= {name: partial(realistic, name) for name in designs.split()}
-    alarms, studies = Counter(), Counter()
+    families |= {f"stages: {name}": partial(from_stages, name) for name in SEQUENTIAL_SCENARIOS}
+    families |= {name: partial(realistic, name) for name in DESIGNS.split()}
+    refused, warned, studies = Counter(), Counter(), Counter()
     for number, (name, draw) in enumerate(families.items()):
         for seed in seeds:
             n = SIZES[seed % len(SIZES)]
-            study = draw(np.random.default_rng([seed, number]), n)
-            if study["y"].nunique() < 2 or len(set(study["treatment"])) < 2:
+            if (found := found_in(**draw(np.random.default_rng([seed, number]), n))) is None:
                 continue
-            found = found_in(**study)
-            for key in (name, f"n = {n}", "scenarios" if name in SCENARIOS else "realistic", "all"):
+            refusal, doubts = found
+            for key in (name, f"n = {n}", "all"):
                 studies[key] += 1
-                alarms[key] += bool(found)
-            if found and verbose:
-                print(name, seed, n, [message[:130] for message in found])
+                refused[key] += bool(refusal)
+                warned[key] += bool(doubts)
+            if refusal or (doubts and verbose):
+                print(name, seed, n, refusal[:200] or [each[:130] for each in doubts], flush=True)
+    print(f"{'':34}studies refused  warned")
     for key in sorted(studies, key=lambda key: key not in families):
-        print(f"{key:22}{alarms[key]:4} of {studies[key]:5}  {alarms[key] / studies[key]:.1%}")
+        print(f"{key:34}{studies[key]:7}{refused[key]:8}{warned[key]:8}")
 
 
 def detection(seeds):
-    print(f"\n{'Share caught, by rows':38}" + "".join(f"{n:6}" for n in SIZES[1:4]))
+    print(f"\n{'Refused, and seen at all, by rows':38}" + "".join(f"{n:11}" for n in SIZES[1:4]))
     for name, (plant, word) in SLIPS.items():
-        caught = Counter()
+        shares = []
         for n in SIZES[1:4]:
+            caught = []
             for seed in seeds:
                 rng = np.random.default_rng([seed, n])
                 study = realistic("trial", rng, n) | {"treatment": rng.integers(2, size=n)}
                 plant(study, rng)
-                caught[n] += any(word in message for message in found_in(**study))
-        print(f"{name:38}" + "".join(f"{caught[n] / len(seeds):6.0%}" for n in SIZES[1:4]))
+                refusal, doubts = found_in(**study) or ("", [])
+                caught.append([word in refusal, word in " ".join([refusal, *doubts])])
+            shares.append("{:6.0%}{:5.0%}".format(*np.mean(caught, axis=0)))
+        print(f"{name:38}{''.join(shares)}")
 
 
 def speed():
@@ -198,5 +231,5 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore")
     chosen = range(arguments.first_seed, arguments.first_seed + arguments.studies)
     false_alarms(chosen, arguments.verbose)
-    detection(chosen[: arguments.studies // 2])
+    detection(chosen[:30])
     speed()

@@ -3,10 +3,9 @@
 import re
 from collections.abc import Iterator
 
-import pandas as pd
-
 from odtr_core.data.checks.names import phrase
-from odtr_core.data.checks.question import Columns
+from odtr_core.data.checks.question import Rows, labels_of
+from odtr_core.errors import Finding
 
 _UNIT = r"time|days?|weeks?|months?|years?|yrs|mos|duration|zeit|tage|temps|jours|tiempo|dias"
 _ANY_TIME = re.compile(rf"({_UNIT})\b|\b({_UNIT})|^(aval|t|tt\w*)$")
@@ -17,34 +16,46 @@ _FOLLOW_UP = re.compile(
 _SCORE = re.compile(r"\b(score|scale|change|level|visits?|count|rate|cost|weight)\b")
 _CENSORING = re.compile(r"\b(cnsr|cens|censor\w*|censur\w*|zensiert)\b")
 _STATUS = r"[fd]?stat(us)?|events?|evt|delta|ereignis|evento|evenement|statut|estado"
-_ENDPOINT = r"death|died|dead|dth|deceased|alive|vital|relapsed?|recurrence|progress\w*|fail\w*"
+_ENDPOINT = (
+    r"death|died|dead|dth|deceased|alive|vital|relapsed?|recurrence|progress\w*|fail\w*|"
+    r"recover(ed|y)|discharged?|(re)?arrest(ed)?|churn(ed)?"
+)
+_AT_A_VISIT = re.compile(rf"(?i)({_UNIT})[\W_]*\d|\d[\W_]*({_UNIT})")
 _FILLER = r"is|had|has|of|to|in|at|until|last|flag|fl|ind|indicator|observed|obs|occurred|overall"
+_SAYS_STATUS = re.compile(rf"({_STATUS}|cnsr|cens(or(ed)?)?)\b|{_CENSORING.pattern}")
 _MOST_STATUSES = 4  # Censored, the event, and competing events.
 
 
-def censored_time(y: pd.Series, label: str | None, beside: Columns) -> Iterator[str]:
-    """`y` is the outcome in the rows that `beside` has."""
+def censored_time(rows: Rows) -> Iterator[Finding]:
+    y, beside = rows.y, rows.columns
     if y.name is None or y.dtype.kind not in "iuf":
         return
-    said = [phrase(text) for text in (y.name, label) if text]
+    said = [phrase(text) for text in (y.name, labels_of(y).get(str(y.name))) if text]
     if any(map(_SCORE.search, said)) or not any(map(_is_time, said)):
         return
     if y.min() < 0 or y.nunique() <= _MOST_STATUSES:
         return
-    described = {name: (phrase(name), phrase(beside.labels.get(name))) for name in beside.names}
-    found = [
-        (rank, name)
-        for name, texts in described.items()
-        if (rank := max(_belongs(status, time) for status in texts for time in said))
-    ]
-    for _, name in sorted(found, key=lambda each: -each[0]):
+    ranks = {
+        name: max(_belongs(status, time) for status in beside.phrases(name) for time in said)
+        for name in beside.names
+    }
+    is_follow_up = any(map(_is_follow_up, said))
+    for name in sorted(filter(ranks.get, ranks), key=lambda name: -ranks[name]):
         status = beside.read(name)
         if status is not None and 2 <= status[y.notna()].nunique() <= _MOST_STATUSES:
-            yield (
+            # "smoking" need not censor "smoking_days", nor "censored" a "week8".
+            is_status = any(map(_SAYS_STATUS.search, beside.phrases(name)))
+            at_a_visit = _AT_A_VISIT.search(str(y.name)) and not any(map(_FOLLOW_UP.search, said))
+            yield Finding(
+                "censored_time",
+                str(y.name),
                 f'The outcome "{y.name}" looks like a follow-up time, and "{name}" like its '
                 "censoring status. Taken as a plain number, a censored time counts as if the "
-                f"event came then, which biases every estimate. Give --time {y.name} --outcome "
-                f"{name} --horizon, with the codes as --event and --censored."
+                "event came then, which biases every estimate. In place of the direction, give "
+                f"--time {y.name} --outcome {name} --horizon, with the codes as --event and "
+                "--censored. In Python, give y as Survival(time, status) and a horizon. The status "
+                "is no covariate.",
+                is_clear=(is_follow_up or is_status) and not at_a_visit,
             )
             return
 
@@ -65,9 +76,13 @@ def _belongs(status: str, time: str) -> int:
     is_status = all(
         re.fullmatch(f"{_STATUS}|{_ENDPOINT}|{_FILLER}", word) for word in status.split()
     ) and re.search(f"{_STATUS}|{_ENDPOINT}", status)
-    # "status" says nothing about "sick_days" or "reaction_time".
-    is_follow_up = _FOLLOW_UP.search(time) or stem == "t" or not _without(_ENDPOINT, stem)
-    return int(bool(is_status and is_follow_up))
+    return int(bool(is_status and _is_follow_up(time)))
+
+
+def _is_follow_up(time: str) -> bool:
+    """Unlike "sick_days" or "reaction_time", about which a column "status" says nothing."""
+    stem = _without(_UNIT, time)
+    return bool(_FOLLOW_UP.search(time) or stem == "t" or not _without(_ENDPOINT, stem))
 
 
 def _without(pattern: str, said: str) -> str:

@@ -5,6 +5,8 @@ import scipy
 
 from odtr_core.arrays import Indices, Mask, Vector
 
+CLEAR = 5.0  # Standard errors. Chance alone goes this far about once in 1.7 million tries.
+
 
 def correlation_within(residuals: Vector, clusters: Indices | None) -> float:
     """The intraclass correlation of the arm: 1 if whole clusters were assigned, 0 if rows were."""

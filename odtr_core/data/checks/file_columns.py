@@ -12,7 +12,7 @@ from odtr_core.data.reading.table import Table
 _MOST_TIDIED = 10_000
 
 
-def columns_of(table: Table, without: Collection[str]) -> Columns:
+def columns_of(table: Table, without: Collection[str], id: str | None) -> Columns:
     source = table.source
     left_out = {source.position(name) for name in without}
 
@@ -21,9 +21,9 @@ def columns_of(table: Table, without: Collection[str]) -> Columns:
         try:
             cells = source.cells(source.position(name))
             if cells.nunique() <= _MOST_TIDIED:
-                return table.read(name, _words)
+                return table.read(name, _words).reset_index(drop=True)
             # Tidying each of a million ids would take longer than all the checks.
-            return cells.mask(cells.isin(["", ".", "NA"])).set_axis(list(source.lines))
+            return cells.mask(cells.isin(["", ".", "NA"])).reset_index(drop=True)
         except Exception:  # A reader can fail on a damaged column in any way.
             return None
 
@@ -31,6 +31,7 @@ def columns_of(table: Table, without: Collection[str]) -> Columns:
         names=[name for at, name in enumerate(source.columns) if at not in left_out],
         read=read,
         labels={source.columns[at]: label for at, label in source.variable_labels.items()},
+        id=source.columns[source.position(id)] if id else None,
     )
 
 

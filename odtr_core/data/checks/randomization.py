@@ -1,21 +1,59 @@
 """The arms against what was said of them: that they were randomised, or had known chances."""
 
+import re
 from collections.abc import Collection, Iterator
 
 import numpy as np
+import pandas as pd
 import scipy
 
 from odtr_core.arrays import Indices, Matrix, Vector
-from odtr_core.data.checks.chance import Assignment
+from odtr_core.data.checks.chance import CLEAR, Assignment
+from odtr_core.data.checks.names import NUMBER, STRATA
 from odtr_core.data.checks.question import Question, some_rows
+from odtr_core.data.checks.repeats import share_an_arm
+from odtr_core.data.labels import position_of
 from odtr_core.data.study import Study
-from odtr_core.errors import quoted
+from odtr_core.errors import Finding
 
 _IMPLAUSIBLE = 4.5  # Standard errors; chance alone goes this far about once in 150,000 studies.
 _LEVEL = 0.002  # The share of randomised studies in which some covariate is named by chance.
+_STRATUM = re.compile(rf"((study|trial|pooled|randomi[sz]ation) )?({STRATA}) ?({NUMBER}|name)?")
+_MOST_STRATA = 100
+_KEEP_IT = (
+    "Give each row's chance as known_propensity (--known-propensity), in place of propensity; or "
+    'let the chances be fitted (--propensity auto), with "{}" among the covariates as a category.'
+)
 
 
-def contradicted_propensity(question: Question) -> Iterator[str]:
+def assigned_together(question: Question) -> Iterator[Finding]:
+    """Repeated rows that no id shows: those with the very same covariates share an arm."""
+    study = question.study
+    if study.clusters is not None or not study.X.shape[1]:
+        return
+    features = pd.DataFrame(study.X, copy=False)
+    patterns = pd.util.hash_pandas_object(features, index=False)
+    if not share_an_arm(patterns, pd.Series(study.treatment), fewest=5):
+        return
+    # Without randomisation, a few coarse covariates may have decided the arm.
+    if question.randomized or (features.nunique() > patterns.nunique() / 2).sum() >= 2:
+        yield Finding(
+            "repeated_rows",
+            question.treatment_name,
+            f"Rows with the same covariates always have the same arm: {len(patterns):,} rows have "
+            f"{patterns.nunique():,} different sets of values. They seem to be repeated rows of "
+            "one person, or of a group that was assigned as one, which makes intervals too "
+            "narrow. Keep one row for each person, or give the group as the cluster (--cluster; "
+            "clusters= in Python).",
+            is_clear=True,
+        )
+
+
+def chances_vary(question: Question) -> bool:
+    return question.propensity is not None and bool(np.ptp(question.propensity, axis=0).any())
+
+
+def contradicted_propensity(question: Question) -> Iterator[Finding]:
     """Catches the probability of control given in place of that of treatment."""
     study, propensity = question.study, question.propensity
     if propensity is None:
@@ -37,20 +75,24 @@ def contradicted_propensity(question: Question) -> Iterator[str]:
         if surprise > (worst[0] + 1e-6 if worst else 0):
             worst = surprise, arm, where, parts[where] * study.weights
     if worst:
-        _, arm, where, weights = worst
+        surprise, arm, where, weights = worst
         expected, seen = (
             np.average(values, weights=weights)
             for values in (propensity[:, arm], study.treatment == arm)
         )
-        yield (
+        yield Finding(
+            "propensity",
+            question.treatment_name,
             f'{where}{"t" if where else "T"}he known propensity of arm "{study.arms.labels[arm]}" '
             f"averages {expected:.2f}, but a share of {seen:.2f} received it. Check that it "
-            "belongs to that arm, and to these rows."
+            "belongs to that arm, and to these rows. If strata had ratios of their own, give each "
+            "row's chance as known_propensity (--known-propensity).",
+            is_clear=surprise > CLEAR,
         )
 
 
-def predicted_by_the_arm(question: Question, skipped: Collection[str]) -> Iterator[str]:
-    """Randomisation balances whatever came before it, so an unbalanced covariate came after."""
+def unbalanced(question: Question, skipped: Collection[str]) -> Iterator[Finding]:
+    """Randomisation balances whatever came before it, unless strata had ratios of their own."""
     if not question.randomized:
         return
     study, known = question.study, question.propensity
@@ -61,26 +103,55 @@ def predicted_by_the_arm(question: Question, skipped: Collection[str]) -> Iterat
         chance = known[rows, arm] if known is not None and np.ptp(known[:, arm]) else share
         if 0 < share[0] < 1:
             assignments.append(_assignment(study, arm, chance, rows))
-    beyond, found = -scipy.special.ndtri(_LEVEL / (2 * len(arms) * study.X.shape[1])), {}
-    for covariate, span in study.encoding.spans():
-        if covariate.name not in skipped:
-            surprises = [
-                assignment.surprise(score, beyond)
-                for score in _scores(study.X[rows, span], study.weights[rows])
-                for assignment in assignments
-            ]
-            if any(surprises):
-                found[covariate.name] = max(surprises)
-    if found:
-        names = sorted(found, key=found.__getitem__, reverse=True)
-        several = len(names) > 1
-        yield (
-            f"The arms were said to be randomised, but differ in {quoted(names, 20)} far beyond "
-            f"chance (by {'up to ' * several}{found[names[0]]:.1f} standard errors). A covariate "
-            "that was measured after treatment began adjusts the effect away: leave it out "
-            "(--exclude). If it came before, the arms were not randomised row by row with these "
-            "chances: give the cluster, or let the propensity be fitted."
+    features = {each.name: study.X[rows, span] for each, span in study.encoding.spans()}
+    strata = dict(_strata(question, rows))
+    columns = {name: [each] for name, each in features.items() if name not in skipped}
+    for name, levels in strata.items():
+        columns.setdefault(name, []).append(levels)
+    tries = 2 * len(arms) * max(1, sum(each.shape[1] for kept in columns.values() for each in kept))
+    beyond = min(CLEAR, -scipy.special.ndtri(_LEVEL / tries))
+    for name, forms in columns.items():
+        scores = _scores(np.hstack(forms), study.weights[rows])
+        surprise = max(
+            (each.surprise(score, beyond) for score in scores for each in assignments), default=0.0
         )
+        if not surprise:
+            continue
+        seen = (
+            f'The arms were said to be randomised, but differ in "{name}" far beyond chance (by '
+            f"{surprise:.1f} standard errors)."
+        )
+        if name in strata:
+            check = "allocation"
+            remedy = "It seems to mark strata with allocation ratios of their own, so keep it."
+        else:
+            check = "after_treatment"
+            remedy = (
+                "If it was measured after treatment began, it adjusts the effect away: "
+                f"{question.leave_it_out}. If it came before, as a stratum with its own allocation "
+                "ratio does, keep it, since leaving it out would make an effect from nothing."
+            )
+        message = (
+            f"{seen} {remedy} {_KEEP_IT.format(name)} If whole groups were assigned as one, give "
+            "them as the cluster (--cluster) instead."
+        )
+        yield Finding(check, name, message, is_clear=surprise > CLEAR)
+
+
+def _strata(question: Question, rows: Indices) -> Iterator[tuple[str, Matrix]]:
+    """The levels, one-hot, of each column that is named like a stratum, covariate or not."""
+    for name, column in question.columns.called(_STRATUM):
+        codes, levels = pd.factorize(column.iloc[rows])
+        if 1 < len(levels) <= _MOST_STRATA and not _could_be_an_admission(name, levels):
+            yield name, 1.0 * (codes[:, None] == np.arange(len(levels)))
+
+
+def _could_be_an_admission(name: str, levels: pd.Index) -> bool:
+    """A "hospital" of yes or no may say who went there after treatment began."""
+    is_flag = len(levels) == 2 and any(
+        position_of(no, list(levels)) is not None for no in (0, "no")
+    )
+    return is_flag and bool(re.search("(?i)hosp|clinic|ward|doctor|physician", name))
 
 
 def _arms(study: Study) -> list[int]:

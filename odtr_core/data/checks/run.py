@@ -1,51 +1,56 @@
-"""Every check, in the order in which its warnings are shown."""
+"""Every check of a study that has been read, in the order in which its findings are shown."""
 
 from collections.abc import Iterator
-
-import pandas as pd
+from typing import Any
 
 from odtr_core.data.checks import (
     censoring,
     cost,
-    direction,
     giveaways,
+    missing_codes,
     overlap,
     randomization,
-    repeats,
+    third_label,
     values,
 )
-from odtr_core.data.checks.question import Columns, Question, labels_of
-from odtr_core.data.outcomes.survival.outcome import SurvivalOutcome
+from odtr_core.data.checks.accepting import standing
+from odtr_core.data.checks.question import Question, Rows
+from odtr_core.data.outcomes.binary import BinaryOutcome
+from odtr_core.data.outcomes.interface import Outcome
+from odtr_core.errors import Finding
 
 
-def question_warnings(question: Question) -> Iterator[str]:
-    """From the columns that an analysis uses."""
-    y, outcome = question.y, question.study.outcome
-    if isinstance(outcome, SurvivalOutcome):
-        yield from direction.good_event_is_lowered(question, outcome)
-    else:
-        yield from censoring.censored_time(y, question.labels.get(str(y.name)), question.covariates)
-    yield from repeats.outcomes_without_arm(question)
-    if question.study.clusters is None:
-        treatment = pd.Series(question.study.treatment)
-        yield from repeats.repeated_people(treatment, question.covariates, None)
-    suspects = giveaways.suspects(question)
-    yield from (warning for _, warning in suspects)
-    # One cause gets one warning, so later checks pass over what is explained already.
-    explained = {name for name, _ in suspects}
-    contradictions = list(randomization.contradicted_propensity(question))
-    yield from contradictions or randomization.predicted_by_the_arm(question, explained)
-    yield from overlap.never_treated(question, explained)
-    yield from values.odd_values(question)
-    yield from values.codes_as_quantities(question)
-    yield from cost.cost_off_scale(question)
+def outcome_findings(rows: Rows, outcome: Outcome) -> Iterator[Finding]:
+    if isinstance(outcome, BinaryOutcome):
+        yield from third_label.counted_as_no_event(rows, outcome)
+        return
+    if rows.ended is None:
+        yield from censoring.censored_time(rows)
+    yield from values.odd_outcomes(rows)
 
 
-def file_warnings(
-    treatment: pd.Series, y: pd.Series, columns: Columns, *, id: str | None, clustered: bool
-) -> Iterator[str]:
-    """From the other `columns` of a file, whether or not they are in use."""
-    yield from censoring.censored_time(y, labels_of(y).get(str(y.name)), columns)
-    yield from repeats.split_records(treatment, y, columns)
-    if not clustered:
-        yield from repeats.repeated_people(treatment, columns, id)
+def decision_findings(question: Question, earlier: list[Finding], accept: Any) -> list[Finding]:
+    """One cause gets one finding, so later checks pass over what is explained already."""
+
+    def is_refused(check: str) -> bool:
+        return any(each.check == check for each in standing([*earlier, *found], accept))
+
+    found = list(giveaways.suspects(question))
+    explained = {each.column for each in found}
+    if not found and all(each.check != "repeated_rows" for each in earlier):
+        found += randomization.assigned_together(question)
+    if not is_refused("repeated_rows"):  # Those would exaggerate every chance imbalance.
+        found += randomization.contradicted_propensity(question)
+        if not (is_refused("propensity") and randomization.chances_vary(question)):
+            found += randomization.unbalanced(question, explained)
+    return [
+        *missing_codes.among_the_arms(question),
+        *found,
+        *(
+            Finding("overlap", question.treatment_name, message)
+            for message in overlap.never_treated(question, explained)
+        ),
+        *values.odd_covariates(question),
+        *values.codes_as_quantities(question),
+        *cost.cost_off_scale(question),
+    ]

@@ -1,27 +1,22 @@
-"""Numbers that are not measurements: wild values, codes for missing, and codes for categories."""
+"""Numbers that are not measurements: wild values, and codes for missing or for categories."""
 
 import re
 from collections.abc import Iterator
 
 import numpy as np
+import scipy
 
 from odtr_core.arrays import Indices, Vector
-from odtr_core.data.checks.names import PLACES, phrase
-from odtr_core.data.checks.question import Question
-from odtr_core.errors import counted, quoted
+from odtr_core.data.checks import missing_codes
+from odtr_core.data.checks.chance import CLEAR
+from odtr_core.data.checks.names import PLACES
+from odtr_core.data.checks.question import Question, Rows, name_of
+from odtr_core.data.inputs import described
+from odtr_core.errors import Finding
 
 _LEVEL = 0.01  # For all columns together. The test is cautious, so far fewer studies reach it.
 _FEWEST_ROWS = 20
 _TAIL = 30  # How many of the most extreme values show how heavy a column's tail is.
-_LONG_CODES = [
-    *(10**digits - less for digits in range(2, 10) for less in (1, 2, 3)),
-    *(int(digit * length) for digit in "678" for length in (2, 3, 4, 5)),
-    *(99.9, 99.99, 999.9, 999.99, 9999.9, 9999.99),
-]
-_HIGH_CODES = frozenset([8, 9, *_LONG_CODES])
-_LOW_CODES = frozenset(-code for code in [*range(1, 10), *_LONG_CODES])
-_SPIKES = (-9999, -999, -99, 99, 999, 9999)
-_MISSING_IN_R = -(2.0**31)  # What R stores for a missing integer, which reticulate hands on.
 _NOMINAL = re.compile(
     rf"((study|trial|home|birth|enrolling|treating|pooled) )?({PLACES}|race|racegrp|ethnic(ity)?|"
     r"religion|occupation|marital( status)?|zip|post(al)?|postcode|state|language|department|"
@@ -30,72 +25,31 @@ _NOMINAL = re.compile(
 )
 
 
-def odd_values(question: Question) -> Iterator[str]:
-    columns = [(f'Column "{name}"', name, v) for name, v in question.numeric_covariates()]
-    if (y := question.y).dtype.kind in "iuf":
-        what = "The outcome" if y.name is None else f'The outcome "{y.name}"'
-        columns.append((what, str(y.name or "COLUMN"), y.dropna().to_numpy(dtype=float)))
-    for what, name, values in columns:
-        distinct, counts = np.unique(values, return_counts=True)
-        if len(values) < _FEWEST_ROWS or len(distinct) < 3:
-            continue
-        if codes := _missing_codes(distinct, counts):
-            rows = int(counts[np.isin(distinct, codes)].sum())
-            yield (
-                f"{what} has {_listed(codes)} in {counted(rows, 'row')}, which stands apart from "
-                "its other values like a code for missing. If it is one, make it missing, as "
-                f'missing_values does (--missing-values "{name}={codes[0]:.12g}").'
-            )
-        elif wild := _wild_values(values, _LEVEL / len(columns)):
-            yield (
-                f"{what} has {_listed(wild)}, far beyond all its other values. One wild value can "
-                "decide a fit: correct it, or make it missing (--missing-values)."
-            )
+def odd_outcomes(rows: Rows) -> Iterator[Finding]:
+    if rows.y.dtype.kind in "iuf":
+        role = "outcome" if rows.ended is None else "time"
+        values = rows.y[rows.used].dropna().to_numpy(dtype=float)
+        yield from _odd(described(rows.y, role), name_of(rows.y, role), values, _LEVEL / 10)
 
 
-def _listed(values: list[float]) -> str:
-    return quoted(f"{value:.12g}" for value in values).replace('"', "")
+def odd_covariates(question: Question) -> Iterator[Finding]:
+    columns = dict(question.numeric_covariates())
+    for name, values in columns.items():
+        yield from _odd(f'Column "{name}"', name, values[~np.isnan(values)], _LEVEL / len(columns))
 
 
-def _missing_codes(distinct: Vector, counts: Indices) -> list[float]:
-    high = _codes_at_the_top(distinct, counts, _HIGH_CODES)
-    negated = frozenset(-code for code in _LOW_CODES)
-    low = [-code for code in _codes_at_the_top(-distinct[::-1], counts[::-1], negated)]
-    spikes = [float(code) for code in _SPIKES if _is_spike(distinct, counts, code)]
-    return sorted({*low, *high, *spikes, *{_MISSING_IN_R}.intersection(distinct[:1].tolist())})
-
-
-def _codes_at_the_top(distinct: Vector, counts: Indices, codes: frozenset[float]) -> list[float]:
-    """The largest values, if they are customary codes and a gap sets them apart from the rest."""
-    found: list[float] = []
-    for first in range(len(distinct) - 1, 1, -1):
-        if float(distinct[first]) not in codes:
-            break
-        rest, coded = distinct[:first][-_TAIL:], int(counts[first:].sum())
-        top = np.repeat(rest, np.minimum(counts[:first][-_TAIL:], _TAIL))[-_TAIL // 2 :]
-        step = float(np.median(np.diff(rest[-6:])))
-        # Beyond a tail that thins out at this rate, a row passes a gap with chance exp(-gap/rate).
-        rate, gap = max(float(top.mean() - top[0]), step), distinct[first] - rest[-1]
-        is_short = distinct[first] < 10
-        if is_short and not _could_be_a_short_code(distinct[first], rest[-1], step):
-            continue
-        if gap > max(2.5 * step, 1.5 * rate) and coded * gap > (9 if is_short else 6) * rate:
-            found = distinct[first:].tolist()
-    return found
-
-
-def _could_be_a_short_code(code: float, largest: float, step: float) -> bool:
-    """As 9 is beside 1 to 5, and -1 (here negated) beside values that are never negative."""
-    return largest <= 0 or (code >= 8 and largest <= 6 and step <= 1)
-
-
-def _is_spike(distinct: Vector, counts: Indices, code: float) -> bool:
-    """A code among real values shows by being far commoner than they are."""
-    at = int(np.searchsorted(distinct, code))
-    if not 0 < at < len(distinct) - 1 or distinct[at] != code or len(distinct) < _TAIL:
-        return False
-    neighbours = np.r_[counts[max(at - 5, 0) : at], counts[at + 1 : at + 6]]
-    return bool(counts[at] >= 8 * neighbours.max())
+def _odd(what: str, name: str, values: Vector, level: float) -> Iterator[Finding]:
+    if found := list(missing_codes.among_numbers(what, name, values)):
+        yield from found
+    elif len(values) >= _FEWEST_ROWS and (wild := _wild_values(values, level)):
+        # It may be real, and it widens the intervals as much as it moves the estimates.
+        yield Finding(
+            "wild_value",
+            name,
+            f"{what} has a value far beyond all its others. One wild value can decide a fit: if "
+            "it is a mistake, correct it or make it missing (--missing-values).",
+            private=f"It has {missing_codes.listed(wild)}.",
+        )
 
 
 def _wild_values(values: Vector, level: float) -> list[float]:
@@ -122,14 +76,30 @@ def _wild_values(values: Vector, level: float) -> list[float]:
     return []
 
 
-def codes_as_quantities(question: Question) -> Iterator[str]:
+def codes_as_quantities(question: Question) -> Iterator[Finding]:
     for name, values in question.numeric_covariates():
-        said = phrase(name), phrase(question.labels.get(name))
-        if not any(map(_NOMINAL.fullmatch, said)) or (values != np.round(values)).any():
+        if not any(map(_NOMINAL.fullmatch, question.columns.phrases(name))):
             continue
-        if (count := len(np.unique(values))) > 2:
-            yield (
+        arms, values = question.study.treatment[~np.isnan(values)], values[~np.isnan(values)]
+        if (values == np.round(values)).all() and (count := len(np.unique(values))) > 2:
+            yield Finding(
+                "categorical",
+                name,
                 f'Column "{name}" looks like codes, {count:,} whole numbers, but is read as a '
                 "quantity, as if their order and distances meant something. List it in "
-                'categorical (--categorical), or convert it with astype("category").'
+                'categorical (--categorical), or convert it with astype("category").',
+                is_clear=not question.randomized and _confounds_beyond_a_trend(values, arms),
             )
+
+
+def _confounds_beyond_a_trend(values: Vector, arms: Indices) -> bool:
+    """Whether some arm's share differs between the codes in a way that no line follows."""
+    _, levels, sizes = np.unique(values, return_inverse=True, return_counts=True)
+    limit = scipy.stats.chi2.isf(2 * scipy.special.ndtr(-CLEAR), len(sizes) - 2)
+    for arm in np.unique(arms)[1:]:
+        received = 1.0 * (arms == arm)
+        shares = np.bincount(levels, received) / sizes
+        between = sizes @ np.square(shares - received.mean()) / received.var()
+        if between - len(values) * np.corrcoef(values, received)[0, 1] ** 2 > limit:
+            return True
+    return False

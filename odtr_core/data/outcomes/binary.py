@@ -21,7 +21,7 @@ from odtr_core.data.labels import (
 )
 from odtr_core.data.outcomes.interface import FEW_EVENTS, Outcome
 from odtr_core.data.outcomes.measured import MeasuredOutcome
-from odtr_core.errors import Notes, ODTRError, counted, quoted
+from odtr_core.errors import Finding, Notes, ODTRError, counted, quoted
 
 _SAYS_YES = r"^(\d+ )?(yes|y|true)( \d+)?$"
 _MOST_CODES = 20
@@ -77,10 +77,13 @@ class BinaryOutcome(MeasuredOutcome):
         )
         if self.others and len(new) == len(other.others) and isinstance(new[0], Real):
             raise ODTRError(f"{found}. The codes may mean other things here: recode them alike.")
-        notes.add_about_question(
+        message = (
             f"{found}. Every other value counts as no event. If one stands for the event or for a "
             "missing outcome, recode it, or name it in missing_values (--missing-values)."
         )
+        # One value beside the event can only be its absence, however it is spelled.
+        is_clear = len(other.others) > 1
+        notes.findings.append(Finding("third_label", other.name or "outcome", message, is_clear))
 
     def in_words(self, codebook: Codebook) -> "BinaryOutcome":
         if self.name is None or self.event is None:
@@ -160,6 +163,7 @@ def _evident_event(labels: list[Any], what: str) -> int:
     if yes is None:
         raise ODTRError(
             f"{what} has the values {quoted(labels)}, which do not say which is the event. Name "
-            f'it, as in event="{labels[1]}" (--event), and minimise if the event is a bad one.'
+            "one as event (--event). The direction is then that of its rate: minimise a bad "
+            "event, and maximise a good one."
         )
     return yes

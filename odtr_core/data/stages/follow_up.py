@@ -14,7 +14,7 @@ from odtr_core.data.labels import codes_of
 from odtr_core.data.stages.design import Design, StageDesign, in_words
 from odtr_core.data.stages.messages import NotesAbout, errors_about, stage_title
 from odtr_core.data.stages.stage import Stage
-from odtr_core.errors import Notes, ODTRError, counted
+from odtr_core.errors import Notes, ODTRError, counted, quoted
 
 
 @attrs.frozen(kw_only=True, eq=False)
@@ -45,7 +45,7 @@ def follow_up(
         with errors_about(title):
             _refuse_return(each, table, has_arm & ~remaining)
             meets, in_doubt = (rows & remaining for rows in each.eligibility(table))
-            _check_eligibility(each, table, meets, has_arm)
+            _check_eligibility(each, table, meets, in_doubt, has_arm)
             seen_later = has_outcome | (arms[index + 1 :] >= 0).any(axis=0)
             # A response that is blank because the last decision was not theirs is blank by design.
             by_design = ~eligible[index - 1] if index else np.zeros(len(table), dtype=bool)
@@ -88,10 +88,20 @@ def _refuse_return(stage: StageDesign, table: pd.DataFrame, returned: Mask) -> N
         )
 
 
-def _check_eligibility(stage: StageDesign, table: pd.DataFrame, meets: Mask, has_arm: Mask) -> None:
+def _check_eligibility(
+    stage: StageDesign, table: pd.DataFrame, meets: Mask, in_doubt: Mask, has_arm: Mask
+) -> None:
     condition = in_words(stage.only_if)
     if not meets.any():
         raise ODTRError(f"Nobody meets only_if, {condition}. Check its column and its values.")
+    if (hidden := has_arm & in_doubt).any():
+        blank = dict.fromkeys(c.column for c in stage.only_if if table[c.column][hidden].hasnans)
+        raise ODTRError(
+            f"A blank in {quoted(blank)} hides whether {condition} in "
+            f'{counted(int(hidden.sum()), "row")} with an arm in "{stage.treatment}", first in row '
+            f"{table.index[hidden][0]}. Keep the arm, and fill in the blank: whoever was given an "
+            "arm met that condition."
+        )
     if (wrong := has_arm & ~meets).any():
         raise ODTRError(
             f'Column "{stage.treatment}" has {first_where(table[stage.treatment], wrong)}, but '
@@ -115,9 +125,10 @@ def _explain_blanks(
     if blank.any():
         notes.add(
             f'Column "{stage.treatment}" is blank in {counted(int(blank.sum()), "row")} that '
-            f"only_if does not rule out, first in row {table.index[blank][0]}. No outcome follows, "
-            "so they count as drop-out. If that is right, say so with dropped_out; if it is a "
-            "mistake, fill in the arm or correct only_if."
+            "only_if does not rule out. No outcome follows, so they count as drop-out. If that is "
+            "right, say so with dropped_out; if it is a mistake, fill in the arm or correct "
+            "only_if.",
+            private=f"The first is row {table.index[blank][0]}.",
         )
 
 

@@ -1,10 +1,10 @@
 """Messages that say which stage they are about."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
-from odtr_core.errors import Notes, ODTRError
+from odtr_core.errors import Finding, Notes, ODTRError
 
 ONE_ROW_EACH = (
     "The table seems to have a row for each visit. Reshape it to one row for each person, with a "
@@ -16,6 +16,10 @@ ONE_ROW_EACH = (
 def stage_title(stage: int, treatment: str, whom: str = "") -> str:
     """'Stage 2 ("A2")'. In the code stages count from 0, and for users from 1."""
     return f'Stage {stage + 1} ("{treatment}"){", " * bool(whom)}{whom}'
+
+
+def findings_about(title: str, findings: Iterable[Finding]) -> list[Finding]:
+    return [each._replace(message=f"{title}: {each.message}") for each in findings]
 
 
 @contextmanager
@@ -54,8 +58,6 @@ class NotesAbout(Notes):
             add_unless_alike(self.notes, f"{self.title}: {message}", private)
 
     def add_about_question(self, message: str, private: str = "") -> None:
-        # Stages name their covariates, so there is nothing to exclude.
-        message = message.replace(" (--exclude)", ", or list it at the stage that follows it")
         if not any(note.endswith(message) for note in self.notes):  # Said at an earlier stage.
             self.notes.add_about_question(f"{self.title}: {message}", private)
 

@@ -60,10 +60,10 @@ def _words(stage: StageDesign, chosen: Mapping[Cell, int]) -> str:
     if not chosen:
         return ""
     shared = set.intersection(*(set(cell.conditions) for cell in chosen))
-    *firsts, last = chosen
-    cases = [
-        f"{stage.labels[chosen[cell]]} if "
-        f"{in_words(tuple(each for each in cell.conditions if each not in shared))} else "
-        for cell in firsts
-    ]
-    return f"{stage.treatment}={''.join(cases)}{stage.labels[chosen[last]]}"
+    otherwise, cases = list(chosen.values())[-1], dict[int, list[str]]()
+    for cell, code in chosen.items():
+        if code != otherwise:
+            own = tuple(each for each in cell.conditions if each not in shared)
+            cases.setdefault(code, []).append(in_words(own))
+    firsts = (f"{stage.labels[code]} if {' or '.join(own)} else " for code, own in cases.items())
+    return f"{stage.treatment}={''.join(firsts)}{stage.labels[otherwise]}"

@@ -9,6 +9,9 @@ import pandas as pd
 
 from odtr_core.arrays import Indices, Mask
 from odtr_core.data.arms import Arms
+from odtr_core.data.checks.question import Rows, columns_beside
+from odtr_core.data.checks.repeats import layout_findings
+from odtr_core.data.checks.run import outcome_findings
 from odtr_core.data.encoding import Encoding
 from odtr_core.data.inputs import as_column, as_frame, check_aligned, has_names
 from odtr_core.data.outcomes.interface import OutcomeSettings
@@ -20,7 +23,7 @@ from odtr_core.data.stages.follow_up import FollowUp, follow_up
 from odtr_core.data.stages.groups import Group, GroupMaker
 from odtr_core.data.stages.messages import errors_about, stage_title
 from odtr_core.data.stages.offers import Cell, find_cells, find_strata
-from odtr_core.data.stages.slips import design_warnings, refuse_rows_by_visit
+from odtr_core.data.stages.slips import check_design, refuse_rows_by_visit
 from odtr_core.data.stages.stage import Stage
 from odtr_core.data.study import Study, account_for_rows, group_codes, read_weights
 from odtr_core.errors import Notes, ODTRError, counted
@@ -88,10 +91,18 @@ def build_sequential_study(
     y = as_column(y, "outcome")
     weights = np.ones(len(whole)) if sample_weight is None else read_weights(sample_weight)
     first = read_columns(stages, whole, y)[0]
-    refuse_rows_by_visit(stages, whole, y)
+    refuse_rows_by_visit(stages, whole)
     never_started = first.eligibility(whole)[0] & whole[first.treatment].isna().to_numpy()
     used = ~never_started & (weights > 0)
     account_for_rows(never_started, used, notes)
+    rows = Rows(
+        columns=columns_beside(X).without([y.name, *(stage.treatment for stage in stages)]),
+        treatment=whole[first.treatment],
+        y=y,
+        clusters=None if clusters is None else as_column(clusters, "cluster"),
+        used=used,
+    )
+    notes.findings += layout_findings(rows)
 
     table, y, weights = whole[used], y[used], weights[used]
     design = read_columns(stages, table, y)
@@ -101,6 +112,7 @@ def build_sequential_study(
     outcome, values = read_outcome(
         y.where(seen.present[-1]), everyone, ["any"], no_arm, weights, settings, notes
     )
+    notes.findings += outcome_findings(rows, outcome)
     people = Study(
         encoding=Encoding(()),
         arms=Arms(None, ("any",), control_is_certain=True),
@@ -125,8 +137,7 @@ def build_sequential_study(
                 and not (each.unseen(table) & (seen.arms[index] >= 0)).any(),
             )
     _account_for_losses(people.recorded, notes)
-    for message in design_warnings(stages, design, table, seen, cells, people.units):
-        notes.add_about_question(message)
+    check_design(stages, design, table, seen, cells, people.units, notes)
     maker = GroupMaker(
         stages=stages, design=design, table=table, people=people, follow_up=seen, notes=notes
     )

@@ -8,7 +8,7 @@ import attrs
 import pandas as pd
 
 from odtr_core.data.checks.file_columns import columns_of
-from odtr_core.data.checks.run import file_warnings
+from odtr_core.data.checks.question import Columns
 from odtr_core.data.outcomes.survival.columns import Survival
 from odtr_core.data.reading import kinds
 from odtr_core.data.reading.formats import expanded
@@ -16,7 +16,7 @@ from odtr_core.data.reading.options import FileOptions, option
 from odtr_core.data.reading.source import Source
 from odtr_core.data.reading.table import Table
 from odtr_core.data.reading.words import spelled
-from odtr_core.errors import Notes, ODTRError, counted, quoted, suggestion, warn
+from odtr_core.errors import ODTRError, counted, quoted, suggestion, warn
 from odtr_core.estimators.config.column_labels import column_labels, condition_labels
 from odtr_core.estimators.config.levels import as_level, as_levels, read_outcome_column
 from odtr_core.estimators.config.schema import Config, DataSection, updated
@@ -34,10 +34,14 @@ _NEEDED = {
 
 @attrs.frozen(kw_only=True, eq=False)
 class StudyColumns:
-    """Indexed by each row's line in the file. In `config`, no wildcard is left."""
+    """Indexed by each row's line in the file. In `config`, no wildcard is left.
+
+    `in_file` shows the checks of the question the file's other columns, used or not.
+    """
 
     config: Config
     table: Table
+    in_file: Columns
     sha256: str
     X: pd.DataFrame
     y: pd.Series
@@ -96,9 +100,8 @@ def require_keys(data: DataSection, keys: Iterable[str]) -> None:
             raise ODTRError(_NEEDED[key])
 
 
-def read_study(config: Config, notes: Notes | None = None) -> StudyColumns:
-    """`notes` gathers what the checks find in the file's columns, used or not."""
-    data, notes = config.data, Notes() if notes is None else notes
+def read_study(config: Config, _notes: object = None) -> StudyColumns:
+    data = config.data
     require_keys(data, _NEEDED)
     table = open_table(data)
     covariates = _covariates(table.source, config)
@@ -118,6 +121,7 @@ def read_study(config: Config, notes: Notes | None = None) -> StudyColumns:
     study = StudyColumns(
         config=updated(config, settled),
         table=table,
+        in_file=columns_of(table, [str(treatment.name), str(y.name)], data.id),
         sha256=digest(data.path or ""),
         X=table.frame(covariates, kinds.covariate),
         y=y,
@@ -129,10 +133,6 @@ def read_study(config: Config, notes: Notes | None = None) -> StudyColumns:
         known_propensity=_known_propensity(table, data.known_propensity),
         compare={name: table.among(name, arms) for name in config.evaluate.compare or ()},
     )
-    others = columns_of(table, without=[str(treatment.name), str(y.name)])
-    named = data.id and table.source.columns[table.source.position(data.id)]
-    for message in file_warnings(treatment, y, others, id=named, clustered=bool(data.cluster)):
-        notes.add_about_question(message)
     if data.labels:
         labels = condition_labels(table, data.labels) | study.labels
         study = attrs.evolve(study, config=updated(study.config, {"labels": labels}))

@@ -6,15 +6,15 @@ import attrs
 import pandas as pd
 
 from odtr_core.data.checks.file_columns import columns_of
-from odtr_core.data.checks.run import file_warnings
+from odtr_core.data.checks.question import Columns
 from odtr_core.data.conditions import parse_conditions
 from odtr_core.data.labels import as_list
 from odtr_core.data.reading import kinds
 from odtr_core.data.reading.options import option
 from odtr_core.data.reading.table import Table
-from odtr_core.data.stages.messages import ONE_ROW_EACH, errors_about, stage_title
+from odtr_core.data.stages.messages import errors_about, stage_title
 from odtr_core.data.stages.stage import Stage
-from odtr_core.errors import Notes, ODTRError, quoted
+from odtr_core.errors import ODTRError, quoted
 from odtr_core.estimators.config.column_labels import column_labels, condition_labels
 from odtr_core.estimators.config.columns import (
     digest,
@@ -38,6 +38,7 @@ class StagedColumns:
 
     config: Config
     table: Table
+    in_file: Columns
     sha256: str
     X: pd.DataFrame
     y: pd.Series
@@ -73,7 +74,7 @@ def sequential_arguments(config: Config) -> dict[str, Any]:
     return {"stages": [Stage(**given(stage)) for stage in config.stages], **given(config.model)}
 
 
-def read_stages(config: Config, notes: Notes) -> StagedColumns:
+def read_stages(config: Config, _notes: object = None) -> StagedColumns:
     data = config.data
     require_keys(data, ["path", "outcome"])
     sequential_arguments(config)
@@ -85,15 +86,6 @@ def read_stages(config: Config, notes: Notes) -> StagedColumns:
     X = pd.DataFrame(columns)
     X.attrs["labels"] = {name: label for name in X if (label := table.label(name))}
     y, event = read_outcome_column(table, data.outcome or "", config.model.event)
-    ids, first = read_ids(table, data.id) if data.id else None, X[stages[0].treatment]
-    if ids is not None and not data.cluster and ids.dropna().duplicated().mean() > 0.25:
-        raise ODTRError(
-            f'{stage_title(0, str(first.name))}: The id "{ids.name}" repeats. {ONE_ROW_EACH}'
-        )
-    others = columns_of(table, without=[str(first.name), str(y.name)])
-    named = data.id and spelled_as_in(table, data.id)
-    for message in file_warnings(first, y, others, id=named, clustered=bool(data.cluster)):
-        notes.add_about_question(message)
     settled: dict[str, Any] = {"event": event, "where": list(map(str, table.conditions)) or None}
     if data.labels:
         in_use = column_labels(table, data.labels, [*columns.values(), y])
@@ -101,10 +93,11 @@ def read_stages(config: Config, notes: Notes) -> StagedColumns:
     return StagedColumns(
         config=attrs.evolve(updated(config, settled), stages=tuple(stages)),
         table=table,
+        in_file=columns_of(table, [str(y.name)], data.id),
         sha256=digest(data.path or ""),
         X=X,
         y=y,
-        ids=ids,
+        ids=read_ids(table, data.id) if data.id else None,
         clusters=table.column(data.cluster, kinds.cluster) if data.cluster else None,
         weights=table.column(data.weight, kinds.quantity) if data.weight else None,
         compare=_compare(config.evaluate.compare, table, [X[stage.treatment] for stage in stages]),

@@ -6,10 +6,11 @@ from typing import Any
 import attrs
 import numpy as np
 
+from odtr_core.data.checks.accepting import check_accepted_columns, checking
+from odtr_core.data.checks.question import Columns, columns_beside
 from odtr_core.data.folds import FoldPlan, Folds, plan_folds, plan_repeats, split_into_folds
-from odtr_core.data.stages.design import history
 from odtr_core.data.stages.groups import Group
-from odtr_core.data.stages.messages import NotesAbout, SilentNotes, errors_about
+from odtr_core.data.stages.messages import NotesAbout, SilentNotes, errors_about, findings_about
 from odtr_core.data.stages.stage import Stage, as_stages
 from odtr_core.data.stages.study import SequentialStudy, build_sequential_study
 from odtr_core.errors import Notes, ODTRError
@@ -18,7 +19,7 @@ from odtr_core.estimators.nuisance_settings import is_randomized, plan_nuisances
 from odtr_core.estimators.planning import as_seed, plan_analysis, with_floats
 from odtr_core.estimators.policy_settings import ADAPTIVE, is_adaptive, plan_policy
 from odtr_core.estimators.presets import OF_A_STAGE, leading_preset
-from odtr_core.estimators.question import check_question
+from odtr_core.estimators.question import check_decision, column_names
 from odtr_core.estimators.stages.group_settings import cost_of_only_arm, group_settings
 from odtr_core.learning.stages.plan import GroupPlan, SequentialPlan
 from odtr_core.learning.stages.training import FEWEST_FOLDS, FEWEST_IN_AN_ARM, can_be_split
@@ -54,9 +55,15 @@ def plan_stages(
         )
     stages, seed = as_stages(given["stages"]), as_seed(given["random_state"])
     given = with_floats({**given, "random_state": seed})
-    study = build_sequential_study(
-        stages, X, y, notes, maximize=given["maximize"], event=given["event"], **by_row
-    )
+    with checking(given["accept"], notes):
+        study = build_sequential_study(
+            stages, X, y, notes, maximize=given["maximize"], event=given["event"], **by_row
+        )
+        columns = columns_beside(X).among(study.people.used)
+        for group in study.groups:
+            _check_group(given, stages[group.stage], study, group, columns, notes)
+        names = column_names(X, y, clusters=by_row.get("clusters"))
+        check_accepted_columns(given["accept"], names, notes)
     if given["min_propensity"] is None:
         given["min_propensity"] = ADAPTIVE
     fold_plan, (folds, *further) = _split(study, given, evaluating)
@@ -66,8 +73,6 @@ def plan_stages(
         stage, about = stages[group.stage], NotesAbout(group.title, notes)
         with errors_about(group.title):
             settings = group_settings(given, stage, study.design[group.stage], group, about)
-            if group.study.n_arms > 1:
-                _check_question(study, group, settings, about)
             tailors = learning and _can_tailor(group, folds, settings, about)
             plan, by_group[group] = _plan_group(study, group, settings, tailors, about)
             if learning and settings["rule_covariates"] == [] and settings["min_propensity"]:
@@ -115,22 +120,27 @@ def _split(
     return plan, [split_into_folds(by_path, attrs.evolve(each, fewest=0), seed) for each in plans]
 
 
-def _check_question(
+def _check_group(
+    given: Mapping[str, Any],
+    stage: Stage,
     study: SequentialStudy,
     group: Group,
-    settings: Mapping[str, Any],
+    columns: Columns,
     notes: Notes,
 ) -> None:
-    """The single-stage checks, of this decision and the final outcome."""
+    """The checks of one decision, against the final outcome."""
     people, rows = study.people, group.rows
+    if group.study.n_arms == 1:
+        return
     asked = attrs.evolve(group.study, outcome=people.outcome, y=people.y[rows])
-    if is_randomized(settings["propensity"]) and np.ptp(group.shares, axis=0).any():
-        asked = attrs.evolve(asked, known_propensity=group.shares)
-        settings = {**settings, "propensity": "auto"}
-    frame = history(study.design, group.stage, study.table)[rows]
-    X = frame.reindex(columns=asked.encoding.names, fill_value=0.0)
-    treatment = study.table[study.design[group.stage].treatment][rows]
-    check_question(settings, asked, (X, study.y[rows], treatment), notes)
+    with errors_about(group.title):
+        settings = group_settings(given, stage, study.design[group.stage], group, SilentNotes())
+        if is_randomized(settings["propensity"]) and np.ptp(group.shares, axis=0).any():
+            asked = attrs.evolve(asked, known_propensity=group.shares)
+            settings["propensity"] = "auto"
+        arms = [each.treatment for each in study.design]
+        found = check_decision(settings, asked, columns.without(arms).among(rows), notes, True)
+    notes.findings += findings_about(group.title, found)
 
 
 def _can_tailor(group: Group, folds: Folds, settings: Mapping[str, Any], notes: Notes) -> bool:

@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from odtr_core import ODTRSuperLearner
+from odtr_core import ODTRError, ODTRSuperLearner
 from odtr_core.errors import Notes
 from odtr_core.estimators.planning import study_for
 
@@ -22,16 +22,19 @@ def study():
 
 @pytest.fixture
 def checked(study):
-    """The warnings on the question, as one text, for `study` with these changes."""
+    """The refusal, or else the warnings on the question, for `study` with these changes."""
 
     def check(X=None, y=None, arm=None, **settings):
         by_row = {"clusters", "sample_weight", "known_propensity"} & settings.keys()
         by_row = {name: settings.pop(name) for name in by_row}
         given, notes = ODTRSuperLearner(**{"maximize": True} | settings).get_params(), Notes()
         X, y = study.X if X is None else X, study.y if y is None else y
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", category=UserWarning)
-            study_for(given, X, y, study.arm if arm is None else arm, notes, **by_row)
-        return "\n".join(notes.about_question)
+        with warnings.catch_warnings(record=True, action="always") as shown:
+            try:
+                study_for(given, X, y, study.arm if arm is None else arm, notes, **by_row)
+            except ODTRError as error:
+                return f"Refused: {error}"
+        doubts = [each.message for each in shown if each.message.message in notes.about_question]
+        return "\n".join(map(str, doubts))
 
     return check

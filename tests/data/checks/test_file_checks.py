@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 from odtr_core import ODTRError
+from odtr_core.cli.dry_run import plan_only
 from odtr_core.data.reading.table import Table
 from odtr_core.errors import Notes
 from odtr_core.estimators.config.columns import read_study
@@ -21,8 +22,12 @@ def in_file(tmp_path):
     def check(table, **settings):
         table.to_csv(tmp_path / "t.csv", index=False)
         roles = {"treatment": "arm", "outcome": "score", "covariates": ["age"]}
+        roles |= {"path": str(tmp_path / "t.csv"), "maximize": True, "library": "ridge"}
         notes = Notes()
-        read_study(updated(Config(), {"path": str(tmp_path / "t.csv")} | roles | settings), notes)
+        try:
+            plan_only(read_study(updated(Config(), roles | settings)), notes)
+        except ODTRError as error:
+            return f"Refused: {error}"
         return "\n".join(notes.about_question)
 
     return check
@@ -49,6 +54,15 @@ def test_a_time_with_its_status_beside_it(study, table, in_file, time, status, i
     table[time], table[status] = study.rng.exponential(9, study.n), study.rng.integers(2, size=400)
     said = in_file(table, outcome=time)
     assert (f"--time {time} --outcome {status} --horizon" in said) == is_censored
+    assert said.startswith("Refused") == is_censored
+
+
+@pytest.mark.parametrize(("time", "status"), [("smoking_days", "smoking"), ("week8", "censored")])
+def test_a_measurement_that_is_only_named_like_a_time_is_not_refused(
+    study, table, in_file, time, status
+):
+    table[time], table[status] = study.rng.exponential(9, study.n), study.rng.integers(2, size=400)
+    assert in_file(table, outcome=time).startswith(f'The outcome "{time}" looks like')
 
 
 def test_a_time_that_is_never_censored_is_a_number(study, table, in_file):
@@ -65,9 +79,49 @@ def test_visits_of_one_person_are_found_by_any_id(table, in_file, name):
     table.insert(0, name, [f"p{row}" for row in range(400)])
     assert in_file(table) == ""
     visits = pd.concat([table, table, table[:100]])
-    assert f'"{name}"' in in_file(visits)
-    assert "900 rows have 400 different values" in in_file(visits)
-    assert in_file(visits, cluster=name) == ""
+    said = in_file(visits)
+    assert "900 rows have 400 different values" in said
+    assert f'accept=["repeated_rows:{name}"]' in said
+    assert "no cluster mends" in in_file(visits, cluster=name)
+    assert in_file(visits.assign(score=range(900)), cluster=name) == ""
+
+
+def test_the_column_of_visits_is_named(table, in_file):
+    visits = table.assign(id=np.arange(400) // 2, AVISIT=["Baseline", "Week 8"] * 200)
+    assert '--where "AVISIT=..."' in in_file(visits)
+    assert "--cluster" not in in_file(visits)
+    assert in_file(visits, where="AVISIT=Week 8") == ""
+
+
+def test_an_id_that_was_entered_twice_is_a_warning_that_keeps_it_private(table, in_file):
+    said = in_file(table.assign(mrn=[77001, *range(77001, 77400)]), id="mrn")
+    assert said.startswith('The id "mrn" repeats')
+    assert "77001" not in said
+
+
+def test_python_finds_repeats_by_the_index_or_by_the_covariates(study, checked):
+    rows = np.arange(study.n) // 4
+    X, y, arm = study.X.iloc[rows], study.y.to_numpy(), study.arm[rows]
+    assert "repeated_rows:patient" in checked(X=X.rename_axis("patient"), y=y, arm=arm)
+    X = study.X.assign(a=0, b=0, c=0)[["a", "b", "c", "age", "marker"]].iloc[rows]
+    assert "same covariates always" in checked(X=X, y=y, arm=arm, propensity=0.5)
+    assert checked(X=X, y=y, arm=arm, clusters=rows) == ""
+
+
+def test_an_event_in_the_last_of_a_persons_rows_is_not_mended_by_a_cluster(study, checked):
+    person = np.arange(study.n) // 4
+    died = 1 * ((np.arange(study.n) % 4 == 3) & (person % 3 == 0))
+    assert "no cluster mends" in checked(y=died, clusters=person)
+    assert checked(y=study.rng.permutation(died), clusters=person) == ""
+
+
+def test_a_stratum_with_its_own_ratio_is_found_outside_the_covariates(study, table, in_file):
+    table["centre"] = study.rng.integers(1, 4, study.n)
+    assert in_file(table, propensity="randomized") == ""
+    table["arm"] = study.rng.binomial(1, np.where(table["centre"] == 2, 0.9, 0.4))
+    said = in_file(table, propensity="randomized")
+    assert "--accept allocation:centre" in said
+    assert "--exclude" not in said
 
 
 def test_people_who_cross_over_are_found_too(table, in_file):
@@ -100,5 +154,5 @@ def test_arm_and_outcome_on_different_rows(table, in_file, checked):
     assert '400 values of "record_id"' in in_file(events)
     columns = {"X": events[["age"]], "arm": events["arm"]}
     assert "may hold the baseline's" in checked(y=events["score"], **columns)
-    with pytest.raises(ODTRError, match='"arm" and the outcome "score" are on different rows'):
-        checked(y=events["score"].where(events["arm"].isna()), **columns)
+    said = checked(y=events["score"].where(events["arm"].isna()), **columns)
+    assert '"arm" and the outcome "score" are on different rows' in said

@@ -1,6 +1,7 @@
 import re
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.stats import mannwhitneyu, norm
 
@@ -19,7 +20,7 @@ RANDOMIZED = {"propensity": "randomized"}
 def test_a_covariate_that_one_arm_moved_is_named(study, checked, later, arms):
     arm = study.rng.integers(arms, size=study.n)
     X = study.X.assign(later=later(arm == arms - 1, study.rng))
-    assert 'differ in "later" far' in checked(X=X, arm=arm, **RANDOMIZED)
+    assert "--accept after_treatment:later" in checked(X=X, arm=arm, **RANDOMIZED)
     assert "randomised" not in checked(X=X, arm=arm)  # It may be a confounder.
 
 
@@ -28,6 +29,13 @@ def test_the_distance_is_that_of_the_rank_sum_test(study, checked):
     reference = norm.isf(mannwhitneyu(later[study.arm == 1], later[study.arm == 0]).pvalue / 2)
     found = re.search(r"by ([\d.]+) standard", checked(X=study.X.assign(z=later), propensity=0.5))
     assert float(found[1]) == pytest.approx(reference, abs=0.06)
+
+
+def test_an_imbalance_of_four_standard_errors_is_only_a_warning(study, checked):
+    noise = study.rng.normal(size=study.n)
+    noise -= pd.Series(noise).groupby(study.arm).transform("mean")
+    said = checked(X=study.X.assign(z=noise + 0.48 * study.arm), **RANDOMIZED)
+    assert re.match(r'The arms .* differ in "z" .*\(by 4\.', said)
 
 
 def test_a_rare_level_that_fell_in_a_small_arm_is_chance(study, checked):

@@ -3,7 +3,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from odtr_core import ODTRError, ODTRWarning, Stage, Survival, evaluate
+from odtr_core import ODTRError, Stage, Survival, evaluate
+from odtr_core.data.checks.accepting import checking
 from odtr_core.data.stages.messages import SilentNotes
 from odtr_core.data.stages.regimes import embedded_regimes
 from odtr_core.data.stages.study import build_sequential_study
@@ -17,7 +18,10 @@ EVERYONE = attrs.evolve(SECOND, only_if=None)
 
 def read(table, stages=(FIRST, SECOND), **options):
     notes = SilentNotes()
-    return build_sequential_study(stages, table, table.Y, notes, maximize=True, **options), notes
+    with checking(None, notes):
+        return build_sequential_study(
+            stages, table, table.Y, notes, maximize=True, **options
+        ), notes
 
 
 def offered(table, where, these, others):
@@ -122,8 +126,14 @@ def by_visit(table):
             'Stage 2 .*"A2" .*drop-out, or a mistake',
         ),
         (lambda t: t.assign(Y=t.Y.where(t.R == 0)), None, None),
+        (
+            lambda t: t.assign(R=t.R.mask(eligible(t))),
+            None,
+            'Stage 2 .*blank in "R" .*Keep the arm',
+        ),
+        (lambda t: t.assign(Y=t.Y.mask(t.index < 9, -99)), None, "missing_code:Y"),
         (by_visit, None, 'Stage 2 .*"A2" .*a row for each visit'),
-        (lambda t: pd.concat([t.assign(id=t.index)] * 2), None, '"id" repeats .* each visit'),
+        (lambda t: pd.concat([t.assign(id=t.index)] * 2), None, '"id" repeats.* each visit'),
         (lambda t: t.drop(columns="A2").assign(visit=1), None, 'Stage 2 .*"A2".* each visit'),
     ],
 )
@@ -147,20 +157,28 @@ def test_a_later_measurement_at_an_earlier_stage_is_noticed(
 ):
     table, _ = make_smart()
     stages = [attrs.evolve(FIRST, covariates=["X1", "early"]), SECOND]
-    with pytest.warns(ODTRWarning, match=message):
+    with pytest.raises(ODTRError, match=message):
         make_sequential(stages).fit(table.assign(early=column(table)), table.Y)
 
 
 def test_the_response_at_an_earlier_stage_is_noticed(make_smart):
-    _, notes = read(make_smart()[0], [Stage("A1", ["R"]), Stage("A2", only_if="R=0")])
-    assert notes[0].startswith('Stage 1 ("A1"): Column "R" says who is eligible at stage 2')
+    with pytest.raises(ODTRError, match=r'Stage 1 .*"R" says who is eligible at stage 2'):
+        read(make_smart()[0], [Stage("A1", ["R"]), Stage("A2", only_if="R=0")])
+
+
+def test_a_regime_names_a_condition_only_where_its_arm_differs(make_smart):
+    table = offered(make_smart()[0], True, [0, 1], [0, 1])
+    study, _ = read(table, [FIRST, attrs.evolve(EVERYONE, strata="R")])
+    names = [each.name.removeprefix("A1=0; ") for each in embedded_regimes(study)]
+    assert names[:4] == ["A2=0", "A2=0 if R=0 else 1", "A2=1 if R=0 else 0", "A2=1"]
 
 
 def test_a_thin_path_is_named_and_gets_a_constant_rule(make_smart, make_sequential):
     table, _ = make_smart()
     table = table[(table.A2 != 1) | (table.groupby(["A1", "A2"]).cumcount() < 2)]
-    result = evaluate(make_sequential([FIRST, SECOND]), table, table.Y)
-    assert any("A1=0, R=0, A2=1 (2)" in each for each in result.question_warnings)
+    with pytest.warns(UserWarning, match=r"A1=0, R=0, A2=1 \(2\)"):
+        result = evaluate(make_sequential([FIRST, SECOND], accept="propensity:A2"), table, table.Y)
+    assert any("Too few people have an outcome" in each for each in result.question_warnings)
     assert pd.Series(result.model.predict(table, stage=2)).nunique() == 1
     assert result.paths.people.sum() == len(table)
 
@@ -176,7 +194,7 @@ def test_a_censored_outcome_and_a_bare_array_are_refused(make_smart, make_sequen
 def test_a_path_with_many_people_but_few_clusters_is_warned_of(make_smart):
     table, _ = make_smart(600)
     (note,) = read(table, clusters=4 * table.A1 + table.index % 4)[1]
-    assert "Too few clusters have an outcome on 6 of 6 paths: A1=0, R=0, A2=0 (4)" in note
+    assert "Too few clusters have an outcome on 6 of 6 paths." in note
 
 
 def test_known_chances_are_taken_among_the_arms_that_a_cell_received(make_smart):
@@ -207,8 +225,8 @@ def test_a_column_that_follows_the_arm_is_not_silently_taken_for_the_design(
 ):
     table, _ = make_smart()
     second = attrs.evolve(SECOND, covariates=["R", "dose"])
-    notes = read(table.assign(dose=recorded_after(table)), [FIRST, second])[1]
-    assert notes[0].startswith('Stage 2 ("A2"): The arms that people received differ by "dose"')
+    with pytest.raises(ODTRError, match=r'Stage 2 .*people received differ by "dose"'):
+        read(table.assign(dose=recorded_after(table)), [FIRST, second])
 
 
 def test_offers_that_the_stage_declares_raise_no_warning(make_smart):
@@ -218,25 +236,26 @@ def test_offers_that_the_stage_declares_raise_no_warning(make_smart):
     assert not read(table.assign(responded=table.R), [FIRST, Stage("A2", ["responded", "L"])])[1]
 
 
-def test_a_copy_of_the_response_at_the_first_stage_is_warned_of(make_smart):
+def test_a_copy_of_the_response_at_the_first_stage_is_refused(make_smart):
     table, _ = make_smart()
     table["better"] = table.R.map({0: "no", 1: "yes"})
-    (note,) = read(table, [Stage("A1", ["X1", "better"]), SECOND])[1]
-    assert note.startswith('Stage 1 ("A1"): Column "better" is the same as "R" of stage 2')
+    with pytest.raises(ODTRError, match=r'Stage 1 .*"better" is the same as "R" of stage 2'):
+        read(table, [Stage("A1", ["X1", "better"]), SECOND])
 
 
-def test_a_column_that_marks_drop_out_is_warned_of_among_the_covariates(make_smart):
+def test_a_column_that_marks_drop_out_is_refused_among_the_covariates(make_smart):
     table, _ = make_smart()
     left = (table.index < 30) & (table.R == 0)
     table = table.assign(left=1 * left, A2=table.A2.mask(left), Y=table.Y.mask(left))
     second = attrs.evolve(SECOND, covariates=["R", "left"], dropped_out="left")
-    assert (
-        'Stage 2 ("A2"): dropped_out is told by "left" alone' in read(table, [FIRST, second])[1][1]
-    )
+    with pytest.raises(ODTRError, match=r'Stage 2 .*dropped_out is told by "left" alone'):
+        read(table, [FIRST, second])
 
 
 def test_an_unbalanced_covariate_is_pointed_to_a_later_stage(make_smart, make_sequential):
     table, _ = make_smart()
     stages = [Stage("A1", ["L"], propensity=0.5), attrs.evolve(SECOND, covariates=["R"])]
-    model = make_sequential(stages).fit(table.assign(L=table.L + table.A1), table.Y)
-    assert "leave it out, or list it at the stage that follows it." in model.warnings_[0]
+    table["L"] += table.A1
+    with pytest.raises(ODTRError, match="leave it out, or list it at the stage that follows it"):
+        make_sequential(stages).fit(table, table.Y)
+    assert not make_sequential(stages, accept=["after_treatment:L"]).fit(table, table.Y).warnings_

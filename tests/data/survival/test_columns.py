@@ -37,6 +37,9 @@ def recoded(trial, statuses, name="status"):
         ([1, 2, 2], "status", {"event": 2}, [0, 1, 1]),
         ([1, 0, 2], "CNSR", {"event": 0}, [0, 1, 0]),
         ([1, 0, 0], "CNSR", {"censored": [1, 2]}, [0, 1, 1]),
+        ([0, 1, 1], "discharge", {"good": False}, [0, 1, 1]),
+        ([0, 1, 1], "loss_of_response", {}, [0, 1, 1]),
+        ([0, 1, 1], "progression_free_survival", {}, [0, 1, 1]),
         ([0, 1, 1], "cens", {"event": "1", "censored": "0"}, [0, 1, 1]),
         (["Alive", "Dead", "Dead"], "status", {"event": "dead"}, [0, 1, 1]),
         (
@@ -58,24 +61,63 @@ def test_each_coding_is_read_without_a_warning(statuses, name, given, causes, tr
     ("statuses", "name", "given", "warning"),
     [
         ([1, 2, 2], "status", {}, "no row is censored"),
-        ([0, 2, 1], "status", {}, "by default"),
+        ([1, 2, 2], "status", {"event": 1, "censored": 0}, "no row is censored"),
+        ([1, 0, 0], "still_alive", {}, "may mean censored"),
+        ([1, 0, 0], "relapse_free", {}, "may mean censored"),
+        ([0, 1, 1], "died", {"event": 0}, "may mean censored"),
+        (["ill", "Recovered", "Recovered"], "status", {"event": "Recovered"}, "good=True"),
         ([1, 0, 0], "censored", {}, "may mean censored"),
         ([1, 0, 2], "CNSR", {"event": 0, "censored": 1}, "In CDISC"),
         ([1, 0, 0], "CNSR", {"event": 1}, "In CDISC"),
         ([1, 0, 0], "alive", {}, "may mean censored"),
         ([1, 0, 0], "censored", {"event": 1}, "may mean censored"),
         (["Dead", "Alive", "Alive"], "status", {"event": "Alive"}, "may mean censored"),
-        (["Alive", "Dead", "NED"], "status", {"event": "Dead"}, "list it as censored"),
-        (["Alive", "Dead", "Lost"], "status", {"event": "Dead", "censored": "Alive"}, "list it as"),
-        ([0, 1, -99], "status", {"event": 1}, "list it as censored"),
+        (["Alive", "Dead", "NED"], "status", {"event": "Dead"}, "only stopped as censored"),
+        (
+            ["Alive", "Dead", "Lost"],
+            "status",
+            {"event": "Dead", "censored": "Alive"},
+            "only stopped",
+        ),
+        ([0, 1, -99], "status", {"event": 1}, "only stopped as censored"),
         ([0, 1, 1], "discharged", {}, "good=True"),
         ([0, 1, 1], "death", {"good": True}, "sounds like a harm"),
     ],
 )
-def test_a_doubtful_coding_gets_a_warning(statuses, name, given, warning, trial):
-    assert (
-        warning in read(trial, Survival(trial["days"], recoded(trial, statuses, name), **given))[1]
-    )
+def test_a_doubtful_coding_is_refused_unless_accepted(statuses, name, given, warning, trial):
+    y = Survival(trial["days"], recoded(trial, statuses, name), **given)
+    with pytest.raises(ODTRError, match=warning) as refusal:
+        read(trial, y)
+    assert read(trial, y, accept=re.findall(r"--accept (\S+)", str(refusal.value)))[1] == ""
+
+
+def test_an_unnamed_event_among_two_is_refused_only_if_the_target_tells_them_apart(trial):
+    y = Survival(trial["days"], trial["status"])
+    assert "by default" in read(trial, y)[1]
+    with pytest.raises(ODTRError, match="by default"):
+        read(trial, y, target="incidence")
+
+
+def test_a_misread_status_is_named_before_the_horizon_that_it_spoils(trial):
+    alive = (trial["days"] > 200).rename("alive")
+    with pytest.raises(ODTRError, match=r"(?s)may mean censored.*No event of interest"):
+        read(trial, Survival(trial["days"], alive))
+
+
+@pytest.mark.parametrize(
+    "tenths", [lambda k: k * 0.1, lambda k: (k / 10).astype("float32"), lambda k: k / 10 - 1e-12]
+)
+def test_times_that_equal_the_horizon_but_for_rounding_are_ties(tenths, trial):
+    visit = np.ceil((trial["days"] + 1) / 50).clip(upper=3)
+    study, _ = read(trial, Survival(tenths(visit), trial["status"] > 0), horizon=0.3)
+    assert study.outcome.tally(study.y)["events"] == (trial["status"] > 0).sum()
+    assert study.outcome.tally(study.y)["censored"] == ((trial["status"] == 0) & (visit < 3)).sum()
+
+
+def test_an_event_and_a_censoring_that_differ_by_rounding_are_tied(trial):
+    visit, ended = np.ceil(trial["days"] / 50), trial["status"] > 0
+    study, _ = read(trial, Survival((visit * 0.1).where(ended, visit / 10), ended), horizon=0.5)
+    assert len(np.unique(study.y[:, 0])) == visit.nunique()
 
 
 @pytest.mark.parametrize(
@@ -164,8 +206,8 @@ def test_time_or_status_among_the_covariates_is_caught(column, trial):
     y = Survival(trial["days"], trial["status"], event=1)
     with pytest.raises(ODTRError, match=f'among the covariates, as column "{column}"'):
         read(trial, y, trial[["marker", column]])
-    said = read(trial, y, trial[["marker"]].assign(copy=2 * trial[column]))[1]
-    assert '"copy" gives away the outcome' in said
+    with pytest.raises(ODTRError, match='"copy" gives away the outcome'):
+        read(trial, y, trial[["marker"]].assign(copy=2 * trial[column]))
 
 
 def test_scikit_survivals_arrays_and_polars_columns_are_read(trial):
@@ -184,9 +226,10 @@ def test_one_last_event_does_not_carry_a_curve_past_the_follow_up(trial):
         read(trial, Survival(trial["days"], status), horizon=50_000)
 
 
-def test_a_cost_in_percentage_points_gets_a_warning(trial):
+def test_a_cost_in_percentage_points_is_refused(trial):
     y = Survival(trial["days"], trial["status"], event=1)
-    assert "No effect can repay" in read(trial, y, target="incidence", cost=5)[1]
+    with pytest.raises(ODTRError, match="No effect can repay"):
+        read(trial, y, target="incidence", cost=5)
     assert read(trial, y, cost=5)[1] == ""
 
 

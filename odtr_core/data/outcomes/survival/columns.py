@@ -17,7 +17,7 @@ from odtr_core.errors import ODTRError, counted, quoted, suggestion
 
 _MOST_STATUSES = 20
 SAYS_CENSORED = r"^(\d+ )?(censored|censor|censoring|alive|living|no event|event free)\b"
-CDISC_NAME = re.compile(r"(?i)^cnsr$")
+CDISC_NAME = re.compile(r"(?i)cnsr$")
 NAME_THEM = "as event and censored (--event, --censored)"
 
 
@@ -94,7 +94,12 @@ def read_times(column: pd.Series) -> Vector:
             "and count in days or another unit."
         )
     times = as_numbers(column, what)
-    _refuse_gaps(column, what, "Give the time of the last contact, even 0, and mark it censored")
+    _refuse_gaps(
+        column,
+        what,
+        "Give those who had no event the time of their last contact, even 0, and mark them "
+        "censored. If another column holds that time, merge the two",
+    )
     if (times < 0).any():
         raise ODTRError(
             f"{what} is negative: {first_where(column, times < 0)}. Count from the start of "
@@ -107,7 +112,7 @@ def _refuse_gaps(column: pd.Series, what: str, remedy: str) -> None:
     if (missing := column.isna().to_numpy()).any():
         raise ODTRError(
             f"{what} is missing in {counted(int(missing.sum()), 'row')}, first in row "
-            f"{column.index[missing][0]}. {remedy}; or leave those rows out."
+            f"{column.index[missing][0]}. {remedy}. Dropping such rows would bias the result."
         )
 
 
@@ -132,10 +137,10 @@ def read_coding(status: pd.Series, event: Any, censored: Any) -> Coding:
             f"{what} has {len(labels):,} different values. It should say what ended each time: "
             "check that the time and the status are not exchanged."
         )
-    if event is None and censored is None and CDISC_NAME.match(str(status.name)):
+    if event is None and censored is None and CDISC_NAME.search(str(status.name)):
         raise ODTRError(
             f"{what} is 0 for an event and 1 or more for censored, if it follows CDISC. That is "
-            f"the reverse of the default, so name the statuses {NAME_THEM}: probably 0 and 1."
+            f"the reverse of the default, so name the statuses {NAME_THEM}: probably --event 0."
         )
     censoring = None if censored is None else _among(censored, labels, "censored", what)
     if event is None:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from odtr_core.arrays import Vector
 from odtr_core.data.outcomes.survival.follow_up import FollowUp, ProductLimit, curves_by_arm
 from odtr_core.data.outcomes.survival.targets import EVENT
 from odtr_core.errors import ODTRError, counted
@@ -15,6 +16,27 @@ _TOO_FEW_UNCENSORED = 0.05
 _FEW_UNCENSORED = 0.2
 _FEW_AT_RISK = 10
 _NEAR_ZERO = 0.05  # An event-free curve this low is carried forward.
+# Relative differences that only rounding makes. A horizon may also meet times in single precision.
+_TIED, _TIED_WITH_HORIZON = 1e-9, 1e-6
+
+
+def with_ties(times: Vector, horizon: Any) -> Vector:
+    """Times that differ from each other or the horizon by rounding, as 3 * 0.1 does from 0.3.
+
+    They are made equal, since a tie decides whether an event counts.
+    """
+    distinct, place = np.unique(times, return_inverse=True)
+    is_first = np.diff(distinct, prepend=-np.inf) > _TIED * distinct
+    times = distinct[is_first][np.cumsum(is_first) - 1][place]
+    if not _is_positive(horizon):
+        return times
+    at = float(horizon)
+    return np.where(np.abs(times - at) <= _TIED_WITH_HORIZON * at, at, times)
+
+
+def _is_positive(horizon: Any) -> bool:
+    is_number = isinstance(horizon, Real) and not isinstance(horizon, bool)
+    return is_number and 0 < float(horizon) < np.inf
 
 
 def checked_horizon(horizon: Any, people: FollowUp, arms: Sequence[Any]) -> float:
@@ -23,7 +45,7 @@ def checked_horizon(horizon: Any, people: FollowUp, arms: Sequence[Any]) -> floa
             "A censored outcome needs a horizon: the time up to which outcomes count, in the unit "
             f"of the time column. {_suggestion(people, arms)}"
         )
-    if isinstance(horizon, bool) or not (isinstance(horizon, Real) and 0 < float(horizon) < np.inf):
+    if not _is_positive(horizon):
         raise ODTRError(
             f"horizon must be a positive number, not {horizon!r}. {_suggestion(people, arms)}"
         )

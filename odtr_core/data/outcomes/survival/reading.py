@@ -10,10 +10,10 @@ from odtr_core.arrays import Indices, Matrix, Vector
 from odtr_core.data.labels import as_list, position_of
 from odtr_core.data.outcomes.interface import OutcomeSettings
 from odtr_core.data.outcomes.survival.columns import Survival, names_of, read_coding, read_times
-from odtr_core.data.outcomes.survival.doubts import doubts
 from odtr_core.data.outcomes.survival.follow_up import FollowUp
-from odtr_core.data.outcomes.survival.horizon import checked_horizon, horizon_warnings
+from odtr_core.data.outcomes.survival.horizon import checked_horizon, horizon_warnings, with_ties
 from odtr_core.data.outcomes.survival.outcome import SurvivalOutcome
+from odtr_core.data.outcomes.survival.status_checks import doubtful_status
 from odtr_core.data.outcomes.survival.targets import COMPETING, TARGETS
 from odtr_core.data.outcomes.survival.wording import says_death, unit_in
 from odtr_core.errors import Notes, ODTRError, quoted, suggestion
@@ -31,7 +31,7 @@ def read_survival(
     """`columns` are the time and the status of `y`, in the rows that the study uses."""
     time, status = columns
     target = _checked_target(y, settings)
-    times = read_times(time)
+    times = with_ties(read_times(time), settings.horizon)
     coding = read_coding(status, y.event, y.censored)
     if settings.event is not None and any(
         position_of(each, coding.event) is None for each in as_list(settings.event)
@@ -40,8 +40,7 @@ def read_survival(
             f"event={quoted(as_list(settings.event))} is given to the estimator, but y has "
             f"{quoted(coding.event)} as its event. Give it as Survival(time, status, event=...)."
         )
-    for doubt in doubts(y, status, coding):
-        notes.add_about_question(doubt)
+    notes.findings += doubtful_status(y, time, status, coding, TARGETS[target].any_cause)
     people = FollowUp(time=times, cause=coding.causes(status), arm=treatment, weights=weights)
     horizon = checked_horizon(settings.horizon, people, arms)
     if y.good and TARGETS[target].any_cause and coding.competing:
