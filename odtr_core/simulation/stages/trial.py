@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from odtr_core.arrays import Indices
+from odtr_core.data.checks.accepting import without_refusals
 from odtr_core.data.conditions import rows_meeting
 from odtr_core.data.stages.messages import SilentNotes
 from odtr_core.data.stages.regimes import Regime, embedded_regimes
@@ -46,6 +47,7 @@ class SequentialTrial:
         self.data_seed, self.fit_seed, self.fresh_seed, self._population_seed = seeds
         self.sample = scenario.draw(n, self.data_seed)
 
+    @without_refusals()
     def outcome(self, arguments: Mapping[str, Any], fresh: int, evaluate: bool) -> dict[str, Any]:
         found: dict[str, Any] = {"seeds": {"data_seed": self.data_seed, "fit_seed": self.fit_seed}}
         model = sequential_model(self.scenario, {**arguments, "random_state": self.fit_seed})
