@@ -6,6 +6,7 @@ changed, trusts a damaged file, and lets a full disk stop the call. numba has no
 these, so its cache is subclassed here. Its folders and NUMBA_CACHE_DIR apply as documented.
 """
 
+import hashlib
 import marshal
 import pickle
 import secrets
@@ -16,6 +17,8 @@ from functools import cache
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any, TypeVar
+
+import numpy as np
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -75,8 +78,9 @@ def _cache_class() -> type:
 
         def __init__(self, function: FunctionType, dispatcher: Any) -> None:
             super().__init__(function)
-            source = joblib.hash(_package_source(function.__module__.partition(".")[0]))
-            self._cache_file = CheckedFiles(self.cache_path, self._impl.filename_base, source)
+            package = _package_hash(function.__module__.partition(".")[0])
+            stamp = self._impl.locator.get_source_stamp(), package, np.__version__
+            self._cache_file = CheckedFiles(self.cache_path, self._impl.filename_base, stamp)
             self._cache_file.dispatcher = dispatcher
 
         def load_overload(self, *arguments: Any) -> Any:
@@ -95,10 +99,13 @@ def _cache_class() -> type:
 
 
 @cache
-def _package_source(name: str) -> list[bytes]:
+def _package_hash(name: str) -> bytes:
     """It covers what no function names, such as the fields of a named tuple that one is given."""
-    folders = getattr(sys.modules[name], "__path__", ())
-    return [file.read_bytes() for folder in folders for file in sorted(Path(folder).rglob("*.py"))]
+    module = sys.modules[name]
+    files = [file for top in getattr(module, "__path__", ()) for file in Path(top).rglob("*.py")]
+    if not files and hasattr(module, "__file__"):  # A module on its own: those beside it count.
+        files = [*Path(str(module.__file__)).parent.glob("*.py")]
+    return hashlib.sha256(b"".join(file.read_bytes() for file in sorted(files))).digest()
 
 
 def _constants(value: Any, names: list[str], seen: set[Any]) -> Iterator[Any]:

@@ -16,10 +16,9 @@ LOOP = HEAD + "{}\n@compiled(fastmath={{'reassoc', 'contract', 'nsz'}})\ndef f(x
 
 @pytest.fixture
 def install(tmp_path, monkeypatch):
-    """Write these modules, and import "loop" afresh."""
+    """Write these modules, each in a folder of its own, and import "loop" afresh."""
     monkeypatch.setattr("numba.config.CACHE_DIR", str(tmp_path / "cache"))
     monkeypatch.setattr(sys, "dont_write_bytecode", True)
-    monkeypatch.syspath_prepend(tmp_path)
 
     def forget():
         for name in ("loop", "terms", "deeper"):
@@ -27,8 +26,9 @@ def install(tmp_path, monkeypatch):
 
     def install(**sources):
         for name, source in sources.items():
-            (tmp_path / f"{name}.py").write_text(source)
-        importlib.invalidate_caches()
+            (tmp_path / name).mkdir(exist_ok=True)
+            (tmp_path / name / f"{name}.py").write_text(source)
+            monkeypatch.syspath_prepend(tmp_path / name)
         forget()
         return importlib.import_module("loop").f
 
@@ -114,7 +114,8 @@ def test_no_folder_to_write_in_neither_stops_nor_hangs_a_call(install, monkeypat
     def forbid(*_, **__):
         raise PermissionError(errno.EACCES, "Access is denied")
 
+    install(loop=LOOP.format("", "2 * x"))
     monkeypatch.setattr(tempfile, "TemporaryFile", lambda **_: pytest.fail("Windows would hang"))
     monkeypatch.setattr("pathlib.Path.mkdir", forbid)
-    f = install(loop=LOOP.format("", "2 * x"))
+    f = install()
     assert (f(2), f.stats.cache_path) == (4, None)
