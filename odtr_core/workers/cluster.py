@@ -1,4 +1,8 @@
-"""The workers of a Dask cluster."""
+"""The workers of a Dask cluster.
+
+joblib's own Dask back end (1.6) is not used for the jobs: once Dask gives up on a job whose workers
+die, it waits for ever.
+"""
 
 import time
 import uuid

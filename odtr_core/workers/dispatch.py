@@ -1,7 +1,8 @@
 """Share a list of jobs between an executor's workers and, if that helps, this process.
 
-`joblib.Parallel` cannot do this: its caller only waits, also for the seconds that workers take to
-start, and every batch carries its own arguments, so the shared data would travel many times.
+With `joblib.Parallel` the caller only waits, so one more process must start and load the libraries.
+A `default` fit of 1,000 rows by 500 on two cores then takes 7.5 s and 0.8 GB, against 5.9 s and
+0.55 GB (tests/benchmarks/scale.py).
 """
 
 import threading
