@@ -19,7 +19,7 @@ from odtr_core.components.catalogue import FIRST_PARTY
 from odtr_core.components.registry import LEARNER_KINDS, factory_of, find, listings
 
 FOLDER = Path(__file__).parent
-QUICK = {"outcome_library": ["ridge"], "propensity": "randomized", "folds": 3}
+QUICK = {"maximize": True, "outcome_library": ["ridge"], "propensity": "randomized", "folds": 3}
 SMALL = {"n_estimators": 5}
 
 
