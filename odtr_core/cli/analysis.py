@@ -11,6 +11,7 @@ from odtr_core.cli.dry_run import plan_only
 from odtr_core.cli.messages import kept_warnings, printable, tell
 from odtr_core.cli.stopping import kept
 from odtr_core.cli.subgroups import check_subgroups
+from odtr_core.data.checks.question import from_file
 from odtr_core.data.reading.formats import expanded
 from odtr_core.errors import Notes, ODTRError, counted
 from odtr_core.estimators.config.columns import StudyColumns, read_study
@@ -43,7 +44,7 @@ def analyse(
     notes: Sequence[str] = (),
 ) -> None:
     """`flags` that are named like a config key override it. `notes` are earlier warnings."""
-    warnings, of_file, folder = list(notes), Notes(), expanded(folder)
+    warnings, folder = list(notes), expanded(folder)
     with kept_warnings(warnings):
         config = _config(config_path, flags)
     if config.stages:
@@ -52,7 +53,7 @@ def analyse(
         _analyse_stages(config, config_path, folder, scheduler, warnings)
         return
     with kept_warnings(warnings):
-        study = read_study(config, of_file)
+        study = read_study(config)
         check_subgroups(study)
         out = _destination(folder, study.config, config_path)
         with rule_will_be_saved(), nullcontext() if scheduler is None else connect(scheduler):
@@ -61,7 +62,7 @@ def analyse(
     found = diagnose(result, subgroups=config.evaluate.subgroups)
     with kept_warnings(warnings):
         files |= tree_file(found, study, wanted=bool(flags.get("save_tree")))
-    finish(found, study, files, out, warnings, of_file)
+    finish(found, study, files, out, warnings)
 
 
 def _analyse_stages(
@@ -71,14 +72,13 @@ def _analyse_stages(
     scheduler: str | None,
     warnings: list[str],
 ) -> None:
-    of_file = Notes()
     with kept_warnings(warnings):
-        study = read_stages(config, of_file)
+        study = read_stages(config)
         out = _destination(folder, study.config, config_path)
         with rule_will_be_saved(), nullcontext() if scheduler is None else connect(scheduler):
             result = stages.evaluated(study)
         files = stage_files.rule_files(result, study, folder)
-    finish_stages(result, study, files, out, warnings, of_file)
+    finish_stages(result, study, files, out, warnings)
 
 
 def finish_stages(
@@ -87,10 +87,9 @@ def finish_stages(
     files: Files,
     out: Destination,
     warnings: Sequence[str],
-    of_file: Notes,
 ) -> None:
     """As `finish`, over several stages."""
-    _add_to(result, warnings, of_file, study.selection)
+    _add_to(result, warnings, study.selection)
     results, report = stage_files.result_files(result, study)
     _deliver(result, results, report | files, out, study.config.data)
 
@@ -101,10 +100,9 @@ def finish(
     files: Files,
     out: Destination,
     warnings: Sequence[str],
-    of_file: Notes,
 ) -> None:
     """Write `files` with the report and the results, and print the answer."""
-    _add_to(found.evaluation, warnings, of_file, study.selection)
+    _add_to(found.evaluation, warnings, study.selection)
     results, report = result_files(found, study)
     _deliver(
         found.evaluation,
@@ -116,12 +114,9 @@ def finish(
     )
 
 
-def _add_to(result: _Result, warnings: Sequence[str], of_file: Notes, rows: dict[str, int]) -> None:
+def _add_to(result: _Result, warnings: Sequence[str], rows: dict[str, int]) -> None:
     """What was found in reading the file, of which the evaluation knows nothing."""
     result.warnings = list(dict.fromkeys([*warnings, *result.warnings]))
-    result.question_warnings = list(
-        dict.fromkeys([*of_file.about_question, *result.question_warnings])
-    )
     result.rows |= rows
 
 
@@ -157,7 +152,7 @@ def preview(config_path: Path | None, flags: Mapping[str, Any]) -> None:
         if config.stages:
             sections = stages.plan_only(config, notes)
         else:
-            study = read_study(config, notes)
+            study = read_study(config)
             check_subgroups(study)
             config, sections = study.config, plan_only(study, notes)
         _destination(expanded(flags["out"]), config, config_path)
@@ -186,17 +181,18 @@ def _evaluate(study: StudyColumns) -> Evaluation:
     usual: dict[str, Any] = {"n_jobs": -1, "progress": True}
     asked: dict[str, Any] = {**given(study.config.evaluate), "compare": study.compare}
     asked.pop("subgroups", None)
-    return evaluate(
-        ODTRSuperLearner(**usual | given(study.config.model)),
-        study.X,
-        study.outcome,
-        treatment=study.treatment,
-        clusters=study.clusters,
-        sample_weight=study.weights,
-        known_propensity=study.known_propensity,
-        labels=study.labels,
-        **asked,
-    )
+    with from_file(study.in_file):
+        return evaluate(
+            ODTRSuperLearner(**usual | given(study.config.model)),
+            study.X,
+            study.outcome,
+            treatment=study.treatment,
+            clusters=study.clusters,
+            sample_weight=study.weights,
+            known_propensity=study.known_propensity,
+            labels=study.labels,
+            **asked,
+        )
 
 
 def _heading(data: DataSection) -> list[str]:
