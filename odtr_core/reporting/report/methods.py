@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from odtr_core.arrays import Indices
 from odtr_core.components.learner import Learner
 from odtr_core.data.outcomes.interface import Outcome
 from odtr_core.errors import counted
 from odtr_core.estimators.description import listed
-from odtr_core.inference.clusters import Clusters
 from odtr_core.inference.diagnostics import Diagnostics
 from odtr_core.inference.measures import has_plain_counts
 from odtr_core.inference.result import Evaluation
@@ -89,7 +89,7 @@ def _learner(learner: Learner) -> str:
 
 
 def interval_sentences(
-    result: Evaluation | SequentialEvaluation, widened: bool, clusters: Clusters | None
+    result: Evaluation | SequentialEvaluation, widened: bool, clusters: Indices | None
 ) -> list[str]:
     if np.isnan(result.estimates["se"].iloc[0]):
         return ["This estimator has no valid standard error."]
@@ -98,6 +98,11 @@ def interval_sentences(
         + ", widened for the dependence between folds when a learned rule is unstable" * widened
         + "."
     ]
+    if result.interval == "corrected":
+        sentences.append(
+            "They are score-type intervals, with Bell and McCaffrey's allowance for leverage and "
+            "for the effective number of independent units."
+        )
     if (splits := len(result.splits)) > 1:
         sentences.append(
             f"Estimates and influence curves were averaged over {splits} splits into folds"
@@ -112,13 +117,13 @@ def interval_sentences(
         )
     if result.comparison.outcome.is_rate:
         sentences.append(
-            "Those of adjusted ratios were made on the log scale, and numbers needed to treat are "
-            "the reciprocals of differences."
+            "Those of adjusted ratios are Fieller's, and numbers needed to treat are the "
+            "reciprocals of differences."
         )
     if clusters is not None:
         sentences.append(
-            f"The {clusters.freedom + 1:,} clusters were kept whole within folds, and intervals "
-            "are cluster-robust, from the jackknife and the t distribution."
+            f"The {len(np.unique(clusters)):,} clusters were kept whole within folds, and intervals "
+            "are cluster-robust (CR2)."
         )
     return sentences
 
@@ -245,10 +250,10 @@ def _inference(found: Diagnostics) -> list[str]:
         )
     sentences = [f"Values were estimated by {estimator} {scoring}."]
     if result.estimator == "cv_tmle" and comparison.value_estimator.pools_folds:
-        why = "small" if comparison.clusters is None else "clustered"
+        why = "small" if comparison.study.clusters is None else "clustered"
         sentences.append(f"The folds were {why}, so one targeting step served them all.")
     sentences += interval_sentences(
-        result, len(comparison.rule_value.layers) > 1, comparison.clusters
+        result, len(comparison.rule_value.layers) > 1, comparison.study.clusters
     )
     if has_plain_counts(comparison.study):
         sentences.append(

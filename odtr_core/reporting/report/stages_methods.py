@@ -116,7 +116,7 @@ def _inference(result: SequentialEvaluation) -> list[str]:
             "without it; the target is those rules' mean value."
         )
     widened = comparison.rule_value.gross.shifts is not None
-    sentences += interval_sentences(result, widened, comparison.clusters)
+    sentences += interval_sentences(result, widened, comparison.study.people.clusters)
     if result.estimates["se"].notna().iloc[0]:
         regimes = counted(len(comparison.regimes), "embedded regime")
         sentences.append(f"The intervals for the values of the {regimes} are simultaneous.")

@@ -109,7 +109,7 @@ def _effects(
             rows.append(Row(group, cells if has_ratios else cells[:5], "member"))
     treated = comparison.arm_words(arms[0]) if len(arms) == 1 else "This arm"
     columns = ["", "n", comparison.arm_words(control), treated, "Difference", "95% CI", "p"]
-    units = "outcomes" if comparison.clusters is None else "clusters"
+    units = "outcomes" if comparison.study.clusters is None else "clusters"
     return Table(
         name,
         f"Adjusted outcomes under each arm {where}, and their difference{in_unit(numbers)}",

@@ -26,7 +26,7 @@ def of_arms(found: Diagnostics) -> Section:
         rows,
         "The effective size is the number of equally weighted, independent outcomes that would "
         "carry as much information as the arm's weighted ones"
-        f"{', before allowing for clusters' * (comparison.clusters is not None)}.",
+        f"{', before allowing for clusters' * (comparison.study.clusters is not None)}.",
     )
     spread: Block | None = "Everyone had nearly the same chance of each arm."
     if np.ptp(held_out.propensity, axis=0).max() > _NEARLY_THE_SAME:
