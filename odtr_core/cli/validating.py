@@ -7,8 +7,8 @@ from typing import Any
 from odtr_core.cli.analysis import finish, finish_stages
 from odtr_core.cli.messages import kept_warnings
 from odtr_core.cli.subgroups import check_subgroups
+from odtr_core.data.checks.question import from_file
 from odtr_core.data.reading.formats import expanded
-from odtr_core.errors import Notes
 from odtr_core.estimators.config.another_study import read_another_study, read_other_stages
 from odtr_core.estimators.config.flags import split_list
 from odtr_core.estimators.config.loading import with_flags
@@ -32,7 +32,6 @@ def run_validation(
     """`flags` that are named like a config key set it."""
     rule_path, folder = expanded(rule_path), expanded(folder)
     warnings: list[str] = []
-    of_file = Notes()
     with kept_warnings(warnings):
         config = with_flags(Config(), {key: flags[key] for key in flags if key in TABLE_OF})
         model = load(rule_path, trust=[name for text in trust for name in split_list(text)])
@@ -51,21 +50,22 @@ def run_validation(
         _validate_stages(model, config, settings, destination, warnings)
         return
     with kept_warnings(warnings):
-        study = read_another_study(config, model.rule_, model.record_, of_file)
+        study = read_another_study(config, model.rule_, model.record_)
         check_subgroups(study)
         out = destination(study.config)
         settings.pop("subgroups", None)
         settings["event"] = study.config.model.event
-        result = validate(
-            model,
-            study.X,
-            study.outcome,
-            treatment=study.treatment,
-            clusters=study.clusters,
-            sample_weight=study.weights,
-            known_propensity=study.known_propensity,
-            **settings | {"compare": study.compare, "labels": study.labels},
-        )
+        with from_file(study.in_file):
+            result = validate(
+                model,
+                study.X,
+                study.outcome,
+                treatment=study.treatment,
+                clusters=study.clusters,
+                sample_weight=study.weights,
+                known_propensity=study.known_propensity,
+                **settings | {"compare": study.compare, "labels": study.labels},
+            )
         advice = assignments(model.rule_, study.X, study.ids, result.verdict)
         files: Files = {"assignments.csv": csv_text(advice)}
     finish(
@@ -74,7 +74,6 @@ def run_validation(
         files,
         out,
         warnings,
-        of_file,
     )
 
 
@@ -85,11 +84,8 @@ def _validate_stages(
     destination: Callable[[Config], Destination],
     warnings: list[str],
 ) -> None:
-    of_file = Notes()
     with kept_warnings(warnings):
-        study = read_other_stages(
-            config, stages_to_validate(model), model.rule_, model.record_, of_file
-        )
+        study = read_other_stages(config, stages_to_validate(model), model.rule_, model.record_)
         out = destination(study.config)
         by_row: dict[str, Any] = {
             "clusters": study.clusters,
@@ -98,6 +94,7 @@ def _validate_stages(
             "labels": study.labels,
             "event": study.config.model.event,
         }
-        result = validate(model, study.X, study.y, **settings | by_row)
+        with from_file(study.in_file):
+            result = validate(model, study.X, study.y, **settings | by_row)
         files: Files = {"assignments.csv": assignments_text(model.rule_, study, result.verdict)}
-    finish_stages(result, study, files, out, warnings, of_file)
+    finish_stages(result, study, files, out, warnings)

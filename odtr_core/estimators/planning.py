@@ -10,6 +10,7 @@ import numpy as np
 
 from odtr_core.components.protocols import NamedComponent
 from odtr_core.components.registry import plugin_problems
+from odtr_core.data.checks.accepting import checking
 from odtr_core.data.folds import plan_folds, plan_repeats
 from odtr_core.data.study import Study, build_study
 from odtr_core.errors import Notes, ODTRError, suggestion
@@ -50,12 +51,13 @@ def study_for(
 ) -> Study:
     """The data, read by the control, event and direction among the estimator's arguments.
 
-    The question is checked here, so that its warnings come before any fit.
+    The question is checked here, so that its refusals and warnings come before any fit.
     """
     given = with_floats(given)
     roles = {name: given[name] for name in ("maximize", "control", "event", "horizon", "target")}
-    study = build_study(X, y, treatment, notes, **roles, **by_row)
-    check_question(given, study, (X, y, treatment), notes)
+    with checking(given["accept"], notes):
+        study = build_study(X, y, treatment, notes, **roles, **by_row)
+        check_question(given, study, (X, y, treatment, by_row.get("clusters")), notes)
     return study
 
 

@@ -15,7 +15,7 @@ from odtr_core.data.reading.source import Source
 from odtr_core.data.reading.words import folded
 from odtr_core.data.stages.design import history_names
 from odtr_core.data.stages.stage import Stage
-from odtr_core.errors import Notes, ODTRError, quoted, suggestion, warn
+from odtr_core.errors import ODTRError, quoted, suggestion, warn
 from odtr_core.estimators.config.columns import StudyColumns, open_table, read_study
 from odtr_core.estimators.config.new_people import (
     ROLES,
@@ -37,9 +37,7 @@ _WITHOUT = {
 }
 
 
-def read_another_study(
-    config: Config, rule: FittedRule, record: Record, notes: Notes
-) -> StudyColumns:
+def read_another_study(config: Config, rule: FittedRule, record: Record) -> StudyColumns:
     """A role that `config` does not give is that of the rule's study."""
     reading, data = record.reading, config.data
     source = open_table(data).source
@@ -56,7 +54,7 @@ def read_another_study(
     inherited = _inherited_coding(config, rule.outcome, roles["outcome"])
     settled = roles | inherited | {"covariates": [*adjusting, *present]}
     settled["labels"] = _labels(config, source, reading, renamed)
-    study = read_study(updated(attrs.evolve(config, data=data), settled), notes)
+    study = read_study(updated(attrs.evolve(config, data=data), settled))
     table = study.table
     if inherited.get("event") and reading.get("codings", {}).get(named["outcome"]):
         coding = remembered_coding(reading, named["outcome"])
@@ -79,7 +77,6 @@ def read_other_stages(
     stages: Sequence[Stage],
     rule: SequentialRule,
     record: SequentialRecord,
-    notes: Notes,
 ) -> StagedColumns:
     """As `read_another_study`. The stages' own columns must have the names that the rules know."""
     reading, last = record.reading, len(stages) - 1
@@ -92,7 +89,7 @@ def read_other_stages(
     data = attrs.evolve(data, labels=_labels(config, source, reading, renamed))
     sections = tuple(StageSection(**stage.arguments()) for stage in stages)
     settled = roles | _inherited_coding(config, rule.outcome, roles["outcome"])
-    study = read_stages(updated(attrs.evolve(config, data=data, stages=sections), settled), notes)
+    study = read_stages(updated(attrs.evolve(config, data=data, stages=sections), settled))
     X = study.X.copy()
     for stage in range(len(stages)):  # What the rules read keeps their study's codes.
         for name, column in read_people_at_stage(config.data, reading, rule, stage)[0].items():

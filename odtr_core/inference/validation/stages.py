@@ -60,11 +60,12 @@ def validate_stages(
     )
     study = result.comparison.study
     notes = Notes(result.warnings)
-    check_same_kind(rule.outcome, study.people.outcome, notes)
+    check_same_kind(rule.outcome, study.people.outcome, notes, settings.get("accept"))
     for stage in range(len(rule.design)):
         _check_people(rule, stage, study, notes)
     result.rule, result.warnings = model, list(notes)
     result.question_warnings += notes.about_question
+    result.accepted = list(dict.fromkeys([*result.accepted, *notes.accepted]))
     return result
 
 

@@ -8,7 +8,7 @@ from odtr_core.data.inputs import as_column, described
 from odtr_core.data.labels import position_of
 from odtr_core.data.outcomes.survival.columns import Survival, names_of
 from odtr_core.data.outcomes.survival.wording import unit_in
-from odtr_core.errors import Notes, ODTRError, quoted
+from odtr_core.errors import Finding, Notes, ODTRError, quoted
 
 if TYPE_CHECKING:
     from odtr_core.data.outcomes.survival.outcome import SurvivalOutcome
@@ -44,7 +44,8 @@ def coded_like(outcome: "SurvivalOutcome", y: Survival) -> Survival:
 
 def check_statuses(ours: "SurvivalOutcome", theirs: "SurvivalOutcome", notes: Notes) -> None:
     if new := [each for each in theirs.competing if position_of(each, ours.competing) is None]:
-        notes.add_about_question(
+        message = (
             f"The status has {quoted(new)}, which counts as a competing event here, but did not "
             "in the rule's study. If it stands for the event or for censoring, recode it."
         )
+        notes.findings.append(Finding("status", theirs.name or "status", message, is_clear=True))
