@@ -54,7 +54,6 @@ def validate_stages(
         X,
         y,
         stages=stages_to_validate(model),
-        interval="plain",
         settings={**settings, **outcome_settings(rule.outcome, y, settings)},
         **options,
     )

@@ -92,7 +92,7 @@ def validate(
     }
     with one_thread():
         study = study_for_rule(rule, given, (X, y, treatment), notes, **by_row)
-        request = make_request(X, study, notes, estimator, compare, "plain", True)
+        request = make_request(X, study, notes, estimator, compare, "corrected", True)
         encoded = np.vstack(list(rule.encoded(frame[study.used], notes)))
         refuse_own_people(model.record_.participants, frame[study.used])
         refuse_own_rows(rule, encoded, study.treatment, study.y)
