@@ -1,6 +1,6 @@
 """Bring arrays and DataFrames to one form, and check that they line up."""
 
-from collections.abc import Mapping, Sized
+from collections.abc import Callable, Mapping, Sized
 from decimal import Decimal
 from numbers import Real
 from os import PathLike
@@ -98,6 +98,25 @@ def check_aligned(X: Any, others: Mapping[str, Any]) -> None:
 def first_where(column: pd.Series, wrong: Mask) -> str:
     position = int(np.argmax(wrong))
     return f'"{column.iloc[position]}" in row {column.index[position]}'
+
+
+def as_ranks(y: pd.Series, tell: Callable[[str, str], None]) -> pd.Series:
+    """An ordered outcome's levels as 1, 2, 3, as R numbers them: unused levels count too."""
+    ranks = quoted(f"{rank} = {level}" for rank, level in enumerate(y.cat.categories, 1))
+    tell(
+        f"{described(y, 'outcome')} has more than two ordered levels, so their ranks were used as "
+        "numbers, from 1 for the first level.",
+        f"They are {ranks}.",
+    )
+    return (y.cat.codes + 1.0).where(y.notna()).rename(y.name)
+
+
+def graded_as_numbers(y: pd.Series, tell: Callable[[str, str], None]) -> pd.Series:
+    """An ordered outcome as a file's is read: levels that are numbers stand for themselves."""
+    if not (isinstance(y.dtype, pd.CategoricalDtype) and y.cat.ordered and y.nunique() > 2):
+        return y
+    numbers = pd.to_numeric(y.astype(object), errors="coerce")
+    return numbers if numbers.count() == y.count() else as_ranks(y, tell)
 
 
 def as_numbers(column: pd.Series, what: str) -> Vector:

@@ -84,8 +84,9 @@ def _codes(column: Column, labels: Mapping[str, str], present: list[str]) -> dic
         return as_label | as_code
     if are_codes and (doubtful := [w for w in present if as_code[w] != as_label[w]]):
         warn(
-            f'In column "{column.name}", {quoted(doubtful)} could be codes or labels of the study '
-            f"({quoted(f'{code} = {label}' for code, label in labels.items())}), and were read as "
-            "labels. If they are codes, replace them with their labels."
+            f'In column "{column.name}", some values could be codes or labels of the study, and '
+            "were read as labels. If they are codes, replace them with their labels.",
+            private=f"They are {quoted(doubtful)}, and the study has "
+            f"{quoted(f'{code} = {label}' for code, label in labels.items())}.",
         )
     return as_code | as_label

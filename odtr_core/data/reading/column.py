@@ -2,13 +2,15 @@
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property
+from itertools import compress
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from odtr_core.arrays import Indices, Mask, Vector
-from odtr_core.data.reading.numbers import stand_for
+from odtr_core.data.reading.decoding import UNDECODED, undecodable
+from odtr_core.data.reading.numbers import is_whole, stand_for
 from odtr_core.data.reading.options import option
 from odtr_core.data.reading.source import Source
 from odtr_core.data.reading.words import BLANKS, TRUTH, folded, is_missing, spelled, tidy
@@ -18,6 +20,12 @@ from odtr_core.errors import ODTRError, counted, quoted, warn
 def label_key(label: Any) -> str:
     """What is the same in every spelling of one label."""
     return folded(spelled(label)).removesuffix(".")
+
+
+def number_series(values: Vector) -> pd.Series:
+    """Whole numbers without gaps come as integers, so that the arm 1 is not called 1.0."""
+    is_exact = is_whole(values) and np.abs([values.min(), values.max()], dtype=float).max() < 2**53
+    return pd.Series(values.astype(np.int64, copy=False) if is_exact else values, copy=False)
 
 
 class Column:
@@ -51,12 +59,18 @@ class Column:
 
     @cached_property
     def words(self) -> list[str]:
-        return [*(tidy(spelled(value)) for value in self._distinct), ""]
+        texts = map(spelled, self._distinct) if self.source.has_types else self._distinct
+        words = [*map(tidy, texts), ""]
+        if UNDECODED in "".join(words):
+            row = np.array([UNDECODED in word for word in words])[self.codes].argmax()
+            place = f"{self.source.unit.capitalize()} {self.source.lines[row]}"
+            raise undecodable(place, self.source.name)
+        return words
 
     @cached_property
     def declared_missing(self) -> Mask:
         """By word: whether it is blank, or among the user's missing values."""
-        blank = np.array([word in BLANKS for word in self.words])
+        blank = np.fromiter(map(BLANKS.__contains__, self.words), bool)
         if not self._missing_values:
             return blank
         keys = set(map(folded, self._missing_values))
@@ -70,11 +84,11 @@ class Column:
     @cached_property
     def missing(self) -> Mask:
         """By word: whether it is declared missing, or says so, as NA does."""
-        return self.declared_missing | [is_missing(word) for word in self.words]
+        return self.declared_missing | np.fromiter(map(is_missing, self.words), bool)
 
     @cached_property
     def present(self) -> list[str]:
-        return [word for word, gone in zip(self.words, self.missing, strict=True) if not gone]
+        return list(compress(self.words, (~self.missing).tolist()))
 
     @cached_property
     def values(self) -> Vector:
@@ -101,7 +115,8 @@ class Column:
     @cached_property
     def value_labels(self) -> dict[str, str]:
         """The file's labels for the words that occur."""
-        return {word: self._labels[word] for word in self.present if self._labels.get(word)}
+        words = self.present if self._labels else []
+        return {word: self._labels[word] for word in words if self._labels.get(word)}
 
     @property
     def is_labelled(self) -> bool:
@@ -118,7 +133,6 @@ class Column:
         return ", ".join(places) + more
 
     def numbers(self, alternative: str = "") -> pd.Series:
-        """Whole numbers without gaps come as integers, so that the arm 1 is not called 1.0."""
         values = self.values
         if self.stray.any():
             row = np.flatnonzero(self.stray[self.codes])[0]
@@ -134,9 +148,7 @@ class Column:
                 f'Column "{self.name}" has an infinite value: {self.where(np.isinf(values))}. '
                 f"Correct it, or add it to {option('missing_values')}."
             )
-        by_row = values[self.codes]
-        whole = (by_row == np.round(by_row)).all() and np.abs(by_row).max() < 2**53
-        return pd.Series(by_row.astype(np.int64) if whole else by_row)
+        return number_series(values[self.codes])
 
     def text(self) -> pd.Series:
         """As it stands, but for padding. Only a blank is missing."""
@@ -147,23 +159,30 @@ class Column:
 
     def labels(self, missing: Mask | None = None) -> pd.Series:
         """Categories, with the spellings of one label merged into the commonest."""
-        gone = self.missing if missing is None else missing
-        spellings: dict[str, dict[str, int]] = {}
-        keys: list[str | None] = [None] * len(self.words)
-        for at in np.flatnonzero(~gone):
-            label = self.value_labels.get(self.words[at], self.words[at])
-            keys[at] = key = label_key(label)
-            seen = spellings.setdefault(key, {})
-            seen[label] = seen.get(label, 0) + int(self.counts[at])
-        if merged := next((seen for seen in spellings.values() if len(seen) > 1), None):
-            warn(
-                f'In column "{self.name}", spellings such as {quoted(sorted(merged))} were read as '
-                f"one label. If they differ, list the column in {option('text')}."
-            )
-        chosen = {key: max(sorted(seen), key=seen.__getitem__) for key, seen in spellings.items()}
+        kept = ~(self.missing if missing is None else missing)
+        words = list(compress(self.words, kept.tolist()))
+        labels = np.array(list(map(self.value_labels.get, words, words)), dtype=object)
         # Codes and stored categories have an order, and the first may be the control.
-        order = list(chosen) if self.is_category or self.is_stored_number else sorted(chosen)
-        place = {key: at for at, key in enumerate(order)}
-        codes = np.array([-1 if key is None else place[key] for key in keys])[self.codes]
-        levels = [chosen[key] for key in order]
-        return pd.Series(pd.Categorical.from_codes(codes, levels, ordered=self.is_ordered))
+        has_order = self.is_category or self.is_stored_number
+        places, keys = pd.Series(map(label_key, labels), dtype=str).factorize(sort=not has_order)
+        levels = np.empty(len(keys), dtype=object)
+        levels[places] = labels
+        if len(keys) < len(labels):
+            spellings = pd.Series(self.counts[kept]).groupby([places, labels]).sum()
+            for place, commonest in spellings.groupby(level=0).idxmax():
+                levels[place] = commonest
+            self._warn_of_spellings(spellings)
+        codes = np.full(len(kept), -1, dtype=np.int32)
+        codes[kept] = places
+        by_row = pd.Categorical.from_codes(codes[self.codes], levels.tolist(), self.is_ordered)
+        return pd.Series(by_row)
+
+    def _warn_of_spellings(self, rows: pd.Series) -> None:
+        """`rows` are counted by level and spelling."""
+        places = rows.index.get_level_values(0)
+        if len(merged := places[places.duplicated()]):
+            warn(
+                f'In column "{self.name}", several spellings were read as one label. If they '
+                f"differ, list the column in {option('text')}.",
+                private=f"Among them are {quoted(rows[merged[0]].index)}.",
+            )

@@ -1,4 +1,8 @@
-"""Dates and times that Stata, SPSS, SAS and R store as numbers, with a format that says so."""
+"""Dates and times that Stata, SPSS, SAS and R store as numbers, with a format that says so.
+
+pyreadstat's own conversion leaves many formats as numbers, which would pass for measurements:
+Stata's %tm and %tdDD/NN/CCYY, SPSS's MOYR and SAS's MONYY among them.
+"""
 
 import re
 

@@ -1,123 +1,230 @@
-"""CSV, TSV and space-separated text."""
+"""CSV, TSV and space-separated text, whose columns pandas reads."""
 
+import codecs
 import csv
 import io
 import re
-from collections import Counter
-from collections.abc import Iterable, Iterator
-from itertools import chain, islice
-from typing import Any
+import warnings
+from collections import Counter, deque
+from collections.abc import Callable, Iterable, Iterator
+from typing import IO, Any, TypeAlias
 
 import attrs
+import numpy as np
 import pandas as pd
 
-from odtr_core.data.reading.decoding import best_encoding
-from odtr_core.data.reading.grid import Row, from_rows
-from odtr_core.data.reading.limits import check_shape
+from odtr_core.arrays import Indices
+from odtr_core.data.reading.decoding import MARKING, undecodable
+from odtr_core.data.reading.grid import Grid
+from odtr_core.data.reading.limits import check_bytes, check_shape
+from odtr_core.data.reading.numbers import TICKED, Notation, is_number, is_whole
 from odtr_core.data.reading.options import FileOptions, option
+from odtr_core.data.reading.records import Records, split
 from odtr_core.data.reading.source import Source
-from odtr_core.errors import ODTRError, warn
+from odtr_core.data.reading.words import BLANKS, MISSING_WORDS
+from odtr_core.errors import ODTRError, counted
+
+Opener: TypeAlias = Callable[[], IO[bytes]]
 
 _SEPARATORS = "\t;|,"  # Ties go to the first: commas also stand inside values.
 _DECLARATION = re.compile(r'"?sep=([^"\n])"?\s*', re.IGNORECASE)  # Excel's own convention.
-_CONTROL = re.compile("[\x01-\x08\x0e-\x19]")
-_UNDECODED = re.compile("[\udc80-\udcff]")
-_UTF16_MARKS = (b"\xff\xfe", b"\xfe\xff")
+_CONTROL = re.compile(b"[\x01-\x08\x0e-\x19]")
 _SNIFFED_LINES = 200
+_BLOCK = 1 << 18
+_LONGEST_SNIFFED = 1 << 21
+_MOST_PASSES = 10
+_GAPS = [*BLANKS, "NaN", *MISSING_WORDS, *map(str.upper, MISSING_WORDS)]
+# Before 3.1, pandas' default can get the last digit wrong.
+_IS_EXACT = tuple(map(int, pd.__version__.split(".")[:2])) >= (3, 1)
+_EXACT = {} if _IS_EXACT else {"float_precision": "round_trip"}
 
 
-def read_delimited(data: bytes, name: str, options: FileOptions) -> Source:
-    check_shape(name, data.count(b"\n") - 1, 1)
-    remedy = f"Save the file as UTF-8, or set {option('encoding')}."
-    if len(_CONTROL.findall(data[:2000].decode("latin-1"))) > 20 and data[:2] not in _UTF16_MARKS:
-        raise ODTRError(
-            f'"{name}" is not a table in a format that odtr reads: text, Excel, R, Stata, SPSS, '
-            "SAS or Parquet. Export it as one of those."
-        )
-    encoding, fault = best_encoding(data, name, remedy, options.encoding)
+def read_delimited(opener: Opener, name: str, options: FileOptions, is_small: bool) -> Source:
+    """Unless the file `is_small`, it is measured before any of it is held in memory."""
     # The module's limit is for the whole process, and would refuse a long note.
     usual_limit = csv.field_size_limit(2**31 - 1)
     try:
-        source = _split(_lines(data, encoding), name, options, len(data))
+        if not options.encoding:
+            _refuse_binary(opener, name)
+        separator, width, is_declared = _sniffed(opener, name, options)
+        if not is_small:
+            deque(_blocks(opener, name, options.encoding, separator, width), maxlen=0)
+        data = io.BytesIO()
+        data.writelines(_blocks(opener, name, options.encoding, separator, width))
+        if is_declared:
+            options = attrs.evolve(options, skip_lines=(1, *options.skip_lines))
+        return _source(Records(data.getvalue(), name, separator), name, options, separator)
+    except UnicodeError:
+        family = codecs.lookup(options.encoding or "").name
+        raise ODTRError(
+            f'"{name}" does not start with the mark of its byte order that {family} needs. Set '
+            f"{option('encoding')} to {family}-le or {family}-be, if it is in either."
+        ) from None
     finally:
         csv.field_size_limit(usual_limit)
-    return _refusing_undecoded(source, fault) if fault else source
 
 
-def _refusing_undecoded(source: Source, fault: str) -> Source:
-    """Bytes that could not be decoded stop only the columns that hold them."""
-
-    def cells(position: int) -> pd.Series:
-        column = source.cells(position)
-        if _UNDECODED.search("".join(column)):
-            raise ODTRError(fault)
-        return column
-
-    if _UNDECODED.search("".join(source.columns)):
-        raise ODTRError(fault)
-    return attrs.evolve(source, cells=cells)
+def _text(opener: Opener, encoding: str | None) -> "io.TextIOWrapper[IO[bytes]]":
+    return io.TextIOWrapper(opener(), encoding or "utf-8", MARKING)
 
 
-def _split(lines: Iterator[str], name: str, options: FileOptions, size: int) -> Source:
-    above = min((options.header_line or 1) - 1, size)
-    head = list(islice(lines, above + _SNIFFED_LINES))
-    separator = options.separator
-    if head and (declared := _DECLARATION.fullmatch(head[0])):
-        separator, head[0] = separator or declared[1], "\n"
-    separator = separator or _find_separator(head[above:])
-    return from_rows(_rows(chain(head, lines), name, separator), name, options, separator)
+def _refuse_binary(opener: Opener, name: str) -> None:
+    with opener() as stream:
+        start = stream.read(2000)
+    # UTF-16 would pass for UTF-8 with a NUL beside each Latin letter, and lose all the others.
+    if b"\0" in start[:2] or start[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE):
+        raise undecodable("Line 1", name)
+    if len(_CONTROL.findall(start)) > 20:
+        raise ODTRError(
+            f'"{name}" is not a table in a format that odtr reads: text, Excel, R, Stata, SPSS, '
+            f"SAS or Parquet. Export it as one of those. If it is text, set {option('encoding')}."
+        )
 
 
-def _lines(data: bytes, encoding: str) -> Iterator[str]:
-    with io.TextIOWrapper(io.BytesIO(data), encoding, "surrogateescape", newline=None) as stream:
-        for line in stream:
-            # NUL pads fixed-width exports, and Ctrl-Z ends files from DOS.
-            line = line.replace("\0", "").lstrip("\ufeff\x1a")
-            yield "\n" if line.startswith("```") or not line.strip() else line
+def _sniffed(opener: Opener, name: str, options: FileOptions) -> tuple[str, int, bool]:
+    """The separator, the usual number of fields, and whether line 1 declares the separator."""
+    with _text(opener, options.encoding) as stream:
+        head = stream.read(_LONGEST_SNIFFED).lstrip("\ufeff").replace("\0", "")
+    declared = _DECLARATION.fullmatch(head.partition("\n")[0])
+    above = max((options.header_line or 1) - 1, bool(declared))
+    filled = list(filter(str.strip, head.split("\n")[above:]))
+    uncommented = [line for line in filled if not line.startswith(("#", "```"))]
+    lines = (uncommented or filled)[:_SNIFFED_LINES]
+    separator = options.separator or (declared[1] if declared else _find_separator(lines))
+    widths = Counter(map(len, split(lines, separator)))
+    return separator, max(widths, key=widths.__getitem__, default=1), bool(declared)
 
 
-def _reader(lines: Iterable[str], separator: str, strict: bool) -> Any:
-    if separator == " ":
-        lines = (line.replace("\t", " ").strip() for line in lines)
-    else:
-        padded = re.compile(f'" +(?={re.escape(separator)}|$)')
-        lines = (padded.sub('"', line) if '" ' in line else line for line in lines)
-    return csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=strict)
-
-
-def _find_separator(head: list[str]) -> str:
+def _find_separator(lines: list[str]) -> str:
     """The separator that gives the most lines one width."""
-    lines = [line for line in head if line.strip()]
 
     def agreeing(separator: str) -> int:
-        try:
-            widths = Counter(len(cells) for cells in _reader(lines, separator, strict=False))
-        except csv.Error:
+        if not any(separator in line for line in lines):
             return 0
+        widths = Counter(map(len, split(lines, separator)))
         return max((count for width, count in widths.items() if width > 1), default=0)
 
-    best = max(_SEPARATORS, key=agreeing)
-    if agreeing(best) <= len(lines) / 2 < agreeing(" "):
+    counts = {separator: agreeing(separator) for separator in _SEPARATORS}
+    best = max(counts, key=counts.__getitem__)
+    if counts[best] <= len(lines) / 2 < agreeing(" "):
         return " "
-    return best if agreeing(best) else ","
+    return best if counts[best] else ","
 
 
-def _rows(lines: Iterable[str], name: str, separator: str) -> Iterator[Row]:
-    reader = _reader(lines, separator, strict=True)
-    line = 1
-    try:
-        for cells in reader:
-            inner_lines = reader.line_num - line
-            if inner_lines and "".join(cells).count(separator) >= inner_lines * len(cells) - 1 > 1:
-                warn(
-                    f'Lines {line} to {reader.line_num} of "{name}" are one row, since a quotation '
-                    "mark opens in the first and closes in the last. If they are separate rows, "
-                    "remove those marks."
-                )
-            yield line, cells
-            line = reader.line_num + 1
-    except csv.Error as error:
-        raise ODTRError(
-            f'Line {line} of "{name}" cannot be split into fields ({error}). Look for a quotation '
-            f"mark that is not closed or not doubled, or set {option('separator')}."
-        ) from None
+def _blocks(
+    opener: Opener, name: str, encoding: str | None, separator: str, width: int
+) -> Iterator[bytes]:
+    """The text as UTF-8 with line feeds. It stops as soon as the file is past a limit."""
+    lines = fields = 0
+    with _text(opener, encoding) as stream:
+        text = stream.read(_BLOCK).lstrip("\ufeff")
+        while text:
+            block = text.encode().replace(b"\0", b"")  # NUL pads fixed-width exports.
+            codes = np.frombuffer(block, np.uint8)
+            lines += int(np.count_nonzero(codes == ord("\n")))
+            fields += int(np.count_nonzero(codes == separator.encode()[-1]))
+            check_bytes(name, stream.buffer.tell())
+            # Notes that run over several lines make the rows fewer than the lines.
+            check_shape(name, lines - 1, min(width, 1 + fields // max(lines, 1)))
+            yield block
+            text = stream.read(_BLOCK)
+    yield b"\n"
+
+
+def _source(records: Records, name: str, options: FileOptions, separator: str) -> Source:
+    check_shape(name, 1, int(records.widths.max()))
+    grid = Grid(name, records.lines, records.cells, options, separator)
+    names, rows = grid.find_table(~records.blank())
+    _check_widths(records, rows, name, len(names))
+    notation = grid.notation(names, rows)
+    columns = _Columns(records, rows, notation)
+    return grid.source(names, rows, notation, columns.cells, columns.numbers, columns.fetch)
+
+
+def _check_widths(records: Records, rows: Indices, name: str, width: int) -> None:
+    """Each row must have the header's fields. Further ones may be empty."""
+    for row in rows[records.widths[rows] != width]:
+        cells = records.cells(row)
+        if len(cells) < width or "".join(cells[width:]).strip():
+            raise ODTRError(
+                f'Line {records.lines[row]} of "{name}" has {counted(len(cells), "field")}, but '
+                f"the header has {width}. Mend the line (a value that holds the separator needs "
+                f"quotes), or set {option('separator')}, {option('header_line')} or "
+                f"{option('skip_lines')}."
+            )
+
+
+class _Columns:
+    """The columns of the data rows, each read when it is first asked for."""
+
+    def __init__(self, records: Records, rows: Indices, notation: Notation) -> None:
+        self._records, self._rows, self._samples = records, rows, notation.samples
+        self._decimal = notation.settled_mark
+        self._texts: dict[int, pd.Series] = {}
+        self._numbers: dict[int, pd.Series | None] = {}
+        self._passes = 0
+
+    def cells(self, place: int) -> pd.Series:
+        if place not in self._texts:
+            places = self._with_the_rest([place], self._texts)
+            self._texts |= self._read(places, dtype=str, na_filter=False)
+        return self._texts[place]
+
+    def numbers(self, place: int) -> pd.Series | None:
+        """The column, if it holds only plainly written numbers and gaps."""
+        self.fetch([place])
+        return self._numbers[place]
+
+    def fetch(self, places: Iterable[int]) -> None:
+        """Read these together: as numbers where nothing is lost by that, and else as text."""
+        if not (new := [at for at in places if at not in self._numbers]):
+            return
+        new = self._with_the_rest(new, self._numbers)
+        gaps = {at: _GAPS for at in new if self._starts_with_numbers(at)}
+        # With a mark that no file has, a number with a point or a comma is left as text.
+        read = self._read(new, na_values=gaps, decimal=self._decimal or "\x01", **_EXACT)
+        plain = {at: read[at] for at in gaps if read[at].dtype.kind in "if"}
+        codes = self._with_leading_zeros([at for at in plain if is_whole(plain[at].to_numpy())])
+        self._numbers |= {at: None if at in codes else plain.get(at) for at in new}
+        texts = {at for at in new if at not in gaps and isinstance(read[at].dtype, pd.StringDtype)}
+        self._texts |= {at: read[at] for at in texts}
+        others = [at for at in new if self._numbers[at] is None and at not in self._texts]
+        self._texts |= self._read(others, dtype=str, na_filter=False)
+
+    def _with_leading_zeros(self, places: list[int]) -> set[int]:
+        """They make whole numbers codes, and pandas drops them."""
+        if not (places and self._records.has_leading_zeros()):
+            return set()
+        starts = self._read(places, dtype="S2", na_filter=False, skipinitialspace=True)
+        pairs = {at: np.asarray(cells, "S2").view(">u2") for at, cells in starts.items()}
+        low, high = int.from_bytes(b"00"), int.from_bytes(b"09")
+        return {at for at in places if ((pairs[at] >= low) & (pairs[at] <= high)).any()}
+
+    def _with_the_rest(self, places: list[int], known: dict[int, Any]) -> list[int]:
+        """A pass for each column of a wide file would take quadratic time."""
+        self._passes += 1
+        if self._passes <= _MOST_PASSES:
+            return places
+        return [at for at in range(len(self._samples)) if at not in known]
+
+    def _starts_with_numbers(self, place: int) -> bool:
+        sample = self._samples[place]
+        could_be_ticked = self._decimal == "," and all(map(TICKED.fullmatch, sample))
+        return all(map(is_number, sample[:5])) and not could_be_ticked
+
+    def _read(self, places: list[int], **settings: Any) -> dict[int, pd.Series]:
+        if not places:
+            return {}
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", pd.errors.DtypeWarning)  # They are read again, as text.
+            frame = pd.read_csv(
+                self._records.stream(self._rows),
+                nrows=len(self._rows),
+                sep=self._records.separator,
+                header=None,
+                usecols=places,
+                keep_default_na=False,
+                skip_blank_lines=False,
+                **settings,
+            )
+        return dict(frame.items())

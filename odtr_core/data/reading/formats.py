@@ -7,10 +7,11 @@ import os
 import re
 import zlib
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from odtr_core.data.reading.delimited import read_delimited
+from odtr_core.data.reading.delimited import Opener, read_delimited
 from odtr_core.data.reading.limits import check_bytes
 from odtr_core.data.reading.options import FileOptions, option
 from odtr_core.data.reading.parquet import read_parquet
@@ -33,6 +34,7 @@ _SIGNATURES = {
     "SAS": rb"\x00{12}\xc2\xea\x81\x60",
     "SAS transport": rb"HEADER RECORD\*{7}",
 }
+_SMALL = 128 * 1024**2
 _LAYOUT = ["separator", "header_line", "skip_lines", "sheet"]
 _APPLICABLE = {
     "text": _LAYOUT[:3],
@@ -40,7 +42,7 @@ _APPLICABLE = {
     "R": ["sheet"],
     "SAS transport": ["sheet"],
 }
-_UNPACKERS: dict[str, Callable[[Path], Any]] = {
+_UNPACKERS: dict[str, Callable[..., Any]] = {
     "gzip": gzip.open,
     "bzip2": bz2.open,
     "xz": lzma.open,
@@ -65,21 +67,19 @@ def open_source(path: str | os.PathLike[str], options: FileOptions) -> Source:
             kind = _kind(stream.read(32))
         if kind == "Excel" and path.suffix.lower() == ".zip":
             raise ODTRError(f'"{path.name}" is a zip archive. Unpack it, and name the data file.')
-        data = b""
+        opener: Opener = partial(_UNPACKERS.get(kind, open), path, "rb")
+        is_small = kind not in _UNPACKERS and path.stat().st_size < _SMALL
         if kind in _UNPACKERS:
-            data = _unpacked(path, kind)
-            kind = _kind(data[:32])
-        elif kind in ("text", "R"):
-            data = path.read_bytes()
+            kind = _packed_kind(path, kind)
+        _check_options(path.name, kind, options)
+        if kind == "text":
+            return read_delimited(opener, path.name, options, is_small)
+        if kind == "R":
+            return read_r(_whole(opener, path.name), path.name, options)
     except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
         reason = getattr(error, "strerror", None) or error
         raise ODTRError(f'"{path}" cannot be read ({reason}). Check the file.') from None
-    _check_options(path.name, kind, options)
-    if kind == "text":
-        return read_delimited(data, path.name, options)
     with reporting_damage(path.name, kind):
-        if kind == "R":
-            return read_r(data, path.name, options)
         if kind == "Excel":
             return read_workbook(path, options)
         if kind == "Parquet":
@@ -109,12 +109,17 @@ def _check_options(name: str, kind: str, options: FileOptions) -> None:
             raise ODTRError(f'{option(setting)} does not apply to "{name}" ({kind}). Remove it.')
 
 
-def _unpacked(path: Path, packing: str) -> bytes:
+def _packed_kind(path: Path, packing: str) -> str:
     with _UNPACKERS[packing](path) as stream:
         if (kind := _kind(stream.read(32))) not in ("text", "R"):
             raise ODTRError(f'"{path.name}" is {kind} data packed with {packing}. Unpack it first.')
+    return kind
+
+
+def _whole(opener: Opener, name: str) -> bytes:
+    with opener() as stream:
         # Measured in a first pass, as the size that gzip records wraps around at 4 GiB.
         while stream.read(1 << 24):
-            check_bytes(path.name, stream.tell())
+            check_bytes(name, stream.tell())
         stream.seek(0)
-        return bytes(stream.read())
+        return stream.read()

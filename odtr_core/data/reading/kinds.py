@@ -6,14 +6,17 @@ import numpy as np
 import pandas as pd
 
 from odtr_core.arrays import Mask
+from odtr_core.data.inputs import as_ranks
 from odtr_core.data.reading.column import Column, label_key
-from odtr_core.data.reading.numbers import is_number, number
+from odtr_core.data.reading.numbers import TICKED, is_number, number
 from odtr_core.data.reading.options import option
-from odtr_core.data.reading.words import CODE, DATE, ISO_DATE, QUANTITY
+from odtr_core.data.reading.words import CODE, DATE, DURATION, ISO_DATE, QUANTITY
 from odtr_core.errors import ODTRError, counted, quoted, warn
 
 _IF_CODES = f" If the values are codes, list the column in {option('categorical')}."
 _AS_STORED = f" To use the numbers that the file stores, list it in {option('numeric')}."
+_AS_SECONDS = f" To use them as seconds, list the column in {option('numeric')}."
+_HALVES = {5, 25, 75}  # 1,5 and 2,25 are doses, not choices.
 _FRACTION = re.compile(r"-?\d*[.,]\d+")
 _FEW = 10  # More distinct numbers than this are measurements rather than codes.
 
@@ -45,9 +48,10 @@ def covariate(column: Column) -> pd.Series:
         return _declared_text(column, most=2 * _FEW)
     if _is_code(column):
         warn(
-            f'Column "{column.name}" has values such as '
-            f'"{next(filter(CODE.fullmatch, column.present))}", so it was read as codes. List it '
-            f"in {option('numeric')} if it is a quantity, or in {option('categorical')} if not."
+            f'Column "{column.name}" has leading zeros or over 15 digits, so it was read as codes. '
+            f"List it in {option('numeric')} if it is a quantity, or in {option('categorical')} "
+            "if not.",
+            private=f'One such value is "{next(filter(CODE.fullmatch, column.present))}".',
         )
         return column.labels()
     return _inferred(column)
@@ -58,25 +62,17 @@ def outcome(column: Column) -> pd.Series:
     if column.is_labelled and column.is_stored_number and len(column.value_labels) > 2:
         warn(
             f'The outcome "{column.name}" has more than two labels, so its codes were used as '
-            f"numbers: {_label_list(column)}."
+            "numbers.",
+            private=f"They are {_label_list(column)}.",
         )
         return quantity(column)
     if column.is_category and len(column.present) > 2:
         if not column.stray.any():
             return column.numbers()
         if column.is_ordered:
-            return _ranks(column)
+            grades = column.stored.mask(column.missing[column.codes]).rename(column.name)
+            return as_ranks(grades.reset_index(drop=True), warn)
     return _inferred(column, alternative="")
-
-
-def _ranks(column: Column) -> pd.Series:
-    """An ordered factor's levels as 1, 2, 3, as R numbers them: unused levels count too."""
-    levels = column.stored.cat.categories
-    warn(
-        f'The outcome "{column.name}" has more than two ordered levels, so their ranks were used '
-        f"as numbers: {quoted(f'{rank} = {level}' for rank, level in enumerate(levels, 1))}."
-    )
-    return pd.Series(column.stored.cat.codes.to_numpy() + 1.0).mask(column.missing[column.codes])
 
 
 def outcome_with_event(column: Column) -> pd.Series:
@@ -127,6 +123,7 @@ def quantity(column: Column) -> pd.Series:
 
 def time(column: Column) -> pd.Series:
     """A follow-up time."""
+    _refuse_durations(column)
     if _mostly(column, DATE):
         raise ODTRError(
             f'The time "{column.name}" holds dates: {column.where(_matches(column, DATE))}. Give '
@@ -179,6 +176,7 @@ def _declared_text(column: Column, most: float) -> pd.Series:
 def _inferred(column: Column, alternative: str = _IF_CODES) -> pd.Series:
     if column.is_labelled or column.is_category:
         return categorical(column)
+    _refuse_ticked_choices(column, alternative)
     if not is_numeric(column):
         if len(column.present) > _FEW and _mostly(column, QUANTITY):
             raise ODTRError(
@@ -189,9 +187,9 @@ def _inferred(column: Column, alternative: str = _IF_CODES) -> pd.Series:
     numbers = column.numbers(alternative)
     if column.value_labels:
         warn(
-            f'Only some values of "{column.name}" have labels ({_label_list(column)}), so it was '
-            f"read as numbers. Add any that mean missing to {option('missing_values')}."
-            f"{alternative}"
+            f'Only some values of "{column.name}" have labels, so it was read as numbers. Add any '
+            f"that mean missing to {option('missing_values')}.{alternative}",
+            private=f"The labels are {_label_list(column)}.",
         )
     if column.is_boolean:
         return numbers.astype("boolean" if numbers.hasnans else bool)
@@ -222,7 +220,34 @@ def _mostly(column: Column, pattern: re.Pattern[str]) -> bool:
     return sum(bool(pattern.fullmatch(word)) for word in first) > len(first) / 2
 
 
+def _refuse_durations(column: Column) -> None:
+    if _mostly(column, DURATION):
+        is_stored = column.source.position(column.name) in column.source.dates
+        raise ODTRError(
+            f'Column "{column.name}" holds durations or times of day: '
+            f"{column.where(_matches(column, DURATION))}. Turn them into a number of days or of "
+            f"another unit.{_AS_SECONDS if is_stored else ''}"
+        )
+
+
+def _refuse_ticked_choices(column: Column, alternative: str) -> None:
+    """A survey writes "1,2" for two ticked choices, in rising order, and each recurs elsewhere."""
+    if column.source.notation.given or not all(map(TICKED.fullmatch, column.present)):
+        return
+    answers = [list(map(int, word.split(","))) for word in column.present]
+    later = {choice for answer in answers for choice in answer[1:]}
+    is_rising = all(answer == sorted(set(answer)) for answer in answers)
+    if is_rising and later - _HALVES and later & {answer[0] for answer in answers}:
+        lists = np.array(["," in word for word in column.words]) & ~column.missing
+        raise ODTRError(
+            f'Column "{column.name}" could hold ticked choices or decimal commas: '
+            f'{column.where(lists)}. If they are numbers, set {option("decimal")} to ",".'
+            f"{alternative}"
+        )
+
+
 def _refuse_dates(column: Column) -> None:
+    _refuse_durations(column)
     if _mostly(column, DATE):
         is_stored = column.source.position(column.name) in column.source.dates
         raise ODTRError(

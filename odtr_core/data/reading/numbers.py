@@ -7,14 +7,14 @@ from functools import cached_property
 
 import attrs
 import numpy as np
-import pandas as pd
 
 from odtr_core.arrays import Mask, Vector
 from odtr_core.data.reading.options import option
 from odtr_core.errors import ODTRError, warn
 
 _PLAIN = re.compile(r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
-_PLAIN_CHARACTERS = re.compile(r"[-+.0-9eEAN]*")
+TICKED = re.compile(r"[1-9]\d?(,[1-9]\d?)*")  # As surveys export "tick all that apply".
+_NUMBER_START = re.compile(r"[^A-Za-z]|(?i:inf)")
 _INFINITE = re.compile(r"[-+]?inf(?:inity)?", re.IGNORECASE | re.ASCII)
 _FULL_WIDTH = {0xFF00 + shift: 0x20 + shift for shift in range(95)} | {0x2212: "-", 0x2019: "'"}
 
@@ -44,6 +44,12 @@ def number(word: str, decimal: str = ".") -> float:
 
 def is_number(word: str) -> bool:
     return not (np.isnan(number(word, ".")) and np.isnan(number(word, ",")))
+
+
+def is_whole(values: Vector) -> bool:
+    """Gaps do not count. The first few values most often spare a look at the rest."""
+    parts = (values[:100], values) if values.dtype.kind == "f" else ()
+    return not any(np.any(part > np.floor(part)) for part in parts)
 
 
 def _alone(word: str) -> float:
@@ -82,33 +88,29 @@ class Notation:
         marks = [_shown_mark(sample) for sample in self.samples]
         return marks.count("."), marks.count(",")
 
+    @property
+    def settled_mark(self) -> str | None:
+        """The decimal mark of all columns, if the file leaves no doubt of it."""
+        if self.given:
+            return self.given
+        points, commas = self._columns_by_mark
+        if commas:
+            return None if points else ","
+        return "." if points or self.separator == "," else None
+
     def alone(self, word: str) -> float:
         return number(word, self.given) if self.given else _alone(word)
 
     def parse(self, column: str, words: list[str]) -> Vector:
         """The values of one column's `words`, NaN for those that are not numbers."""
+        if not any(map(_NUMBER_START.match, words)):  # This spares the work on a million ids.
+            return np.full(len(words), np.nan)
         values = np.array([number(word, self.given or ".") for word in words], dtype=float)
         marked = (word for word in words if ("." in word or "," in word) and is_number(word))
         example = None if self.given else next(marked, None)
         if example is None or self._mark(column, words, example) == ".":
             return values
         return np.array([number(word, ",") for word in words], dtype=float)
-
-    def plain_decimals(self, cells: pd.Series) -> Vector | None:
-        """The values, if they are plainly written measurements. This spares a look at each one."""
-        if cells.dtype.kind == "f":
-            values = cells.to_numpy(dtype=float, na_value=np.nan)
-        elif self.separator and self.given != "," and _shown_mark(cells.iloc[:200]) == ".":
-            words = cells.mask(cells.isin(["", ".", "NA"]), "NAN").tolist()
-            if not _PLAIN_CHARACTERS.fullmatch("".join(words)):
-                return None
-            try:
-                values = np.array(words, dtype=float)
-            except ValueError:
-                return None
-        else:
-            return None
-        return values if np.any(values > np.floor(values)) and not np.isinf(values).any() else None
 
     def _mark(self, column: str, words: list[str], example: str) -> str:
         own = _shown_mark(words[:200]) or _shown_mark(words)
@@ -132,8 +134,9 @@ class Notation:
         if self.separator == "," or (self.separator is None and (points or not commas)):
             if with_comma:
                 warn(
-                    f'In column "{column}", the comma of "{example}" was taken to set thousands '
-                    f"apart. {settle} to say which mark is the decimal one."
+                    f'In column "{column}", a comma was taken to set thousands apart. {settle} to '
+                    "say which mark is the decimal one.",
+                    private=f'One such value is "{example}".',
                 )
             return "."
         beside_hundreds = any(len(word) == 3 and word.isdigit() for word in words)

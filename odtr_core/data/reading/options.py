@@ -18,7 +18,7 @@ def _separator(given: str | None) -> str | None:
 
 @attrs.frozen(kw_only=True)
 class FileOptions:
-    """How a file is laid out. None means that it is worked out from the file."""
+    """How a file is laid out. None leaves a setting to the file."""
 
     missing_values: tuple[str, ...] = ()
     encoding: str | None = None
@@ -33,6 +33,13 @@ class FileOptions:
             raise ODTRError(
                 f'{option("separator")} is one character, "tab" or "space", not "{self.separator}".'
             )
+        try:
+            b"\xff".decode(self.encoding or "utf-8", "replace")  # Only codecs for files allow this.
+        except (LookupError, ValueError):
+            raise ODTRError(
+                f'"{self.encoding}" is not a text encoding. Usual ones are utf-8, utf-16 and '
+                "cp1252."
+            ) from None
         if self.decimal not in (None, ".", ","):
             raise ODTRError(f'{option("decimal")} is "." or ",", not "{self.decimal}".')
         if self.header_line is not None and self.header_line < 1:

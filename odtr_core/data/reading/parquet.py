@@ -1,11 +1,13 @@
-"""Parquet files. A column is unpacked only when it is needed, and is measured first."""
+"""Parquet files. A column is unpacked only when it is needed, and is measured first.
+
+The measuring holds the limit on size: a file of a few kilobytes can unpack to gigabytes of text.
+"""
 
 import json
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from odtr_core.data.reading.dates import CLOCK
@@ -13,6 +15,7 @@ from odtr_core.data.reading.limits import check_bytes, check_shape
 from odtr_core.data.reading.options import FileOptions
 from odtr_core.data.reading.source import Source
 from odtr_core.data.reading.stored import library, stored_source
+from odtr_core.errors import warn
 
 _TEXT = ("string", "large_string", "string_view")
 _FEW_ROWS = 16
@@ -22,14 +25,12 @@ def read_parquet(path: Path, options: FileOptions) -> Source:
     file = _File(path)
     schema, rows = file.schema, file.about.num_rows
     check_shape(path.name, rows, file.about.num_columns)
-    counters, order = _pandas_index(schema)
+    counters, order = _pandas_index(schema, path.name, rows)
     fields = [schema.field(at) for at in order]
 
     def cells(position: int) -> pd.Series:
         if position < len(counters):
-            return pd.Series(
-                counters[position]["start"] + counters[position]["step"] * np.arange(rows)
-            )
+            return pd.Series(counters[position])
         return file.cells(order[position - len(counters)])
 
     placed = list(enumerate(fields, start=len(counters)))
@@ -38,7 +39,7 @@ def read_parquet(path: Path, options: FileOptions) -> Source:
         path.name,
         "Parquet",
         options,
-        [str(each["name"]) for each in counters] + [field.name for field in fields],
+        [str(each.name) for each in counters] + [field.name for field in fields],
         rows,
         cells,
         text_columns=frozenset(at for at, field in placed if str(field.type) in _TEXT),
@@ -47,10 +48,20 @@ def read_parquet(path: Path, options: FileOptions) -> Source:
     )
 
 
-def _pandas_index(schema: Any) -> tuple[list[dict[str, Any]], list[int]]:
+def _pandas_index(schema: Any, file: str, rows: int) -> tuple[list[pd.RangeIndex], list[int]]:
     """A named index that is stored only as a range, and the columns with any named index first."""
     index = (schema.pandas_metadata or {}).get("index_columns", [])
-    counters = [each for each in index if isinstance(each, dict) and each.get("name")]
+    counters = [
+        pd.RangeIndex(each["start"], each["stop"], each["step"], name=each["name"])
+        for each in index
+        if isinstance(each, dict) and each.get("name") and each["name"] not in schema.names
+    ]
+    # Arrow keeps pandas' note of the range when it filters, joins or splits a table.
+    if counters and len(counters[0]) != rows:
+        warn(
+            f'"{file}" has lost its index "{counters.pop().name}", which pandas noted for another '
+            "number of rows. To keep it, write the file after reset_index()."
+        )
     names = schema.names
     kept = [at for at, name in enumerate(names) if not name.startswith("__index_level_")]
     return counters, sorted(kept, key=lambda at: names[at] not in index)

@@ -5,19 +5,22 @@ odd object, so the columns in use are converted here.
 """
 
 import codecs
+import warnings
 from collections.abc import Iterator
 from contextlib import suppress
+from datetime import datetime, timedelta
 from typing import Any, TypeAlias
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
 
 from odtr_core.data.reading.dates import R_CLASSES
-from odtr_core.data.reading.decoding import Decoder, checked_encoding
+from odtr_core.data.reading.decoding import MARKING
 from odtr_core.data.reading.limits import check_shape
 from odtr_core.data.reading.options import FileOptions
 from odtr_core.data.reading.source import MissingCodes, Source
-from odtr_core.data.reading.stored import choose_table, library, stored_source
+from odtr_core.data.reading.stored import choose_table, library, reporting_damage, stored_source
 from odtr_core.data.reading.words import tidy
 from odtr_core.errors import ODTRError
 
@@ -27,9 +30,30 @@ _MARKED = {1 << 3: "utf-8", 1 << 2: "cp1252"}  # A string's flags. R reads "lati
 
 
 def read_r(data: bytes, name: str, options: FileOptions) -> Source:
-    parsed = library("odtr_core.data.reading.r_parser", "rdata", "R").parse(data)
+    parsed = _parsed(data, name)
+    with reporting_damage(name, "R"):
+        return _chosen_frame(parsed, data.startswith(b"RD"), name, options).source(options)
+
+
+def _parsed(data: bytes, name: str) -> Any:
+    """The objects as they are stored. No R code is run."""
+    parser = library("rdata.parser", "rdata", "R")
+    constructors = library("odtr_core.data.reading.r_vectors", "rdata", "R").CONSTRUCTORS
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # Of extensions, and of parts that no table has.
+            return parser.parse_data(data, altrep_constructor_dict=constructors)
+    except Exception as error:  # rdata has no error of its own.
+        raise ODTRError(
+            f'"{name}" cannot be read ({error}). Either it holds an object that only R can open, '
+            "such as a fitted model, or it was cut short. Load it in R, and save the table alone: "
+            'saveRDS(as.data.frame(x), "x.rds").'
+        ) from error
+
+
+def _chosen_frame(parsed: Any, is_workspace: bool, name: str, options: FileOptions) -> "_Frame":
     top = parsed.object
-    objects = _pairs(top) if data.startswith(b"RD") else {"": top}
+    objects = _pairs(top) if is_workspace else {"": top}
     tables = {title: each for named in objects.items() for title, each in _tables(*named)}
     if not tables:
         raise ODTRError(
@@ -38,8 +62,7 @@ def read_r(data: bytes, name: str, options: FileOptions) -> Source:
     if list(tables) == [""] and options.sheet:
         raise ODTRError(f'"{name}" is one table without a name. Remove sheet (--sheet).')
     frame = list(tables.values())[choose_table(name, list(tables), options.sheet)]
-    encoding = options.encoding and checked_encoding(options.encoding)
-    return _Frame(frame, name, encoding or _code_page(parsed.extra.encoding)).source(options)
+    return _Frame(frame, name, options.encoding or _code_page(parsed.extra.encoding) or "UTF-8")
 
 
 def _code_page(native: str | None) -> str | None:
@@ -82,9 +105,9 @@ def _tables(title: str, value: RObject) -> Iterator[tuple[str, RObject]]:
 
 
 class _Frame:
-    def __init__(self, frame: RObject, name: str, encoding: str | None) -> None:
+    def __init__(self, frame: RObject, name: str, encoding: str) -> None:
         self._name, self._columns, self._about = name, frame.value, _pairs(frame.attributes)
-        self._decoder = Decoder(name, encoding, self._all_texts)
+        self._encoding = encoding
         self._names = [each or "" for each in self._values(self._about["names"])]
         numbers = self._about["row.names"].value
         # Plain row numbers are stored as NA and their count.
@@ -117,36 +140,17 @@ class _Frame:
     def _text(self, string: RObject) -> str | None:
         if string.value is None:
             return None
-        marked = [name for flag, name in _MARKED.items() if string.info.gp & flag]
-        if marked:
-            return str(string.value.decode(marked[0], "backslashreplace"))
-        return self._decoder.decode(string.value)
+        for flag, encoding in _MARKED.items():
+            if string.info.gp & flag:
+                return str(string.value.decode(encoding, "backslashreplace"))
+        return str(string.value.decode(self._encoding, MARKING))
 
     def _values(self, vector: RObject | None) -> list[Any]:
         if vector is None or _type(vector) not in ("STR", "INT", "REAL"):
             return []
         if _type(vector) != "STR":
             return list(vector.value.tolist())
-        distinct = {id(string): string for string in vector.value}
-        texts = {key: self._text(string) for key, string in distinct.items()}
-        return [texts[id(string)] for string in vector.value]
-
-    def _unmarked(self, position: int) -> set[bytes]:
-        """The column's name, levels, labels and values that do not say their own encoding."""
-        column = self._columns[position]
-        about = _pairs(column.attributes)
-        labels = _pairs(about["labels"].attributes).get("names") if "labels" in about else None
-        vectors = [each for each in (column, about.get("levels"), labels) if each is not None]
-        strings = [string for each in vectors if _type(each) == "STR" for string in each.value]
-        strings.append(self._about["names"].value[position])
-        return {s.value for s in strings if s.value and not s.info.gp & sum(_MARKED)}
-
-    def _all_texts(self) -> Iterator[bytes]:
-        for position, column in enumerate(self._columns):
-            yield from sorted(self._unmarked(position))
-            label = _pairs(column.attributes).get("label")
-            if label is not None and _type(label) == "STR":
-                yield from (string.value for string in label.value if string.value)
+        return list(map(self._text, vector.value))
 
     def _variable_labels(self) -> dict[int, str]:
         """haven and Hmisc label each column, and foreign labels the table."""
@@ -183,7 +187,6 @@ class _Frame:
                 f'Column "{name}" of "{self._name}" is a list or a matrix, not one value for each '
                 "row. Make plain columns of it in R, or leave it out."
             )
-        self._decoder.check(name, self._unmarked(position))
         if kind == "STR":
             return pd.Series(self._values(column), dtype=object)
         values, gaps = np.ma.getdata(column.value), np.ma.getmaskarray(column.value)
@@ -204,5 +207,20 @@ class _Frame:
 
 
 def _on_local_clocks(seconds: pd.Series, zone: str) -> pd.Series:
-    local = pd.to_datetime(seconds, unit="s", utc=True).dt.tz_convert(zone).dt.tz_localize(None)
-    return (local - pd.Timestamp(0)).dt.total_seconds()
+    try:
+        clock = ZoneInfo(zone)
+    except (KeyError, ValueError, OSError):
+        # R then takes it as POSIX does, where GMT+2 is two hours behind, and failing that as UTC.
+        try:
+            clock = library("dateutil.tz", "python-dateutil", "R").tzstr(zone, posix_offset=True)
+        except ValueError:
+            return seconds
+
+    def offset(moment: float) -> float:
+        with suppress(OverflowError, OSError, ValueError):  # A gap, or a number that is no date.
+            return (
+                datetime.fromtimestamp(moment, clock).utcoffset() or timedelta()
+            ).total_seconds()
+        return 0.0
+
+    return seconds + seconds.map(offset)

@@ -81,8 +81,9 @@ def _equal(
             )
     if absent and met.any():
         warn(
-            f'The condition "{condition}" names {quoted(absent)}, which no row has{among}: '
-            f"{values_in_words(condition.column, shown)}. Check the spelling."
+            f'The condition "{condition}" names {quoted(absent)}, which no row has{among}. Check '
+            "the spelling.",
+            private=f"In the file, {values_in_words(condition.column, shown)}.",
         )
     return met, shown
 

@@ -6,10 +6,9 @@ from functools import cached_property
 from typing import Any
 
 import attrs
-import numpy as np
 import pandas as pd
 
-from odtr_core.arrays import Mask
+from odtr_core.arrays import Indices, Mask
 from odtr_core.data.reading.dates import DateScale
 from odtr_core.data.reading.numbers import Notation
 from odtr_core.data.reading.words import folded
@@ -29,9 +28,13 @@ class Source:
     name: str
     columns: Sequence[str]
     cells: Callable[[int], pd.Series]  # By position: text, or values as the file stores them.
-    lines: Sequence[int]  # Where each row stands in the file.
+    lines: Indices  # Where each row stands in the file.
     unit: str = "line"
     notation: Notation = attrs.Factory(Notation)
+    # A reader may give plain numbers sooner than their cells, and many columns sooner at once.
+    numbers: Callable[[int], pd.Series | None] = lambda position: None
+    fetch: Callable[[Iterable[int]], None] = lambda positions: None
+    has_types: bool = True  # Without them, every cell is text.
     value_labels: Mapping[int, Mapping[Any, str]] = attrs.Factory(dict)
     unnamed: frozenset[int] = frozenset()  # Positions for which the header has no name.
     variable_labels: Mapping[int, str] = attrs.Factory(dict)
@@ -41,10 +44,15 @@ class Source:
 
     def only(self, rows: Mask) -> "Source":
         """The same columns, with only these rows."""
+
+        def numbers(position: int) -> pd.Series | None:
+            return None if (whole := self.numbers(position)) is None else whole[rows]
+
         return attrs.evolve(
             self,
             cells=lambda position: self.cells(position)[rows],
-            lines=np.asarray(self.lines)[rows].tolist(),
+            numbers=numbers,
+            lines=self.lines[rows],
         )
 
     @cached_property

@@ -1,10 +1,9 @@
 """Stata, SPSS and SAS files, through pyreadstat."""
 
-import codecs
 import io
 import re
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from odtr_core.data.reading.dates import scale_of
-from odtr_core.data.reading.decoding import Decoder, checked_encoding
+from odtr_core.data.reading.decoding import MARKING, undecodable
 from odtr_core.data.reading.limits import check_shape
 from odtr_core.data.reading.options import FileOptions
 from odtr_core.data.reading.source import MissingCodes, Source
@@ -21,7 +20,7 @@ from odtr_core.data.reading.transport import one_table
 from odtr_core.data.reading.words import tidy
 
 _READERS = {"Stata": "dta", "SPSS": "sav", "SAS": "sas7bdat", "SAS transport": "xport"}
-# One character for each byte, which leaves the decoding to Python, column by column.
+# One character for each byte. ReadStat knows only iconv's names of encodings, and not Python's.
 _BYTES = "ISO-8859-1"
 
 
@@ -49,91 +48,73 @@ def read_statistical(path: Path, kind: str, options: FileOptions) -> Source:
     )
 
 
-class _File:
-    """Where pyreadstat cannot decode a file, or would have to guess, its text is read as bytes."""
+def _format_name(display_format: str) -> str:
+    """Without the width and decimals that a column may add: $SEX6. is the catalog's $SEX."""
+    return re.sub(r"\d*\.?\d*$", "", display_format).upper()
 
+
+class _File:
     def __init__(self, path: Path, kind: str, options: FileOptions) -> None:
         self._readstat = library("pyreadstat", "pyreadstat", kind)
-        self._path, self._kind = path, kind
+        self._path, self._kind, self._given = path, kind, options.encoding
         self._member = b""
         if kind == "SAS transport":
             self._member = one_table(path.read_bytes(), path.name, options.sheet)
+        # As bytes, any text can be read. So a fault here is damage, and a later one is of encoding.
         self._encoding: str | None = _BYTES
-        self.about = self._describe()
+        self._describe()
         check_shape(path.name, self.about.number_rows or 0, self.about.number_columns)
-        given = options.encoding and checked_encoding(options.encoding)
-        declared = None if given else self._declared_encoding()
-        self._frame = self._decoded_whole() if declared else None
-        if self._frame is None:
-            self._encoding = _BYTES
-            with suppress(UnicodeDecodeError):  # A long Stata text escapes the encoding.
-                self._frame = self._read()[0]
-        self._labels = self._catalog() or self.about.variable_value_labels
-        # A file that says it is UTF-8, and is not, was most often converted from a code page.
-        known = given or (declared if declared != "utf-8" else None)
-        self._decoder = Decoder(path.name, known, self._all_texts)
-        self.rows = self.about.number_rows if self._frame is None else len(self._frame)
+        # ReadStat would take an old Stata file for Western European.
+        self._encoding = _BYTES if self._given else "UTF-8" if kind == "Stata" else None
+        with self._decoding("A name or a label"):
+            self._describe()
+        try:
+            self._frame = self._read()[0]
+            self.rows = len(self._frame)
+        except (UnicodeError, self._readstat.ReadstatError):
+            # Each column is then read when asked for, so that only those in use can be at fault.
+            first = self._read(encoding=_BYTES, usecols=self.about.column_names[:1])[0]
+            self._frame, self.rows = None, len(first)
         if self.rows < (self.about.number_rows or 0):
             raise ValueError(f"it has {self.rows:,} of its {self.about.number_rows:,} rows")
+
+    @contextmanager
+    def _decoding(self, place: str) -> Iterator[None]:
+        try:
+            yield
+        except (UnicodeError, self._readstat.ReadstatError):
+            raise undecodable(place, self._path.name) from None
 
     def _read(self, **settings: Any) -> tuple[pd.DataFrame, Any]:
         read = getattr(self._readstat, f"read_{_READERS[self._kind]}")
         file = io.BytesIO(self._member) if self._member else str(self._path)
-        return read(file, encoding=self._encoding, disable_datetime_conversion=True, **settings)
+        return read(
+            file, disable_datetime_conversion=True, **{"encoding": self._encoding} | settings
+        )
 
-    def _describe(self) -> Any:
+    def _describe(self) -> None:
         # SPSS's missing values are listed only if asked for. In the rows they are then left as NaN.
         asked = {"user_missing": True} if self._kind == "SPSS" else {}
-        return self._read(metadataonly=True, **asked)[1]
-
-    def _declared_encoding(self) -> str | None:
-        if self._kind == "Stata":
-            with self._path.open("rb") as stream:
-                return "utf-8" if re.search(rb"<release>(11[89]|12)", stream.read(40)) else None
-        self._encoding = None
-        with suppress(self._readstat.ReadstatError, UnicodeDecodeError, LookupError):
-            return codecs.lookup(self._describe().file_encoding or "").name
-        return None
-
-    def _decoded_whole(self) -> pd.DataFrame | None:
-        self._encoding = None
-        with suppress(self._readstat.ReadstatError, UnicodeDecodeError):
-            frame, self.about = self._read()[0], self._describe()
-            return frame
-        return None
+        self.about = self._read(metadataonly=True, **asked)[1]
+        self._labels = self._catalog() or self.about.variable_value_labels
 
     def _catalog(self) -> dict[str, Any] | None:
         """SAS keeps value labels in a file of their own."""
         beside = [self._path.with_suffix(".sas7bcat"), self._path.with_name("formats.sas7bcat")]
         if self._kind != "SAS" or not (catalog := next(filter(Path.is_file, beside), None)):
             return None
-        formats = self._readstat.read_sas7bcat(str(catalog), encoding=self._encoding)[
-            1
-        ].value_labels
+        _, about = self._readstat.read_sas7bcat(str(catalog), encoding=self._encoding)
+        formats = {_format_name(name): labels for name, labels in about.value_labels.items()}
         used = self.about.variable_to_label.items()
-        return {column: formats[name] for column, name in used if name in formats}
-
-    def _bytes(self, text: str) -> bytes:
-        if self._encoding and max(text, default="") <= "\xff":
-            return text.encode("latin-1")
-        return text.encode()
+        return {column: formats.get(_format_name(name), {}) for column, name in used}
 
     def text(self, value: Any) -> Any:
-        if not (self._encoding and isinstance(value, str)):
+        if not (self._given and isinstance(value, str)):
             return value
-        return self._decoder.decode(self._bytes(value))
-
-    def _texts(self, name: str, cells: pd.Series | None) -> Iterator[bytes]:
-        is_text = cells is not None and self.about.readstat_variable_types[name] == "string"
-        values = cells.dropna().unique() if cells is not None and is_text else []
-        labels = self._labels.get(name, {})
-        texts = [name, *labels, *labels.values(), *values]
-        return (self._bytes(text) for text in texts if isinstance(text, str))
-
-    def _all_texts(self) -> Iterator[bytes]:
-        yield from map(self._bytes, filter(None, self.about.column_labels))
-        for name in self.about.column_names:
-            yield from self._texts(name, None if self._frame is None else self._frame[name])
+        # pyreadstat has decoded Stata's long texts as UTF-8, whatever it was told.
+        if max(value, default="") > "\xff":
+            return value
+        return value.encode("latin-1").decode(self._given, MARKING)
 
     def value_labels(self, name: str) -> dict[Any, str]:
         labels = self._labels.get(name, {})
@@ -149,9 +130,8 @@ class _File:
         return MissingCodes(tuple(words), tuple(ranges))
 
     def cells(self, name: str) -> pd.Series:
-        cells = (self._read(usecols=[name])[0] if self._frame is None else self._frame)[name]
-        if self._encoding:
-            self._decoder.check(self.text(name), self._texts(name, cells))
+        with self._decoding(f'Column "{self.text(name)}"'):
+            cells = (self._read(usecols=[name])[0] if self._frame is None else self._frame)[name]
         stored_as = self.about.readstat_variable_types[name]
         if stored_as == "string":
             return cells.map({word: self.text(word) for word in cells.dropna().unique()})

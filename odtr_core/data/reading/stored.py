@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from odtr_core.data.reading.decoding import UNDECODED, undecodable
 from odtr_core.data.reading.numbers import Notation
 from odtr_core.data.reading.options import FileOptions, option
 from odtr_core.data.reading.source import Source
@@ -69,13 +70,15 @@ def stored_source(
     """A source whose `cells` are fetched when asked for. `declared` are more fields of Source."""
     if not rows or not columns:
         raise ODTRError(f'"{name}" has no rows of data. Check the export.')
+    if UNDECODED in "".join(columns):
+        raise undecodable("The name of a column", name)
 
     def guarded(position: int) -> pd.Series:
         with reporting_damage(name, kind):
             return _as_written(cells(position))
 
     names = [tidy(column) for column in columns]
-    lines = range(1, rows + 1)
+    lines = np.arange(1, rows + 1)
     return Source(name, names, guarded, lines, "row", Notation(options.decimal), **declared)
 
 

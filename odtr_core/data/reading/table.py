@@ -1,7 +1,7 @@
 """Reading a file's columns, each as the user declared or as its part suggests."""
 
 import os
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from functools import partial
 from typing import Any, TypeAlias
 
@@ -17,7 +17,8 @@ from odtr_core.data.reading.coding import (
     meaning_of_blank,
     with_blanks_as,
 )
-from odtr_core.data.reading.column import Column
+from odtr_core.data.reading.column import Column, number_series
+from odtr_core.data.reading.decoding import UNDECODED, undecodable
 from odtr_core.data.reading.formats import open_source
 from odtr_core.data.reading.numbers import is_number, stand_for
 from odtr_core.data.reading.options import FileOptions, option
@@ -85,7 +86,7 @@ class Table:
                         "categorical, numeric and text. Keep it in one."
                     )
         self.source = select_rows(self.source, self.conditions, self._column, self._blank_means)
-        self._lines = pd.Index(np.asarray(self.source.lines))
+        self._lines = pd.Index(self.source.lines)
 
     def label(self, name: str) -> str | None:
         """The column's variable label, if the file has one."""
@@ -101,21 +102,20 @@ class Table:
         `coding` is that of another file's column, which this one is to be read like.
         """
         position = self.source.position(name)
-        cells = self._cells(self.source, name, dates_as_numbers=kind is kinds.quantity)
-        values = None
+        if UNDECODED in "".join([self.label(name) or "", *self.value_labels(name).values()]):
+            raise undecodable(f'A label in column "{name}"', self.source.name)
         is_plain = position not in self.source.value_labels and coding in (None, Coding())
-        if kind in _KEEP_NUMBERS and is_plain:
-            values = self.source.notation.plain_decimals(cells)
-        if values is not None:
-            missing = self._missing_in(position)
-            series = pd.Series(np.where(stand_for(values, missing), np.nan, values))
-        elif coding is not None:
-            series = kind(self._coded_as(coding, name, cells))
-        elif kind in (_verbatim, Column.text):
-            series = kind(self._column(self.source, name, cells))
-        else:
-            series = kind(self._with_flag_filled(self._column(self.source, name, cells)))
-        return self._labelled(series.rename(name).set_axis(self._lines), [name])
+        series = self._plain_numbers(name) if is_plain and kind in _KEEP_NUMBERS else None
+        if series is None:
+            cells = self._cells(self.source, name, dates_as_numbers=kind is kinds.quantity)
+            if coding is not None:
+                series = kind(self._coded_as(coding, name, cells))
+            elif kind in (_verbatim, Column.text):
+                series = kind(self._column(self.source, name, cells))
+            else:
+                series = kind(self._with_flag_filled(self._column(self.source, name, cells)))
+        series.name, series.index = name, self._lines
+        return self._labelled(series, [name])
 
     def coding(self, name: str) -> Coding:
         """All that it takes to read another file's column of this name in the same way."""
@@ -139,8 +139,9 @@ class Table:
         """Its labels, spelled as in `levels`."""
         return self.read(name, partial(known_levels.among, levels=levels), coding)
 
-    def frame(self, names: Iterable[str], kind: Kind) -> pd.DataFrame:
-        frame = pd.DataFrame({name: self.column(name, kind) for name in names})
+    def frame(self, names: Collection[str], kind: Kind) -> pd.DataFrame:
+        self.source.fetch(map(self.source.position, names))
+        frame = pd.DataFrame({name: self.column(name, kind) for name in names}, copy=False)
         return self._labelled(frame, frame.columns)
 
     def _labelled(self, values: Any, names: Iterable[str]) -> Any:
@@ -150,6 +151,22 @@ class Table:
     def _missing_in(self, position: int) -> list[str]:
         declared = self.source.missing_codes.get(position, MissingCodes()).words
         return [*self._missing.get(None, []), *self._missing.get(position, []), *declared]
+
+    def _plain_numbers(self, name: str) -> pd.Series | None:
+        """The column, if it can only be a quantity. This spares a look at each value."""
+        position = self.source.position(name)
+        missing = self._missing_in(position)
+        if position in self.source.dates or "," in "".join(missing):
+            return None
+        has_types = self.source.has_types
+        cells = self._cells(self.source, name) if has_types else self.source.numbers(position)
+        if cells is None or not isinstance(cells.dtype, np.dtype) or cells.dtype.kind not in "if":
+            return None
+        values = cells.to_numpy()
+        values = np.where(stand_for(values, missing), np.nan, values) if missing else values.copy()
+        # A single value may be a flag, and one of 16 digits a code.
+        is_quantity = -1e15 < np.fmin.reduce(values) < np.fmax.reduce(values) < 1e15
+        return number_series(values) if is_quantity else None
 
     def _cells(self, source: Source, name: str, dates_as_numbers: bool = False) -> pd.Series:
         position = source.position(name)

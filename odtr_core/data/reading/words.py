@@ -9,10 +9,11 @@ TRUTH = {"true": 1.0, "false": 0.0}
 
 _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
 _CLOCK = r"\d{1,2}:\d\d(?::\d\d(?:\.\d+)?)?(?: ?[ap]m)?"
+DURATION = re.compile(r"-?\d+:\d\d:\d\d(?:\.\d+)?")
 DATE = re.compile(
     r"(?:\d{4}([-/.])\d\d?\1\d\d?|\d\d?([-/.])\d\d?\2(?:\d\d|\d{4})|(?:19|20)\d\d-(?:0\d|1[012])"
     rf"|\d\d?[-/ ]?{_MONTH}[-/ ]?\d{{2,4}}|{_MONTH}[- ](?:\d\d?,? )?\d{{2,4}})"
-    rf"(?:[ T:]{_CLOCK}(?: ?Z| ?UTC|[-+]\d\d:?\d\d)?)?|-?\d+:\d\d:\d\d(?:\.\d+)?",
+    rf"(?:[ T:]{_CLOCK}(?: ?Z| ?UTC|[-+]\d\d:?\d\d)?)?|{DURATION.pattern}",
     re.IGNORECASE,
 )
 ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d(?:[ T]\d\d:\d\d(?::\d\d(?:\.\d+)?)?)?")
@@ -34,6 +35,8 @@ def tidy(word: str) -> str:
 
 def folded(word: str) -> str:
     """What is the same in every spelling of a name or a label."""
+    if word.isascii() and word.isalnum():
+        return word.lower()
     return " ".join(unicodedata.normalize("NFKC", tidy(word)).casefold().split())
 
 

@@ -1,16 +1,22 @@
 """Excel workbooks."""
 
+from functools import cache
 from pathlib import Path
 from typing import Any
 
-from odtr_core.data.reading.grid import SUMMARY, from_rows
+import numpy as np
+import pandas as pd
+
+from odtr_core.data.reading.grid import SUMMARY, Grid
 from odtr_core.data.reading.limits import check_shape
 from odtr_core.data.reading.options import FileOptions
 from odtr_core.data.reading.source import Source
 from odtr_core.data.reading.stored import choose_table, library
 from odtr_core.data.reading.words import spelled
-from odtr_core.data.reading.worksheet_xml import check_size, warn_of_failed_formulas
-from odtr_core.errors import ODTRError
+from odtr_core.data.reading.worksheet_xml import check_size, uncalculated
+from odtr_core.errors import ODTRError, counted, warn
+
+_MEAN_MISSING = ("#N/A", "#NULL!")
 
 
 def read_workbook(path: Path, options: FileOptions) -> Source:
@@ -20,24 +26,79 @@ def read_workbook(path: Path, options: FileOptions) -> Source:
         book = calamine.CalamineWorkbook.from_filelike(stream)
     sheet = _choose_sheet(calamine, book, path, options.sheet)
     check_shape(path.name, sheet.height, sheet.width)
-    warn_of_failed_formulas(path, sheet.name)
-    top, left = sheet.start or (0, 0)
-    grid = [[_cell_text(cell, options.decimal or ".") for cell in row] for row in sheet.to_python()]
+    left = (sheet.start or (0, 0))[1]
+    rows, errors = _rows(calamine, sheet, options.decimal or ".")
+    formulas = uncalculated(path, sheet.name)
+    if formulas and not rows:
+        raise _no_saved_value(f'"{path.name}"', formulas[0][0])
+    unsaved: dict[int, set[int]] = {}
+    for row, column in formulas:
+        if 0 <= column - left < sheet.width:
+            unsaved.setdefault(column - left, set()).add(row)
+            rows += [[""] * sheet.width] * (row + 1 - len(rows))
+            # It stands in for the value, so that the row is taken for data or for a total.
+            rows[row] = [*rows[row][: column - left], "0", *rows[row][column - left + 1 :]]
+    _fill_merged(rows, _merged(calamine, sheet, left), options.header_line)
+    grid = Grid(path.name, np.arange(1, len(rows) + 1), rows.__getitem__, options)
+    names, body = grid.find_table(np.array([bool("".join(row).strip()) for row in rows], bool))
+
+    def cells(place: int) -> pd.Series:
+        column = f'Column "{names[place] or place + 1}" of "{path.name}"'
+        if len(unsaved_rows := np.intersect1d(body, list(unsaved.get(place, ())))):
+            raise _no_saved_value(column, unsaved_rows[0])
+        if len(failed := np.intersect1d(body, list(errors.get(place, ())))):
+            warn(
+                f"{column} shows an error such as {errors[place][failed[0]]} in "
+                f"{counted(len(failed), 'cell')}, read as missing. Mend the formulas.",
+                private=f"The first is in row {failed[0] + 1}.",
+            )
+        return pd.Series([rows[row][place] for row in body.tolist()], dtype=object)
+
+    return grid.source(names, body, grid.notation(names, body), cache(cells))
+
+
+def _no_saved_value(place: str, row: int) -> ODTRError:
+    return ODTRError(
+        f"{place} has a formula with no saved value, first in row {row + 1}. Open the workbook in "
+        "Excel, let it calculate, and save it."
+    )
+
+
+def _rows(
+    calamine: Any, sheet: Any, decimal: str
+) -> tuple[list[list[str]], dict[int, dict[int, str]]]:
+    """The text of each row from the sheet's first, and the errors by column and row."""
+    rows: list[list[str]] = []
+    errors: dict[int, dict[int, str]] = {}
+    blank = [""] * sheet.width  # One list for all, as a far cell makes a million of them.
+    for cells in sheet.iter_rows(preserve_errors=True) if sheet.height else ():
+        if cells == blank:
+            rows.append(blank)
+            continue
+        for place, cell in enumerate(cells):
+            if isinstance(cell, calamine.CellError):
+                cells[place] = ""
+                if cell.value not in _MEAN_MISSING:
+                    errors.setdefault(place, {})[len(rows)] = cell.value
+        rows.append([_cell_text(cell, decimal) for cell in cells])
+    return rows, errors
+
+
+def _merged(calamine: Any, sheet: Any, left: int) -> list[tuple[range, range]]:
     try:
         corners = sheet.merged_cell_ranges
     except calamine.MergedCellsNotSupported:
-        corners = []
-    merged = [
-        (range(first[0] - top, last[0] - top + 1), range(first[1] - left, last[1] - left + 1))
+        return []
+    return [
+        (range(first[0], last[0] + 1), range(first[1] - left, last[1] - left + 1))
         for first, last in corners
     ]
-    _fill_merged(grid, merged, options.header_line and options.header_line - top)
-    return from_rows(enumerate(grid, start=top + 1), path.name, options, separator=None)
 
 
 def _cell_text(cell: Any, decimal: str) -> str:
     """A number gets the mark of the text around it, lest 1.234 be read as thousands."""
-    return spelled(cell).replace(*((".", decimal) if isinstance(cell, float) else ("\0", "")))
+    text = spelled(cell)
+    return text.replace(".", decimal) if isinstance(cell, float) else text.replace("\0", "")
 
 
 def _fill_merged(

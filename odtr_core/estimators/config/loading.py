@@ -9,7 +9,6 @@ from typing import Any
 
 import attrs
 
-from odtr_core.data.reading.decoding import find_encoding
 from odtr_core.data.reading.formats import expanded, not_a_file
 from odtr_core.errors import ODTRError, warn
 from odtr_core.estimators.config.checking import structure
@@ -74,7 +73,14 @@ def _document(path: Path) -> dict[str, Any]:
         data = path.read_bytes()
     except OSError as error:
         raise ODTRError(f'"{path}" cannot be read ({error.strerror}). Check the file.') from None
-    text = data.decode(find_encoding(data, path.name, "Save the config as UTF-8."))
+    try:
+        text = data.decode()
+    except UnicodeDecodeError as error:
+        line = len(data[: error.start + 1].splitlines())
+        raise ODTRError(
+            f'Line {line} of "{path.name}" is not UTF-8 text, which is the encoding of TOML. Save '
+            "the config as UTF-8."
+        ) from None
     text = text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
     with suppress(ValueError, RecursionError):
         return tomllib.loads(text)

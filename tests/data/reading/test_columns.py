@@ -127,3 +127,19 @@ def test_leading_zeros_make_a_covariate_codes_unless_it_is_declared_numeric(tabl
 )
 def test_labels_are_respelled_as_known_levels(table, words, levels, expected):
     assert table(words).among("x", levels).tolist() == expected
+
+
+@pytest.mark.parametrize("separator", [",", ";", "\t"])
+def test_ticked_choices_are_refused_until_they_are_settled(read, separator):
+    answers = ["1", "2", "4", "1,2", "2,4", ""]
+    content = pd.DataFrame({"n": range(6), "x": answers}).to_csv(index=False, sep=separator)
+    with pytest.raises(ODTRError, match=r"ticked choices.*--decimal.*--categorical"):
+        read(content)
+    assert read(content, categorical=["x"])["x"].dropna().tolist() == answers[:5]
+    assert read(content, decimal=",")["x"].dropna().tolist() == [1, 2, 4, 1.2, 2.4]
+
+
+@pytest.mark.parametrize("words", [["1,5", "2,5", "5"], ["1,2", "2,1", "2"], ["1,2", "1,3"]])
+def test_decimal_commas_are_not_taken_for_ticked_choices(read, words):
+    content = "n;x\n" + "".join(f"1;{word}\n" for word in words)
+    assert read(content)["x"].tolist() == [float(word.replace(",", ".")) for word in words]

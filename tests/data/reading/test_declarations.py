@@ -12,6 +12,7 @@ import pytest
 from odtr_core import ODTRError, ODTRWarning, read_table
 from odtr_core.data.reading import kinds
 from odtr_core.data.reading.options import FileOptions
+from odtr_core.data.reading.statistical import _format_name
 from odtr_core.data.reading.table import Table
 
 WRITERS = {"dta": pyreadstat.write_dta, "sav": pyreadstat.write_sav, "xpt": pyreadstat.write_xport}
@@ -136,3 +137,27 @@ def test_parquet_keeps_its_types_and_its_named_index(path):
         pa.table([[1]], pa.schema([pa.field("a", "int8", metadata={"label": "A"})])), path
     )
     assert read_table(path).attrs["labels"] == {"a": "A"}
+
+
+@pytest.mark.parametrize("rows", [[2, 4], [0, 1, 2, 3, 4, 0]])
+def test_an_index_noted_for_other_rows_is_not_invented(path, rows):
+    table = pd.DataFrame({"age": range(60, 65)}, index=pd.RangeIndex(101, 106, name="id"))
+    pq.write_table(pa.Table.from_pandas(table).take(rows), path)
+    with pytest.warns(ODTRWarning, match='lost its index "id"'):
+        assert list(read_table(path)) == ["age"]
+
+
+@pytest.mark.parametrize("part", [kinds.time, kinds.covariate, kinds.outcome])
+def test_a_duration_is_called_one_and_can_be_used_as_seconds(path, part):
+    pd.DataFrame({"stay": pd.to_timedelta([1, 400], unit="D")}).to_parquet(path)
+    with pytest.raises(ODTRError, match=r"holds durations.*seconds.*--numeric"):
+        Table(path, FileOptions()).column("stay", part)
+    stay = Table(path, FileOptions(), numeric=["stay"]).column("stay", part)
+    assert stay.tolist() == [86_400, 400 * 86_400]
+
+
+@pytest.mark.parametrize(
+    ("of_column", "of_catalog"), [("$A6.", "$A."), ("yn8.2", "YN."), ("Q1X3", "Q1X")]
+)
+def test_a_sas_format_is_known_whatever_its_width(of_column, of_catalog):
+    assert _format_name(of_column) == _format_name(of_catalog) != _format_name("Q2X")

@@ -10,12 +10,13 @@ import pytest
 import rdata
 
 from odtr_core import ODTRError, ODTRWarning, read_table
-from odtr_core.data.reading import kinds, limits, r_parser
+from odtr_core.data.reading import kinds, limits
 from odtr_core.data.reading.options import FileOptions
 from odtr_core.data.reading.table import Table
 
 SAVED_BY_R = rdata.TESTDATA_PATH / "generated"
 NA = -(2**31)
+NA_REAL = struct.unpack(">d", bytes.fromhex("7ff80000000007a2"))[0]
 LOGICAL, INTEGER, REAL, TEXT, LIST = 10, 13, 14, 16, 19
 
 
@@ -73,9 +74,47 @@ def test_a_table_that_r_saved_is_read_as_rdata_converts_it(form):
     assert read_table(path).to_dict("list") == expected.to_dict("list")
 
 
-def test_the_quick_parser_gives_what_rdatas_own_gives():
-    data = rds(frame(a=vector(TEXT, ["x", None, "x"]), b=vector(TEXT, ["", b"x", "xy"])))
-    assert r_parser.parse(data) == rdata.parser.parse_data(data, extension=".rds")
+def lazy(name, kind, state):
+    def listed(*items):
+        return b"".join(ints(2) + item for item in items) + ints(254)
+
+    about = listed(ints(1) + string(name), ints(1) + string("base"), vector(INTEGER, [kind]))
+    return ints(238) + about + state + ints(254)
+
+
+def as_character(numbers, scipen=0):
+    return lazy("deferred_string", TEXT, ints(2) + numbers + vector(INTEGER, [scipen]))
+
+
+@pytest.mark.parametrize(
+    ("column", "in_r"),
+    [
+        (as_character(vector(INTEGER, [100000, NA, -3])), ["100000", None, "-3"]),
+        (as_character(vector(REAL, [0.1 + 0.2, NA_REAL, 1e5])), ["0.3", None, "1e+05"]),
+        (as_character(vector(REAL, [1e5, 1e-5, -0.0]), 100), ["100000", "0.00001", "0"]),
+        (as_character(lazy("compact_intseq", INTEGER, vector(REAL, [3, 3, -1]))), ["3", "2", "1"]),
+    ],
+    ids=range(4),
+)
+def test_lazy_vectors_are_expanded_as_r_does(read, column, in_r):
+    found = read(rds(frame(x=column)), text=["x"])["x"]
+    assert [None if pd.isna(word) else word for word in found] == in_r
+
+
+@pytest.mark.parametrize(
+    ("zone", "hour"),
+    [("GMT+2", 10), ("UTC-3", 15), ("CET-1CEST,M3.5.0,M10.5.0/3", 14), ("No/Where", 12)],
+)
+def test_a_posix_time_zone_is_read_as_r_reads_it(read, zone, hour):
+    noon = pd.Timestamp("2021-07-01 12:00").timestamp()
+    times = vector(REAL, [noon, np.nan], klass=["POSIXct", "POSIXt"], tzone=[zone])
+    assert read(rds(frame(2, at=times)))["at"][0].hour == hour
+
+
+def test_an_object_that_rdata_cannot_parse_gets_a_remedy(read):
+    with pytest.raises(ODTRError, match="saveRDS") as caught:
+        read(rda(dm=AGES, raw=ints(24, 1) + b"x"))
+    assert "damaged" not in str(caught.value)
 
 
 @pytest.mark.parametrize("pack", [bytes, gzip.compress, bz2.compress, lzma.compress])
@@ -138,12 +177,12 @@ def test_a_list_or_a_matrix_is_refused_only_if_it_is_used(read, odd):
         read(content)
 
 
-def test_text_in_a_code_page_is_worked_out_or_named(read):
+def test_text_in_a_code_page_is_refused_until_it_is_named(read):
     towns = ["Łódź", "Białystok", "Poznań"]
     content = rds(frame(town=vector(TEXT, [town.encode("cp1250") for town in towns])))
     assert read(content, encoding="cp1250")["town"].tolist() == towns
-    with pytest.warns(ODTRWarning, match="read as cp1250"):
-        assert read(content)["town"].tolist() == towns
+    with pytest.raises(ODTRError, match="--encoding"):
+        read(content)
 
 
 def test_a_graded_factor_serves_as_an_outcome(tmp_path):
@@ -158,7 +197,6 @@ def test_a_graded_factor_serves_as_an_outcome(tmp_path):
 
 
 def test_without_rdata_the_install_command_is_given(read, monkeypatch):
-    monkeypatch.delitem(sys.modules, r_parser.__name__)
     monkeypatch.setitem(sys.modules, "rdata.parser", None)
     with pytest.raises(ODTRError, match="pip install rdata"):
         read(rds(AGES))

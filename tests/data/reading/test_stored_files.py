@@ -1,4 +1,6 @@
+import re
 import sys
+import zipfile
 
 import openpyxl
 import pandas as pd
@@ -93,17 +95,60 @@ def test_a_number_cell_is_never_taken_for_thousands(tmp_path):
     assert read_table(path, decimal=",").to_numpy().tolist() == [[1.5, 1.234], [2.5, 5.678]]
 
 
-def test_a_failed_formula_is_missing_with_a_warning(tmp_path):
-    path = workbook(tmp_path, Data=[["a", "b"], [1, 2.5], [2, "#DIV/0!"]])
-    with pytest.warns(ODTRWarning, match="#DIV/0!"):
+@pytest.mark.parametrize("error", ["#DIV/0!", "#SPILL!", "#CALC!"])
+def test_a_failed_formula_is_missing_with_a_warning_if_it_is_used(tmp_path, error):
+    cell = openpyxl.cell.WriteOnlyCell(value=error)
+    cell.data_type = "e"
+    path = workbook(tmp_path, Data=[["a", "b"], [1, 2.5], [2, cell], [3, "#N/A"]])
+    with pytest.warns(ODTRWarning, match=f'"b" .*{error} in 1 cell.*row 3'):
         assert read_table(path)["b"].count() == 1
+    assert len(read_table(path, columns=["a"])) == 3
+
+
+def with_saved_value(path, cell):
+    """The workbook, with this XML in place of the cell C3."""
+    with zipfile.ZipFile(path) as archive:
+        parts = {name: archive.read(name) for name in archive.namelist()}
+    with zipfile.ZipFile(path, "w") as archive:
+        for name, part in parts.items():
+            archive.writestr(name, re.sub(rb'<c r="C3".*?</c>', cell.encode(), part))
+    return path
+
+
+@pytest.mark.parametrize(
+    "cell",
+    [
+        '<c r="C3"><f>B3*2</f><v /></c>',
+        '<c r="C3" t="str"><f>B3*2</f></c>',
+        '<c r="C3"><f t="shared" si="0"/><v></v></c>',
+        '<c r="C3"><f>B3*2</f><v>0</v></c>',
+    ],
+)
+def test_a_formula_that_was_never_calculated_is_refused_if_it_is_used(tmp_path, cell):
+    rows = [[None, "a", "b"], [None, 1, 2], [None, 2, 0]]
+    path = with_saved_value(workbook(tmp_path, Data=rows), cell)
+    with pytest.raises(ODTRError, match=r'"b" .* no saved value, first in row 3'):
+        read_table(path)
+    assert read_table(path, columns=["a"])["a"].tolist() == [1, 2]
+
+
+@pytest.mark.parametrize(("saved", "total"), [('"n"><f>1</f><v>4', 6), ('"str"><f>""</f><v>', 2)])
+def test_a_formula_gives_its_saved_value_even_if_that_is_empty(tmp_path, saved, total):
+    path = workbook(tmp_path, Data=[["n", "a", "b"], [1, 1, 2], [2, 2, 0]])
+    assert read_table(with_saved_value(path, f'<c r="C3" t={saved}</v></c>'))["b"].sum() == total
+
+
+def test_a_total_that_was_never_calculated_is_passed_over(tmp_path):
+    path = workbook(tmp_path, Data=[["id", "b"], ["x", 2], ["y", 3], ["Total", "=SUM(B2:B3)"]])
+    with pytest.warns(ODTRWarning, match="Row 4 .* is a total"):
+        assert read_table(path)["b"].tolist() == [2, 3]
 
 
 def test_a_sheet_with_a_stray_cell_in_its_far_corner_is_refused_unread(tmp_path):
     book = openpyxl.Workbook()
     book.active["A1"], book.active["XFD1000000"] = "a", 1
     book.save(tmp_path / "data.xlsx")
-    with pytest.raises(ODTRError, match="cells, which is the limit"):
+    with pytest.raises(ODTRError, match=r"XFD1000000.*cells, which is the limit"):
         read_table(tmp_path / "data.xlsx")
 
 

@@ -1,10 +1,14 @@
 import gzip
+import tracemalloc
+from unittest.mock import Mock
 
 import pandas as pd
 import pytest
 
 from odtr_core import ODTRError, ODTRWarning, read_table
-from odtr_core.data.reading import limits
+from odtr_core.data.reading import kinds, limits
+from odtr_core.data.reading.options import FileOptions
+from odtr_core.data.reading.table import Table
 
 CLEAN = "id,arm,site,dose,income\n007,drug,Zürich,1.5,1200\n008,placebo,Köln,,45000\n010,drug,Köln,2.25,900\n"  # noqa: E501
 SEMICOLONS = CLEAN.replace(",", ";").replace(".", ",")
@@ -22,9 +26,6 @@ def assert_is_the_clean_table(frame):
 SAME = {
     "clean": CLEAN,
     "utf-8 mark": CLEAN.encode("utf-8-sig"),
-    "utf-16": CLEAN.encode("utf-16"),
-    "utf-16 without a mark": CLEAN.encode("utf-16-le"),
-    "utf-32": CLEAN.encode("utf-32"),
     "gzip": gzip.compress(CLEAN.encode()),
     "windows lines": CLEAN.replace("\n", "\r\n"),
     "old mac lines": CLEAN.replace("\n", "\r"),
@@ -39,6 +40,8 @@ SAME = {
     "spaces between thousands": CLEAN.replace("45000", "45\u202f000"),
     "empty rows": "\n" + CLEAN.replace("\n", "\n,,,,\n\n"),
     "empty columns": "".join(f",{line},,\n" for line in CLEAN.splitlines()),
+    "padded quotes": CLEAN.replace("drug", ' "drug" '),
+    "a code fence": f"```csv\n{CLEAN}```\n",
     "padding": CLEAN.replace(",", " , "),
     "decomposed accents": CLEAN.replace("ü", "u\u0308"),
     "NA": CLEAN.replace(",,", ",NA,"),
@@ -54,7 +57,8 @@ def test_a_file_as_people_save_it_gives_the_clean_table(read, form):
 @pytest.mark.parametrize(
     ("content", "warning"),
     [
-        (CLEAN.encode("cp1252"), 'read as cp1252. Check that "Zürich"'),
+        ("#Id,Group,Town,Dose,Pay\n#1,1,1,1,1\n" + CLEAN, "header .* was found in line 3"),
+        ("# a; b; c\n" * 300 + CLEAN, "header .* was found in line 301"),
         ("Trial export\nMarch 2021\n\n" + CLEAN, "header .* was found in line 4"),
         ("Trial export,,,,\n" + CLEAN, "header .* was found in line 2"),
         (CLEAN + "Total,,,3.75,47100\n", "Line 5 .* is a total"),
@@ -137,6 +141,54 @@ def test_a_small_file_that_unpacks_past_the_limit_is_refused(read, monkeypatch):
     monkeypatch.setattr(limits, "MOST_BYTES", 10_000)
     with pytest.raises(ODTRError, match="once unpacked"):
         read(gzip.compress(b"a,b\n" + b"1,2\n" * 10_000, mtime=0))
+
+
+@pytest.mark.parametrize("ending", ["\n", "\r\n", "\r"])
+@pytest.mark.parametrize("limit", ["MOST_ROWS", "MOST_CELLS"])
+def test_a_large_file_is_refused_before_it_is_held(tmp_path, monkeypatch, ending, limit):
+    monkeypatch.setattr(limits, limit, 3_000_000)
+    rows = gzip.compress(f"123456,123456{ending}".encode() * 100_000)
+    (tmp_path / "large.gz").write_bytes(rows * 40)
+    tracemalloc.start()
+    with pytest.raises(ODTRError, match="which is the limit"):
+        read_table(tmp_path / "large.gz")
+    _, peak = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert peak < 20e6
+
+
+def test_what_only_late_rows_show_is_not_lost(read):
+    """pandas types a long file piece by piece."""
+    content = "zip,label,n\n10,a,1\n" + "20,07,2\n" * 600_000 + "007,07,n/k\n"
+    frame = read(content, columns=["zip", "label"], categorical=["label"])
+    assert frame["zip"].unique().tolist() == ["10", "20", "007"]
+    assert frame["label"].cat.categories.tolist() == ["07", "a"]
+    with pytest.raises(ODTRError, match='"n/k" in line 600003'):
+        read(content, columns=["n"])
+
+
+@pytest.mark.parametrize("note", ['"a\nb, ""c"""', '5" tall\n'])
+def test_lines_are_counted_through_quotation_marks(read, note):
+    with pytest.raises(ODTRError, match=r"Line 4 .* has 1 field"):
+        read(f"n,note\n1,{note}\n2\n3,x\n")
+
+
+def test_rows_that_stray_quotation_marks_join_are_told(read):
+    with pytest.warns(ODTRWarning, match="Lines 2 to 4 are one row"):
+        assert len(read('n,note\n1,"a\n2,b\n3,c"\n4,d\n')) == 2
+
+
+@pytest.mark.parametrize("first", ["P1,drug,", "P1,drug,40"])
+def test_a_header_may_start_with_a_number_sign(read, first):
+    assert list(read(f"#id,arm,age\n{first}\nP2,none,50\n")) == ["#id", "arm", "age"]
+
+
+def test_a_wide_file_read_column_by_column_takes_few_passes(tmp_path, monkeypatch):
+    pd.DataFrame([range(100), range(1, 101)]).add_prefix("x").to_csv(tmp_path / "wide.csv")
+    monkeypatch.setattr(pd, "read_csv", Mock(wraps=pd.read_csv))
+    table = Table(tmp_path / "wide.csv", FileOptions())
+    assert [table.column(f"x{j}", kinds.quantity).sum() for j in range(100)] == [*range(1, 201, 2)]
+    assert pd.read_csv.call_count < 15
 
 
 def test_a_file_longer_than_one_chunk_keeps_every_digit(read):

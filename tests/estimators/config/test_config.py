@@ -35,11 +35,17 @@ def test_from_config_passes_the_model_table_on(write):
     assert ODTRSuperLearner.from_config(path).get_params() == expected.get_params()
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig"])
 @pytest.mark.parametrize("ending", ["\n", "\r\n", "\r"])
 def test_a_config_is_read_as_editors_save_it(write, encoding, ending):
     path = write(f'[model]{ending}control = "Contrôle"{ending}'.encode(encoding))
     assert model_arguments(path) == {"control": "Contrôle"}
+
+
+@pytest.mark.parametrize(("encoding", "line"), [("cp1252", 2), ("utf-16", 1)])
+def test_a_config_in_another_encoding_is_refused_with_its_line(write, encoding, line):
+    with pytest.raises(ODTRError, match=f"Line {line} .* as UTF-8"):
+        model_arguments(write('[model]\ncontrol = "Contrôle"'.encode(encoding)))
 
 
 def test_a_config_copied_from_a_web_page_is_read(write):
