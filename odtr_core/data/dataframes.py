@@ -1,6 +1,7 @@
 """Tables and columns of polars, Arrow and other libraries, as pandas ones."""
 
 import sys
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,8 @@ _USUAL = (pd.DataFrame, pd.Series, np.ndarray, list, tuple, str, type(None))
 
 def as_pandas(values: Any) -> Any:
     """A table or a column with its names and its order of categories. Anything else is kept."""
+    if isinstance(values, list | tuple) and values and all(isinstance(v, Mapping) for v in values):
+        return pd.DataFrame(list(map(dict, values)))
     if isinstance(values, _USUAL):
         return values
     import narwhals as nw
@@ -48,8 +51,13 @@ def _column(column: Any) -> pd.Series:
         return pd.Series(column.to_list(), dtype="category", name=name)
     if kind == nw.Categorical:
         return column.to_native().to_pandas().rename(name)
+    if kind in (nw.Int128, nw.UInt128):  # NumPy has no such type.
+        if (column.abs().max() or 0) >= 2**63:
+            return pd.Series(column.to_list(), dtype=object, name=name)
+        column = column.cast(nw.Int64)
     if kind.is_integer() and column.null_count():  # A gap must not turn arm 1 into 1.0.
-        return pd.Series(column.to_list(), dtype="Int64", name=name)
+        whole = "UInt64" if kind == nw.UInt64 else "Int64"
+        return pd.Series(column.to_list(), dtype=whole, name=name)
     if kind.is_integer() or kind.is_float():
         return pd.Series(column.to_numpy(), name=name)
     return pd.Series(column.to_list(), name=name, dtype=None if len(column) else object)
