@@ -32,7 +32,7 @@ def analysed(library=("q_learning",), **settings):
 
 @pytest.fixture(scope="module")
 def unguarded():
-    return analysed()
+    return analysed(min_propensity=0)
 
 
 def test_intervals_cover_what_the_outcome_model_gets_wrong(unguarded):
@@ -126,7 +126,7 @@ def test_an_adaptive_limit_keeps_the_rule_to_what_the_data_show(tmp_path):
     result = analysed(min_propensity="adaptive", repeats=2)
     advised = result.model.predict(X)
     assert not advised[X["w"] > 1.7].any()
-    changed = int((analysed().model.predict(X) != advised).sum())
+    changed = int((analysed(min_propensity=0).model.predict(X) != advised).sum())
     assert f"changed the advice for {changed:,} of 1,500" in " ".join(result.summary().split())
     gain = result.contrasts.loc["all:0"]
     assert 0 < gain["lower"] < np.mean(blip * advised) < gain["upper"] < 1
@@ -134,7 +134,7 @@ def test_an_adaptive_limit_keeps_the_rule_to_what_the_data_show(tmp_path):
     assert np.array_equal(load(tmp_path / "rule.odtr").predict(X), advised)
 
 
-def test_the_preset_adapts_unless_it_is_asked_not_to_or_is_held_to_some_covariates():
+def test_the_rule_adapts_unless_it_is_asked_not_to():
     X, y, a, _ = misleading(800)
     far = pd.DataFrame({"w": [2.5], "z": [0.0]})
 
@@ -145,7 +145,7 @@ def test_the_preset_adapts_unless_it_is_asked_not_to_or_is_held_to_some_covariat
     assert (model.predict(far)[0], model.settings_["min_propensity"]) == (0, "adaptive")
     assert ODTRSuperLearner(**model.settings_).fit(X, y, treatment=a).predict(far)[0] == 0
     assert fitted(min_propensity=0).predict(far)[0] == 1
-    assert fitted(rule_covariates=["w"]).predict(far[["w"]])[0] == 1
+    assert fitted(rule_covariates=["w"]).predict(far[["w"]])[0] == 0  # It needs no "z" for that.
 
 
 def test_a_group_that_never_got_the_arm_is_found_although_the_propensity_is_flat(make_trial):

@@ -20,8 +20,8 @@ def budget_curve(comparison: RuleComparison, utilities: Sequence[Stack]) -> pd.D
     values = [comparison.rule_values[f"all:{label}"].net.value for label in labels]
     control, best = np.eye(len(labels))[[0, 1 + int(np.argmax(values[1:]))]]
     budgets = sorted({step / 10 for step in range(11)} | {value_estimator.policy.budget or 0.0})
-    if value_estimator.policy.min_propensity_by_arm:  # Under a budget, "adaptive" allows control.
-        utilities = [np.where(control, 0.0, utility) for utility in utilities]
+    if not comparison.nuisance_plan.finds_groups:  # Under a budget, "adaptive" allows control.
+        utilities = [np.where(control * np.isinf(each), 0.0, each) for each in utilities]
     rows = []
     for budget in budgets:
         layers = slice(None if budget else 1)  # With nothing to spend, nothing is unsettled.

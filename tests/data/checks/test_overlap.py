@@ -94,9 +94,9 @@ def test_min_propensity_spares_the_group_everywhere(study, make_model, tmp_path,
         assert json.loads(saved.read("manifest.json"))["format"] > 1
 
 
-def test_without_min_propensity_the_group_is_only_warned_of(study, make_model):
+def test_with_a_min_propensity_of_0_the_group_is_only_warned_of(study, make_model):
     arm = study.arm * (study.X["age"] > 45).to_numpy()
     with pytest.warns(ODTRWarning) as caught:
-        rule = make_model(["mean"]).fit(study.X, study.y + 2 * arm, treatment=arm)
+        rule = make_model(["mean"], min_propensity=0).fit(study.X, study.y + 2 * arm, treatment=arm)
     assert any("No overlap" in str(each.message) for each in caught)
     assert rule.predict(study.X).all()
