@@ -112,8 +112,8 @@ def interval_sentences(
         )
     if any(each.gross.extremes is not None for each in result.comparison.rule_values.values()):
         sentences.append(
-            "Where an arm was all but never given, intervals start from Manski's bounds, over the "
-            "range of the outcome."
+            "Where an arm was all but never given or followed up, intervals start from Manski's "
+            "bounds, over the range of the outcome."
         )
     if result.comparison.outcome.is_rate:
         sentences.append(
@@ -224,7 +224,8 @@ def _nuisances(result: Evaluation) -> list[str]:
         sentences.append("The probability of each arm was taken as known.")
     rows = comparison.value_estimator.rows
     if rows.unbounded_propensity is not None:
-        raised = (rows.propensity > rows.unbounded_propensity + 1e-9).any(axis=1).sum()
+        is_raised = rows.propensity > rows.unbounded_propensity + 1e-9
+        raised = (is_raised & ~comparison.value_estimator.not_followed).any(axis=1).sum()
         sentences += [
             f"A very small one was raised to a bound in {counted(int(raised), 'row')}."
         ] * bool(raised)
