@@ -96,14 +96,13 @@ def checking(accept: Any, notes: Notes) -> Iterator[None]:
         raise
     if refusal := _refusal(notes, accepted):
         raise ODTRError(refusal)
-    seen = set(notes.accepted)
+    said = set()
     for finding in notes.findings:
-        if finding.words in seen:  # Several stages may see the same slip.
-            continue
-        seen.add(finding.words)
         if finding.words in accepted:
-            notes.accepted.append(finding.words)
-        else:
+            notes.accepted = list(dict.fromkeys([*notes.accepted, finding.words]))
+        # Several stages may see one slip in a column, but each arm has its own lack of overlap.
+        elif finding.words not in said or finding.check == "overlap":
+            said.add(finding.words)
             notes.add_about_question(finding.message, finding.private)
     notes.findings.clear()
 

@@ -31,6 +31,7 @@ def columns_of(table: Table, without: Collection[str], id: str | None) -> Column
         names=[name for at, name in enumerate(source.columns) if at not in left_out],
         read=read,
         labels={source.columns[at]: label for at, label in source.variable_labels.items()},
+        value_labels=lambda name: table.value_labels(name) if source.has(name) else {},
         id=source.columns[source.position(id)] if id else None,
     )
 

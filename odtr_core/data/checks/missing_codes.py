@@ -1,6 +1,6 @@
 """Numbers that stand for a missing value, such as -99."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ import pandas as pd
 from odtr_core.arrays import Indices, Vector
 from odtr_core.data.checks.names import NOT_KNOWN, phrase
 from odtr_core.data.checks.question import Question
+from odtr_core.data.reading.numbers import number
 from odtr_core.errors import Finding, counted, quoted
 
 _FEWEST_ROWS = 20
@@ -26,13 +27,21 @@ _DOUBTFUL, _CLEAR = 6, 16
 _MISSING_IN_R = -(2.0**31)  # What R stores for a missing integer, which reticulate hands on.
 
 
-def among_numbers(what: str, name: str, values: Vector) -> Iterator[Finding]:
-    """`what` is how a sentence calls the column."""
+def among_numbers(
+    what: str, name: str, values: Vector, labels: Mapping[str, str]
+) -> Iterator[Finding]:
+    """`what` is how a sentence calls the column, and `labels` are a file's words for its codes."""
     distinct, counts = np.unique(values, return_counts=True)
+    unknown = [number(code) for code, words in labels.items() if NOT_KNOWN.search(phrase(words))]
+    if codes := distinct[np.isin(distinct, unknown)].tolist():
+        message = f"{what} is read as numbers, but the file labels {listed(codes)} as not known."
+        yield Finding("missing_code", name, f"{message} {make_missing(name, codes)}", is_clear=True)
+        return
     if len(values) < _FEWEST_ROWS or len(distinct) < 3:
         return
-    if codes := _codes(distinct, counts, _CLEAR):
-        codes = _codes(distinct, counts, _DOUBTFUL)
+    codes = _codes(distinct, counts, _DOUBTFUL)
+    is_otherwise_binary = len(distinct) - len(codes) <= 2
+    if codes and (is_otherwise_binary or _codes(distinct, counts, _CLEAR)):
         rows = counted(int(counts[np.isin(distinct, codes)].sum()), "row")
         yield Finding(
             "missing_code",
@@ -41,7 +50,7 @@ def among_numbers(what: str, name: str, values: Vector) -> Iterator[Finding]:
             f"a code for missing. {make_missing(name, codes)}",
             is_clear=True,
         )
-    elif codes := _codes(distinct, counts, _DOUBTFUL):
+    elif codes:
         yield Finding(
             "missing_code",
             name,
@@ -99,6 +108,10 @@ def _codes(distinct: Vector, counts: Indices, beyond: float) -> list[float]:
     negated = frozenset(-code for code in _LOW_CODES)
     low = [-code for code in _codes_at_the_top(-distinct[::-1], counts[::-1], negated, beyond)]
     spikes = [float(code) for code in _SPIKES if _is_spike(distinct, counts, code)]
+    # In a column that is otherwise never negative, such a code needs no gap: twice is no chance.
+    negative = distinct[distinct < 0].tolist()
+    if counts[0] > 1 and all(code in _LOW_CODES and code <= -7 for code in negative):
+        low += negative
     return sorted({*low, *high, *spikes, *{_MISSING_IN_R}.intersection(distinct[:1].tolist())})
 
 

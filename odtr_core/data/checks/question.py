@@ -25,12 +25,14 @@ class Columns:
     Attributes:
         read: a column by name, indexed by position; or None if it cannot be read.
         labels: the variable labels, by name.
+        value_labels: the words that a file has for each code of a column, by its name.
         id: the column that the user gave as the id.
     """
 
     names: Sequence[str]
     read: Callable[[str], pd.Series | None]
     labels: Mapping[str, str]
+    value_labels: Callable[[str], Mapping[str, str]] = attrs.field(default=lambda _: {})
     id: str | None = None
 
     def phrases(self, name: str) -> tuple[str, str]:
@@ -83,6 +85,18 @@ def columns_beside(X: Any) -> Columns:
     return Columns(names=list(dict.fromkeys([*levels, *frame])), read=read, labels=labels_of(X))
 
 
+def _by_position(column: pd.Series) -> pd.Series:
+    """Numbers may come as objects, as from a database."""
+    if pd.api.types.infer_dtype(column) in (
+        "decimal",
+        "integer",
+        "floating",
+        "mixed-integer-float",
+    ):
+        column = pd.to_numeric(column)
+    return column.reset_index(drop=True)
+
+
 @attrs.frozen(kw_only=True, eq=False)
 class Rows:
     """The table as it was given, indexed by position.
@@ -95,8 +109,8 @@ class Rows:
     """
 
     columns: Columns
-    treatment: pd.Series = attrs.field(converter=lambda each: each.reset_index(drop=True))
-    y: pd.Series = attrs.field(converter=lambda each: _as_given(each))
+    treatment: pd.Series = attrs.field(converter=_by_position)
+    y: pd.Series = attrs.field(converter=_by_position)
     clusters: pd.Series | None
     used: Mask
     ended: Mask | None = None
@@ -137,13 +151,6 @@ class Question:
         for covariate, span in self.study.encoding.spans():
             if covariate.levels is None:
                 yield covariate.name, np.ascontiguousarray(self.study.X[:, span.start])
-
-
-def _as_given(y: pd.Series) -> pd.Series:
-    """Numbers may come as objects, as from a database."""
-    if pd.api.types.infer_dtype(y) in ("decimal", "integer", "floating", "mixed-integer-float"):
-        y = pd.to_numeric(y)
-    return y.reset_index(drop=True)
 
 
 def name_of(column: pd.Series, role: str) -> str:

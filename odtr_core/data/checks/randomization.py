@@ -1,7 +1,7 @@
 """The arms against what was said of them: that they were randomised, or had known chances."""
 
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
@@ -22,7 +22,8 @@ _STRATUM = re.compile(rf"((study|trial|pooled|randomi[sz]ation) )?({STRATA}) ?({
 _MOST_STRATA = 100
 _KEEP_IT = (
     "Give each row's chance as known_propensity (--known-propensity), in place of propensity; or "
-    'let the chances be fitted (--propensity auto), with "{}" among the covariates as a category.'
+    'let the chances be fitted (--propensity auto), with "{}" among the covariates, and as '
+    "categorical if it holds codes."
 )
 
 
@@ -91,7 +92,7 @@ def contradicted_propensity(question: Question) -> Iterator[Finding]:
         )
 
 
-def unbalanced(question: Question, skipped: Collection[str]) -> Iterator[Finding]:
+def unbalanced(question: Question) -> Iterator[Finding]:
     """Randomisation balances whatever came before it, unless strata had ratios of their own."""
     if not question.randomized:
         return
@@ -103,9 +104,8 @@ def unbalanced(question: Question, skipped: Collection[str]) -> Iterator[Finding
         chance = known[rows, arm] if known is not None and np.ptp(known[:, arm]) else share
         if 0 < share[0] < 1:
             assignments.append(_assignment(study, arm, chance, rows))
-    features = {each.name: study.X[rows, span] for each, span in study.encoding.spans()}
+    columns = {each.name: [study.X[rows, span]] for each, span in study.encoding.spans()}
     strata = dict(_strata(question, rows))
-    columns = {name: [each] for name, each in features.items() if name not in skipped}
     for name, levels in strata.items():
         columns.setdefault(name, []).append(levels)
     tries = 2 * len(arms) * max(1, sum(each.shape[1] for kept in columns.values() for each in kept))

@@ -74,18 +74,19 @@ def _groupings(
         if ids is None or not ids.dropna().duplicated().any():
             continue
         is_id = name == columns.id or ids.nunique() >= 2 * _FEWEST_GROUPS
-        if is_id and not _restarts(ids, columns.without([name]), clusters):
+        restarts = _restarts(ids, columns.without([name]), clusters)
+        if is_id and (not restarts or share_an_arm(ids, table["arm"], _FEWEST_GROUPS)):
             yield name, ids, True
     if clusters is not None:
         yield name_of(clusters, "clusters"), clusters, False
         return
     for position, name in enumerate(columns.names):
         text = columns.phrases(name)[0]
-        is_named = bool(_ANY_ID.search(text) or _PLACE_ID.fullmatch(text))
-        if name in people or not (is_named or position < _LEADING):
+        is_place = bool(_PLACE_ID.fullmatch(text))
+        if name in people or not (is_place or _ANY_ID.search(text) or position < _LEADING):
             continue
         ids = columns.read(name)
-        if ids is not None and share_an_arm(ids, table["arm"], 2 if is_named else _FEWEST_GROUPS):
+        if ids is not None and share_an_arm(ids, table["arm"], 2 if is_place else _FEWEST_GROUPS):
             yield name, ids, False
 
 
@@ -199,7 +200,8 @@ def _start_column(time: pd.Series, columns: Columns) -> str | None:
         start = pd.to_numeric(column.astype(object), errors="coerce")
         later = start[start > start.min()].value_counts()
         ends = time.value_counts().reindex(later.index, fill_value=0)
-        if later.sum() >= _FEWEST_GROUPS and (start < time).all() and (later <= ends).all():
+        is_earlier = (start <= time).all() and (start < time).mean() > 0.9
+        if later.sum() >= _FEWEST_GROUPS and is_earlier and (later <= ends).all():
             return name
     return None
 

@@ -36,19 +36,19 @@ def decision_findings(question: Question, earlier: list[Finding], accept: Any) -
         return any(each.check == check for each in standing([*earlier, *found], accept))
 
     found = list(giveaways.suspects(question))
-    explained = {each.column for each in found}
+    suspected = {each.column for each in found}
     if not found and all(each.check != "repeated_rows" for each in earlier):
         found += randomization.assigned_together(question)
     if not is_refused("repeated_rows"):  # Those would exaggerate every chance imbalance.
         found += randomization.contradicted_propensity(question)
         if not (is_refused("propensity") and randomization.chances_vary(question)):
-            found += randomization.unbalanced(question, explained)
+            found += randomization.unbalanced(question)
     return [
         *missing_codes.among_the_arms(question),
         *found,
         *(
             Finding("overlap", question.treatment_name, message)
-            for message in overlap.never_treated(question, explained)
+            for message in overlap.never_treated(question, suspected)
         ),
         *values.odd_covariates(question),
         *values.codes_as_quantities(question),

@@ -10,7 +10,7 @@ from odtr_core.arrays import Indices, Vector
 from odtr_core.data.checks import missing_codes
 from odtr_core.data.checks.chance import CLEAR
 from odtr_core.data.checks.names import PLACES
-from odtr_core.data.checks.question import Question, Rows, name_of
+from odtr_core.data.checks.question import Columns, Question, Rows, name_of
 from odtr_core.data.inputs import described
 from odtr_core.errors import Finding
 
@@ -29,17 +29,19 @@ def odd_outcomes(rows: Rows) -> Iterator[Finding]:
     if rows.y.dtype.kind in "iuf":
         role = "outcome" if rows.ended is None else "time"
         values = rows.y[rows.used].dropna().to_numpy(dtype=float)
-        yield from _odd(described(rows.y, role), name_of(rows.y, role), values, _LEVEL / 10)
+        what, name = described(rows.y, role), name_of(rows.y, role)
+        yield from _odd(what, name, values, rows.columns, _LEVEL / 10)
 
 
 def odd_covariates(question: Question) -> Iterator[Finding]:
     columns = dict(question.numeric_covariates())
     for name, values in columns.items():
-        yield from _odd(f'Column "{name}"', name, values[~np.isnan(values)], _LEVEL / len(columns))
+        known, level = values[~np.isnan(values)], _LEVEL / len(columns)
+        yield from _odd(f'Column "{name}"', name, known, question.columns, level)
 
 
-def _odd(what: str, name: str, values: Vector, level: float) -> Iterator[Finding]:
-    if found := list(missing_codes.among_numbers(what, name, values)):
+def _odd(what: str, name: str, values: Vector, columns: Columns, level: float) -> Iterator[Finding]:
+    if found := list(missing_codes.among_numbers(what, name, values, columns.value_labels(name))):
         yield from found
     elif len(values) >= _FEWEST_ROWS and (wild := _wild_values(values, level)):
         # It may be real, and it widens the intervals as much as it moves the estimates.

@@ -57,10 +57,6 @@ class NotesAbout(Notes):
             self.append(message)
             add_unless_alike(self.notes, f"{self.title}: {message}", private)
 
-    def add_about_question(self, message: str, private: str = "") -> None:
-        if not any(note.endswith(message) for note in self.notes):  # Said at an earlier stage.
-            self.notes.add_about_question(f"{self.title}: {message}", private)
-
 
 class NotesUnlessAlike(Notes):
     """Passes a further split's warnings on to `notes`, unless they only repeat what is there."""

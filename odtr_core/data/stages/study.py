@@ -78,9 +78,10 @@ def build_sequential_study(
 ) -> SequentialStudy:
     if as_survival(y) is not None:
         raise ODTRError(
-            "A censored outcome is not available over several stages. Give a number or an event "
-            "that is known for everyone who stayed, such as being alive at a fixed time, and "
-            "leave it missing for those who were censored before then."
+            "A censored outcome is not available over several stages. Give an outcome at a fixed "
+            "time that everyone's follow-up was long enough to reach, such as being alive then. To "
+            "leave it missing for the censored alone would overstate the risk, since those with "
+            "an early event would always stay in."
         )
     whole = as_table(X)
     check_aligned(X, {"y": y, "clusters": clusters, "sample_weight": sample_weight})

@@ -100,7 +100,7 @@ def require_keys(data: DataSection, keys: Iterable[str]) -> None:
             raise ODTRError(_NEEDED[key])
 
 
-def read_study(config: Config, _notes: object = None) -> StudyColumns:
+def read_study(config: Config) -> StudyColumns:
     data = config.data
     require_keys(data, _NEEDED)
     table = open_table(data)

@@ -74,7 +74,7 @@ def sequential_arguments(config: Config) -> dict[str, Any]:
     return {"stages": [Stage(**given(stage)) for stage in config.stages], **given(config.model)}
 
 
-def read_stages(config: Config, _notes: object = None) -> StagedColumns:
+def read_stages(config: Config) -> StagedColumns:
     data = config.data
     require_keys(data, ["path", "outcome"])
     sequential_arguments(config)

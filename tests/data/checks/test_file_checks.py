@@ -93,6 +93,15 @@ def test_the_column_of_visits_is_named(table, in_file):
     assert in_file(visits, where="AVISIT=Week 8") == ""
 
 
+def test_a_code_that_the_file_labels_as_unknown_is_no_number(study, table, tmp_path):
+    table["score"], labels = study.rng.integers(1, 4, 400), {1: "Dead", 2: "Alive", 3: "Lost"}
+    table.to_stata(tmp_path / "t.dta", value_labels={"score": labels})
+    roles = {"treatment": "arm", "outcome": "score", "covariates": ["age"], "maximize": True}
+    columns = read_study(updated(Config(), {"path": str(tmp_path / "t.dta")} | roles))
+    with pytest.raises(ODTRError, match='--missing-values "score=3"'):
+        plan_only(columns, Notes())
+
+
 def test_an_id_that_was_entered_twice_is_a_warning_that_keeps_it_private(table, in_file):
     said = in_file(table.assign(mrn=[77001, *range(77001, 77400)]), id="mrn")
     assert said.startswith('The id "mrn" repeats')

@@ -27,6 +27,7 @@ def test_a_wild_outcome_is_given_on_its_own_scale(study, checked):
         (lambda rng: rng.lognormal(6, 1.5, 400), [-99]),
         (lambda rng: rng.lognormal(6, 1.5, 400), [999]),  # Among real values.
         (lambda rng: rng.integers(-98, 90, 400), [-99]),  # With no gap.
+        (lambda rng: rng.integers(0, 2, 400) * rng.lognormal(10, 1, 400), [-9]),
         (lambda rng: rng.normal(size=400), [-9, 999.9]),
         (lambda rng: rng.integers(0, 2, 400), [-(2**31)]),
     ],
@@ -97,6 +98,8 @@ def test_a_copy_of_the_outcome_is_refused_but_its_baseline_is_not(study, checked
     assert "after_treatment:log" in checked(X=study.X.assign(log=np.log(study.y + 9)))
     baseline = study.y + 0.15 * study.rng.normal(size=study.n)
     assert checked(X=study.X.assign(before=baseline)).startswith('Column "before" gives away')
+    moved = {"X": study.X.assign(before=baseline + 2 * study.arm), "y": study.y + 2 * study.arm}
+    assert "--accept after_treatment:before" in checked(**moved, propensity="randomized")
 
 
 def test_codes_that_confound_are_refused(study, checked):

@@ -98,6 +98,13 @@ def test_an_unnamed_event_among_two_is_refused_only_if_the_target_tells_them_apa
         read(trial, y, target="incidence")
 
 
+def test_a_reversed_status_shows_at_the_studys_end_whatever_its_name(trial):
+    days, ended = trial["days"].clip(upper=160), (trial["status"] > 0) & (trial["days"] < 160)
+    assert read(trial, Survival(days, ended.rename("d")))[1] == ""
+    with pytest.raises(ODTRError, match="as the censored would at the study's end"):
+        read(trial, Survival(days, ~ended.rename("d")))
+
+
 def test_a_misread_status_is_named_before_the_horizon_that_it_spoils(trial):
     alive = (trial["days"] > 200).rename("alive")
     with pytest.raises(ODTRError, match=r"(?s)may mean censored.*No event of interest"):

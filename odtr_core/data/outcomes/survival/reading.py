@@ -40,8 +40,8 @@ def read_survival(
             f"event={quoted(as_list(settings.event))} is given to the estimator, but y has "
             f"{quoted(coding.event)} as its event. Give it as Survival(time, status, event=...)."
         )
-    notes.findings += doubtful_status(y, time, status, coding, TARGETS[target].any_cause)
     people = FollowUp(time=times, cause=coding.causes(status), arm=treatment, weights=weights)
+    notes.findings += doubtful_status(y, columns, people, coding, TARGETS[target].any_cause)
     horizon = checked_horizon(settings.horizon, people, arms)
     if y.good and TARGETS[target].any_cause and coding.competing:
         raise ODTRError(

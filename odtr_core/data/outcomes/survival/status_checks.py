@@ -18,6 +18,8 @@ from odtr_core.data.outcomes.survival.columns import (
     is_code,
     names_of,
 )
+from odtr_core.data.outcomes.survival.follow_up import FollowUp
+from odtr_core.data.outcomes.survival.targets import CENSORED, EVENT
 from odtr_core.errors import Finding, quoted
 
 # "cens" is 1 for an event in some well-known studies, so it raises doubt only under the defaults.
@@ -29,16 +31,26 @@ _GOOD = re.compile(
     r"resol(ved|ution)|improve\w*|success\w*)\b"
 )
 _NEGATION = re.compile(r"\b(no|not|non|never|without|free|loss|end|duration|or)\b")
+_NAME_BOTH = (
+    "Name the status of those who had the event as event (--event), and that of those who had "
+    "none as censored (--censored)."
+)
+_MANY_AT_THE_END = 20
 _MOST_CAUSES = 7  # A larger code, or a negative one, more likely means missing.
 
 
 def doubtful_status(
-    y: Survival, time: pd.Series, status: pd.Series, coding: Coding, any_cause: bool
+    y: Survival,
+    columns: tuple[pd.Series, pd.Series],
+    people: FollowUp,
+    coding: Coding,
+    any_cause: bool,
 ) -> Iterator[Finding]:
     """`any_cause` is whether the target counts a competing event as it does the event."""
+    time, status = columns
     name = "status" if status.name is None else str(status.name)
     read = f"{described(status, 'status')} is read with {quoted(coding.event)} as the event"
-    if doubt := _doubt_of_the_codes(y, name, coding):
+    if doubt := _doubt_of_the_codes(y, name, coding) or _doubt_of_the_end(people):
         yield Finding("status", name, read + doubt, is_clear=True)
     elif y.event is None and coding.competing:
         yield Finding(
@@ -76,16 +88,24 @@ def _doubt_of_the_codes(y: Survival, name: str, coding: Coding) -> str | None:
     if _is_reversed(phrase(name), coding) or (
         is_default and _MAY_MARK_CENSORING.search(name.lower())
     ):
-        return (
-            ", though that may mean censored. Name the status of those who had the event as event "
-            "(--event), and that of those who had none as censored (--censored)."
-        )
+        return f", though that may mean censored. {_NAME_BOTH}"
     if any(_may_be_censoring(each, y.censored is None) for each in coding.competing):
         return (
             f"{competing}. Name every status at which follow-up only stopped as censored "
             f"(--censored), {quoted(coding.censored)} included."
         )
     return None
+
+
+def _doubt_of_the_end(people: FollowUp) -> str | None:
+    """Whatever the status is called, those who reach the study's last day are mostly censored."""
+    last = people.cause[people.time == people.time.max()]
+    if len(last) < _MANY_AT_THE_END or (last != EVENT).any() or (people.cause != CENSORED).all():
+        return None
+    return (
+        f", but all {len(last):,} rows with the longest time have that status, as the censored "
+        f"would at the study's end. {_NAME_BOTH}"
+    )
 
 
 def _is_reversed(said: str, coding: Coding) -> bool:
