@@ -1,6 +1,8 @@
 """Covariates as floats: categories one-hot, and missing values flagged, then filled."""
 
+import itertools
 from collections.abc import Collection, Iterator
+from typing import Any
 
 import attrs
 import numpy as np
@@ -8,6 +10,7 @@ import pandas as pd
 
 from odtr_core.arrays import Indices, Mask, Matrix, Vector
 from odtr_core.components.columns import Column, Dtype
+from odtr_core.data.disclosure import FEWEST, rounded
 from odtr_core.data.inputs import as_numbers, first_where
 from odtr_core.data.labels import codes_of, levels_of
 from odtr_core.errors import Notes, ODTRError, counted, quoted
@@ -16,6 +19,7 @@ MOST_LEVELS = 1000
 MOST_CELLS = 1_000_000_000
 _FEW_LEVELS = 20
 _INDICATOR = (0.0, 1.0)
+_UNNAMED = "(rare level "
 
 
 @attrs.frozen
@@ -23,10 +27,12 @@ class Covariate(Column):
     """One of the user's columns. It `flags_missing` if the study had missing values in it.
 
     A number outside `plausible` is more likely a code or another unit than a new person's true
-    value.
+    value. Among `levels`, a placeholder stands for each that very few people had, so a rule does
+    not know those by name. `true_levels` has them all, and is never saved.
     """
 
     plausible: tuple[float, float] | None = None
+    true_levels: tuple[Any, ...] | None = attrs.field(default=None, eq=False, repr=False)
 
     def encode(self, column: pd.Series, notes: Notes) -> Matrix:
         """Its features, NaN where the value is missing or is a level that was never seen."""
@@ -39,12 +45,14 @@ class Covariate(Column):
             unknown = codes < 0
             values = np.eye(len(self.levels))[np.maximum(codes, 0), -len(self.coded_levels) :]
             values[unknown] = np.nan
-            if (codes == -2).any():
-                self._refuse_bare_codes(column[codes == -2], any_known=bool((codes >= 0).any()))
+            unseen = column[codes == -2]
+            if len(unseen := unseen[codes_of(unseen, self.true_levels or ()) == -2]):
+                self._refuse_bare_codes(unseen, any_known=bool((codes >= 0).any()))
                 notes.add(
-                    f'Column "{self.name}" has levels that the rule never saw: '
-                    f"{quoted(column[codes == -2].unique())}. They are treated as missing, which "
-                    "gives them the most common level."
+                    f'Column "{self.name}" has levels that the rule never saw, or saw in fewer '
+                    f"than {FEWEST} people. They are treated as missing, which gives them the "
+                    "most common level.",
+                    private=f"They are {quoted(unseen.unique())}.",
                 )
         if self.flags_missing:
             return np.column_stack([values, unknown])
@@ -64,16 +72,18 @@ class Covariate(Column):
         if self.plausible == _INDICATOR and outside.sum() > 1 and not (values == 0).any():
             raise ODTRError(f"{found}, but the study coded it as 0 or 1. Code it the same way.")
         notes.add(
-            f"{found}, far from what the study had ({counted(int(outside.sum()), 'such value')}). "
-            "Advice there is a guess: check the column's units, and its codes for missing."
+            f'Column "{self.name}" has {counted(int(outside.sum()), "value")} far from what the '
+            "study had. Advice there is a guess: check the column's units, and its codes for "
+            "missing.",
+            private=f"{found}, far from the rest.",
         )
 
     def _refuse_bare_codes(self, unseen: pd.Series, any_known: bool) -> None:
-        levels = pd.Series(self.levels, dtype=object)
+        levels = pd.Series([each for each in self.levels or () if is_named(each)], dtype=object)
         are_numbers, were_numbers = (
             pd.to_numeric(each.astype(object), errors="coerce").notna() for each in (unseen, levels)
         )
-        if are_numbers.all() and not (any_known or were_numbers.any()):
+        if are_numbers.all() and len(levels) and not (any_known or were_numbers.any()):
             raise ODTRError(
                 f'Column "{self.name}" holds the codes {quoted(unseen.unique())}, but the study '
                 f"had the labels {quoted(levels)}. Replace the codes with their labels."
@@ -127,14 +137,69 @@ class Encoding:
             if values.shape[1] > 1:
                 fill[span.start + values.sum(axis=0).argmax()] = 1.0
             elif len(values):
-                fill[span.start] = values.mean() > 0.5 if covariate.levels else np.median(values)
+                fill[span.start] = values.mean() > 0.5 if covariate.levels else _middle(values)
         return fill
+
+
+def _middle(values: Matrix) -> float:
+    """The median, rounded unless many people share it."""
+    low, median, high = np.quantile(values, [0.25, 0.5, 0.75])
+    if (values == median).sum() >= FEWEST or low == high:
+        return float(median)
+    return float(rounded(median, (high - low) / 4))
+
+
+def is_named(level: Any) -> bool:
+    """False for the placeholder of a rare level."""
+    return not str(level).startswith(_UNNAMED)
 
 
 def filled(X: Matrix, fill: Vector) -> Matrix:
     """`X` with its gaps filled, in place."""
     np.copyto(X, fill, where=np.isnan(X))
     return X
+
+
+def encode_study(frame: pd.DataFrame, notes: Notes) -> tuple[Encoding, Matrix]:
+    """A study's encoding and features, without the names and values that single a person out."""
+    encoding = learn_encoding(frame, notes)
+    X, covariates = encoding.encode(frame, notes, encoding.names), []
+    for covariate, span in encoding.spans():
+        known = ~np.isnan(X[:, span.start])
+        if covariate.levels is None:
+            X[known, span.start] = values = _without_lone_values(X[known, span.start])
+            covariates.append(attrs.evolve(covariate, plausible=_plausible(values)))
+        else:
+            counts = np.nansum(X[:, span], axis=0)[: len(covariate.coded_levels)]
+            if len(covariate.levels) == 2:
+                counts = np.array([known.sum() - counts[0], counts[0]])
+            covariates.append(_without_rare_names(covariate, counts))
+    return Encoding(tuple(covariates)), X
+
+
+def _without_rare_names(covariate: Covariate, counts: Vector) -> Covariate:
+    """Each level keeps its own feature, so that the estimates still adjust for it."""
+    numbers = itertools.count(1)
+    levels = tuple(
+        level if count >= FEWEST or isinstance(level, bool) else f"{_UNNAMED}{next(numbers)})"
+        for level, count in zip(covariate.levels or (), counts, strict=True)
+    )
+    return attrs.evolve(covariate, levels=levels, true_levels=covariate.levels)
+
+
+def _without_lone_values(values: Vector) -> Vector:
+    """If only a few people have a value, or an unusual one, any mean or knot would give it away.
+
+    So their distance from the usual value is kept to one digit.
+    """
+    median = np.median(values)
+    sharing = (values == median).sum()
+    if len(values) >= FEWEST and (sharing == 1 or len(values) - sharing >= FEWEST):
+        return values
+    usual = median if sharing >= FEWEST else 0.0
+    blurred, unusual = values.copy(), values != usual
+    blurred[unusual] = [usual + rounded(gap, abs(gap)) for gap in values[unusual] - usual]
+    return blurred
 
 
 def learn_encoding(frame: pd.DataFrame, notes: Notes) -> Encoding:
@@ -161,8 +226,8 @@ def _describe(name: str, column: pd.Series, notes: Notes) -> Covariate | None:
             "study opened, or leave it out."
         )
     if kind not in {"categorical", "boolean", "string"}:
-        plausible = _plausible(as_numbers(column, f'Column "{name}"'))
         dtype: Dtype = "int" if kind == "integer" else "float"
+        plausible = _plausible(as_numbers(column, f'Column "{name}"'))
         return Covariate(name, None, has_missing, plausible, dtype=dtype)
     levels = levels_of(column)
     if kind == "string" and len(levels) > _FEW_LEVELS:

@@ -81,6 +81,7 @@ def _check_values(name: str, entry: Entry, column: pd.Series) -> None:
     if None in positions and (unused := [c for at, c in enumerate(codes) if at not in positions]):
         bare = [level for level, at in zip(levels, positions, strict=True) if at is None]
         warn(
-            f'The labels of "{name}" name {quoted(unused)}, which no row has, and not '
-            f"{quoted(bare)}. Check their spelling."
+            f'The labels of "{name}" name {quoted(unused)}, which no row has, while some '
+            "of its values have none. Check their spelling.",
+            private=f"Those values are {quoted(bare)}.",
         )

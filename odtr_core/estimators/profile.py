@@ -6,6 +6,7 @@ import numpy as np
 
 from odtr_core.arrays import Matrix, Vector
 from odtr_core.data.codebook import NO_LABELS, Codebook
+from odtr_core.data.disclosure import is_sparse
 from odtr_core.data.encoding import Covariate
 from odtr_core.data.study import Study
 from odtr_core.learning.rule.fitted import FittedRule
@@ -44,7 +45,7 @@ def _traits(
         inside = np.average(values, 0, weights * chance)
         outside = np.average(values, 0, weights * (1 - chance))
         spread = values.std(axis=0)
-        sizes = np.abs(inside - outside) / np.where(spread > 0, spread, np.inf)
+        sizes = np.abs(inside - outside) / np.where(is_sparse(values), np.inf, spread)
         at = int(sizes.argmax())
         yield float(sizes[at]), _words(in_words, at, inside[at], outside[at], spread[at])
 

@@ -1,7 +1,6 @@
 """Cut a rule and its record down to what may leave the machine."""
 
 import re
-from collections.abc import Collection
 from typing import Any
 
 import attrs
@@ -9,11 +8,9 @@ import numpy as np
 
 from odtr_core.arrays import Indices
 from odtr_core.components.outcome_model import OutcomeModel
-from odtr_core.components.registry import listings
 from odtr_core.components.stacked_model import StackedModel
 from odtr_core.data.checks.overlap_groups import Group
 from odtr_core.data.encoding import Encoding
-from odtr_core.data.labels import as_list
 from odtr_core.learning.rule.fitted import FittedRule
 from odtr_core.learning.rule.record import Record
 
@@ -21,15 +18,6 @@ from odtr_core.learning.rule.record import Record
 NOT_STORED = {"n_jobs": None, "progress": False}
 WITHHELD = "[withheld]"
 
-_QUOTE = r'"(?P<quote>.*?)"(?!\w)'
-_COUNT = (
-    r"\d[\d,]* (?:of (?:the )?[\d,]+ )?(?:(?:different|such|more|other|missing) )?"
-    r"(?:row|people|cluster|column|covariate|fold|fit|value|level|arm|event)s?\b"
-)
-_HARMLESS = rf'[Cc]olumn ".*?"|[\d.]+%|{_COUNT}|\b0 (?:or|and) 1\b'
-_ROW_LABEL = r"(?<=in row ).*?(?=[.,;:](?:\s|$)|$)"
-_NUMBER = r"-?\b\d(?:[\d.,]*\d)?(?:e[-+]?\d+)?"
-_PIECES = re.compile(f"(?P<kept>{_HARMLESS})|{_QUOTE}|{_ROW_LABEL}|{_NUMBER}", re.DOTALL)
 _ARRAY = re.compile(r"array\([^()]*\)")
 
 
@@ -85,12 +73,6 @@ def _minimal_stack(stack: StackedModel, kept: Indices) -> StackedModel:
 
 def minimal_record(record: Record, rule: FittedRule) -> Record:
     """The record without patients' values. `rule` comes from `minimal_rule`."""
-    levels = (level for each in rule.encoding.covariates for level in each.levels or ())
-    names = rule.arms.name, rule.outcome.name, *record.columns, *record.weights
-    components = (listing.name for listing in listings())
-    public = set(
-        map(str, [*rule.arms.labels, *as_list(rule.outcome.event), *levels, *names, *components])
-    )
     # How a sentence of the profile brings in a covariate's mean or level.
     others = set(record.columns) - set(rule.encoding.names)
     unread = [f" {name} {after}" for name in others for after in ("(mean ", '= "')]
@@ -98,8 +80,6 @@ def minimal_record(record: Record, rule: FittedRule) -> Record:
         record,
         settings=minimal_settings(record.settings),
         profile=[each for each in record.profile if not any(words in each for words in unread)],
-        warnings=[without_values(message, public) for message in record.warnings],
-        question_warnings=[without_values(each, public) for each in record.question_warnings],
     )
 
 
@@ -107,7 +87,16 @@ def minimal_settings(given: dict[str, Any]) -> dict[str, Any]:
     settings = {name: value for name, value in given.items() if name not in NOT_STORED}
     if isinstance(settings["folds"], list):  # A label for each patient.
         settings["folds"] = len(set(map(str, settings["folds"])))
+    if "stages" in settings:
+        settings["stages"] = [_without_chances(stage) for stage in settings["stages"]]
     return _without_arrays(settings)
+
+
+def _without_chances(stage: dict[str, Any]) -> dict[str, Any]:
+    """A propensity that was given as values has one for each patient. Columns' names stay."""
+    known = stage.get("known_propensity")
+    is_values = isinstance(known, list) and not all(isinstance(each, str) for each in known)
+    return {key: v for key, v in stage.items() if not (key == "known_propensity" and is_values)}
 
 
 def _without_arrays(setting: Any) -> Any:
@@ -117,16 +106,3 @@ def _without_arrays(setting: Any) -> Any:
     if isinstance(setting, list):
         return [_without_arrays(value) for value in setting]
     return _ARRAY.sub(WITHHELD, setting) if isinstance(setting, str) else setting
-
-
-def without_values(message: str, public: Collection[str]) -> str:
-    """A warning with its counts, percentages and `public` names, but no other number or quote."""
-
-    def piece(match: re.Match[str]) -> str:
-        return match[0] if match["kept"] or match["quote"] in public else WITHHELD
-
-    cleaned = _PIECES.sub(piece, message)
-    # A value with quotation marks of its own hides where it ends.
-    if cleaned.count('"') % 2:
-        return re.sub(r'".*"', WITHHELD, message, flags=re.DOTALL)
-    return cleaned

@@ -8,8 +8,9 @@ import numpy as np
 from odtr_core.arrays import Matrix, Vector
 from odtr_core.components.catalogue import SUPPLIER
 from odtr_core.components.discovery import CORE
-from odtr_core.components.learner import Learner
+from odtr_core.components.learner import Learner, Regression
 from odtr_core.components.trees import Forest, Tree
+from odtr_core.data.encoding import is_named
 from odtr_core.storage.contents import contents, type_name
 
 _FEWEST_VALUES = 12  # Fewer are codes, or summaries such as knots and quartiles.
@@ -18,6 +19,7 @@ _FEWEST_VALUES = 12  # Fewer are codes, or summaries such as knots and quartiles
 def learners_with_values(rule: Any, X: Matrix, y: Vector) -> list[str]:
     """The labels of the learners in `rule` that hold a run of the numbers in `X` or `y`.
 
+    One that takes a table also counts if it knows rare levels by name, which the rule does not.
     odtr's own learners declare this, and are passed over, which keeps a usual fit quick.
     """
     learners = [each for each in contents(rule, leaves=Learner) if isinstance(each, Learner)]
@@ -25,8 +27,19 @@ def learners_with_values(rule: Any, X: Matrix, y: Vector) -> list[str]:
     if not foreign:
         return []
     values = np.unique(np.concatenate([X.ravel(), y.ravel()]).astype(np.float32))
-    found = (each.label for each in foreign if _holds(each.estimator, values))
+    unnamed = {c.name for c in rule.encoding.covariates if not all(map(is_named, c.levels or ()))}
+    found = (
+        each.label
+        for each in foreign
+        if _holds(each.estimator, values) or unnamed.intersection(_columns_by_name(each))
+    )
     return list(dict.fromkeys(found))
+
+
+def _columns_by_name(learner: Learner) -> Iterator[str]:
+    for each in contents(learner):
+        if isinstance(each, Regression) and each.inputs and each.inputs.table:
+            yield from each.inputs.table.names
 
 
 def _is_own(learner: Learner) -> bool:

@@ -9,7 +9,6 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import SplineTransformer
 
 from odtr_core import ODTRWarning, load
-from odtr_core.storage.minimal import without_values
 
 SOME = {"name": "ridge", "covariates": ["age", "smoker"]}
 
@@ -44,26 +43,6 @@ def test_covariates_that_nothing_reads_leave_only_their_names(
     assert b"months (mean" not in parts["record.json"]
     np.testing.assert_array_equal(load(path).predict_blip(X[read]), model.predict_blip(X))
     np.testing.assert_array_equal(load(path).predict(X), model.predict(X))
-
-
-def test_a_stored_warning_quotes_no_patient(fitted, parts_of, path):
-    model = fitted()
-    model.record_.warnings.append('Column "age" has "417.5" in row Ada Simulated, and 3 rows.')
-    model.save(path)
-    assert load(path).warnings_ == ['Column "age" has [withheld] in row [withheld], and 3 rows.']
-
-
-@pytest.mark.parametrize(
-    ("message", "stored"),
-    [
-        ('"glm" failed in 2 of 4 fits: saw -1.5e3', '"glm" failed in 2 of 4 fits: saw [withheld]'),
-        ("It has 999 in row P.7. Mend it.", "It has [withheld] in row [withheld]. Mend it."),
-        ('12 rows (8.5%) have "A" or "glm".', '12 rows (8.5%) have [withheld] or "glm".'),
-        ('It has "Al "Bo" Cy" twice.', "It has [withheld] twice."),
-    ],
-)
-def test_a_warning_keeps_counts_and_public_names(message, stored):
-    assert without_values(message, {"glm"}) == stored
 
 
 def test_a_warning_without_values_is_stored_whole(fitted, simulate, path):

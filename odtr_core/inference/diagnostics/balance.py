@@ -8,6 +8,7 @@ import pandas as pd
 from scipy.special import ndtri, stdtrit
 
 from odtr_core.arrays import Vector
+from odtr_core.data.disclosure import is_sparse
 from odtr_core.inference.comparison import RuleComparison
 from odtr_core.inference.diagnostics.features import (
     predicted_risk,
@@ -75,11 +76,13 @@ def _terms(comparison: RuleComparison) -> Iterator[tuple[str, str, Vector]]:
     """The kind, name and values of each term. Products are of centred features."""
     study, rows = comparison.study, comparison.value_estimator.rows
     features, names = standard_features(study), study.encoding.feature_names
-    yield from (("covariate", name, values) for name, values in zip(names, features.T, strict=True))
+    sparse = is_sparse(features)  # Their differences would tell the arms of a few people.
+    yield from (("covariate", names[at], features[:, at]) for at in np.flatnonzero(~sparse))
 
     owners = [c.name for c in study.encoding.covariates for _ in c.feature_names]
     ranked = np.argsort(-relevance(features, rows), kind="stable")
-    for first, second in combinations_with_replacement(np.sort(ranked[:MOST_IN_PRODUCTS]), 2):
+    in_products = np.sort(ranked[~sparse[ranked]][:MOST_IN_PRODUCTS])
+    for first, second in combinations_with_replacement(in_products, 2):
         product = features[:, first] * features[:, second]
         if owners[first] != owners[second]:
             yield "product", f"{names[first]} * {names[second]}", product

@@ -5,17 +5,22 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from odtr_core.arrays import Vector
-from odtr_core.data.encoding import Covariate
+from odtr_core.arrays import Indices, Mask, Vector
+from odtr_core.data.disclosure import FEWEST
+from odtr_core.data.encoding import Covariate, is_named
 from odtr_core.data.study import Study
 from odtr_core.inference.diagnostics.indexing import nested_index
 from odtr_core.inference.diagnostics.subgroups import level_codes
 
 DIFFERENCE = "standardized_difference"
+RARE = "(rare levels)"
 
 
 def baseline_table(study: Study) -> pd.DataFrame:
-    """Weighted figures among the rows that have the covariate, and the share that lack it."""
+    """Weighted figures among the rows that have the covariate, and the share that lack it.
+
+    A figure is NaN in every arm if, in some arm, it would tell of one to four people.
+    """
     index, table = [], []
     for covariate, span in study.encoding.spans():
         for statistic, by_arm, variances in _statistics(covariate, span, study):
@@ -39,22 +44,50 @@ def _statistics(
     def mean(of: Vector) -> Vector:
         return np.bincount(arms, weights * of, study.n_arms) / totals
 
+    def people(rows: Mask) -> Indices:
+        return np.bincount(arms[rows], minlength=study.n_arms)
+
+    withheld, counts = np.full(study.n_arms, np.nan), np.bincount(arms, minlength=study.n_arms)
     shares: dict[str, Vector] = {}
     if covariate.levels is not None:
         codes = level_codes(covariate, span, study)[known]
+        hidden = _hidden(np.array([people(codes == code) for code in range(len(covariate.levels))]))
         for code, level in enumerate(covariate.levels):
-            shares[f"share: {level}"] = mean(1.0 * (codes == code))
-    elif np.isin(values, (0, 1)).all():
-        shares["share: 1"] = mean(values)
+            name = f"share: {level if is_named(level) else RARE}"
+            shares[name] = withheld if hidden[code] else mean(1.0 * (codes == code))
     else:
-        means, counts = mean(values), np.bincount(arms, minlength=study.n_arms)
-        variances = mean(np.square(values - means[arms])) * counts / np.maximum(counts - 1, 1)
-        yield "mean", means, variances
-        yield "sd", np.sqrt(variances), None
+        medians = np.array([np.median(values[arms == a]) if n else 0 for a, n in enumerate(counts)])
+        # The values of a few could be solved for, if everyone else in their arm has one value.
+        is_hidden = _are_few(np.array([counts, people(values != medians[arms])])).any()
+        means = withheld if is_hidden else mean(values)
+        if np.isin(values, (0, 1)).all():
+            shares["share: 1"] = means
+        else:
+            variances = mean(np.square(values - means[arms])) * counts / np.maximum(counts - 1, 1)
+            yield "mean", means, variances
+            yield "sd", np.sqrt(variances), None
     if covariate.flags_missing:
         lacking = np.bincount(study.treatment, study.weights * ~known)
-        shares["missing"] = lacking / np.bincount(study.treatment, study.weights)
+        is_hidden = _are_few(np.array([counts, np.bincount(study.treatment) - counts])).any()
+        shares["missing"] = (
+            withheld if is_hidden else lacking / np.bincount(study.treatment, study.weights)
+        )
     yield from ((name, share, np.abs(share * (1 - share))) for name, share in shares.items())
+
+
+def _are_few(counts: Indices) -> Mask:
+    return (counts > 0) & (counts < FEWEST)
+
+
+def _hidden(counts: Indices) -> Mask:
+    """The levels with a small cell, and more until the arms' totals do not give one away.
+
+    `counts` is (levels, arms).
+    """
+    hidden: Mask = _are_few(counts).any(axis=1)
+    for level in np.argsort(counts.sum(axis=1), kind="stable"):
+        hidden[level] |= counts[level, _are_few(counts[hidden].sum(axis=0))].any()
+    return hidden
 
 
 def _largest(means: Vector, variances: Vector) -> float:

@@ -7,6 +7,7 @@ from sklearn.tree import DecisionTreeRegressor
 from odtr_core.arrays import Indices, Mask, Matrix, Vector
 from odtr_core.components.builtin.metalearners import Blip
 from odtr_core.components.trees import Tree
+from odtr_core.data.disclosure import roundest
 from odtr_core.data.encoding import filled
 from odtr_core.inference.comparison import RuleComparison
 from odtr_core.learning.candidates.candidate import Candidate
@@ -86,7 +87,7 @@ def _grown(X: Matrix, advice: Matrix, weights: Vector, depth: int) -> Tree:
     )
     nodes = grower.fit(np.column_stack(ranks), advice, weights).tree_
     thresholds = [
-        0.0 if feature < 0 else _roundest(*values[feature][int(place) : int(place) + 2])
+        0.0 if feature < 0 else roundest(*values[feature][int(place) : int(place) + 2])
         for feature, place in zip(nodes.feature, nodes.threshold, strict=True)
     ]
     return Tree(
@@ -96,9 +97,3 @@ def _grown(X: Matrix, advice: Matrix, weights: Vector, depth: int) -> Tree:
         right=nodes.children_right.copy(),
         value=np.arange(nodes.node_count),
     )
-
-
-def _roundest(low: float, high: float) -> float:
-    """The number with the fewest digits that is at least `low`, and below `high`."""
-    near = (round(float(x), places) for places in range(-9, 16) for x in (low, (low + high) / 2))
-    return next((cut for cut in near if low <= cut < high), float(low))

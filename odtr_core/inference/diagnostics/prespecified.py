@@ -9,12 +9,13 @@ import pandas as pd
 
 from odtr_core.arrays import Mask, Vector
 from odtr_core.data.conditions import Condition, parse_conditions, values_in_words
+from odtr_core.data.disclosure import FEWEST
 from odtr_core.data.labels import codes_of, levels_of
 from odtr_core.errors import ODTRError, quoted, suggestion
 from odtr_core.inference.comparison import RuleComparison
 from odtr_core.inference.diagnostics.group_effects import COLUMNS, effects_by_group
 from odtr_core.inference.diagnostics.indexing import nested_index
-from odtr_core.inference.diagnostics.subgroups import MISSING, ranges
+from odtr_core.inference.diagnostics.subgroups import MISSING, pooled, ranges
 
 MET, NOT_MET = "yes", "no"
 _MOST_LEVELS = 50
@@ -62,9 +63,11 @@ def prespecified_effects(
     for arm in range(1, len(labels)):
         for each in subgroupings:
             effects = effects_by_group(comparison, arm, list(each.groups.values()))
+            # With the study's size, the other groups' counts would give a small one away.
+            withheld = {"n": np.nan} if any(0 < row["n"] < FEWEST for row in effects) else {}
             for group, row in zip(each.groups, effects, strict=True):
-                rows[labels[arm], each.name, group] = row
-            if each.unknown.any():
+                rows[labels[arm], each.name, group] = row | withheld
+            if effects and each.unknown.sum() >= FEWEST:
                 tests = {key: p for key, p in effects[0].items() if key.startswith("p_")}
                 (row,) = effects_by_group(comparison, arm, [each.unknown])
                 rows[labels[arm], each.name, MISSING] = row | tests
@@ -101,7 +104,7 @@ def _by_value(column: pd.Series, weights: Vector) -> Subgrouping:
             f'The subgroup column "{name}" has {len(levels):,} levels, and the limit is '
             f'{_MOST_LEVELS}. Name those that form the subgroup, as in "{name}={levels[0]}".'
         )
-    return Subgrouping(name=name, groups=groups, unknown=column.isna().to_numpy())
+    return Subgrouping(name=name, groups=pooled(groups), unknown=column.isna().to_numpy())
 
 
 def _by_conditions(given: Sequence[Condition], covariates: pd.DataFrame) -> Subgrouping:

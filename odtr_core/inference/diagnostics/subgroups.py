@@ -1,6 +1,6 @@
 """The effect of each arm within groups of one covariate at a time. It is exploratory."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from itertools import pairwise
 
 import attrs
@@ -9,6 +9,7 @@ import pandas as pd
 from scipy.special import chdtrc, fdtrc, ndtri
 
 from odtr_core.arrays import Indices, Mask, Vector
+from odtr_core.data import disclosure
 from odtr_core.data.encoding import Covariate
 from odtr_core.data.study import Study
 from odtr_core.inference.clusters import clusters_of
@@ -19,6 +20,7 @@ from odtr_core.learning.rule.phrases import cut_off, significant
 
 FEWEST = 10  # Outcomes in each of the two arms; with clusters, clusters.
 MISSING = "(missing)"
+_RARE = "(rare values)"
 _MOST_GROUPS = 6
 _FEW_VALUES = 4
 _COLUMNS = ["n", "estimate", "se", "lower", "upper", "p_interaction"]
@@ -30,9 +32,9 @@ def subgroup_effects(comparison: RuleComparison) -> pd.DataFrame:
     keys, table = [], []
     for arm in range(1, study.n_arms):
         for covariate, span in study.encoding.spans():
-            if len(groups := list(_groups(covariate, span, study))) > 1:
-                keys += [(study.arms.labels[arm], covariate.name, label) for label, _ in groups]
-                table += _effects_in([at for _, at in groups], arm, comparison)
+            if len(groups := _groups(covariate, span, study)) > 1:
+                keys += [(study.arms.labels[arm], covariate.name, label) for label in groups]
+                table += _effects_in(list(groups.values()), arm, comparison)
     return pd.DataFrame(table, nested_index(keys, ["arm", "covariate", "group"]), _COLUMNS)
 
 
@@ -81,19 +83,34 @@ def level_codes(covariate: Covariate, span: slice, study: Study) -> Indices:
     return np.where(np.isnan(values[:, 0]), -1, codes)
 
 
-def _groups(covariate: Covariate, span: slice, study: Study) -> Iterator[tuple[str, Mask]]:
+def _groups(covariate: Covariate, span: slice, study: Study) -> dict[str, Mask]:
     values = np.ascontiguousarray(study.X[:, span.start])
     if covariate.levels is None:
-        yield from ranges(values, study.weights)
+        groups = dict(ranges(values, study.weights))
     else:
         codes, levels = level_codes(covariate, span, study), covariate.levels
         commonest = np.argsort(-np.bincount(codes[codes >= 0]), kind="stable")
         kept = commonest if len(levels) <= _MOST_GROUPS else commonest[: _MOST_GROUPS - 1]
-        yield from ((str(levels[code]), codes == code) for code in sorted(kept))
+        groups = {str(levels[code]): codes == code for code in sorted(kept)}
         if len(kept) < len(levels):
-            yield f"({len(levels) - len(kept)} others)", (codes >= 0) & ~np.isin(codes, kept)
-    if covariate.flags_missing:
-        yield MISSING, np.isnan(values)
+            groups[f"({len(levels) - len(kept)} others)"] = (codes >= 0) & ~np.isin(codes, kept)
+    missing = np.isnan(values)
+    return pooled(groups) | ({MISSING: missing} if missing.sum() >= disclosure.FEWEST else {})
+
+
+def pooled(groups: Mapping[str, Mask]) -> dict[str, Mask]:
+    """Groups of very few people become one. If that is as small, it joins the next smallest."""
+    large = {label: at for label, at in groups.items() if at.sum() >= disclosure.FEWEST}
+    rest = np.any([at for label, at in groups.items() if label not in large], axis=0)
+    if rest.sum() >= disclosure.FEWEST:
+        return large | {_RARE: rest}
+    if not (rest.any() and large):
+        return large
+    host = min(large, key=lambda label: large[label].sum())
+    return dict(
+        (f"{label}, and a few others", at | rest) if label == host else (label, at)
+        for label, at in large.items()
+    )
 
 
 def ranges(values: Vector, weights: Vector) -> Iterator[tuple[str, Mask]]:
@@ -116,7 +133,10 @@ def _short_cut(distinct: Vector, place: int) -> str:
     """The value at `place`, rounded as far as passes over only a few of its neighbours."""
     reach = len(distinct) // 50
     low, high = distinct[max(place - reach, 0)], distinct[min(place + 1 + reach, len(distinct) - 1)]
-    rounded = (significant(distinct[place], digits) for digits in range(1, 11))
+    between = distinct[place : place + 2].mean()  # For a value that only rounds down, to itself.
+    rounded = (
+        significant(x, digits) for digits in range(1, 11) for x in (distinct[place], between)
+    )
     return next((cut for cut in rounded if low <= float(cut) < high), cut_off(distinct[place]))
 
 

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from odtr_core.arrays import Matrix, Vector
+from odtr_core.data.disclosure import FEWEST
 from odtr_core.data.encoding import Covariate
 from odtr_core.inference.comparison import RuleComparison
 from odtr_core.inference.diagnostics.calibration import slope_of
@@ -74,7 +75,7 @@ def populations(
         if before.limits is not None:
             values = encoded[:, span.start]
             outside = (values < before.limits[0]) | (values > before.limits[1])
-            if outside.any():
+            if outside.sum() >= FEWEST:
                 rows[before.name, "out of range"] = (
                     0.0,
                     np.average(outside, weights=weights),
@@ -93,8 +94,9 @@ def _compared(
         rows["mean"] = means[0], means[1], _standardised(means, sds**2)
         rows["sd"] = sds[0], sds[1], np.nan
     elif before.shares is not None and here.shares is not None:
-        for level, *shares in zip(covariate.levels, before.shares, here.shares, strict=True):
-            rows[f"share: {level}"] = _shares(np.array(shares))
+        for at, level in enumerate(covariate.levels):
+            if not (at in before.rare and at in here.rare):
+                rows[f"share: {level}"] = _shares(np.array([before.shares[at], here.shares[at]]))
     if before.missing or here.missing:
         rows["missing"] = _shares(np.array([before.missing, here.missing]))
     return rows

@@ -8,6 +8,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import PercentFormatter
 
 from odtr_core.arrays import Matrix, Vector
+from odtr_core.data.disclosure import FEWEST, outwards
 from odtr_core.inference.diagnostics.result import as_diagnostics
 from odtr_core.reporting.figures.canvas import (
     BLUE,
@@ -50,7 +51,10 @@ def blips(result: Result) -> Figure:
     figure, grid = panels(
         [f'"{arm}"' for arm in arms], 2.8, f"{words}; {direction(comparison)}", "Share of people"
     )
-    low, high = min(predicted.min(), 0), max(predicted.max(), 0)
+    # The most extreme few join the end bars, so that no bar or axis shows where one person lies.
+    ordered, rank = np.sort(predicted, axis=0), min(FEWEST - 1, (len(predicted) - 1) // 2)
+    predicted = np.clip(predicted, ordered[rank], ordered[-1 - rank])
+    low, high = outwards(min(predicted.min(), 0), max(predicted.max(), 0))
     width = (high - low) / (_BINS - 2) or 0.01
     edges = width * (np.floor(low / width) - 1 + np.arange(_BINS + 1))  # One edge is at zero.
     shares = chances * (study.weights[rows] / study.weights[rows].sum())[:, None]

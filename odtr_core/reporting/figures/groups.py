@@ -77,7 +77,10 @@ def _effects(comparison: RuleComparison, blocks: Sequence[Headed]) -> Figure:
         headings.append(len(names))
         names += [
             heading,
-            *(f"{label(group, 25, 1)} (n = {n:,})" for group, n in rows["n"].items()),
+            *(
+                label(group, 25, 1) + f" (n = {n:,.0f})" * (n >= 0)
+                for group, n in rows["n"].items()
+            ),
         ]
         tables += [rows.iloc[:0].reindex([""]), rows]
     colours = [BLUE] * len(names)

@@ -1,6 +1,6 @@
 """The files of `odtr fit`."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +10,7 @@ from odtr_core.errors import ODTRError, warn
 from odtr_core.estimators.config.columns import StudyColumns
 from odtr_core.estimators.config.new_people import remembered
 from odtr_core.estimators.config.schema import Config, updated
+from odtr_core.estimators.config.stages import StagedColumns
 from odtr_core.estimators.config.writing import config_text
 from odtr_core.estimators.estimator import ODTRSuperLearner
 from odtr_core.inference.diagnostics import Diagnostics
@@ -18,7 +19,7 @@ from odtr_core.reporting.outputs.assignments import assignments
 from odtr_core.reporting.outputs.keeping import Files
 from odtr_core.reporting.outputs.manuscript import manuscript_files, tables_as_data
 from odtr_core.reporting.outputs.ownership import OF_ANY_RUN
-from odtr_core.reporting.outputs.selection import selection_words
+from odtr_core.reporting.outputs.selection import selection_words, shareable_where
 from odtr_core.reporting.outputs.spreadsheet import csv_text
 from odtr_core.reporting.report.page import Report, build_report
 from odtr_core.storage import rule_bytes
@@ -46,8 +47,13 @@ def tree_file(found: Diagnostics, study: StudyColumns, wanted: bool) -> Files:
 
 def result_files(found: Diagnostics, study: StudyColumns) -> tuple[dict[str, Any], Files]:
     data = study.config.data
-    added = {"diagnostics": found.to_dict(), "data": _provenance(study)}
-    report = build_report(found, data.title, data.note, selection_words(study.table, data.labels))
+    added = {
+        "diagnostics": found.to_dict(),
+        "data": provenance(study, ["treatment", "time", "covariates"]),
+    }
+    report = build_report(
+        found, data.title, data.note, selection_words(study.table, data.labels, data.id)
+    )
     return report_files(report, added)
 
 
@@ -85,18 +91,12 @@ def resolved_config(
     return updated(config, settings | of_evaluation | of_the_machine)
 
 
-def _provenance(study: StudyColumns) -> dict[str, Any]:
+def provenance(study: StudyColumns | StagedColumns, roles: Sequence[str] = ()) -> dict[str, Any]:
     data = study.config.data
-    keys = [
-        "title",
-        "note",
-        "treatment",
-        "outcome",
-        "time",
-        "covariates",
-        "id",
-        "cluster",
-        "weight",
-    ]
-    file = {"file": Path(data.path or "").name, "sha256": study.sha256}
-    return file | {key: getattr(data, key) for key in [*keys, "where"]}
+    keys = ["title", "note", "outcome", *roles, "id", "cluster", "weight"]
+    return {
+        "file": Path(data.path or "").name,
+        "sha256": study.sha256,
+        **{key: getattr(data, key) for key in keys},
+        "where": shareable_where(study.table, data),
+    }

@@ -20,6 +20,7 @@ from odtr_core.learning.stages.rule import SequentialRule
 from odtr_core.reporting.outputs.assignments import advice_at, with_ids
 from odtr_core.reporting.outputs.keeping import Files
 from odtr_core.reporting.outputs.run import (
+    provenance,
     report_files,
     resolved_config,
     saved_if_possible,
@@ -69,16 +70,15 @@ def result_files(
     result: SequentialEvaluation, study: StagedColumns
 ) -> tuple[dict[str, Any], Files]:
     data = study.config.data
-    keys = ["title", "note", "outcome", "id", "cluster", "weight", "where"]
-    file = {"file": Path(data.path or "").name, "sha256": study.sha256}
-    provenance = file | {key: getattr(data, key) for key in keys}
     baseline = [
         row
         for where, _, table in first_groups(result.comparison)
         for row in table_as_records(table.rename(columns=str).assign(stratum=where)) or ()
     ]
-    added = {"diagnostics": {"baseline": baseline}, "data": provenance}
-    report = build_report(result, data.title, data.note, selection_words(study.table, data.labels))
+    added = {"diagnostics": {"baseline": baseline}, "data": provenance(study)}
+    report = build_report(
+        result, data.title, data.note, selection_words(study.table, data.labels, data.id)
+    )
     return report_files(report, added)
 
 

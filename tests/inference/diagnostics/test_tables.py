@@ -56,10 +56,11 @@ def test_the_baseline_table_agrees_with_pandas(study):
         ("w3", "missing"): X["w3"].isna().groupby(a).mean(),
         ("sex", "share: female"): (X["sex"] == "female").groupby(a).mean(),
         ("site", "share: site 4"): (X["site"] == "site 4").groupby(a).mean(),
-        ("rare", "share: 1"): X["rare"].groupby(a).mean(),
     }
     for row, values in expected.items():
         assert table.loc[row].tolist()[:2] == pytest.approx(values.tolist())
+    assert 0 < X["rare"].groupby(a).sum().min() < 5
+    assert table.loc["rare"].isna().all(axis=None)
     distance = abs(w3.mean().diff()[1]) / np.sqrt(w3.var().mean())
     assert table.loc[("w3", "mean"), "standardized_difference"] == pytest.approx(distance)
 
@@ -112,3 +113,16 @@ def test_a_study_whose_covariates_are_constant_has_no_subgroups(make_model, make
     _, y, a, _ = make_trial()
     found = diagnose(evaluate(make_model(), pd.DataFrame({"one": np.ones(300)}), y, treatment=a))
     assert found.to_dict()["subgroups"] == []
+
+
+def test_no_small_cell_is_shown_or_left_to_be_subtracted():
+    rows = np.arange(200)
+    few_in_an_arm = np.select([rows < 7, rows < 50, rows < 120], ["few", "some", "many"], "most")
+    X = pd.DataFrame({"kind": few_in_an_arm, "lone": np.where(rows < 2, "x", few_in_an_arm)})
+    y = np.random.default_rng(0).normal(size=200)
+    fixed = {"outcome_library": "mean", "propensity": "randomized", "maximize": True}
+    found = diagnose(evaluate(0 * rows, X, y, treatment=rows % 2, **fixed))
+    shown = found.baseline.loc["kind"].dropna().index
+    assert list(shown) == ["share: many", "share: most"]
+    groups = found.subgroups.loc[(1, "lone"), "n"].to_dict()
+    assert groups == {"few, and a few others": 7, "many": 70, "most": 80, "some": 43}

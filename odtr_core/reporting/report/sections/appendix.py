@@ -8,6 +8,7 @@ from odtr_core.inference.result import Evaluation
 from odtr_core.inference.stages.result import SequentialEvaluation
 from odtr_core.reporting.report.blocks import Folded, Passage, Row, Section, Table
 from odtr_core.reporting.report.codes import with_key
+from odtr_core.storage.minimal import minimal_settings
 
 _LONGEST_SETTING = 1_000
 
@@ -31,13 +32,13 @@ def sections(result: Evaluation | SequentialEvaluation, methods: Sequence[str]) 
 
 
 def _settings(result: Evaluation | SequentialEvaluation) -> Table:
-    settings = {} if result.model is None else result.model.settings_
+    settings = {} if result.model is None else minimal_settings(result.model.settings_)
     settings = {**settings, "estimator": result.estimator, "interval": result.interval}
     texts = {name: json.dumps(v, ensure_ascii=False, default=str) for name, v in settings.items()}
     rows = [
         Row(name, [text[:_LONGEST_SETTING] + "…" * (len(text) > _LONGEST_SETTING)])
         for name, text in texts.items()
-        if text != "null" and name not in ("n_jobs", "progress")
+        if text != "null"
     ]
     return Table("settings", "Settings", ["Setting", "Value"], rows, is_text=True)
 

@@ -104,7 +104,13 @@ def _effects(
                 number(RATIO, row["ratio"]),
                 between(RATIO, *row[["ratio_lower", "ratio_upper"]]),
             ]
-            cells = [f"{row['n']:,.0f}", *means, *interval_cells(numbers, row), "", *ratio]
+            cells = [
+                "" if np.isnan(row["n"]) else f"{row['n']:,.0f}",
+                *means,
+                *interval_cells(numbers, row),
+                "",
+                *ratio,
+            ]
             cells[3] = cells[3] or "too few"
             rows.append(Row(group, cells if has_ratios else cells[:5], "member"))
     treated = comparison.arm_words(arms[0]) if len(arms) == 1 else "This arm"

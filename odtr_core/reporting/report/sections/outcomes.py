@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from odtr_core.data.disclosure import FEWEST
 from odtr_core.data.stages.paths import count_paths, path_words
 from odtr_core.inference.diagnostics import Diagnostics
 from odtr_core.inference.measures import outcomes_of
@@ -64,10 +65,11 @@ def of_regimes(result: SequentialEvaluation) -> Section:
         "Outcomes on each path through the study",
         ["Path", "People", heading],
         [
-            Row(path_words(path), [f"{path.people:,}", cell])
+            Row(path_words(path), [f"{path.people:,}", cell if path.outcomes >= FEWEST else ""])
             for path, cell in zip(paths, cells, strict=True)
         ],
-        "Later paths depend on how people responded, so compare the plans below, not these.",
+        "Later paths depend on how people responded, so compare the plans below, not these. The "
+        f"outcomes of fewer than {FEWEST} people are not shown.",
     )
     by_regime = Table(
         "regimes",

@@ -5,11 +5,12 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from odtr_core.arrays import Vector
+from odtr_core.arrays import Mask, Vector
 from odtr_core.data.codebook import Codebook, is_bare
+from odtr_core.data.disclosure import FEWEST
 from odtr_core.data.study import Study
 from odtr_core.inference.diagnostics import Diagnostics
-from odtr_core.inference.diagnostics.baseline import DIFFERENCE
+from odtr_core.inference.diagnostics.baseline import DIFFERENCE, RARE
 from odtr_core.inference.stages.baseline import first_groups
 from odtr_core.inference.stages.result import SequentialEvaluation
 from odtr_core.reporting.figures.flow import LEFT_OUT, flow
@@ -18,6 +19,7 @@ from odtr_core.reporting.report.table import mean_and_sd
 
 _TITLE = "Who was studied"
 _MOST_LEVELS = 10
+_WITHHELD = "*"
 
 
 def of_one_stage(found: Diagnostics) -> Section:
@@ -93,17 +95,17 @@ def _flow(counts: Mapping[str, int], more: list[Row]) -> Table:
 
 def _baseline(name: str, by: str, table: pd.DataFrame, study: Study, codebook: Codebook) -> Table:
     sizes = np.bincount(study.treatment)
-    arm_shares = np.bincount(study.treatment, study.weights) / study.weights.sum()
     rows = [Row("People", [f"{size:,}" for size in sizes], "subject")]
+    gaps = {c.name: np.isnan(study.X[:, span.start]) for c, span in study.encoding.spans()}
     for covariate, block in table.groupby(level="covariate", sort=False):
-        block = block.droplevel("covariate")
-        lacking = block.loc["missing"].to_numpy()[:-1] if "missing" in block.index else 0 * sizes
-        known = None if study.is_weighted else sizes * (1 - lacking)
+        block, lacking = block.droplevel("covariate"), gaps[covariate]
+        known = None if study.is_weighted else np.bincount(study.treatment, ~lacking)
         first, *others = _covariate_rows(covariate, block, known, codebook)
-        if missing := lacking @ arm_shares:
+        if lacking.any():
             cells = first.cells or [""] * block.shape[1]
-            first = Row(first.name, [*cells, f"{missing:.1%}" if missing >= 0.001 else "<0.1%"])
+            first = Row(first.name, [*cells, _share_missing(lacking, study.weights)])
         rows += [first, *others]
+    any_withheld = any(_WITHHELD in row.cells for row in rows)
     any_missing = "missing" in table.index.get_level_values("statistic")
     arms = [
         codebook.arm(study.arms.name, label) if is_bare(str(words)) else words
@@ -117,8 +119,17 @@ def _baseline(name: str, by: str, table: pd.DataFrame, study: Study, codebook: C
         f"Mean (SD), or the {'share' if study.is_weighted else 'number and share'} among those "
         f"with a value{', with sampling weights' * study.is_weighted}. The standardised "
         f"difference is the {'largest ' * (study.n_arms > 2)}distance from control in standard "
-        "deviations, before adjustment.",
+        "deviations, before adjustment."
+        + f" {_WITHHELD} marks figures that would tell of fewer than {FEWEST} people in an arm."
+        * any_withheld,
     )
+
+
+def _share_missing(lacking: Mask, weights: Vector) -> str:
+    if min(lacking.sum(), (~lacking).sum()) < FEWEST:
+        return f"under {FEWEST} people" if lacking.sum() < FEWEST else "nearly all"
+    share = np.average(lacking, weights=weights)
+    return f"{share:.1%}" if share >= 0.001 else "<0.1%"
 
 
 def _covariate_rows(
@@ -129,6 +140,8 @@ def _covariate_rows(
 
     def cells(statistic: str) -> list[str]:
         values = figures.loc[statistic]
+        if values.isna().all():
+            return [*[_WITHHELD] * len(values), ""]
         if statistic == "mean":
             spread = figures.loc["sd"].max() or values.abs().max()
             shown = [
@@ -149,7 +162,7 @@ def _covariate_rows(
     levels = [statistic for statistic in block.index if statistic.startswith("share: ")]
     if not levels:
         return [Row(words, cells("mean"))]
-    if len(levels) <= 2:
+    if len(levels) == 1 or (len(levels) == 2 and f"share: {RARE}" not in levels):
         return [Row(f"{words}: {level(levels[-1])}", cells(levels[-1]))]
     commonest = set(figures.loc[levels].sum(axis=1).nlargest(_MOST_LEVELS).index)
     rows = [Row(level(each), cells(each), "member") for each in levels if each in commonest]

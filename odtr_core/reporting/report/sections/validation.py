@@ -3,6 +3,7 @@
 import pandas as pd
 
 from odtr_core.data.codebook import Codebook
+from odtr_core.data.disclosure import FEWEST
 from odtr_core.estimators.description import listed
 from odtr_core.inference.diagnostics import Diagnostics
 from odtr_core.inference.validation.result import Validation
@@ -89,7 +90,8 @@ def _populations(result: Validation, table: pd.DataFrame) -> Table:
         ["", "The rule's study", "This study", "Std. diff."],
         rows,
         "Mean (SD), or the share among those with a value. The standardised difference is this "
-        "study less the rule's, in pooled standard deviations.",
+        f"study less the rule's, in pooled standard deviations. Fewer than {FEWEST} people count "
+        "as none.",
     )
 
 
