@@ -6,7 +6,6 @@ it would have in a file by itself.
 
 import io
 import json
-import re
 from collections.abc import Collection, Iterable, Mapping
 from os import PathLike
 from typing import Any
@@ -16,7 +15,6 @@ from attrs import Factory, frozen
 from odtr_core.arrays import Vector
 from odtr_core.data.arms import Arms
 from odtr_core.data.conditions import parse_conditions
-from odtr_core.data.labels import as_list
 from odtr_core.data.stages.design import StageDesign, Stratum, history_names
 from odtr_core.learning.rule.fitted import FittedRule
 from odtr_core.learning.rule.record import Record, Verdict
@@ -30,13 +28,11 @@ from odtr_core.storage import schema
 from odtr_core.storage.archive import as_json, pack, unpack
 from odtr_core.storage.decoder import Decoder
 from odtr_core.storage.encoder import Encoder
-from odtr_core.storage.minimal import NOT_STORED, minimal_settings, without_values
+from odtr_core.storage.minimal import NOT_STORED, minimal_settings
 from odtr_core.storage.rule_file import STAGES, read_file, rule_bytes, rule_in
 from odtr_core.storage.rule_reader import outcome_from, participants_from
 from odtr_core.storage.rule_writer import outcome_table
 from odtr_core.storage.tables import Table, require
-
-_TITLE = re.compile(r'Stage \d+ \(".*?"\)')
 
 
 @frozen(kw_only=True)
@@ -110,9 +106,7 @@ def stages_bytes(rule: SequentialRule, record: SequentialRecord) -> bytes:
         outcome=outcome_table(rule.outcome, encoder),
         participants=[schema.ParticipantsTable.of(each) for each in record.participants],
         usual_values=[list(map(str, each)) for each in rule.usual_values],
-        settings=encoder.table(_without_rows(record.settings)),
-        warnings=[_without_values(message, rule) for message in record.warnings],
-        question_warnings=[_without_values(message, rule) for message in record.question_warnings],
+        settings=encoder.table(minimal_settings(record.settings)),
     )
     return pack({STAGES: as_json(table.to_json()), **encoder.parts, **parts})
 
@@ -150,27 +144,6 @@ def _stage_table(stage: StageDesign, rules: Iterable[StratumRule], encoder: Enco
         labels=encoder.labels(stage.labels),
         strata=strata,
     )
-
-
-def _without_rows(settings: dict[str, Any]) -> dict[str, Any]:
-    """A propensity that was given as values has one for each patient. Columns' names stay."""
-
-    def is_values(setting: Any) -> bool:
-        return isinstance(setting, list) and not all(isinstance(each, str) for each in setting)
-
-    stages = [
-        {key: v for key, v in stage.items() if not (key == "known_propensity" and is_values(v))}
-        for stage in settings["stages"]
-    ]
-    return minimal_settings(settings | {"stages": stages})
-
-
-def _without_values(message: str, rule: SequentialRule) -> str:
-    names = history_names(rule.design, len(rule.design) - 1)
-    labels = [each for stage in rule.design for each in (stage.treatment, *stage.labels)]
-    public = set(map(str, [*names, *labels, rule.outcome.name, *as_list(rule.outcome.event)]))
-    title = found[0] if (found := _TITLE.match(message)) else ""
-    return title + without_values(message.removeprefix(title), public)
 
 
 def _stages_in(

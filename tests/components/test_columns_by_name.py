@@ -57,7 +57,7 @@ class Spy:
 def test_the_table_is_the_users_own_with_gaps_filled_and_flagged(make_model):
     gaps = X.assign(bmi=X["bmi"].mask(X.index < 9))
     make_model([Spy()]).fit(gaps, Y, treatment=A)
-    expected = gaps.fillna({"bmi": gaps["bmi"].median()})
+    expected = gaps.fillna({"bmi": gaps["bmi"].median().round()})
     expected["bmi is missing"] = 1.0 * gaps["bmi"].isna()
     pd.testing.assert_frame_equal(max(Spy.tables, key=len), expected, check_column_type=False)
 
