@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from odtr_core.arrays import Indices, Mask, Matrix, Vector
-from odtr_core.data.inputs import as_column, described
+from odtr_core.data.inputs import as_column, described, graded_as_numbers
 from odtr_core.data.labels import levels_of
 from odtr_core.data.outcomes.binary import read_binary
 from odtr_core.data.outcomes.interface import Outcome, OutcomeSettings
@@ -44,6 +44,7 @@ def read_outcome(
             "horizon and target are for a censored time. Give y as Survival(time, status), or "
             "name the time column with --time and the status with --outcome; or leave them out."
         )
+    first = graded_as_numbers(first, notes.add) if settings.event is None else first
     outcome, values = _read_measured(first, settings.event, bool(settings.maximize))
     if settings.maximize is None:
         raise ODTRError(
