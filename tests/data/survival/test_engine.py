@@ -211,8 +211,9 @@ def test_dependent_censoring_is_allowed_for_in_a_simulation(make_survival_model)
 def test_an_arm_without_events_gets_the_exact_limit_of_those_seen_through(
     trial, make_survival_model
 ):
+    saved = (trial["arm"] == 1) & (trial["status"] == 1)
     spared = trial.assign(
-        status=trial["status"].mask((trial["arm"] == 1) & (trial["status"] == 1), 0)
+        status=trial["status"].mask(saved, 0), days=trial["days"].mask(saved, 200)
     )
     row = evaluated(make_survival_model(target="incidence"), spared).estimates.loc["all:1"]
     seen = ((spared["arm"] == 1) & ((spared["days"] >= 150) | (spared["status"] == 2))).sum()
