@@ -77,16 +77,18 @@ def columns_beside(X: Any) -> Columns:
     frame = as_frame(X)
     levels = {str(name): at for at, name in enumerate(frame.index.names) if name is not None}
 
-    def read(name: str) -> pd.Series:
+    def read(name: str) -> pd.Series | None:
         if name in frame:
             return frame[name].reset_index(drop=True)
-        return pd.Series(frame.index.get_level_values(levels[name]))
+        return pd.Series(frame.index.get_level_values(levels[name])) if name in levels else None
 
     return Columns(names=list(dict.fromkeys([*levels, *frame])), read=read, labels=labels_of(X))
 
 
 def _by_position(column: pd.Series) -> pd.Series:
-    """Numbers may come as objects, as from a database."""
+    """Numbers may come as categories, or as objects from a database."""
+    if isinstance(column.dtype, pd.CategoricalDtype) and column.cat.categories.dtype.kind in "iuf":
+        column = column.astype(float)
     if pd.api.types.infer_dtype(column) in (
         "decimal",
         "integer",

@@ -26,6 +26,7 @@ def outcome_findings(rows: Rows, outcome: Outcome) -> Iterator[Finding]:
         return
     if rows.ended is None:
         yield from censoring.censored_time(rows)
+        yield from third_label.ranked_as_a_grade(rows)
     yield from values.odd_outcomes(rows)
 
 

@@ -11,13 +11,14 @@ import scipy
 
 from odtr_core.data.checks import missing_codes
 from odtr_core.data.checks.chance import CLEAR
-from odtr_core.data.checks.names import words
+from odtr_core.data.checks.names import NOT_KNOWN, phrase, words
 from odtr_core.data.checks.question import Rows, name_of
 from odtr_core.data.inputs import described
-from odtr_core.data.labels import as_list, codes_of
+from odtr_core.data.labels import as_list, codes_of, levels_of
 from odtr_core.data.outcomes.binary import BinaryOutcome
 from odtr_core.errors import Finding, quoted
 
+_MOST_GRADES = 20
 _OPPOSITES = (
     ({"yes", "y", "true"}, {"no", "n", "false"}),
     ({"dead", "died", "death", "deceased"}, {"alive", "living", "survived"}),
@@ -48,6 +49,23 @@ def counted_as_no_event(rows: Rows, outcome: BinaryOutcome) -> Iterator[Finding]
             f"event, since the event is {quoted(events)}. It may mean that the outcome is not "
             f"known. {missing_codes.make_missing(name, doubtful)} If it is the event too, add it "
             "to event (--event).",
+            is_clear=True,
+        )
+
+
+def ranked_as_a_grade(rows: Rows) -> Iterator[Finding]:
+    """Ordered labels are read as their ranks, of which "Lost to follow-up" has none."""
+    name = name_of(rows.y, "outcome")
+    labels = rows.y if rows.y.dtype.kind not in "iuf" else rows.columns.read(name)
+    if labels is None or labels.nunique() > _MOST_GRADES:
+        return
+    if unknown := [each for each in levels_of(labels[rows.used]) if NOT_KNOWN.search(phrase(each))]:
+        yield Finding(
+            "third_label",
+            name,
+            f"{described(rows.y, 'outcome')} has {quoted(unknown)}, which would count as a grade. "
+            "It may mean that the outcome is not known. "
+            + missing_codes.make_missing(name, unknown),
             is_clear=True,
         )
 

@@ -89,6 +89,13 @@ def test_a_third_label_does_not_pass_for_no_event(study, checked, labels, event,
     assert f'Refused: The outcome "y" has "{doubtful}", ' in said if doubtful else said == ""
 
 
+def test_the_lost_are_no_grade(study, checked):
+    grades = ["Poor", "Fair", "Good", "Withdrew"]
+    y = pd.Series(pd.Categorical(study.rng.choice(grades, study.n), grades, ordered=True))
+    assert '"Withdrew", which would count as a grade' in checked(y=y)
+    assert checked(y=y.mask(y == "Withdrew")) == ""
+
+
 def test_a_third_code_that_one_arm_lacks_is_refused(study, checked):
     y = pd.Series(study.rng.integers(1, 3, study.n)).mask((study.arm == 1) & (study.y > 0.5), 3)
     assert 'has "3", which would count as no event' in checked(y=y, event=1)
