@@ -12,7 +12,7 @@ from odtr_core.components.columns import Column, Columns
 from odtr_core.data.arms import Arms, read_arms
 from odtr_core.data.checks.refusals import refuse_among_covariates, refuse_separate_rows
 from odtr_core.data.dataframes import as_pandas
-from odtr_core.data.encoding import Encoding, filled, learn_encoding
+from odtr_core.data.encoding import Encoding, encode_study, filled
 from odtr_core.data.inputs import (
     as_column,
     as_frame,
@@ -74,7 +74,7 @@ class Study:
     @cached_property
     def _all_described(self) -> Columns:
         covariates = tuple(
-            Column(each.name, each.levels, each.flags_missing, dtype=each.dtype)
+            Column(each.name, each.true_levels or each.levels, each.flags_missing, dtype=each.dtype)
             for each in self.encoding.covariates
         )
         return Columns(covariates, self.arms.name or "treatment", self.arms.labels)
@@ -129,14 +129,14 @@ def build_study(
     for message in outcome.warnings(values):
         notes.add(message)
     frame = frame if used.all() else frame[used]
-    encoding = learn_encoding(frame, notes)
+    encoding, features = encode_study(frame, notes)
     return Study(
         encoding=encoding,
         arms=arms,
         outcome=outcome,
         used=used,
         without_treatment=int(treatment.isna().sum()),
-        X=encoding.encode(frame, notes, encoding.names),
+        X=features,
         treatment=received,
         y=values,
         weights=weights,

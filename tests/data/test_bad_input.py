@@ -123,7 +123,7 @@ def test_missing_and_unseen_values_have_a_fallback_at_prediction(make_trial, mak
     X = X.assign(site=["a", "b", "b"] * 100, w2=X["w2"].mask(X.index < 30))
     model = make_model().fit(X, y, treatment=a)
     people = X.tail(3)
-    usual = model.predict_blip(people.assign(site="b", w1=X["w1"].median()))
+    usual = model.predict_blip(people.assign(site="b", w1=X["w1"].median().round(1)))
     with pytest.warns(ODTRWarning, match="never saw|had none") as caught:
         fallback = model.predict_blip(people.assign(site="new", w1=np.nan))
     assert len(caught) == 2

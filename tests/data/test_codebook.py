@@ -90,5 +90,5 @@ def test_labels_that_would_mislead_are_refused(coded, labels, message):
 
 
 def test_a_mistyped_code_is_warned_of(coded):
-    with pytest.warns(ODTRWarning, match='name "Yes", which no row has, and not "Y"'):
+    with pytest.warns(ODTRWarning, match='name "Yes", which no row has.* are "Y"'):
         read_codebook({"RX": {"values": {"N": "no aspirin", "Yes": "aspirin"}}}, *coded)

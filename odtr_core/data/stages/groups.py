@@ -9,7 +9,7 @@ import pandas as pd
 
 from odtr_core.arrays import Indices, Mask, Matrix, Vector
 from odtr_core.data.arms import Arms
-from odtr_core.data.encoding import learn_encoding
+from odtr_core.data.encoding import encode_study
 from odtr_core.data.labels import position_named
 from odtr_core.data.outcomes.numeric import NumericOutcome
 from odtr_core.data.stages.design import NO_DECISION, Design, StageDesign, Stratum, history
@@ -127,8 +127,7 @@ class GroupMaker:
             frame = frame.loc[:, frame.nunique(dropna=False) > 1]
         frame = frame if frame.shape[1] else frame.assign(**{_CONSTANT: 0.0})
         with errors_about(title):
-            encoding = learn_encoding(frame, notes)
-            X = encoding.encode(frame, notes, encoding.names)
+            encoding, X = encode_study(frame, notes)
         is_last = stage + 1 == len(self.design) and whom != _BEFORE
         final, weights = people.outcome, people.weights[rows]
         carried = NumericOutcome(name=final.name, maximize=final.maximize, offset=final.offset)

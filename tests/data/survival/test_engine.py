@@ -55,6 +55,13 @@ def test_each_target_agrees_with_the_product_limit_and_finds_the_rule(target, re
     assert (gains > 0) == (target in ("rmst", "event_free"))
 
 
+@pytest.fixture
+def unrounded(monkeypatch):
+    """A rule rounds the mean time of a few events."""
+    monkeypatch.setattr("odtr_core.data.outcomes.survival.periods.FEWEST", 0)
+
+
+@pytest.mark.usefixtures("unrounded")
 def test_the_mean_as_a_hazard_learner_is_the_product_limit(trial, make_survival_model):
     model = make_survival_model(["q_learning"], hazard_library="mean", target="time_lost")
     model.fit(*columns(trial), treatment=trial["arm"])
@@ -62,6 +69,7 @@ def test_the_mean_as_a_hazard_learner_is_the_product_limit(trial, make_survival_
     assert model.predict_blip(trial[:1])[0] == pytest.approx(lost[1] - lost[0], rel=1e-10)
 
 
+@pytest.mark.usefixtures("unrounded")
 def test_a_whole_number_weight_counts_as_that_many_rows(trial, make_survival_model):
     weights = np.resize([1, 3, 2], len(trial))
     model = make_survival_model(["q_learning"], hazard_library="mean")

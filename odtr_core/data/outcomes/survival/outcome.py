@@ -189,9 +189,11 @@ class SurvivalOutcome(Outcome):
     ) -> StackedModel:
         stacks = [models[hazard] for hazard in self._hazards]
         read = np.unique(np.concatenate([each for stack in stacks for each in stack.columns]))
+        periods = self._periods(study, training)
+        means = [periods.shareable_means(self._target, each.causes) for each in self._hazards]
         model = SurvivalModel(
             hazards=tuple(stack.among(read) for stack in stacks),
-            means=self.to_engine(self._means(self._target, self._periods(study, training))),
+            means=self.to_engine(np.array(means)),
             without_event=self.to_engine(self._target.without_event(self.horizon)),
         )
         return StackedModel(models=(model,), columns=(read,), weights=np.ones(1))

@@ -12,6 +12,7 @@ import attrs
 import numpy as np
 
 from odtr_core.arrays import Indices, Mask, Matrix, Vector
+from odtr_core.data.disclosure import FEWEST, rounded
 from odtr_core.data.outcomes.survival.follow_up import FollowUp, ProductLimit, curves_by_arm, ratio
 from odtr_core.data.outcomes.survival.targets import CENSORED, Target
 
@@ -99,15 +100,25 @@ class Periods:
 
     def mean_outcomes(self, target: Target, causes: Collection[int]) -> Matrix:
         """The mean Y of the events of these causes (arms, periods); with none, Y at the middle."""
-        people = self.training
-        people = people[np.isin(people.cause, list(causes)) & (people.time <= self.horizon)]
-        cells, size = people.arm * self.count + self.period(people), len(self.curves) * self.count
+        (people, cells), size = self._events(causes), len(self.curves) * self.count
         weights = people.weights * self._event_weights(people)
         y = target.of_event(people.time, people.cause, self.horizon)
         totals, mass = (np.bincount(cells, w, size).astype(float) for w in (weights * y, weights))
         middles = np.tile((self.edges[:-1] + self.edges[1:]) / 2, len(self.curves))
         means = ratio(totals, mass, target.of_event(middles, min(causes), self.horizon))
         return means.reshape(-1, self.count)
+
+    def shareable_means(self, target: Target, causes: Collection[int]) -> Matrix:
+        """As `mean_outcomes`, but rounded where a mean would give away a few people's times."""
+        means = self.mean_outcomes(target, causes)
+        counts = np.bincount(self._events(causes)[1], minlength=means.size).reshape(means.shape)
+        return np.where(counts < FEWEST, rounded(means, (means.max() or 1) / 20), means)
+
+    def _events(self, causes: Collection[int]) -> tuple[FollowUp, Indices]:
+        """Who had one by the horizon, and each one's place among (arms, periods), flattened."""
+        people = self.training
+        people = people[np.isin(people.cause, list(causes)) & (people.time <= self.horizon)]
+        return people, people.arm * self.count + self.period(people)
 
     def _table(
         self, people: FollowUp, passed: Matrix, ended: Vector, responds: Mask
