@@ -16,7 +16,7 @@ from odtr_core.estimators.config.loading import with_flags
 from odtr_core.estimators.config.new_people import read_new_people
 from odtr_core.estimators.config.new_people_at_stage import read_people_at_stage
 from odtr_core.estimators.config.schema import KEYS, Config, DataSection
-from odtr_core.estimators.description import paragraph, question_section, verdict_words
+from odtr_core.estimators.description import paragraph, verdict_sections
 from odtr_core.learning.advice.tables import CHANCE, INTERVAL_MEANING
 from odtr_core.learning.advice.untailored import cases_at, columns_of
 from odtr_core.learning.rule.fitted import FittedRule
@@ -98,9 +98,7 @@ def _at_stage(
 
 def _tell_about(record: Record | SequentialRecord, table: pd.DataFrame) -> None:
     """What the rule is worth, and how to read its advice."""
-    tell(paragraph(verdict_words(record.rows, record.verdict)))
-    for section in question_section(record.question_warnings):
-        tell(section)
+    tell("\n".join(verdict_sections(record)))
     sentences = [INTERVAL_MEANING] if "clear" in table else []
     advised = table["recommended"].notna()
     if differing := int((advised & (table["recommended"] != table["rule"])).sum()):

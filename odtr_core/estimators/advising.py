@@ -22,7 +22,7 @@ def advice_table(
     ids: Any,
     level: Any,
     strict: Any,
-    verdict: Verdict | None = None,
+    verdict: Verdict | None,
 ) -> pd.DataFrame:
     if not isinstance(strict, bool | np.bool_):
         raise ODTRError(f"strict must be True or False, not {strict!r}.")

@@ -11,8 +11,9 @@ from odtr_core.data.codebook import NO_LABELS, Codebook
 from odtr_core.data.outcomes.interface import Outcome
 from odtr_core.errors import quoted
 from odtr_core.learning.rule.fitted import FittedRule
-from odtr_core.learning.rule.record import Record, Verdict
+from odtr_core.learning.rule.record import Record
 from odtr_core.learning.rule.written import too_rarely_received, written_rule
+from odtr_core.learning.stages.rule import SequentialRecord
 
 WIDTH = 100
 
@@ -88,16 +89,19 @@ def constraints(rule: FittedRule, codebook: Codebook = NO_LABELS) -> list[str]:
     return sentences
 
 
-def verdict_words(rows: int, verdict: Verdict | None) -> list[str]:
+def verdict_sections(record: Record | SequentialRecord) -> list[str]:
     """What the rule's own study showed of it. Advice must not be handed out without this."""
-    learned = f"The rule was learned from {rows:,} rows."
-    if verdict is None:
-        return [
-            learned,
-            "It holds no evaluation, so it is not known to beat untailored care. To "
-            "see what it is worth, use evaluate() (odtr fit), or validate it on another study.",
-        ]
-    return [learned, *verdict.sentences]
+    learned = f"The rule was learned from {record.rows:,} rows."
+    if isinstance(record.settings.get("propensity"), list):  # Regressions, and no known chances.
+        learned += " Its advice assumes that no confounder was left out."
+    if record.verdict is None:
+        unknown = (
+            "It holds no evaluation, so it is not known to beat untailored care. To see what it "
+            "is worth, use evaluate() (odtr fit), or validate it on another study."
+        )
+        return [*question_section(record.question_warnings), paragraph([learned, unknown])]
+    decision, *others = [*record.verdict.sentences, learned]
+    return [paragraph([decision]), paragraph(others), *question_section(record.question_warnings)]
 
 
 def risk_table(record: Record) -> pd.DataFrame:
@@ -144,10 +148,10 @@ def _list_section(title: str, warnings: Sequence[str]) -> list[str]:
 
 def describe(rule: FittedRule, record: Record) -> Text:
     sections = [
-        *question_section(record.question_warnings),
+        *verdict_sections(record),
+        paragraph([roles(rule.arms, rule.outcome)]),
         paragraph([whom(rule.arms.labels, record.shares), *record.profile, *constraints(rule)]),
         *written_section(rule),
-        paragraph([roles(rule.arms, rule.outcome), *verdict_words(record.rows, record.verdict)]),
         candidates_section(record),
         *warnings_section(record.warnings, record.question_warnings),
     ]

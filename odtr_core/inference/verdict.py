@@ -13,6 +13,7 @@ from odtr_core.inference.decision import Evidence
 from odtr_core.inference.stages import wording as stage_wording
 from odtr_core.inference.stages.comparison import SequentialComparison
 from odtr_core.inference.stages.words import plan_number, regime_words
+from odtr_core.inference.support import exceptions
 from odtr_core.learning.rule.record import Case, Verdict
 
 
@@ -25,7 +26,7 @@ def evidence_of(
     common: dict[str, Any] = {
         "comparison": comparison,
         "numbers": wording.numbers_for(comparison),
-        "exceptions": lambda name: "",
+        "exceptions": partial(exceptions, comparison),
         "optimistic": optimistic,
         "questioned": bool(question_warnings),
         "accepted": accepted,
@@ -63,7 +64,7 @@ def verdict_of(
     supported = decision.choice if decision.kind == "untailored" else None
     if isinstance(comparison, RuleComparison):
         value, regime = comparison.value_interval(comparison.rule_value), []
-        valued = wording.value_sentences(comparison, evidence.optimistic)
+        valued = wording.value_sentences(comparison, optimistic)
     else:
         value = comparison.value_interval(comparison.rule_value)
         regime = [] if supported is None else _cases(comparison, supported)

@@ -8,6 +8,7 @@ import attrs
 import numpy as np
 import pandas as pd
 
+from odtr_core.data.disclosure import FEWEST
 from odtr_core.data.outcomes.interface import Outcome
 from odtr_core.errors import counted
 from odtr_core.estimators.description import listed, roles
@@ -173,8 +174,9 @@ def doubts(comparison: RuleComparison) -> list[str]:
     study, unsupported = comparison.study, comparison.value_estimator.unsupported
     counts = np.zeros(study.n_arms, dtype=int) if unsupported is None else unsupported.sum(axis=0)
     never_given = [
-        f"{comparison.arm_words(label)} was all but never given to people like {count:,} of these "
-        f"{len(study.y):,}, so the intervals allow it any outcome for them."
+        f"{comparison.arm_words(label)} was all but never given to, or followed up in, people like "
+        f"{f'{count:,}' if count >= FEWEST else 'a few'} of these {len(study.y):,}, so the "
+        "intervals allow it any outcome for them."
         for label, count in zip(study.arms.labels, counts, strict=True)
         if count
     ]

@@ -1,6 +1,7 @@
 import io
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -81,3 +82,26 @@ def test_doubtful_people_get_a_warning_and_mistakes_exit_2(odtr, fit):
         ran = odtr(f"predict {arguments}")
         assert (ran.code, ran.out) == (2, "")
         assert message in ran.err
+
+
+def test_the_report_the_assignments_and_predict_say_one_thing(odtr, fit, trial):
+    noise = np.random.default_rng(0).normal(size=len(trial))
+    trial.assign(score=0.7 * (trial["arm"] == "drug") + noise).to_csv("trial.csv", index=False)
+    said = fit("--library glm").out.splitlines()[0]
+    assert said.endswith('give everyone "drug".')
+    ran = odtr(f"predict {RULE} trial.csv")
+    assert said in " ".join(ran.err.split())
+    for advice in (table(ran), pd.read_csv("odtr-results/assignments.csv")):
+        assert (set(advice["recommended"]), set(advice["rule"])) == ({"drug"}, {"drug", "placebo"})
+
+
+def test_one_bad_row_costs_only_its_own_advice(odtr, fit, trial):
+    trial.assign(arm=1 * (trial["arm"] == "drug")).to_csv("trial.csv", index=False)
+    fit()
+    Path("one.csv").write_text("age,weight,site\n75,70.5,Leeds\n")
+    Path("more.csv").write_text(Path("one.csv").read_text() + "old,70,Leeds\n540,inf,Leeds\n")
+    one, more = (odtr(f"predict {RULE} {name}.csv --explain") for name in ("one", "more"))
+    assert more.out.splitlines()[1].startswith("1,1,")
+    pd.testing.assert_frame_equal(table(more)[:1], table(one), check_dtype=False)
+    assert table(more)["recommended"].isna().tolist() == [False, True, True]
+    assert "2 of 3 rows are left without advice" in more.err

@@ -10,8 +10,7 @@ from odtr_core.estimators.description import (
     Text,
     candidates_section,
     paragraph,
-    question_section,
-    verdict_words,
+    verdict_sections,
     warnings_section,
     whom,
 )
@@ -98,9 +97,9 @@ def detail_sections(rule: SequentialRule) -> list[str]:
 
 def describe(rule: SequentialRule, record: SequentialRecord) -> Text:
     sections = [
-        *question_section(record.question_warnings),
+        *verdict_sections(record),
+        paragraph(aim(rule.outcome)),
         paragraph([stratum_words(*each)[0] for each in strata_of(rule)]),
-        paragraph([*aim(rule.outcome), *verdict_words(record.rows, record.verdict)]),
         *detail_sections(rule),
         *warnings_section(record.warnings, record.question_warnings),
     ]

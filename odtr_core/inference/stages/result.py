@@ -37,7 +37,8 @@ class SequentialEvaluation:
         regimes: the same under each regime embedded in the design, with its number of followers.
             These intervals are simultaneous.
         contrasts: the rules minus each other row of `estimates` and of `regimes`.
-        net_estimates, net_contrasts: the same after cost, or None if there is no cost.
+        net_estimates, net_contrasts: the same after cost, or None if there is no cost. The first
+            has the regimes too, with intervals that hold one at a time.
         tailoring_helps: whether the interval of every contrast with an embedded regime, after
             cost, lies wholly on the better side of zero.
         paths: how many people took each path through the design, and have an outcome.
@@ -68,7 +69,7 @@ class SequentialEvaluation:
         self.estimates = comparison.estimates(net=False)
         self.regimes = comparison.regime_table()
         self.contrasts = comparison.contrasts(net=False)
-        self.net_estimates = comparison.estimates(net=True) if comparison.has_cost else None
+        self.net_estimates = _net_estimates(comparison) if comparison.has_cost else None
         self.net_contrasts = comparison.contrasts(net=True) if comparison.has_cost else None
         self.paths, self.followers = comparison.path_table(), comparison.followers()
         self.held_out = comparison.held_out()
@@ -225,3 +226,8 @@ class SequentialEvaluation:
                 "weights": found.record.weights if found.record else {},
             }
         return stages
+
+
+def _net_estimates(comparison: SequentialComparison) -> pd.DataFrame:
+    rows = {name: comparison.interval(each.net) for name, each in comparison.rule_values.items()}
+    return pd.DataFrame.from_dict(rows, "index").rename_axis("rule")

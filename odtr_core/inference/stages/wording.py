@@ -33,10 +33,6 @@ def who_sentences(comparison: SequentialComparison, model: SequentialODTR | None
     return [*who, LATER_SHARES] if len(comparison.study.design) > 1 else who
 
 
-def verdict_of(comparison: SequentialComparison) -> None:
-    """The result gives the rules their verdict."""
-
-
 def _given_words(comparison: SequentialComparison) -> list[str]:
     sentences = []
     for group in comparison.study.groups:

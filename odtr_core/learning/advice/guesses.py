@@ -28,17 +28,18 @@ def readable_numbers(column: pd.Series) -> pd.Series:
 
     If none is a number, the column itself is wrong. It is left as it is, to be refused.
     """
-    plain = column if column.dtype.kind in "biuf" else column.astype(object)
-    numbers = pd.to_numeric(plain, errors="coerce").astype(float)
+    numbers = pd.to_numeric(column.astype(object), errors="coerce").astype(float)
     numbers = numbers.where(numbers.abs() < _LARGEST)
     return numbers if numbers.notna().any() else column
 
 
 def readable(rule: FittedRule, frame: pd.DataFrame) -> pd.DataFrame:
+    """`frame`, with `readable_numbers` in the columns that the rule needs to be numbers."""
     numeric = {each.name for each in rule.encoding.covariates if each.levels is None}
     frame = frame.copy(deep=False)
     for name in numeric.intersection(rule.needed_covariates):
-        frame[name] = readable_numbers(frame[name])
+        if frame[name].dtype.kind not in "biuf" or (frame[name].abs() >= _LARGEST).any():
+            frame[name] = readable_numbers(frame[name])
     return frame
 
 

@@ -113,7 +113,7 @@ def without_outliers(numbers: Vector) -> Vector:
 
 def _limits(numbers: Vector) -> tuple[float, float]:
     """The range, rounded outwards, and further if it would end on a few people's value."""
-    step = _round_step(np.ptp(numbers) / 20)
+    step = _round_step(float(np.ptp(numbers)) / 20)
 
     def upper(values: Vector) -> float:
         limit = np.ceil(values.max() / step) * step

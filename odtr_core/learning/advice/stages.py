@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from odtr_core.arrays import Vector
+from odtr_core.arrays import Mask, Vector
 from odtr_core.data.labels import position_named
 from odtr_core.data.stages.design import Stratum
 from odtr_core.data.stages.groups import Group
@@ -64,9 +64,9 @@ def advice_table(
     given: pd.DataFrame,
     stage: int,
     notes: Notes,
-    level: Any = 0.95,
-    strict: bool = False,
-    verdict: Verdict | None = None,
+    level: Any,
+    strict: bool,
+    verdict: Verdict | None,
 ) -> pd.DataFrame:
     """One row for each of `given`, numbered from 0, and blank where there is no decision."""
     design, is_last = rule.design[stage], stage == len(rule.design) - 1
@@ -77,13 +77,15 @@ def advice_table(
         unknown = list(unknown_values(rule, stage, given, X))
         codes, followed = regime_arms(rule.design, cases or [], X)
 
-    def of_stratum(stratum: Stratum, found: StratumRule, frame: pd.DataFrame) -> pd.DataFrame:
-        parts = []
-        for code, alike in frame.groupby(codes[frame.index]):
-            is_given = design.codes(stratum) == code
+    def of_stratum(
+        stratum: Stratum, found: StratumRule, frame: pd.DataFrame, rows: Mask
+    ) -> pd.DataFrame:
+        parts, of_regime = [], codes[rows]
+        for code in np.unique(of_regime):
+            is_given, alike = design.codes(stratum) == code, np.flatnonzero(of_regime == code)
             untailored = is_given.astype(float) if is_given.any() else None
-            parts.append(of_alike(stratum, found, alike, untailored).set_axis(alike.index))
-        return pd.concat(parts).loc[frame.index]
+            parts.append(of_alike(stratum, found, frame.iloc[alike], untailored).set_axis(alike))
+        return pd.concat(parts).sort_index()
 
     def of_alike(
         stratum: Stratum, found: StratumRule, frame: pd.DataFrame, untailored: Vector | None
@@ -96,7 +98,7 @@ def advice_table(
             arms = {"recommended": labels[arm], "rule": labels[found.rule.arm]}
             return pd.DataFrame(arms | blips, frame.index)
         fitted = _of_final(rule, stage, found.rule)
-        table = tables.advice_table(fitted, frame, frame.index, untailored, level)
+        table = tables.advice_table(fitted, frame, np.arange(len(frame)), untailored, level)
         if by_arm and len(labels) == 2:
             return table.rename(columns={n: f"{n}:{labels[1]}" for n in ("blip", *_INTERVAL[:2])})
         return table
@@ -119,7 +121,7 @@ def advice_table(
     if cases is not None:
         flags = table["flags"][has_arm & ~followed]
         table.loc[flags.index, "flags"] = [f"{each}; " * bool(each) + _OFF_REGIME for each in flags]
-        unknown.append((has_arm & followed & (codes < 0), "the study had no such response"))
+        unknown.append((has_arm & followed & (codes < 0), "the regime has no arm for this history"))
     # Without a reason they would look like those who need no decision.
     explained = np.zeros(len(X), dtype=bool)
     for rows, why in (*unknown, *rule.beyond_advice(X, stage)):
@@ -149,7 +151,9 @@ def explanations(
         else design.labels[position_named(arm, design.labels, "arm", rule.title(stage))]
     )
 
-    def of_stratum(stratum: Stratum, found: StratumRule, frame: pd.DataFrame) -> pd.DataFrame:
+    def of_stratum(
+        stratum: Stratum, found: StratumRule, frame: pd.DataFrame, _: Mask
+    ) -> pd.DataFrame:
         treatments = stratum.arms.labels[1:]
         if not treatments or (arm is not None and label not in treatments):
             return pd.DataFrame({"baseline": np.full(len(frame), np.nan)})
@@ -170,15 +174,14 @@ def _gathered(
     X: pd.DataFrame,
     stage: int,
     notes: Notes,
-    of_stratum: Callable[[Stratum, StratumRule, pd.DataFrame], pd.DataFrame],
+    of_stratum: Callable[[Stratum, StratumRule, pd.DataFrame, Mask], pd.DataFrame],
 ) -> pd.DataFrame:
     parts = []
     with errors_about(rule.title(stage)):
         for stratum, found, rows, frame in rule.strata_in(
             X, stage, NotesAbout(rule.title(stage), notes)
         ):
-            places = np.flatnonzero(rows)
-            part = of_stratum(stratum, found, frame.set_axis(places)).set_axis(places)
+            part = of_stratum(stratum, found, frame, rows).set_axis(np.flatnonzero(rows))
             # As objects, whole numbers and booleans stay what they are beside the gaps.
             parts.append(
                 part.astype({n: object for n in ("recommended", "rule", "clear") if n in part})

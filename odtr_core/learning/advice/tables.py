@@ -72,7 +72,7 @@ def _columns(people: People, ids: Any, level: float, flags: list[str]) -> pd.Dat
         rule.arms.as_array()[draw_arms(each, ids, rule.seed)]
         for each in (chances, people.advice.probabilities)
     )
-    columns = {"recommended": recommended}
+    columns: dict[str, Any] = {"recommended": recommended}
     columns |= {} if people.advice.blips is None else _blip_columns(people, level)
     columns |= {"flags": flags}
     if rule.policy.budget is not None or rule.policy.is_stochastic:

@@ -6,10 +6,12 @@ import numpy as np
 import pandas as pd
 
 from odtr_core.arrays import Indices, Mask, Vector
-from odtr_core.data.conditions import parse_conditions, rows_meeting
+from odtr_core.data.conditions import Condition, parse_conditions, rows_meeting
 from odtr_core.data.stages.design import Design
 from odtr_core.learning.rule.fitted import FittedRule
 from odtr_core.learning.rule.record import Case, Verdict
+
+_AND = re.compile(r" and (?=[^=<>]+(?:[=<>]| blank))")
 
 
 def untailored_chances(rule: FittedRule, verdict: Verdict | None) -> Vector | None:
@@ -38,13 +40,18 @@ def columns_of(cases: list[Case] | None) -> list[str]:
 
 
 def regime_arms(design: Design, cases: list[Case], table: pd.DataFrame) -> tuple[Indices, Mask]:
-    """The code of each row's arm, or -1; and whose earlier arms were the regime's."""
+    """The code of each row's arm, or -1; and who is not known to have had other earlier arms."""
     codes, followed = np.full(len(table), -1), np.zeros(len(table), dtype=bool)
     treatments = {each.treatment for each in design}
     for case in reversed(cases):
         conditions = parse_conditions(case.when)
         codes[rows_meeting(table, conditions)] = case.arm
-        followed |= rows_meeting(table, [each for each in conditions if each.column in treatments])
+        may_hold = [
+            each.mask(table[each.column]) | table[each.column].isna().to_numpy()
+            for each in conditions
+            if each.column in treatments
+        ]
+        followed |= np.all(may_hold, axis=0)
     return codes, followed
 
 
@@ -55,12 +62,14 @@ def _regime_named(name: str, design: Design) -> list[Case]:
     for stage, each in enumerate(design):
         part = re.search(rf"(?:^|; ){re.escape(each.treatment)}=(.*?)(?:; |$)", name)
         codes = {str(label): code for code, label in enumerate(each.labels)}
-        reached, given = list(map(str, parse_conditions(earlier))), []
+        reached, given, asked = list(map(str, parse_conditions(earlier))), [], set[str]()
         for text in part[1].split(" else ") if part else ():
             label, _, when = (text, "", "") if text in codes else text.partition(" if ")
-            if label in codes:
-                own = [re.sub(" blank$", "=", one) for one in when.split(" and ") if one]
-                cases.append(Case(stage, [*reached, *own], codes[label]))
+            own = [re.sub(" blank$", "=", one) for one in _AND.split(when) if one]
+            asked |= {condition.column for condition in parse_conditions(own)}
+            if label in codes:  # The last "else" is for no one whose response is blank.
+                recorded = [str(Condition(column, "!=", ("",))) for column in sorted(asked)]
+                cases.append(Case(stage, [*reached, *(own or recorded)], codes[label]))
                 given.append(label)
         earlier[each.treatment] = [*given, *[None] * bool(each.only_if or not given)]
     return cases

@@ -18,7 +18,7 @@ def assignments(
     rule: FittedRule,
     X: pd.DataFrame,
     ids: pd.Series | None,
-    verdict: Verdict | None = None,
+    verdict: Verdict | None,
     *,
     strict: bool = False,
     explain: bool = False,
@@ -58,14 +58,14 @@ def advice_at(
     X: pd.DataFrame,
     stage: int,
     notes: Notes,
-    verdict: Verdict | None = None,
+    verdict: Verdict | None,
     *,
     strict: bool = False,
     explain: bool = False,
 ) -> pd.DataFrame:
     """One row for each of `X`, in order. It is blank where there is no decision."""
     with one_thread():
-        table = stages.advice_table(rule, X, stage, notes, strict=strict, verdict=verdict)
+        table = stages.advice_table(rule, X, stage, notes, 0.95, strict, verdict)
         blips = [name for name in table if name.partition(":")[0] == "blip"]
         table = table[["recommended", *blips, *table.columns.drop(["recommended", *blips])]]
         advised = table["recommended"].notna().to_numpy()
