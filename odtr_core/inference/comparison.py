@@ -8,17 +8,18 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from odtr_core.arrays import Matrix, Vector
+from odtr_core.arrays import Mask, Matrix, Vector
 from odtr_core.components.protocols import NamedComponent
 from odtr_core.components.weighing import HeldOut
 from odtr_core.data.codebook import Codebook
 from odtr_core.data.folds import Folds
 from odtr_core.data.outcomes.interface import Outcome
 from odtr_core.data.study import Study
-from odtr_core.inference.clusters import Clusters, clusters_of
-from odtr_core.inference.estimates import LEVEL, Estimate
+from odtr_core.inference.estimates import Estimate
 from odtr_core.inference.held_out_rules import HeldOutRules
+from odtr_core.inference.score import Rates
 from odtr_core.inference.splits import average_value
+from odtr_core.inference.units import Units
 from odtr_core.inference.value_estimator import RuleValue, ValueEstimator
 from odtr_core.learning.nuisances.nuisances import NuisancePlan
 from odtr_core.learning.nuisances.positivity import Positivity
@@ -39,6 +40,7 @@ class RuleComparison:
     subject: the name of the rule that is evaluated, "learned" or "given".
     rule_values: the subject first, then every rule that it is compared with.
     untailored: the names of the rules that ignore covariates and keep to the budget.
+    plain: whether intervals are the large-sample ones, unless there are clusters.
     curves: the outcome over time, if it unfolds over time.
     codebook: the words for columns and values, in all that a person reads.
     repeats: if there are several splits into folds, each one's own comparison. The estimates in
@@ -55,6 +57,7 @@ class RuleComparison:
     subject: str
     rule_values: Mapping[str, RuleValue]
     untailored: tuple[str, ...]
+    plain: bool = False
     curves: pd.DataFrame | None = None
     codebook: Codebook = attrs.Factory(Codebook)
     repeats: tuple["RuleComparison", ...] = ()
@@ -68,8 +71,24 @@ class RuleComparison:
         return average_value([each.value_estimator.of_rules(rule[None]) for each in self.splits])
 
     @cached_property
-    def clusters(self) -> Clusters | None:
-        return clusters_of(self.study)
+    def units(self) -> Units | None:
+        """What every interval needs to know of the study; None for large-sample intervals."""
+        study, rows = self.study, self.value_estimator.rows
+        if self.plain and study.clusters is None:
+            return None
+        received, uncensored = np.eye(study.n_arms)[study.treatment], np.ones(len(study.y))
+        for at in received.T > 0:
+            censored = study.outcome.tally(study.y[at]).get("censored", 0)
+            uncensored[at] = max(at.sum() - censored, 1) / max(at.sum(), 1)
+        return Units(
+            clusters=study.clusters,
+            weights=received * (rows.weights * rows.inverse_probability)[:, None],
+            residuals=rows.outcome - rows.received(rows.q),
+            rates=rates_of(rows.outcome, study.outcome, uncensored),
+        )
+
+    def units_in(self, rows: Mask) -> Units | None:
+        return None if self.units is None else self.units.subset(rows)
 
     @property
     def rule_value(self) -> RuleValue:
@@ -96,13 +115,11 @@ class RuleComparison:
 
     def interval(self, estimate: Estimate, *, tested: bool = False) -> dict[str, float]:
         """An estimate for which larger is better, on the outcome's own scale."""
-        return (estimate * self.study.outcome.sign).interval(self.clusters, tested=tested)
+        return (estimate * self.study.outcome.sign).interval(self.units, tested=tested)
 
     def value_interval(self, rule_value: RuleValue) -> dict[str, float]:
         """A rule's mean outcome. The interval stays within the outcome's range, if it has one."""
-        rows = self.value_estimator.rows
-        followed = self.study.y[rows.received(rule_value.rule) * rows.outcome_weights > 0]
-        return within_limits(self.interval(rule_value.gross), self.study.outcome, followed)
+        return within_limits(self.interval(rule_value.gross), self.study.outcome)
 
     def difference(
         self, estimate: Estimate, *, tested: bool = False, net: bool = False
@@ -120,16 +137,21 @@ class RuleComparison:
         return pd.DataFrame(rows, index=pd.Index(list(estimates), name=index))
 
 
-def within_limits(row: dict[str, float], outcome: Outcome, followed: Matrix) -> dict[str, float]:
-    """A mean's interval, kept to the outcome's range. `followed` is its followers' `y`."""
+def rates_of(values: Vector, outcome: Outcome, uncensored: Vector) -> Rates | None:
+    """None unless the outcome has a known range."""
+    if outcome.limits is None:
+        return None
+    lowest, highest = outcome_range(values, outcome)
+    return Rates(
+        np.nan_to_num((values - lowest) / (highest - lowest)), highest - lowest, uncensored
+    )
+
+
+def within_limits(row: dict[str, float], outcome: Outcome) -> dict[str, float]:
+    """A mean's interval, kept to the outcome's range."""
     if outcome.limits is None or np.isnan(row["se"]):
         return row
     lowest, highest = sorted(map(outcome.to_user, outcome.limits))
-    if alike := outcome.rows_alike(followed):
-        # With no events the standard error is 0, so the exact binomial limit stands in.
-        margin = (highest - lowest) * (1 - ((1 - LEVEL) / 2) ** (1 / alike))
-        row["lower"] = min(row["lower"], row["estimate"] - margin)
-        row["upper"] = max(row["upper"], row["estimate"] + margin)
     row["lower"] = max(row["lower"], min(lowest, row["estimate"]))
     row["upper"] = min(row["upper"], max(highest, row["estimate"]))
     return row

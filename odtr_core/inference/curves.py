@@ -7,10 +7,12 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import isotonic_regression
 
+from odtr_core.arrays import Indices, Mask, Vector
 from odtr_core.data.outcomes.interface import CurvePoint
 from odtr_core.inference.comparison import RuleComparison
 from odtr_core.inference.estimates import Estimate, average, mean_of
 from odtr_core.inference.request import Request
+from odtr_core.inference.score import Rates
 from odtr_core.learning.nuisances.nuisances import Nuisances
 
 
@@ -37,12 +39,15 @@ def adjusted_curves(
     curves: dict[str, dict[float, dict[str, float]]] = {name: {} for name in names}
     rises = None
     for by_split in points:
-        time, _, _, at_risk, rises = by_split[0]
+        time, _, outcome, at_risk, rises = by_split[0]
+        units = comparison.units and attrs.evolve(
+            comparison.units, rates=_rates(rows.treatment, outcome, at_risk, rises)
+        )
         estimates = [_at(*each, names) for each in zip(comparison.splits, by_split, strict=True)]
         for name, curve in curves.items():
             estimate = average([each[name] for each in estimates])
             followers = round(float(rows.received(comparison.rule_values[name].rule) @ at_risk))
-            curve[time] = estimate.interval(comparison.clusters) | {"at_risk": followers}
+            curve[time] = estimate.interval(units) | {"at_risk": followers}
     if rises is None:
         return None
     tables = {name: _monotone(pd.DataFrame(curve).T, rises) for name, curve in curves.items()}
@@ -55,10 +60,19 @@ def _at(split: RuleComparison, point: CurvePoint, names: list[str]) -> dict[str,
     estimates = {}
     for name in names:
         value = split.rule_values[name]
-        mean = mean_of((value.rule * rows.scores).sum(axis=1), rows.weights)
+        mean = mean_of(
+            (value.rule * rows.scores).sum(axis=1), rows.weights, estimator.slopes(value.rule)
+        )
         mean = estimator.with_extremes(mean, rows.shares[:, None] * value.rule)
         estimates[name] = estimator.with_instability(mean, value.layers, value.gross.lead)
     return estimates
+
+
+def _rates(arms: Indices, outcome: Vector, at_risk: Mask, rises: bool) -> Rates:
+    """Those still at risk, over those who would be without censoring, are the uncensored share."""
+    event_free = np.bincount(arms, 1 - outcome if rises else outcome)
+    uncensored = np.maximum(np.bincount(arms, at_risk), 1) / np.maximum(event_free, 1)
+    return Rates(outcome, 1.0, np.minimum(uncensored, 1)[arms])
 
 
 def _monotone(curve: pd.DataFrame, rises: bool) -> pd.DataFrame:

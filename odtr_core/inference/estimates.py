@@ -6,11 +6,13 @@ from operator import add
 
 import attrs
 import numpy as np
-from scipy.special import ndtr, ndtri, stdtr, stdtrit
+from scipy.optimize import brentq
+from scipy.special import ndtr, stdtr, stdtrit
 
 from odtr_core.arrays import Indices, Matrix, Stack, Vector
-from odtr_core.inference.clusters import Clusters
 from odtr_core.inference.instability import missed_variance
+from odtr_core.inference.score import VarianceCurve
+from odtr_core.inference.units import Units
 
 LEVEL = 0.95
 _ROUNDING = 1e-11
@@ -29,6 +31,8 @@ class Estimate:
         `lead_over` in `instability.py`. Over several splits, `shifts` has a layer for each.
     extremes: under poor overlap, how far the estimate would move if an outcome that the data
         cannot show were at either end of its range (2, such outcomes).
+    row_weights: how far the estimate moves with each row's outcome, if it is a weighted sum of
+        them. They give its degrees of freedom and its score interval.
     """
 
     value: float
@@ -38,13 +42,15 @@ class Estimate:
     unseen: float = 0.0
     lead: float = 0.0
     extremes: Matrix | None = None
+    row_weights: Vector | None = None
 
     def __mul__(self, factor: float) -> "Estimate":
         shifts = None if self.shifts is None else factor * self.shifts
         value, errors = factor * self.value + 0.0, factor * self.errors
         unseen = factor**2 * self.unseen
         extremes = None if self.extremes is None else factor * self.extremes
-        return Estimate(value, errors, self.strata, shifts, unseen, self.lead, extremes)
+        weights = None if self.row_weights is None else factor * self.row_weights
+        return Estimate(value, errors, self.strata, shifts, unseen, self.lead, extremes, weights)
 
     def __add__(self, other: "Estimate") -> "Estimate":
         learned = [(e.shifts, e.lead) for e in (self, other) if e.shifts is not None]
@@ -60,7 +66,8 @@ class Estimate:
         lead = min(moved or [lead for _, lead in learned], default=0.0)
         bounded = [each.extremes for each in (self, other) if each.extremes is not None]
         extremes = reduce(add, bounded) if bounded else None
-        return Estimate(value, errors, strata, shifts, unseen, lead, extremes)
+        weights = _summed(self.row_weights, other.row_weights)
+        return Estimate(value, errors, strata, shifts, unseen, lead, extremes, weights)
 
     def __sub__(self, other: "Estimate") -> "Estimate":
         return self + other * -1.0
@@ -73,32 +80,102 @@ class Estimate:
         below, above = self.extremes.min(axis=0).sum(), self.extremes.max(axis=0).sum()
         return self.value + min(float(below), 0.0), self.value + max(float(above), 0.0)
 
-    def standard_error(self, clusters: Clusters | None) -> float:
-        variance = self._variance() if clusters is None else clusters.variance(self.errors)
-        if self.shifts is not None:
-            variance += missed_variance(self.shifts, self.lead)
-        return float(np.sqrt(variance + self.unseen))
+    def standard_error(self, units: Units | None) -> float:
+        """For rows, the influence curve's as other software gives it, unless one dominates."""
+        if units is not None and units.clusters is None and not units.one_dominates:
+            units = None
+        return float(np.sqrt(self._sampling_variance(units) + self._added_variance()))
 
-    def _variance(self) -> float:
+    def interval(
+        self, units: Units | None, *, tested: bool = False, level: float = LEVEL
+    ) -> dict[str, float]:
+        """The values that a two-sided test does not reject. `tested` adds its p-value for 0.
+
+        Without `units` it is the large-sample interval, of 1.96 standard errors each way.
+        """
+        test, (least, most) = self._test(units), self.bounds
+        row = {
+            "estimate": self.value,
+            "se": self.standard_error(units),
+            "lower": least - test.margin(-1, level),
+            "upper": most + test.margin(1, level),
+        }
+        return row | {"p_value": test.p_value(self._distance_to_zero)} if tested else row
+
+    def p_value(self, units: Units | None) -> float:
+        return self._test(units).p_value(self._distance_to_zero)
+
+    @property
+    def _distance_to_zero(self) -> float:
+        return -float(np.clip(0.0, *self.bounds))
+
+    def _test(self, units: Units | None) -> "_Test":
+        sampling = self._sampling_variance(units)
+        variance, weights = sampling + self._added_variance(), self.row_weights
+        if units is None or np.isnan(variance):
+            return _Test(variance)
+        curve, freedom = None, np.inf
+        if sampling:
+            # Only the part that was estimated from residuals costs degrees of freedom.
+            freedom = units.degrees_of_freedom(self.errors, weights)
+            freedom /= max(sampling / variance, _ROUNDING) ** 2
+        if weights is not None and weights.any():
+            curve = units.variance_curve(variance, weights)
+        return _Test(variance, min(freedom, max(units.count - 1, 1)), curve)
+
+    def _added_variance(self) -> float:
+        return self.unseen + (0 if self.shifts is None else missed_variance(self.shifts, self.lead))
+
+    def _sampling_variance(self, units: Units | None) -> float:
+        if units is not None and not units.are_many_rows:
+            return units.variance(self.errors, self.row_weights)
         errors = self.errors
         strata = np.zeros(len(errors), dtype=int) if self.strata is None else self.strata
         sizes = np.bincount(strata)[strata]
         centred = errors - np.bincount(strata, errors)[strata] / sizes
         return float(np.square(centred) @ (sizes / np.maximum(sizes - 1, 1)))
 
-    def interval(self, clusters: Clusters | None, *, tested: bool = False) -> dict[str, float]:
-        """The 95% interval; with clusters, from the t distribution. `tested` adds a two-sided p."""
-        se = self.standard_error(clusters)
-        freedom = None if clusters is None else clusters.freedom
-        tail = (1 + LEVEL) / 2
-        margin = se * float(ndtri(tail) if freedom is None else stdtrit(freedom, tail))
-        least, most = self.bounds
-        row = {"estimate": self.value, "se": se, "lower": least - margin, "upper": most + margin}
-        if tested:
-            distance = max(least, -most, 0.0)
-            z = distance / se if se else np.inf if distance else 0.0
-            row["p_value"] = 2 * float(ndtr(-z) if freedom is None else stdtr(freedom, -z))
-        return row
+
+@attrs.frozen
+class _Test:
+    """Rejects a value only if both the score test and the t test do.
+
+    Each allows for a variance that came out too low, so to multiply them would count that twice.
+    """
+
+    variance: float
+    degrees_of_freedom: float = np.inf
+    curve: VarianceCurve | None = None
+
+    def p_value(self, distance: float) -> float:
+        """That the truth is `distance` above the estimate."""
+        if np.isnan(self.variance):
+            return np.nan
+        implied = self.variance if self.curve is None else self.curve.at(distance)
+        z = _standardised(distance, implied)
+        t = _standardised(distance, min(implied, self.variance))
+        return 2 * float(max(ndtr(-z), stdtr(self.degrees_of_freedom, -t)))
+
+    def margin(self, side: int, level: float) -> float:
+        """How far the truth may be above the estimate (`side` 1) or below it (-1)."""
+        critical = stdtrit(self.degrees_of_freedom, (1 + level) / 2)
+        if self.curve is None or not self.curve.variances.any():
+            return float(critical * np.sqrt(self.variance))
+        widest = critical * np.sqrt(self.curve.variances.max())
+        share = brentq(lambda x: self.p_value(side * x * widest) - (1 - level), 0, 2, xtol=1e-15)
+        return float(share * widest)
+
+
+def _standardised(distance: float, variance: float) -> float:
+    return abs(distance) / variance**0.5 if variance else np.inf if distance else 0.0
+
+
+def _summed(first: Vector | None, second: Vector | None) -> Vector | None:
+    """None stands for weights of 0. Where two rules agree, theirs cancel exactly."""
+    if first is None or second is None:
+        return second if first is None else first
+    total = first + second
+    return np.where(np.abs(total) > _ROUNDING * np.abs(first), total, 0.0)
 
 
 def average(splits: Sequence[Estimate]) -> Estimate:
@@ -115,7 +192,9 @@ def average(splits: Sequence[Estimate]) -> Estimate:
     )
 
 
-def mean_of(values: Vector, weights: Vector) -> Estimate:
+def mean_of(values: Vector, weights: Vector, slopes: Vector | float | None = None) -> Estimate:
+    """`slopes` is how far each value moves with its row's outcome, if that is known."""
     shares = weights / weights.sum()
     mean = float(shares @ values)
-    return Estimate(mean, shares * (values - mean))
+    row_weights = None if slopes is None else shares * slopes
+    return Estimate(mean, shares * (values - mean), row_weights=row_weights)

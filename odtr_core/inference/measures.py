@@ -1,6 +1,7 @@
 """The figures of a trial's paper: events over n, differences, ratios, numbers needed to treat."""
 
 from collections.abc import Mapping
+from itertools import pairwise
 from typing import NamedTuple
 
 import attrs
@@ -12,15 +13,16 @@ from scipy.special import ndtri
 from odtr_core.arrays import Mask
 from odtr_core.data.outcomes.interface import Outcome
 from odtr_core.data.study import Study
-from odtr_core.inference.clusters import Clusters
 from odtr_core.inference.comparison import possible_difference
 from odtr_core.inference.estimates import LEVEL, Estimate
+from odtr_core.inference.units import Units
 
 Interval = tuple[float, float, float]  # The estimate, then its limits.
 
 _Z = float(ndtri((1 + LEVEL) / 2))
 _UNKNOWN = np.nan, np.nan, np.nan
 _WIDEST_LOG_RATIO = 25.0
+_LOG_FACTORS = np.array([0, 0.25, 1, 3, 10])
 
 
 class Count(NamedTuple):
@@ -63,28 +65,34 @@ def has_plain_counts(study: Study) -> bool:
 
 
 def from_means(
-    ours: Mean, theirs: Mean, outcome: Outcome, clusters: Clusters | None
+    ours: Mean, theirs: Mean, outcome: Outcome, units: Units | None
 ) -> dict[str, Interval]:
-    """By the influence curve; for a ratio, on the log scale."""
+    """By the one test that every table shares, so a ratio holds 1 if the difference holds 0."""
     first, second = ours.estimate, theirs.estimate
-    difference = _limits(possible_difference((first - second).interval(clusters), outcome))
+    difference = _limits(possible_difference((first - second).interval(units), outcome))
     if not outcome.is_rate:
         return {"difference": difference}
     ratio = _UNKNOWN
     if ours.varies and theirs.varies and min(first.value, second.value) > 0:
-        ratio = ratio_interval(first, second, clusters)
+        ratio = ratio_interval(first, second, units)
     return {"difference": difference, "ratio": ratio, "nnt": needed_to_treat(difference, outcome)}
 
 
-def ratio_interval(first: Estimate, second: Estimate, clusters: Clusters | None) -> Interval:
-    """Of two positive means. Under poor overlap, it starts from their bounds."""
-    relative = first * (1 / first.value) - second * (1 / second.value)
-    margin = attrs.evolve(relative, value=0.0, extremes=None).interval(clusters)["upper"]
-    ours, theirs = np.maximum(first.bounds, 0.0), np.maximum(second.bounds, 0.0)
-    # A mean of nearly 0 can put a limit past the largest float.
-    with np.errstate(over="ignore", divide="ignore"):
-        lower, upper = ours / theirs[::-1] * np.exp([-margin, margin])
-    return first.value / second.value, float(lower), float(upper)
+def ratio_interval(first: Estimate, second: Estimate, units: Units | None) -> Interval:
+    """Of two positive means: each r for which `first` less r times `second` may be 0 (Fieller)."""
+    ratio = first.value / second.value
+
+    def excess(log_factor: float) -> float:
+        return (first - second * (ratio * np.exp(log_factor))).p_value(units) - (1 - LEVEL)
+
+    def limit(side: float) -> float:
+        # The nearest limit is wanted, so the search works outwards.
+        for near, far in pairwise(side * _LOG_FACTORS):
+            if excess(far) < 0:
+                return float(ratio * np.exp(brentq(excess, near, far, xtol=1e-9)))
+        return np.inf if side > 0 else 0.0
+
+    return (ratio, np.nan, np.nan) if np.isnan(first.errors).any() else (ratio, limit(-1), limit(1))
 
 
 def from_counts(ours: Count, theirs: Count, outcome: Outcome) -> dict[str, Interval]:

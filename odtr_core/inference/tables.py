@@ -70,7 +70,7 @@ def by_arm(study: Study) -> pd.DataFrame:
 def measures(comparison: RuleComparison) -> pd.DataFrame:
     """Each arm against control, and the rule against the best untailored choice."""
     study, values, rows = comparison.study, comparison.rule_values, comparison.value_estimator.rows
-    outcome, clusters = study.outcome, comparison.clusters
+    outcome, units = study.outcome, comparison.units
     names = [f"all:{label}" for label in study.arms.labels]
 
     def adjusted(name: str) -> Mean:
@@ -86,16 +86,14 @@ def measures(comparison: RuleComparison) -> pd.DataFrame:
     found = {}
     for arm in range(1, study.n_arms):
         pair = names[arm], names[0]
-        found[*pair, "adjusted"] = from_means(
-            adjusted(pair[0]), adjusted(pair[1]), outcome, clusters
-        )
+        found[*pair, "adjusted"] = from_means(adjusted(pair[0]), adjusted(pair[1]), outcome, units)
         found[*pair, "unadjusted"] = (
             from_counts(counts[arm], counts[0], outcome)
             if counts
-            else from_means(crude(arm), crude(0), outcome, clusters)
+            else from_means(crude(arm), crude(0), outcome, units)
         )
     rule, best = comparison.subject, comparison.best_untailored
-    found[rule, best, "adjusted"] = from_means(adjusted(rule), adjusted(best), outcome, clusters)
+    found[rule, best, "adjusted"] = from_means(adjusted(rule), adjusted(best), outcome, units)
     return measure_table(found)
 
 

@@ -78,6 +78,7 @@ class ValueEstimator:
         rows, rule = self.rows, layers[0]
         with blamed_on(self.estimator):
             gross = self._as_estimate(self.estimator.component.estimate(rule, self._to_target))
+        gross = attrs.evolve(gross, row_weights=rows.shares * self.slopes(rule))
         gross = self.with_extremes(gross, rows.shares[:, None] * rule)
         spent = mean_of(rule @ self.policy.cost, rows.weights)
         if len(layers) > 1:
@@ -85,6 +86,10 @@ class ValueEstimator:
             gross = self.with_instability(gross, layers, lead)
             spent = attrs.evolve(spent, shifts=fold_shifts(costs, rows.folds), lead=lead)
         return RuleValue(layers, gross, gross - spent)
+
+    def slopes(self, rule: Matrix) -> Vector:
+        """How far each row's score under a rule moves with its outcome."""
+        return self.rows.received(rule) * self.rows.inverse_probability
 
     def with_instability(self, estimate: Estimate, layers: Stack, lead: float) -> Estimate:
         """A rule's mean outcome, with what `instability.py` needs if the rule was learned."""
@@ -132,7 +137,8 @@ class ValueEstimator:
     def mean_score(self, arm: int, at: Mask) -> Estimate:
         """The mean outcome under one arm in a group, by AIPW. Its errors are for those rows."""
         weights, parts = self.rows.weights[at], np.zeros(self.rows.q.shape)
-        mean = mean_of(self.rows.scores[at, arm], weights)
+        slopes = (self.rows.treatment == arm) * self.rows.inverse_probability
+        mean = mean_of(self.rows.scores[at, arm], weights, slopes[at])
         if self.unsupported is None:
             return mean
         parts[at, arm] = weights / weights.sum()
@@ -141,7 +147,7 @@ class ValueEstimator:
     def observed(self) -> RuleValue:
         """What happened: each row's own arm, and its own outcome."""
         rows = self.rows
-        gross = mean_of(rows.completed_outcome, rows.weights)
+        gross = mean_of(rows.completed_outcome, rows.weights, rows.outcome_weights)
         spent = mean_of(self.policy.cost[rows.treatment], rows.weights)
         own = np.eye(rows.q.shape[1])[rows.treatment]
         if (guessed := rows.shares[:, None] * own * self.not_followed).any():
@@ -153,7 +159,7 @@ class ValueEstimator:
         """The mean of the arm's recorded outcomes."""
         rows = self.rows
         counted = (rows.treatment == arm) & (rows.outcome_weights > 0)
-        return mean_of(rows.outcome, rows.weights * counted)
+        return mean_of(rows.outcome, rows.weights * counted, 1.0)
 
     def _lead(self, rule: Matrix, budget: float | None) -> float:
         """Over control, and over each arm given at random within the budget."""

@@ -85,6 +85,6 @@ def _quantities(
         **{f"{a} - {b}": (estimates[a] - estimates[b], truth[a] - truth[b]) for a, b in pairs},
     }
     return [
-        {"quantity": name, "truth": true, **estimate.interval(comparison.clusters)}
+        {"quantity": name, "truth": true, **estimate.interval(comparison.units)}
         for name, (estimate, true) in quantities.items()
     ]

@@ -60,7 +60,7 @@ def analyse(name, library, number, seed):
     # The truths are the best rule's value less a regret, which needs far fewer people.
     best = population.mean.max(axis=1).mean()
     return {
-        "clusters": comparison.clusters,
+        "units": comparison.units,
         "warnings": list(notes),
         "arm_regrets": best - population.mean.mean(axis=0),
         "observed_regret": best - mean_under(population.propensity, population.mean),
@@ -120,9 +120,9 @@ def quantities(stored, by_split, count, best, truth):
         yield f"effect {name}", values[name] - values["all:0"], truth[name] - truth["all:0"]
 
 
-def plain_covers(estimate, truth, clusters):
+def plain_covers(estimate, truth, units):
     """Whether the interval would cover without the correction for an unsettled rule."""
-    plain = attrs.evolve(estimate, shifts=None, unseen=0.0).interval(clusters)
+    plain = attrs.evolve(estimate, shifts=None, unseen=0.0).interval(units)
     return plain["lower"] <= truth <= plain["upper"]
 
 
@@ -138,8 +138,8 @@ def judged(folder, library, name):
             rows += [
                 key
                 | {"quantity": quantity, "truth": true, "advice": advice}
-                | estimate.interval(stored["clusters"])
-                | {"plain_covers": plain_covers(estimate, true, stored["clusters"])}
+                | estimate.interval(stored["units"])
+                | {"plain_covers": plain_covers(estimate, true, stored["units"])}
                 for quantity, estimate, true in quantities(stored, by_split, count, best, truth)
             ]
     return pd.DataFrame(rows)

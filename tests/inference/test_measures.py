@@ -82,7 +82,7 @@ def test_no_difference_passes_100_points(make_model):
     differences = result.measures.xs("difference", level="measure")
     for table in result.effects, result.contrasts, found.quantile_effects, differences:
         assert table[["estimate", "lower", "upper"]].abs().max(axis=None) <= 1
-    assert result.effects.loc[1, "lower"] == result.effects.loc[1, "unadjusted_lower"] == -1
+    assert result.effects.loc[1, ["lower", "unadjusted_lower"]].max() < -0.98
 
 
 def test_regimes_are_set_against_control_throughout(make_smart, make_sequential):

@@ -72,10 +72,10 @@ class BaselineRisk:
             "c_statistic": self._c_statistic() if outcome.is_rate else None,
             "r_squared": self._r_squared() if has_spread else None,
             "highest_minus_lowest": highest - lowest if highest and lowest else None,
-            "observed_minus_predicted": mean_of(self._seen - self.predicted, weights),
+            "observed_minus_predicted": mean_of(self._seen - self.predicted, weights, outcome.sign),
             "calibration_slope": self._slope() if self.varies else None,
         }
-        rows = {name: e.interval(self._comparison.clusters) for name, e in measures.items() if e}
+        rows = {name: e.interval(self._comparison.units) for name, e in measures.items() if e}
         table = pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="measure"))
         for name, least in ("c_statistic", 0), ("r_squared", -np.inf):
             at, columns = table.index == name, ["estimate", "lower", "upper"]
@@ -91,14 +91,15 @@ class BaselineRisk:
         return [self.group == place for place in range(GROUPS)]
 
     def _observed(self, at: Mask) -> Estimate | None:
-        return mean_of(self._seen, self._weights * at) if self._weights[at].any() else None
+        weights, sign = self._weights * at, self._comparison.study.outcome.sign
+        return mean_of(self._seen, weights, sign) if weights.any() else None
 
     def _calibration_in(self, at: Mask) -> dict[str, float]:
         comparison, study = self._comparison, self._comparison.study
         if (observed := self._observed(at)) is None:
             return {}
-        row = observed.interval(comparison.clusters)
-        row = within_limits(row, study.outcome, study.y[at & study.recorded])
+        row = observed.interval(comparison.units)
+        row = within_limits(row, study.outcome)
         return {
             "predicted": float(np.average(self.predicted[at], weights=study.weights[at])),
             "observed": row["estimate"],

@@ -72,7 +72,7 @@ class Bounds:
         def weakened(strength: float) -> Estimate:
             return finding.estimate - self._scale * (finding.side * bias_factor(strength, strength))
 
-        values = finding.undone_at(weakened, _STRONGEST, self._comparison.clusters)
+        values = finding.undone_at(weakened, _STRONGEST, self._comparison.units)
         return float(np.minimum(values[0], 1)), float(np.minimum(values[1], 1))
 
 

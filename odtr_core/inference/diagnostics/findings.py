@@ -7,9 +7,9 @@ import numpy as np
 from scipy.optimize import brentq
 
 from odtr_core.arrays import Matrix
-from odtr_core.inference.clusters import Clusters
 from odtr_core.inference.comparison import RuleComparison
 from odtr_core.inference.estimates import Estimate
+from odtr_core.inference.units import Units
 
 
 @attrs.frozen(eq=False)
@@ -35,7 +35,7 @@ class Finding:
         return 1.0 if self.estimate.value >= 0 else -1.0
 
     def undone_at(
-        self, moved: Callable[[float], Estimate], most: float, clusters: Clusters | None
+        self, moved: Callable[[float], Estimate], most: float, units: Units | None
     ) -> tuple[float, float]:
         """The amounts at which `moved` brings the estimate, and its interval, to zero.
 
@@ -45,7 +45,7 @@ class Finding:
         limit = "lower" if self.side > 0 else "upper"
         of_estimate = _zero(lambda amount: self.side * moved(amount).value, most)
         of_interval = _zero(
-            lambda amount: self.side * moved(amount).interval(clusters)[limit],
+            lambda amount: self.side * moved(amount).interval(units)[limit],
             min(most, 2 * of_estimate),
         )
         return of_estimate, of_interval

@@ -5,10 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from odtr_core.arrays import Mask
-from odtr_core.inference.clusters import clusters_of
 from odtr_core.inference.comparison import RuleComparison, possible_difference
 from odtr_core.inference.diagnostics.subgroups import (
-    effect_in,
     interaction_test,
     is_large_enough,
     means_in,
@@ -35,8 +33,8 @@ def effects_by_group(
     differences = [(group.at, group.difference) for group in large.values()]
     ratios = [(group.at, group.log_ratio) for group in large.values() if group.log_ratio]
     tests = {
-        "p_interaction": interaction_test(differences, study),
-        "p_interaction_ratio": interaction_test(ratios, study),
+        "p_interaction": interaction_test(differences, comparison),
+        "p_interaction_ratio": interaction_test(ratios, comparison),
     }
     return [
         {"n": int(at.sum()), **tests, **(large[place].figures() if place in large else {})}
@@ -50,12 +48,13 @@ class _Group:
     def __init__(self, comparison: RuleComparison, arm: int, at: Mask) -> None:
         study = comparison.study
         outcome = study.outcome
-        self.at, self._study = at, study
+        self.at, self._outcome, self._units = at, outcome, comparison.units_in(at)
         self._range = sorted(map(outcome.to_user, outcome.limits or (-np.inf, np.inf)))
         self._means = control, treated = means_in(comparison, arm, at)
-        self.difference = effect_in(study, arm, at, self._means)
+        self.difference = treated - control
         self.log_ratio = None
-        varies = not self.difference.unseen
+        by_arm = (study.y[at & study.recorded & (study.treatment == each)] for each in (0, arm))
+        varies = not any(map(outcome.rows_alike, by_arm))
         if self._range[0] >= 0 and varies and min(control.value, treated.value) > 0:
             self.log_ratio = Estimate(
                 float(np.log(treated.value / control.value)),
@@ -63,10 +62,9 @@ class _Group:
             )
 
     def figures(self) -> dict[str, float]:
-        clusters = clusters_of(self._study, self.at)
         control, treated = np.clip([mean.value for mean in self._means], *self._range)
-        row = possible_difference(self.difference.interval(clusters), self._study.outcome)
+        row = possible_difference(self.difference.interval(self._units), self._outcome)
         if self.log_ratio:
-            ratios = ratio_interval(self._means[1], self._means[0], clusters)
+            ratios = ratio_interval(self._means[1], self._means[0], self._units)
             row |= dict(zip(("ratio", "ratio_lower", "ratio_upper"), ratios, strict=True))
         return {"control": control, "treated": treated, **row}

@@ -33,6 +33,8 @@ class Heterogeneity:
         effects = self._rows.scores[:, arm] - self._rows.scores[:, 0]
         self._average = float(self._rows.shares @ effects)
         self._excess = effects - self._average
+        arms = self._rows.treatment
+        self._slopes = (1.0 * (arms == arm) - (arms == 0)) * self._rows.inverse_probability
         held_out_rules = comparison.held_out_rules
         blips = None if held_out_rules is None else held_out_rules.blips
         self._blips = None if blips is None else blips[..., arm - 1]
@@ -106,7 +108,8 @@ class Heterogeneity:
         influence = factors[0] * (self._excess - ranking.at_place(slices)) + pushed
         shifts = fold_shifts(parts, self._rows.folds) if len(parts) > 1 else None
         errors = shares * (influence - shares @ influence)
-        return Estimate(float(parts[0].sum()), errors * factors[0].any(), shifts=shifts)
+        errors, weights = errors * factors[0].any(), shares * factors[0] * self._slopes
+        return Estimate(float(parts[0].sum()), errors, shifts=shifts, row_weights=weights)
 
     def _tested(self, estimate: Estimate, sign: float) -> Row:
         """Twice the one-sided p-value, since the direction was learned from the same study.
@@ -114,7 +117,7 @@ class Heterogeneity:
         A chance trend in one covariate shows in every fold, whichever way it runs, so a one-sided
         test would reject up to twice as often as it claims.
         """
-        row = (estimate * sign).interval(self.comparison.clusters, tested=True)
+        row = (estimate * sign).interval(self.comparison.units, tested=True)
         return row if estimate.value > 0 else row | {"p_value": 1.0}
 
 

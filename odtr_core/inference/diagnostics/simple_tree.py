@@ -52,10 +52,8 @@ class SimpleTree:
         self.text = Text(written_rule(rule, comparison.codebook))
         self.agreement = float(np.average(shared, weights=study.weights))
         self.value = pd.Series(value_after_cost(comparison, rule_value))
-        # The tree need not move in step with the rule, so their shifts should not cancel. With one
-        # split they do, since released configs must keep their numbers.
-        ours = attrs.evolve(rule_value.net, shifts=None) if comparison.repeats else rule_value.net
-        gain = ours - comparison.rule_value.net
+        # The tree need not move in step with the rule, so their shifts should not cancel.
+        gain = attrs.evolve(rule_value.net, shifts=None) - comparison.rule_value.net
         self.contrast = pd.Series(comparison.interval(gain, tested=True))
         self._parts = rule, rule_value, comparison, model
 

@@ -39,7 +39,7 @@ def tipping_points(comparison: RuleComparison) -> pd.DataFrame | None:
         estimate = comparison.difference(finding.estimate, net=finding.costs > 0)["estimate"]
         for name, signs in cases.items():
             moved = partial(shifted, comparison, finding, signs)
-            shift, shift_interval = finding.undone_at(moved, float(most or 1), comparison.clusters)
+            shift, shift_interval = finding.undone_at(moved, float(most or 1), comparison.units)
             way = "higher" if outcome.sign * signs.sum() > 0 else "lower"
             table[finding.rule, finding.against, name] = {
                 "missing": int(lacking @ np.abs(signs)),

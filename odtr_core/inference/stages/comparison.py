@@ -12,12 +12,12 @@ from odtr_core.data.codebook import Codebook
 from odtr_core.data.outcomes.interface import Outcome
 from odtr_core.data.stages.paths import Path, count_paths
 from odtr_core.data.stages.study import SequentialStudy
-from odtr_core.inference.clusters import Clusters, clusters_by_weight, clusters_of
-from odtr_core.inference.comparison import possible_difference, within_limits
+from odtr_core.inference.comparison import possible_difference, rates_of, within_limits
 from odtr_core.inference.estimates import Estimate
-from odtr_core.inference.stages.held_out import HeldOutFits
+from odtr_core.inference.stages.held_out import OBSERVED, HeldOutFits
 from odtr_core.inference.stages.simultaneous import simultaneous
 from odtr_core.inference.stages.valuation import RuleValue
+from odtr_core.inference.units import Units
 from odtr_core.learning.stages.plan import SequentialPlan
 from odtr_core.learning.stages.rule import StageAdvice
 
@@ -31,7 +31,7 @@ class SequentialComparison:
         rule_values: the subject first, then every rule that it is compared with.
         regimes: the names of the embedded regimes among them.
         codebook: the words for columns and values, in all that a person reads.
-        repeats: as for `RuleComparison`.
+        plain, repeats: as for `RuleComparison`.
     """
 
     study: SequentialStudy
@@ -40,6 +40,7 @@ class SequentialComparison:
     subject: str
     rule_values: Mapping[str, RuleValue]
     regimes: tuple[str, ...]
+    plain: bool = False
     codebook: Codebook = attrs.Factory(Codebook)
     repeats: tuple["SequentialComparison", ...] = ()
 
@@ -48,12 +49,19 @@ class SequentialComparison:
         return self.repeats or (self,)
 
     @cached_property
-    def clusters(self) -> Clusters | None:
-        people = self.study.people
-        if people.clusters is None or self.study.is_single_stage:
-            return clusters_of(self.study.groups[0].study)
+    def units(self) -> Units | None:
+        """As for `RuleComparison`, with each regime in the place of an arm."""
+        people, observed = self.study.people, self.rule_values[OBSERVED].course
+        if self.plain and people.clusters is None:
+            return None
         weights = [self.rule_values[name].course.weights[-1] for name in self.regimes]
-        return clusters_by_weight(people.clusters, (people.weights * np.array(weights)).T)
+        last_prediction = pd.DataFrame(observed.predicted).ffill().to_numpy()[-1]
+        return Units(
+            clusters=people.clusters,
+            weights=(people.weights * np.array(weights)).T,
+            residuals=observed.outcome - np.nan_to_num(last_prediction),
+            rates=rates_of(observed.outcome, people.outcome, np.ones(len(people.y))),
+        )
 
     @property
     def rule_value(self) -> RuleValue:
@@ -94,7 +102,7 @@ class SequentialComparison:
 
     def interval(self, estimate: Estimate, *, tested: bool = False) -> dict[str, float]:
         """An estimate for which larger is better, on the outcome's own scale."""
-        return (estimate * self.study.people.outcome.sign).interval(self.clusters, tested=tested)
+        return (estimate * self.study.people.outcome.sign).interval(self.units, tested=tested)
 
     def difference(
         self, estimate: Estimate, *, tested: bool = False, net: bool = False
@@ -104,7 +112,7 @@ class SequentialComparison:
         return possible_difference(self.interval(estimate, tested=tested), self.outcome, costs)
 
     def value_interval(self, value: RuleValue) -> dict[str, float]:
-        return self._within_limits(self.interval(value.gross), value)
+        return within_limits(self.interval(value.gross), self.outcome)
 
     def estimates(self, net: bool) -> pd.DataFrame:
         rows = {
@@ -124,8 +132,8 @@ class SequentialComparison:
         return pd.DataFrame.from_dict(rows, "index").rename_axis("rule")
 
     def regime_table(self) -> pd.DataFrame:
-        rows = simultaneous(self._regime_estimates(), self.clusters).to_dict("index")
-        rows = {name: self._within_limits(rows[name], self.rule_values[name]) for name in rows}
+        rows = simultaneous(self._regime_estimates(), self.units).to_dict("index")
+        rows = {name: within_limits(row, self.outcome) for name, row in rows.items()}
         table = pd.DataFrame.from_dict(rows, "index").rename_axis("regime")
         followers = [int((self.rule_values[n].course.weights[-1] > 0).sum()) for n in self.regimes]
         return table.assign(followers=followers)
@@ -134,7 +142,7 @@ class SequentialComparison:
         values, pairs = self._regime_estimates(), list(combinations(self.regimes, 2))
         differences = {f"{a} - {b}": values[a] - values[b] for a, b in pairs}
         index = pd.MultiIndex.from_tuples(pairs, names=["regime", "minus"])
-        table = simultaneous(differences, self.clusters)
+        table = simultaneous(differences, self.units)
         rows = [possible_difference(row, self.outcome) for row in table.to_dict("records")]
         return pd.DataFrame(rows, index, table.columns)
 
@@ -185,7 +193,3 @@ class SequentialComparison:
     def _regime_estimates(self) -> dict[str, Estimate]:
         sign = self.study.people.outcome.sign
         return {name: self.rule_values[name].gross * sign for name in self.regimes}
-
-    def _within_limits(self, row: dict[str, float], value: RuleValue) -> dict[str, float]:
-        followed = value.course.outcome[value.course.weights[-1] > 0]
-        return within_limits(row, self.study.people.outcome, followed)

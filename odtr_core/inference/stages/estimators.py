@@ -62,12 +62,13 @@ class Course:
 
 def ipw(course: Course) -> Estimate:
     """The followers' weighted mean."""
-    return mean_of(np.nan_to_num(course.outcome), course.sampling * course.weights[-1])
+    return mean_of(np.nan_to_num(course.outcome), course.sampling * course.weights[-1], 1.0)
 
 
 def iptw(course: Course) -> Estimate:
     """Horvitz and Thompson's mean, which divides by the number of people, not of the weights."""
-    return mean_of(course.weights[-1] * np.nan_to_num(course.outcome), course.sampling)
+    weights = course.weights[-1]
+    return mean_of(weights * np.nan_to_num(course.outcome), course.sampling, weights)
 
 
 def scores(course: Course) -> Vector:
@@ -81,7 +82,7 @@ def scores(course: Course) -> Vector:
 
 
 def aipw(course: Course) -> Estimate:
-    return mean_of(scores(course), course.sampling)
+    return mean_of(scores(course), course.sampling, course.weights[-1])
 
 
 def ltmle(course: Course) -> Estimate:

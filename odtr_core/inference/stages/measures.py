@@ -25,7 +25,7 @@ def measures(comparison: SequentialComparison) -> pd.DataFrame:
     return measure_table(
         {
             (ours, theirs, "adjusted"): from_means(
-                mean(ours), mean(theirs), outcome, comparison.clusters
+                mean(ours), mean(theirs), outcome, comparison.units
             )
             for ours, theirs in [*pairs, (comparison.subject, best_regime(comparison))]
         }

@@ -4,24 +4,23 @@ from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtr, ndtri
 
-from odtr_core.inference.clusters import Clusters
 from odtr_core.inference.estimates import LEVEL, Estimate
+from odtr_core.inference.units import Units
 
 _DRAWS = 200_000  # The critical value is then good to about 0.004.
 
 
-def critical_value(estimates: list[Estimate], clusters: Clusters | None) -> float:
-    """The 95% point of the largest |error / standard error|, given the errors' correlation."""
+def critical_value(estimates: list[Estimate], units: Units | None) -> float:
+    """The 95% point of the largest of normal deviates that are correlated as the errors are."""
     errors = np.array([estimate.errors for estimate in estimates])
-    if clusters is not None:
-        errors = np.array([np.bincount(clusters.of, each) for each in errors])
-    if np.isnan(errors).any():
-        return np.nan
+    if units is not None:
+        errors = np.array([np.bincount(units.of, each) for each in errors])
     errors = errors - errors.mean(axis=1, keepdims=True)
     norms = np.linalg.norm(errors, axis=1)
-    if not norms.any():
-        return 0.0
+    if not (norms > 0).any():
+        return float(ndtri((1 + LEVEL) / 2))
     errors = errors[norms > 0] / norms[norms > 0, None]
     # Regimes that share paths make the correlation singular, so it has no Cholesky factor.
     variances, axes = np.linalg.eigh(errors @ errors.T)
@@ -33,15 +32,11 @@ def critical_value(estimates: list[Estimate], clusters: Clusters | None) -> floa
             for _ in range(20)
         ]
     )
-    if clusters is not None:
-        largest /= np.sqrt(rng.chisquare(clusters.freedom, _DRAWS) / clusters.freedom)
     return float(np.quantile(largest, LEVEL))
 
 
-def simultaneous(estimates: Mapping[str, Estimate], clusters: Clusters | None) -> pd.DataFrame:
+def simultaneous(estimates: Mapping[str, Estimate], units: Units | None) -> pd.DataFrame:
     """A row for each estimate. With 95% confidence, every interval holds its true value."""
-    rows = [(each.value, each.standard_error(clusters)) for each in estimates.values()]
-    table = pd.DataFrame(rows, list(estimates), ["estimate", "se"], dtype=float)
-    margin = table["se"] * (critical_value(list(estimates.values()), clusters) if rows else 0)
-    least, most = np.reshape([each.bounds for each in estimates.values()], (-1, 2)).T
-    return table.assign(lower=least - margin, upper=most + margin)
+    level = 2 * ndtr(critical_value(list(estimates.values()), units)) - 1 if estimates else LEVEL
+    rows = [each.interval(units, level=level) for each in estimates.values()]
+    return pd.DataFrame(rows, list(estimates), ["estimate", "se", "lower", "upper"], dtype=float)

@@ -29,7 +29,7 @@ def on_given_nuisances(rows=ROWS, sign=1, **options):
         treatment=rows["a"],
         known_propensity=rows["g"],
         outcome_predictions=sign * rows[["q0", "q1"]].to_numpy(),
-        **{"estimator": "aipw", "maximize": sign > 0} | options,
+        **{"estimator": "aipw", "maximize": sign > 0, "interval": "plain"} | options,
     )
     return diagnose(result)
 

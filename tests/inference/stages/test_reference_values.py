@@ -177,12 +177,12 @@ def test_the_embedded_regimes_of_real_trials(data, estimator, kind):
         table = pd.read_csv(files("odtr_core.cli.demos") / "data" / "poats.csv")
         stages, propensity, y = [Stage("A1"), Stage("A2", only_if="phase2=1")], 0.5, table.success
     rule = [table.A1[0], table.A2.dropna().iloc[0]]
-    found = evaluate(
-        rule, table, y, stages=stages, propensity=propensity, estimator=estimator, maximize=True
-    ).regimes
+    settings = {"propensity": propensity, "estimator": estimator, "maximize": True}
+    found = evaluate(rule, table, y, stages=stages, **settings).regimes
     check_regimes(data, found.index, found.followers, found.estimate, found.se, len(table), kind)
     if estimator == "ipw":
-        z = ((found.upper - found.estimate) / found.se).to_numpy()
+        plain = evaluate(rule, table, y, stages=stages, interval="plain", **settings).regimes
+        z = ((plain.upper - plain.estimate) / plain.se).to_numpy()
         assert z == pytest.approx(MEANS.loc[data].simultaneous_z.iloc[0], abs=0.015)
 
 
