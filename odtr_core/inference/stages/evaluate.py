@@ -94,6 +94,7 @@ def evaluate_stages(
         splits = [
             SequentialComparison(
                 study=study,
+                plain=interval == "plain",
                 plan=plan,
                 fits=fits,
                 subject=subject,

@@ -10,6 +10,8 @@ from scipy.stats import linregress, norm
 from sklearn.metrics import r2_score, roc_auc_score
 
 from odtr_core import ODTRError, Survival, diagnose, evaluate
+from odtr_core.data.outcomes.binary import BinaryOutcome
+from odtr_core.inference.measures import Count, from_counts
 
 pytestmark = pytest.mark.filterwarnings("ignore::odtr_core.ODTRWarning")
 
@@ -134,9 +136,13 @@ def test_a_prespecified_group_has_the_textbook_risk_ratio_and_test():
     table = analysed(X, y, a, "sex", outcome_predictions=q).prespecified_subgroups.loc[(1, "sex")]
     rates, events = cells.mean().unstack(), cells.sum().unstack()
     logs, errors = np.log(rates[1] / rates[0]), np.sqrt(((1 - rates) / events).sum(axis=1))
-    katz = np.exp(logs.to_numpy()[:, None] + np.outer(errors, [0, -1.96, 1.96]))
+    people, outcome = cells.size().unstack(), BinaryOutcome(name="y", maximize=True)
+    by_sex = (
+        [Count(events.loc[s, arm], people.loc[s, arm]) for arm in (1, 0)] for s in rates.index
+    )
+    koopman = np.array([from_counts(*counts, outcome)["ratio"] for counts in by_sex])
     assert table[["control", "treated"]].to_numpy() == pytest.approx(rates.to_numpy())
-    assert table[RATIO].to_numpy() == pytest.approx(katz, rel=1e-3)
+    assert table[RATIO].to_numpy() == pytest.approx(koopman, rel=1e-3)
     p = 2 * norm.sf(abs(logs.diff().iloc[1]) / np.linalg.norm(errors))
     assert table["p_interaction_ratio"].iloc[0] == pytest.approx(p, abs=1e-3)
 
@@ -146,7 +152,7 @@ def test_conditions_part_the_rows_that_were_used_and_gaps_stand_apart():
     X["age"] = X["age"].mask(np.arange(2000) % 9 == 0)
     weights = 1.0 * (np.arange(2000) % 7 > 0)
     asked = ["AGE >= 65", ["sex=male", "age<50"], "age!=70", "age=", "age", "w>2.8"]
-    found = analysed(X, y, a, asked, outcome_predictions=q, sample_weight=weights)
+    found = analysed(X, y, a, asked, outcome_predictions=q, sample_weight=weights, interval="plain")
     table, (age, male) = found.prespecified_subgroups.loc[1], (X["age"], X["sex"] == "male")
     for name, groups in {
         "age>=65": [age >= 65, age < 65, age.isna()],
@@ -172,8 +178,10 @@ def test_a_group_without_events_is_not_taken_for_certain():
     young = (X["age"] < 50).to_numpy()
     found = analysed(X, y * ~young, a, ["age<50"], outcome_predictions=np.zeros((400, 2)))
     row = found.prespecified_subgroups.iloc[0]
-    exact = 1 - 0.025 ** (1 / np.bincount(a[young]))
-    assert row[["lower", "upper"]].tolist() == pytest.approx(np.hypot(*exact) * np.array([-1, 1]))
+    people = np.bincount(a[young])
+    # The scores count each arm's people against the half of the group that was expected.
+    wilson = 1.96**2 / (people + 1.96**2) * people / people.mean()
+    assert row[["lower", "upper"]].tolist() == pytest.approx(wilson * [-1, 1], rel=0.01)
     assert row[RATIO].isna().all()
 
 
