@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from odtr_core.arrays import Indices, Mask, Matrix, Vector
-from odtr_core.data.encoding import Covariate
+from odtr_core.data.encoding import Covariate, is_named
 from odtr_core.learning.advice.flags import Flag, covariates_read, in_figures
 from odtr_core.learning.advice.people import People
 from odtr_core.learning.advice.population import FEWEST_PEOPLE, TENTHS, Distribution
@@ -92,10 +92,13 @@ class _Doubt:
         decides, far = self._decides(rows), self._far[rows]
         text = f"no advice, because {name} is far out of range"  # Another flag gives the value.
         yield Flag(rows[far & decides], [text] * int((far & decides).sum()), withholds=True)
+        unknown = (
+            "unknown" if all(map(is_named, self.covariate.levels or ())) else "unknown or rare"
+        )
         for withholds, ending in _ENDINGS.items():
             gaps = self.given.iloc[flagged := rows[~far & (decides == withholds)]]
             texts = [
-                (f"{name} is missing" if blank else f'{name} = "{value}" is unknown')
+                (f"{name} is missing" if blank else f'{name} = "{value}" is {unknown}')
                 + f", taken as {self._stand_in} ({ending})"
                 for value, blank in zip(gaps, is_blank[flagged], strict=True)
             ]

@@ -144,8 +144,8 @@ def test_strict_leaves_flagged_rows_without_advice(fitted, monkeypatch):
 
 def test_a_level_that_few_people_had_is_flagged(clinic, linear):
     X, y, treatment, _ = clinic()
-    X = X.assign(frail=1.0 * (X.index < 9), sex=np.where(X.index < 4, "f", "m"))
-    X.loc[:2, "site"] = "D"
+    X = X.assign(frail=1.0 * (X.index < 9), sex=np.where(X.index < 5, "f", "m"))
+    X.loc[:5, "site"] = "D"
     usual = {"frail": 0, "sex": "m"}
     new = pd.concat([person(**usual | v) for v in ({}, {"site": "D"}, {"frail": 1}, {"sex": "f"})])
     rare = " was rare in the study (under 10 people)"
