@@ -139,4 +139,6 @@ def _uncorrected(comparison: SequentialComparison) -> SequentialComparison:
     value = comparison.rule_value
     gross, net = (attrs.evolve(each, shifts=None, unseen=0.0) for each in (value.gross, value.net))
     plain = attrs.evolve(value, gross=gross, net=net)
-    return attrs.evolve(comparison, rule_values={**comparison.rule_values, LEARNED: plain})
+    return attrs.evolve(
+        comparison, rule_values={**comparison.rule_values, LEARNED: plain}, plain=True
+    )
