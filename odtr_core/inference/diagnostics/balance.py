@@ -52,8 +52,8 @@ def balance_table(comparison: RuleComparison) -> pd.DataFrame | None:
     # Each kind has its own part of the level, or the many products would drown the others.
     kinds = table.index.get_level_values("kind")
     tails = _LEVEL / 2 / kinds.nunique() / kinds.map(kinds.value_counts()).to_numpy(dtype=float)
-    clusters = comparison.clusters
-    chance = -(ndtri(tails) if clusters is None else stdtrit(clusters.freedom, tails))
+    clusters = comparison.study.clusters
+    chance = -(ndtri(tails) if clusters is None else stdtrit(len(np.unique(clusters)) - 1, tails))
     return table.assign(imbalanced=(table["after"].abs() > NOTABLE) & (table["z"].abs() > chance))
 
 
@@ -103,7 +103,8 @@ class _Pair:
     """One arm and control. Arrays are (2, rows), control first."""
 
     def __init__(self, comparison: RuleComparison, arm: int) -> None:
-        rows, self._clusters = comparison.value_estimator.rows, comparison.clusters
+        rows = comparison.value_estimator.rows
+        self._clusters = None if rows.clusters is None else comparison.units
         chances = rows.propensity[:, [0, arm]].T
         received = rows.weights * (rows.treatment == np.array([[0], [arm]]))
         self._before, self._after = (

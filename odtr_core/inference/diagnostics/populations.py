@@ -39,7 +39,8 @@ def overlap_effect(estimator: ValueEstimator, arm: int) -> Estimate:
     residual = rows.completed_outcome - chance * rows.q[:, arm] - (1 - chance) * rows.q[:, 0]
     pull = rows.shares * surprise / (rows.shares @ surprise**2 or np.nan)
     effect = float(pull @ residual)
-    return Estimate(effect, pull * (residual - effect * surprise))
+    errors = pull * (residual - effect * surprise)
+    return Estimate(effect, errors, row_weights=pull * rows.outcome_weights)
 
 
 def effect_on_treated(estimator: ValueEstimator, arm: int) -> Estimate:
@@ -48,10 +49,12 @@ def effect_on_treated(estimator: ValueEstimator, arm: int) -> Estimate:
     treated = 1.0 * (rows.treatment == arm)
     # Only the divisor is bounded, or controls who are unlike any of the treated would gain weight.
     odds = rows.unbounded_propensity[:, arm] / rows.propensity[:, 0]
-    parts = (treated - (rows.treatment == 0) * odds) * (rows.completed_outcome - rows.q[:, 0])
+    signed = treated - (rows.treatment == 0) * odds
+    parts = signed * (rows.completed_outcome - rows.q[:, 0])
     pull = rows.shares / (rows.shares @ treated)
     effect = float(pull @ parts)
-    estimate = Estimate(effect, pull * (parts - treated * effect))
+    weights = pull * signed * rows.outcome_weights
+    estimate = Estimate(effect, pull * (parts - treated * effect), row_weights=weights)
     if estimator.unsupported is None:
         return estimate
     # Where control was all but never given, its outcome may be at either end of the range.

@@ -6,13 +6,12 @@ from itertools import pairwise
 import attrs
 import numpy as np
 import pandas as pd
-from scipy.special import chdtrc, fdtrc, ndtri
+from scipy.special import chdtrc, ndtri
 
 from odtr_core.arrays import Indices, Mask, Vector
 from odtr_core.data import disclosure
 from odtr_core.data.encoding import Covariate
 from odtr_core.data.study import Study
-from odtr_core.inference.clusters import clusters_of
 from odtr_core.inference.comparison import RuleComparison, possible_difference
 from odtr_core.inference.diagnostics.indexing import nested_index
 from odtr_core.inference.estimates import LEVEL, Estimate
@@ -40,14 +39,15 @@ def subgroup_effects(comparison: RuleComparison) -> pd.DataFrame:
 
 def _effects_in(groups: list[Mask], arm: int, comparison: RuleComparison) -> list[dict[str, float]]:
     study = comparison.study
-    means = {
-        place: effect_in(study, arm, at, means_in(comparison, arm, at))
+    pairs = {
+        place: means_in(comparison, arm, at)
         for place, at in enumerate(groups)
         if is_large_enough(study, at, arm)
     }
-    p = interaction_test([(groups[place], mean) for place, mean in means.items()], study)
+    means = {place: treated - control for place, (control, treated) in pairs.items()}
+    p = interaction_test([(groups[place], mean) for place, mean in means.items()], comparison)
     intervals = {
-        place: possible_difference(mean.interval(clusters_of(study, groups[place])), study.outcome)
+        place: possible_difference(mean.interval(comparison.units_in(groups[place])), study.outcome)
         for place, mean in means.items()
     }
     return [
@@ -60,20 +60,6 @@ def means_in(comparison: RuleComparison, arm: int, at: Mask) -> tuple[Estimate, 
     """Control's mean score in a group, and the arm's, on the user's scale."""
     mean_score, sign = comparison.value_estimator.mean_score, comparison.study.outcome.sign
     return mean_score(0, at) * sign, mean_score(arm, at) * sign
-
-
-def effect_in(study: Study, arm: int, at: Mask, means: tuple[Estimate, Estimate]) -> Estimate:
-    """The difference of `means_in`, widened if an arm's outcomes in the group are all alike."""
-    outcome, tail = study.outcome, (1 - LEVEL) / 2
-    control, treated = means
-    effect = treated - control
-    if outcome.limits is None:
-        return effect
-    by_arm = (study.y[at & study.recorded & (study.treatment == each)] for each in (0, arm))
-    # Scores hardly vary where nothing happened, so the exact binomial limit stands in.
-    margins = [1 - tail ** (1 / rows) for rows in map(outcome.rows_alike, by_arm) if rows]
-    errors = np.ptp(outcome.limits) * np.array(margins) / ndtri(tail)
-    return attrs.evolve(effect, unseen=float(errors @ errors))
 
 
 def level_codes(covariate: Covariate, span: slice, study: Study) -> Indices:
@@ -148,23 +134,26 @@ def is_large_enough(study: Study, at: Mask, arm: int) -> bool:
     )
 
 
-def interaction_test(groups: list[tuple[Mask, Estimate]], study: Study) -> float:
-    """Wald's test that the groups share one effect."""
+def interaction_test(groups: list[tuple[Mask, Estimate]], comparison: RuleComparison) -> float:
+    """Wald's test that the groups share one effect.
+
+    A group's error is read from its interval, on the side that faces the others. That carries the
+    allowance for few events and few clusters into the test.
+    """
     if len(groups) < 2:
         return np.nan
-    clusters, freedom = study.clusters, len(groups) - 1
-    errors = np.array([mean.standard_error(clusters_of(study, at)) for at, mean in groups])
-    if clusters is None:
-        covariance = np.diag(errors**2)
-    else:
+    values = np.array([mean.value for _, mean in groups])
+    margins = np.empty(len(groups))
+    for place, (at, mean) in enumerate(groups):
+        row = attrs.evolve(mean, extremes=None).interval(comparison.units_in(at))
+        margins[place] = abs(row["upper" if mean.value < values.mean() else "lower"] - mean.value)
+    correlation, clusters = np.eye(len(groups)), comparison.study.clusters
+    if clusters is not None:  # Groups that share clusters are correlated.
         totals = np.array([np.bincount(clusters[at], m.errors, len(clusters)) for at, m in groups])
-        counts = np.array([len(np.unique(clusters[at])) for at, _ in groups])
-        # Groups that share clusters are correlated; each keeps its own jackknife variance.
-        totals *= (errors / np.maximum(np.linalg.norm(totals, axis=1), 1e-300))[:, None]
-        covariance = totals @ totals.T
+        totals = totals / np.maximum(np.linalg.norm(totals, axis=1, keepdims=True), 1e-300)
+        correlation = np.where(correlation, 1.0, totals @ totals.T)
+    covariance = correlation * np.outer(margins, margins) / ndtri((1 + LEVEL) / 2) ** 2
     steps = np.diff(np.eye(len(groups)), axis=0)
-    gaps = steps @ [mean.value for _, mean in groups]
+    gaps = steps @ values
     wald = float(gaps @ np.linalg.pinv(steps @ covariance @ steps.T) @ gaps)
-    if clusters is None:
-        return float(chdtrc(freedom, wald))
-    return float(fdtrc(freedom, counts.min() - 1, wald / freedom))
+    return float(chdtrc(len(groups) - 1, wald))

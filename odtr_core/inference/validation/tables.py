@@ -27,10 +27,11 @@ def outcome_calibration(comparison: RuleComparison, predicted: Matrix) -> pd.Dat
     everyone counts for every arm.
     """
     weights, rows = comparison.value_estimator.rows.weights, {}
-    for label, expected, seen in _by_arm(comparison, predicted):
+    for label, expected, seen, slopes in _by_arm(comparison, predicted):
         mean = np.average(expected, weights=weights)
-        excess, slope = mean_of(seen - expected, weights), slope_of(expected - mean, seen, weights)
-        rows[label, "mean"] = {"predicted": mean, **_interval(comparison, mean_of(seen, weights))}
+        observed, excess = (mean_of(each, weights, slopes) for each in (seen, seen - expected))
+        slope = slope_of(expected - mean, seen, weights)
+        rows[label, "mean"] = {"predicted": mean, **_interval(comparison, observed)}
         rows[label, "difference"] = {"predicted": 0.0, **_interval(comparison, excess)}
         rows[label, "slope"] = {"predicted": 1.0, **(_interval(comparison, slope) if slope else {})}
     return pd.DataFrame(list(rows.values()), nested_index(list(rows), ["arm", "measure"]))
@@ -39,7 +40,7 @@ def outcome_calibration(comparison: RuleComparison, predicted: Matrix) -> pd.Dat
 def outcome_groups(comparison: RuleComparison, predicted: Matrix) -> pd.DataFrame:
     """By arm, in fifths from the lowest predicted outcome up: what was predicted, and observed."""
     weights, rows = comparison.value_estimator.rows.weights, {}
-    for label, expected, seen in _by_arm(comparison, predicted):
+    for label, expected, seen, slopes in _by_arm(comparison, predicted):
         ranking = rank(-expected, weights, np.zeros(len(seen), dtype=int), 0.0)
         for group in range(1, GROUPS + 1):
             among = weights * (
@@ -47,18 +48,23 @@ def outcome_groups(comparison: RuleComparison, predicted: Matrix) -> pd.DataFram
             )
             rows[label, group] = {
                 "predicted": np.average(expected, weights=among),
-                **_interval(comparison, mean_of(seen, among)),
+                **_interval(comparison, mean_of(seen, among, slopes)),
             }
     return pd.DataFrame(list(rows.values()), nested_index(list(rows), ["arm", "group"]))
 
 
-def _by_arm(comparison: RuleComparison, predicted: Matrix) -> list[tuple[Any, Vector, Vector]]:
-    seen = comparison.study.outcome.sign * comparison.value_estimator.rows.scores
-    return list(zip(comparison.study.arms.labels, predicted.T, seen.T, strict=True))
+def _by_arm(
+    comparison: RuleComparison, predicted: Matrix
+) -> list[tuple[Any, Vector, Vector, Vector]]:
+    """Its label, the predictions, the scores, and how far each score moves with its outcome."""
+    study, rows = comparison.study, comparison.value_estimator.rows
+    slopes = np.eye(study.n_arms)[rows.treatment] * rows.inverse_probability[:, None]
+    seen, slopes = study.outcome.sign * rows.scores, study.outcome.sign * slopes
+    return list(zip(study.arms.labels, predicted.T, seen.T, slopes.T, strict=True))
 
 
 def _interval(comparison: RuleComparison, estimate: Estimate) -> dict[str, float]:
-    return estimate.interval(comparison.clusters)
+    return estimate.interval(comparison.units)
 
 
 def populations(

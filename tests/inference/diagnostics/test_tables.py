@@ -23,7 +23,7 @@ def study(make_trial):
         site=[f"site {row % 9}" for row in rows],
     )
     settings = {"maximize": True, "propensity": 0.5, "outcome_predictions": np.zeros((600, 2))}
-    return X, y, a, diagnose(evaluate(a * 0, X, y, treatment=a, **settings))
+    return X, y, a, diagnose(evaluate(a * 0, X, y, treatment=a, interval="plain", **settings))
 
 
 def test_a_subgroups_effect_is_its_mean_score_and_two_groups_give_a_z_test(study):

@@ -78,9 +78,7 @@ def _simpler(found: Diagnostics) -> list[Block]:
         Passage(tree.text, "code"),
         Passage(
             "The tree imitates the rule, and is no better founded than it. Its value comes "
-            "from trees grown without the people whom they advise."
-            + " With one split into folds, its interval against the rule can be too narrow."
-            * (not found.comparison.repeats),
+            "from trees grown without the people whom they advise.",
             "aside",
         ),
     ]
