@@ -62,6 +62,7 @@ def value_rule(
         subject=subject,
         rule_values={subject: value, **usual, **others},
         untailored=untailored,
+        plain=request.interval == "plain",
     )
 
 
