@@ -63,7 +63,6 @@ def _places(
     groups = [each for each in positivity.groups if given[each.holds(study.X), each.arm].any()]
     places = list(dict.fromkeys(group.in_words(encoding) for group in groups))
     least = policy.min_propensity_by_arm or policy.min_propensity or positivity.least
-    is_rare = (propensity > 0) & (propensity < least)
-    if (given & is_rare & ~in_groups(groups, study.X, study.n_arms)).any():
+    if (given & (propensity < least) & ~in_groups(groups, study.X, study.n_arms)).any():
         places.append("where such people were hardly ever given it")
     return places

@@ -2,9 +2,7 @@
 
 import attrs
 
-from odtr_core.data.checks.overlap_groups import in_groups
 from odtr_core.learning.nuisances.nuisances import Nuisances
-from odtr_core.learning.nuisances.unsupported import UNDESCRIBED
 from odtr_core.learning.plan import Plan
 
 
@@ -17,15 +15,10 @@ def with_realistic_arms(plan: Plan, nuisances: Nuisances) -> Plan:
     if not plan.adapts_to_overlap:
         return plan
     plan = attrs.evolve(plan, adapts_to_overlap=False)
-    positivity, study = nuisances.positivity, nuisances.study
-    barred = plan.nuisances.barred_arms
+    positivity, barred = nuisances.positivity, plan.nuisances.barred_arms
     least = [each * (arm in barred) for arm, each in enumerate(positivity.least.tolist())]
-    if not any(least):
+    left = positivity.undescribed(nuisances.held_out_propensity, nuisances.study.X)[:, barred]
+    if not any(least) or (plan.nuisances.describes_limit and not left.any()):
         return plan
-    if plan.nuisances.describes_limit:
-        is_rare = nuisances.held_out_propensity < least
-        missed = is_rare & ~in_groups(positivity.groups, study.X, study.n_arms)
-        if (missed.sum(axis=0) <= UNDESCRIBED * is_rare.sum(axis=0)).all():
-            return plan
     policy = attrs.evolve(plan.policy, min_propensity=max(least), min_propensity_by_arm=least)
     return attrs.evolve(plan, policy=policy)

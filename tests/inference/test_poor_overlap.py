@@ -51,7 +51,9 @@ def test_intervals_cover_what_the_outcome_model_gets_wrong(unguarded):
 
 def test_the_bounds_are_those_of_the_outcomes_range():
     X, y, a, _ = misleading()
-    result = evaluate(np.ones(len(y), int), X, y, treatment=a, estimator="aipw", **LINEAR)
+    result = evaluate(
+        np.ones(len(y), int), X, y, treatment=a, estimator="aipw", interval="plain", **LINEAR
+    )
     estimator, row = result.comparison.value_estimator, result.estimates.loc["given"]
     unknown, scores = estimator.unsupported[:, 1], estimator.rows.scores[:, 1]
     assert X["w"][unknown].min() > 0.6
@@ -169,8 +171,7 @@ def test_good_overlap_changes_nothing(make_trial):
     model = ODTRSuperLearner(["glm"], **LINEAR, folds=4, min_propensity="adaptive")
     result = evaluate(model, X, y, treatment=a)
     assert result.model.rule_.propensity is None
-    half = (result.estimates["upper"] - result.estimates["lower"]) / 2
-    assert half.to_numpy() == pytest.approx(1.959964 * result.estimates["se"])
+    assert all(each.gross.extremes is None for each in result.comparison.rule_values.values())
 
 
 @pytest.mark.parametrize(("least", "is_poor"), [(0.15, False), (0.0, True)])
@@ -259,8 +260,8 @@ def test_known_chances_decide_the_bounds_without_the_luck_of_the_draw(least, is_
         )
         y = rng.normal(size=600)
         result = evaluate(a | True, X, y, treatment=a, known_propensity=chance, **settings)
-        row = result.estimates.loc["given"]
-        assert (row["upper"] - row["estimate"] > 2 * row["se"]) == is_bounded
+        least_mean, most_mean = result.comparison.rule_value.gross.bounds
+        assert (least_mean < most_mean) == is_bounded
 
 
 @pytest.mark.parametrize("poor_stage", ["A1", "A2"])

@@ -140,6 +140,19 @@ def test_a_smooth_fall_in_the_propensity_is_barred_although_its_library_is_flat(
     assert advised[trend < 2].all()
 
 
+@pytest.mark.parametrize("least", [None, 0.05])
+def test_a_small_group_is_kept_although_the_propensity_has_seen_it_too(least):
+    rng, X, arm = people()
+    X["dialysis"] = np.arange(600) < 25
+    arm[:25] = 0
+    settings = TRIAL | {"propensity": "glm", "min_propensity": least}
+    y = arm + rng.normal(size=600)
+    result = evaluate(ODTRSuperLearner(["mean"], **settings), X, y, treatment=arm)
+    assert result.comparison.value_estimator.unsupported[:25, 1].all()
+    assert not result.model.predict(X)[:25].any()
+    assert exceptions(result.comparison, "all:1").startswith('where "dialysis" is "True"')
+
+
 def test_the_exceptions_are_named_by_edges_that_are_nobodys_value():
     study, _, _ = lost_on([1])
     result = evaluate(ODTRSuperLearner(["mean"], **TRIAL), **study)

@@ -277,7 +277,7 @@ class Nuisances:
         found = check_positivity(self.held_out_propensity, study, plan.fits_propensity, groups)
         if not plan.describes_limit:
             return found
-        is_rare = self.held_out_propensity < found.least
+        is_rare = found.undescribed(self.held_out_propensity, study.X)
         return attrs.evolve(found, groups=(*found.groups, *described(study, is_rare)))
 
     def _of_q(self) -> list[Stacker]:

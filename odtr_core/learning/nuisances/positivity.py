@@ -13,6 +13,7 @@ from odtr_core.errors import counted
 from odtr_core.learning.nuisances.propensity import propensity_bounds
 from odtr_core.learning.nuisances.rarity import chance_of_so_few, end_of_support, rare_chance
 
+UNDESCRIBED = 0.1  # So many of the rows below a limit may lie just outside the groups for it.
 _NO_CHANCE = 10  # If so many recipients are expected in a group, that there are none is no chance.
 _LEVEL = 0.05
 
@@ -35,6 +36,12 @@ class Positivity:
     def unsupported(self, propensity: Matrix, X: Matrix) -> Mask:
         """By row and arm."""
         return in_groups(self.groups, X, len(self.least)) | (propensity < self.least)
+
+    def undescribed(self, propensity: Matrix, X: Matrix) -> Mask:
+        """By row and arm, those below the limit, for each arm whose groups miss many of them."""
+        is_below = propensity < self.least
+        missed = is_below & ~in_groups(self.groups, X, len(self.least))
+        return is_below & (missed.sum(axis=0) > UNDESCRIBED * is_below.sum(axis=0))
 
     def not_followed(self, X: Matrix) -> Mask:
         """By row and arm, where even those who received it have no outcome."""
@@ -64,9 +71,12 @@ def check_positivity(
             return True
         if group.cause == "rarely_given":  # The fitted propensity traces that trend already.
             return not least[group.arm]
+        inside, chances = group.holds(study.X), propensity[:, group.arm]
+        is_below = chances < least[group.arm]
+        if (is_below & ~inside).sum() <= UNDESCRIBED * is_below.sum():  # It is the whole cause.
+            return True
         # Where an arm tails off steeply, chance leaves gaps that look like such groups.
-        chances = propensity[group.holds(study.X), group.arm]
-        return bool(chances[chances >= least[group.arm]].sum() > _NO_CHANCE)
+        return bool(chances[inside & ~is_below].sum() > _NO_CHANCE)
 
     kept = tuple(filter(adds_to_the_limit, groups))
     return Positivity(rare=rare, poor=poor, least=least, groups=kept)

@@ -22,9 +22,9 @@ from odtr_core.data.checks.overlap_groups import Cause, Group, Range, Score, in_
 from odtr_core.data.checks.question import some_rows
 from odtr_core.data.outcomes.interface import lowest_probability
 from odtr_core.data.study import Study
+from odtr_core.learning.nuisances.positivity import UNDESCRIBED
 from odtr_core.learning.nuisances.rarity import chance_of_so_few, end_of_support, rare_chance
 
-UNDESCRIBED = 0.1  # So many of the rows below a limit may lie just outside the groups for it.
 _ENTRY_LEVEL = 0.005  # For all the columns that could enter a score, together.
 _FEWEST_PENDING, _LEAST_PENDING = 5, 0.15  # People, and their share of a group's recipients.
 _MOST_SCORED = 10

@@ -99,8 +99,6 @@ class FittedRule:
             read += np.concatenate(self.propensity.columns).tolist()
         return names_of(read, self.encoding)
 
-    propensity_covariates = support_covariates
-
     def check_columns(self, frame: pd.DataFrame) -> None:
         if absent := [name for name in self.needed_covariates if name not in frame]:
             why = "" if absent[0] in self.covariates else FOR_THE_BARS

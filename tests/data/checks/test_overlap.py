@@ -76,7 +76,14 @@ def test_groups_come_from_the_training_rows_alone(study):
 
 
 @quiet
-@pytest.mark.parametrize("settings", [{"propensity": "glm"}, {}, {"budget": 0.8}])
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"propensity": "glm"},
+        {"accept": ["after_treatment:age"]},
+        {"propensity": "mean", "budget": 0.8},
+    ],
+)
 def test_min_propensity_spares_the_group_everywhere(study, make_model, tmp_path, settings):
     young = (study.X["age"] <= 45).to_numpy()
     arm = study.arm * ~young
@@ -97,6 +104,8 @@ def test_min_propensity_spares_the_group_everywhere(study, make_model, tmp_path,
 def test_with_a_min_propensity_of_0_the_group_is_only_warned_of(study, make_model):
     arm = study.arm * (study.X["age"] > 45).to_numpy()
     with pytest.warns(ODTRWarning) as caught:
-        rule = make_model(["mean"], min_propensity=0).fit(study.X, study.y + 2 * arm, treatment=arm)
+        rule = make_model(["mean"], min_propensity=0, propensity="mean").fit(
+            study.X, study.y + 2 * arm, treatment=arm
+        )
     assert any("No overlap" in str(each.message) for each in caught)
     assert rule.predict(study.X).all()
