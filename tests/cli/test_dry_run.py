@@ -2,6 +2,8 @@ import json
 import re
 from pathlib import Path
 
+import numpy as np
+
 from odtr_core.workers.store import FitStore
 
 
@@ -25,7 +27,9 @@ def test_a_dry_run_refuses_what_the_run_would(fit):
 
 
 def test_warnings_on_the_question_stand_with_the_decision_everywhere(odtr, trial):
-    trial.assign(pain=trial["score"], pid=trial.index // 2).to_csv("trial.csv", index=False)
+    trial.assign(pain=trial["score"], pid=np.maximum(trial.index, 1)).to_csv(
+        "trial.csv", index=False
+    )
     quick = "--library ridge --outcome-library ridge --propensity randomized --folds 4 --jobs 1"
     run = odtr(f"fit trial.csv --treatment arm --outcome pain --minimize --covariates age {quick}")
     found = json.loads(Path("odtr-results/results.json").read_text())["question_warnings"]
@@ -37,3 +41,13 @@ def test_warnings_on_the_question_stand_with_the_decision_everywhere(odtr, trial
     assert doubts.startswith('Check the question first\n- The id "pid" repeats')
     page = Path("odtr-results/report.html").read_text()
     assert page.index(decision) < page.index("repeats") < page.index("<nav")
+
+
+def test_what_was_accepted_is_in_the_results_the_config_and_the_report(fit, trial):
+    trial.assign(pid=trial.index // 2).to_csv("trial.csv", index=False)
+    assert (fit().code, Path("odtr-results").exists()) == (2, False)
+    assert fit("--accept repeated_rows:pid").code == 0
+    results = json.loads(Path("odtr-results/results.json").read_text())
+    assert (results["accepted"], results["question_warnings"]) == (["repeated_rows:pid"], [])
+    for name in "config.toml", "report.html":
+        assert "repeated_rows:pid" in Path("odtr-results", name).read_text()

@@ -109,13 +109,15 @@ def test_naming_the_other_event_reverses_the_advice(make_trial, make_model):
     [
         (lambda y, a: np.arange(300) + 1000, "looks like an id"),
         (lambda y, a: a.map({0: "none", 1: "high"}), "gives away the treatment"),
-        (lambda y, a: 2 * y + 1, "gives away the outcome"),
+        (lambda y, a: y + 0.2 * np.sin(np.arange(300)), "gives away the outcome"),
     ],
 )
 def test_a_suspect_covariate_gets_a_warning(column, message, make_trial, make_model):
     X, y, a, _ = make_trial()
     with pytest.warns(ODTRWarning, match=f'"extra" {message}'):
-        make_model().fit(X.assign(extra=column(y, a)), y, treatment=a)
+        make_model(propensity="mean", min_propensity=0).fit(
+            X.assign(extra=column(y, a)), y, treatment=a
+        )
 
 
 def test_missing_and_unseen_values_have_a_fallback_at_prediction(make_trial, make_model):

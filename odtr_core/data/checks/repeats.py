@@ -61,7 +61,8 @@ def layout_findings(rows: Rows) -> Iterator[Finding]:
         if found := _judged(name, groups, columns, is_person, clusters is not None):
             examples = f"The first are {quoted(ids[ids.duplicated()].dropna().unique(), 3)}."
             yield found._replace(private=examples if name == columns.id else "")
-            return
+            if found.is_clear:
+                return
 
 
 def _groupings(
@@ -137,6 +138,8 @@ def _person_ids(columns: Columns) -> list[str]:
 
 def _restarts(ids: pd.Series, columns: Columns, clusters: pd.Series | None) -> bool:
     """Whether each site numbers its own people from 1, so that equal ids are not one person."""
+    if ids.dropna().duplicated().mean() < 0.04:  # So few are likelier to be typing errors.
+        return False
     places = [place for _, place in columns.called(_STRATUM_ID)]
     return any(
         not pd.DataFrame({"place": place, "id": ids})[ids.notna()].duplicated().any()

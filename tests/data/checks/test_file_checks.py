@@ -145,6 +145,8 @@ def test_sites_doses_and_numbers_within_a_site_are_not_people(study, table, in_f
 def test_schools_that_were_assigned_whole(table, in_file):
     school = np.arange(400) // 20
     assert '"school" always' in in_file(table.assign(school=school, arm=school % 2))
+    mistyped = table.assign(school=school, arm=school % 2, id=np.maximum(np.arange(400), 1))
+    assert "--accept repeated_rows:school" in in_file(mistyped)
 
 
 def test_an_unused_column_that_cannot_be_read_is_passed_over(table, in_file, monkeypatch):

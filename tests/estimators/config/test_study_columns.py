@@ -53,9 +53,7 @@ def test_a_star_passes_over_row_numbers_without_a_name(study):
         assert list(study(",arm,y,age\n1,a,0,50\n2,b,1,60\n", covariates=["*"]).X) == ["age"]
 
 
-def test_repeated_ids_are_warned_of_unless_they_are_clustered(study):
-    with pytest.warns(ODTRWarning, match=r'"school" repeats: "1".*--cluster'):
-        study(id="school")
+def test_one_column_may_be_both_the_id_and_the_cluster(study):
     assert study(id="school", cluster="school").clusters.tolist() == [1, 1, 2]
 
 

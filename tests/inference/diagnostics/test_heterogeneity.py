@@ -88,7 +88,8 @@ def test_calibration_is_least_squares_with_hc3_errors(sample):
 def test_a_weight_of_two_is_a_row_twice(sample):
     weights = 1 + (sample["W1"] > 0)
     weighted = given(sample, sample_weight=weights)
-    repeated = given(sample.loc[sample.index.repeat(weights)].reset_index(drop=True))
+    copies = sample.loc[sample.index.repeat(weights)].reset_index(drop=True)
+    repeated = given(copies, accept=["repeated_rows:W1"])
     for table in "toc", "quantile_effects", "subgroups":
         ours, theirs = (getattr(found, table)["estimate"] for found in (weighted, repeated))
         assert ours.to_numpy() == pytest.approx(

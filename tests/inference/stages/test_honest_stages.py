@@ -118,6 +118,7 @@ def test_a_weight_of_two_counts_as_two_rows_of_one_cluster(make_smart):
         doubled.Y,
         clusters=doubled["index"],
         folds=doubled["index"] % 4,
+        accept=["repeated_rows:index"],
         **settings,
     )
     columns = ["estimate", "se"]
