@@ -57,8 +57,9 @@ def _verdict(
     """The verdict on the rule that the tree imitates, with the tree's own value."""
     verdict = (teacher and teacher.record_.verdict) or verdict_of(comparison)
     row = comparison.value_interval(value)
+    before_cost = " before cost" * bool(comparison.value_estimator.policy.cost.any())
     sentences = [
-        "This tree is a short version of that rule. Its own figure is "
+        f"This tree is a short version of that rule. Its own figure{before_cost} is "
         f"{numbers_for(comparison).with_interval(row)}."
     ]
     alone = attrs.evolve(

@@ -145,14 +145,18 @@ class _Doubt:
     @cached_property
     def _far(self) -> Mask:
         values, distribution = self._values, self.distribution
-        low, high = self.covariate.plausible or (-np.inf, np.inf)
-        far = (values < low) | (values > high)
+        plausible = self.covariate.plausible
+        if plausible is None:
+            return np.zeros(len(values), dtype=bool)
+        far = (values < plausible[0]) | (values > plausible[1])
         if distribution is None or distribution.limits is None:
             return far
-        if distribution.shares is not None and distribution.limits == (low, high):
+        low, high = distribution.limits  # Unlike `plausible`, they leave out the study's own slips.
+        if distribution.shares is not None:
             return ~np.isin(values, (low, high)) & ~np.isnan(values)
+        far |= (values < 2 * low - high) | (values > 2 * high - low)
         # However wide the range, -9 among values that were never negative is a code for missing.
-        return far | ((values <= -1) & (distribution.limits[0] >= 0))
+        return far | ((values <= -1) & (low >= 0))
 
     @property
     def _is_checkbox(self) -> bool:

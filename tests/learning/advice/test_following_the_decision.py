@@ -123,3 +123,14 @@ def test_a_regime_is_followed_as_far_as_the_person_has_followed_it(
     assert advice.recommended[:3].tolist() == ["switch", "stay", "stay"]
     assert "other earlier arms" in advice["flags"][2]
     assert pd.isna(advice.recommended[3])
+
+
+def test_with_a_cost_each_regime_has_a_net_level_beside_its_net_difference():
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame(rng.integers(2, size=(200, 3)), columns=["x", "A1", "A2"])
+    stages = [Stage("A1", ["x"], cost=0.5), Stage("A2", [])]
+    quick = {"outcome_library": ["mean"], "propensity": 0.5, "maximize": True, "folds": 4}
+    result = evaluate([1, 1], table, rng.normal(size=200), stages=stages, **quick)
+    levels = result.net_estimates.estimate
+    expected = (levels["given"] - levels.drop("given")).to_dict()
+    assert result.net_contrasts.estimate.to_dict() == pytest.approx(expected)

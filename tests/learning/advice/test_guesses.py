@@ -64,6 +64,13 @@ def test_a_gap_that_the_study_often_had_is_no_guess(clinic, linear, gaps, is_gue
     assert advice.recommended.isna().tolist() == [is_guess, True]
 
 
+def test_a_slip_in_the_study_does_not_widen_its_range(clinic, linear):
+    X, y, treatment, _ = clinic()
+    X.loc[0, "age"] = 540
+    advice = linear(["ridge"]).fit(X, y, treatment=treatment).advise(X)
+    assert advice.index[advice.recommended.isna()].tolist() == [0]
+
+
 @pytest.mark.parametrize("ticked", ["Smoker", 1])
 def test_a_blank_checkbox_is_a_value(linear, ticked):
     rng = np.random.default_rng(0)
