@@ -26,6 +26,7 @@ _UNSEEN = 2.0  # As much bias again may hide outside the basis as the scores all
 _FINE_DETAIL = 0.3  # Where a fit finds curves, shrinkage has smoothed away about this share more.
 _HIDDEN_AT_MOST = 10.0  # In variances of the average effect. More would show in the scores.
 _MOST_PATTERNS = 4
+_DETAIL = 0.2  # After a pattern that adds less than this share, the search ends.
 _CONVINCING = 2.5  # The log evidence from which a pattern counts in full. Noise seldom reaches 0.
 _PATTERN_SHARE = 0.5  # A pattern that is found holds about this share of the true one's variance.
 
@@ -204,6 +205,8 @@ def _pattern_square(
         on_average = np.mean(belief * found**2 / _PATTERN_SHARE - smooth**2)
         for_most = np.quantile(belief * found**2 - smooth**2, 0.95)
         needed = max(needed, float(on_average), float(for_most))
+        if pattern.fitted.var() < _DETAIL * found.var():
+            break
     return needed
 
 
