@@ -11,14 +11,14 @@ _UNIT = r"time|days?|weeks?|months?|years?|yrs|mos|duration|zeit|tage|temps|jour
 _ANY_TIME = re.compile(rf"({_UNIT})\b|\b({_UNIT})|^(aval|t|tt\w*)$")
 _FOLLOW_UP = re.compile(
     r"\b(surv(ival)?|survt(ime)?|os|pfs|dfs|rfs|efs|tte|ttp|fu|fup|follow ?up|lenfol|ttdeath|"
-    rf"(fu|f|s|os|pfs|dfs|rfs|obs|event)time|suivi|seguimiento)\b|\b({_UNIT}) ?(to|until)"
+    rf"(fu|f|s|os|pfs|dfs|rfs|obs|event)time|tenure|suivi|seguimiento)\b|\b({_UNIT}) ?(to|until)"
 )
 _SCORE = re.compile(r"\b(score|scale|change|level|visits?|count|rate|cost|weight)\b")
 _CENSORING = re.compile(r"\b(cnsr|cens|censor\w*|censur\w*|zensiert)\b")
 _STATUS = r"[fd]?stat(us)?|events?|evt|delta|ereignis|evento|evenement|statut|estado"
 _ENDPOINT = (
     r"death|died|dead|dth|deceased|alive|vital|relapsed?|recurrence|progress\w*|fail\w*|"
-    r"recover(ed|y)|discharged?|(re)?arrest(ed)?|churn(ed)?"
+    r"recover(ed|y)|discharged?|(re)?arrest(ed)?|churn(ed)?|observed|outcome|^e$"
 )
 _AT_A_VISIT = re.compile(rf"(?i)({_UNIT})[\W_]*\d|\d[\W_]*({_UNIT})")
 _FILLER = r"is|had|has|of|to|in|at|until|last|flag|fl|ind|indicator|observed|obs|occurred|overall"

@@ -3,9 +3,10 @@
 import numpy as np
 import scipy
 
-from odtr_core.arrays import Indices, Mask, Vector
+from odtr_core.arrays import Indices, Mask, Matrix, Vector
 
 CLEAR = 5.0  # Standard errors. Chance alone goes this far about once in 1.7 million tries.
+_FEWEST_VARIANCE = 3  # Of a level's count, below which chi-squared exaggerates.
 
 
 def correlation_within(residuals: Vector, clusters: Indices | None) -> float:
@@ -49,6 +50,17 @@ class Assignment:
             terms = self.weights * score * self.residuals
             squared = min(squared, float(terms.sum() ** 2 / (terms @ terms)))
         found = float(np.sqrt(squared / design_effect(score, self.clusters, self.correlation)))
+        return found if found > beyond else 0.0
+
+    def surprise_over_levels(self, levels: Matrix, beyond: float) -> float:
+        """The same for many one-hot `levels` together, of which none need stand out alone."""
+        variances = (self.chance - self.chance**2) @ levels
+        large = variances >= _FEWEST_VARIANCE
+        if large.sum() < 3 or self.clusters is not None or np.ptp(self.weights):
+            return 0.0
+        total = (np.square(self.residuals @ levels[:, large]) / variances[large]).sum()
+        chance = max(float(scipy.special.chdtrc(large.sum(), total)), 1e-300)
+        found = float(-scipy.special.ndtri(chance / 2))
         return found if found > beyond else 0.0
 
     def _deviance(self, score: Vector) -> float:

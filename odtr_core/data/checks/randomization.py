@@ -104,17 +104,19 @@ def unbalanced(question: Question) -> Iterator[Finding]:
         chance = known[rows, arm] if known is not None and np.ptp(known[:, arm]) else share
         if 0 < share[0] < 1:
             assignments.append(_assignment(study, arm, chance, rows))
-    columns = {each.name: [study.X[rows, span]] for each, span in study.encoding.spans()}
+    columns = {each.name: study.X[rows, span] for each, span in study.encoding.spans()}
     strata = dict(_strata(question, rows))
-    for name, levels in strata.items():
-        columns.setdefault(name, []).append(levels)
-    tries = 2 * len(arms) * max(1, sum(each.shape[1] for kept in columns.values() for each in kept))
+    columns |= strata
+    categories = {*strata, *(each.name for each in study.encoding.covariates if each.levels)}
+    tries = 4 * len(arms) * max(1, sum(each.shape[1] for each in columns.values()))
     beyond = min(CLEAR, -scipy.special.ndtri(_LEVEL / tries))
-    for name, forms in columns.items():
-        scores = _scores(np.hstack(forms), study.weights[rows])
-        surprise = max(
-            (each.surprise(score, beyond) for score in scores for each in assignments), default=0.0
-        )
+    for name, features in columns.items():
+        scores = _scores(features, study.weights[rows])
+        surprises = [each.surprise(score, beyond) for score in scores for each in assignments]
+        if name in categories:
+            levels = np.nan_to_num(features)
+            surprises += [each.surprise_over_levels(levels, beyond) for each in assignments]
+        surprise = max(surprises, default=0.0)
         if not surprise:
             continue
         seen = (
@@ -165,11 +167,16 @@ def _assignment(study: Study, arm: int, chance: Vector, rows: Indices) -> Assign
 
 
 def _scores(features: Matrix, weights: Vector) -> Iterator[Vector]:
-    """Each feature's centred ranks, which no wild value can sway; 0 where it is missing."""
+    """Each feature's centred ranks, which no wild value can sway, and then their spread.
+
+    A score is 0 where the feature is missing.
+    """
     for values in features.T:
         known = ~np.isnan(values)
         if known.any() and np.ptp(values[known]):
-            score = np.zeros(len(values))
             ranks = scipy.stats.rankdata(values[known]) / known.sum()
-            score[known] = ranks - np.average(ranks, weights=weights[known])
-            yield score
+            is_binary = np.isin(ranks, [ranks.min(), ranks.max()]).all()
+            for each in [ranks] if is_binary else [ranks, np.abs(ranks - 0.5)]:
+                score = np.zeros(len(values))
+                score[known] = each - np.average(each, weights=weights[known])
+                yield score

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterator
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -16,6 +15,7 @@ from odtr_core.data.checks.question import Rows, name_of
 from odtr_core.data.inputs import described
 from odtr_core.data.labels import as_list, codes_of, levels_of
 from odtr_core.data.outcomes.binary import BinaryOutcome
+from odtr_core.data.outcomes.survival.columns import is_code
 from odtr_core.errors import Finding, quoted
 
 _MOST_GRADES = 20
@@ -72,13 +72,13 @@ def ranked_as_a_grade(rows: Rows) -> Iterator[Finding]:
 
 def _neither(events: list[Any], others: dict[Any, int]) -> list[Any]:
     """What is neither the event nor its plain opposite. `others` counts each value's rows."""
-    if all(isinstance(each, Real) for each in (*events, *others)):
+    if all(map(is_code, (*events, *others))):
         # Grades are cut at one place, so codes on both sides of the events are no grades.
-        below = [each for each in others if each < min(events)]
-        above = [each for each in others if each > max(events)]
+        below = [each for each in others if float(each) < min(map(float, events))]
+        above = [each for each in others if float(each) > max(map(float, events))]
         if len(below) + len(above) < len(others):
             return []
-        if below == [0] and events == [1]:
+        if list(map(float, below)) == [0] and list(map(float, events)) == [1]:
             return above
         return min(above, below, key=lambda side: sum(others[each] for each in side))
     rest = [each for each in others if not any(_are_opposite(one, each) for one in events)]

@@ -44,6 +44,8 @@ def in_file(tmp_path):
         ("days_to_relapse", "relapse", True),
         ("dayslink", "linkstatus", True),
         ("followup_years", "censored", True),
+        ("T", "E", True),
+        ("duration", "observed", True),
         ("cd420", "cens", False),
         ("time", "marital_status", False),
         ("sick_days", "status", False),

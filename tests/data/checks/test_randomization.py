@@ -11,6 +11,7 @@ RANDOMIZED = {"propensity": "randomized"}
 @pytest.mark.parametrize(
     "later",
     [
+        lambda moved, rng: (1 + 3 * moved) * rng.normal(size=400),
         lambda moved, rng: moved + rng.normal(size=400),
         lambda moved, rng: np.where(rng.random(400) < 0.1 + 0.4 * moved, "stopped", "completed"),
         lambda moved, rng: np.where(rng.random(400) < 0.4 * moved, np.nan, rng.random(400)),
@@ -36,6 +37,14 @@ def test_an_imbalance_of_four_standard_errors_is_only_a_warning(study, checked):
     noise -= pd.Series(noise).groupby(study.arm).transform("mean")
     said = checked(X=study.X.assign(z=noise + 0.48 * study.arm), **RANDOMIZED)
     assert re.match(r'The arms .* differ in "z" .*\(by 4\.', said)
+
+
+def test_many_strata_with_ratios_of_their_own_are_judged_together(study, checked):
+    block = np.arange(study.n) // 20
+    arm = study.rng.binomial(1, np.where(block % 2, 0.25, 0.75))
+    assert "--accept allocation:site" in checked(
+        X=study.X.assign(site=block), arm=arm, **RANDOMIZED
+    )
 
 
 def test_a_rare_level_that_fell_in_a_small_arm_is_chance(study, checked):

@@ -76,6 +76,7 @@ def test_a_code_for_missing_is_no_arm(study, checked, arms, is_refused):
         (["CR", "PR", "SD", "PD", "NE"], ["CR", "PR"], "NE"),
         ([1, 0, 2], 1, 2),
         ([1, 2, 9], 1, 9),
+        (["1", "0", "2"], "1", "2"),
         ([1, 0, -99], 1, -99),
         (["CR", "PR", "SD", "PD"], ["CR", "PR"], None),
         (["better", "same", "worse"], "better", None),

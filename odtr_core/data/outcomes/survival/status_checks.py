@@ -28,7 +28,7 @@ _MARKS_NO_EVENT = re.compile(r"\b(is)?(censor(ed)?|alive|living|surviv(ed|or))\b
 _BAD = re.compile(r"\b(death|died|dead|deceased|relaps\w*|recur\w*|progress\w*|fail\w*)\b")
 _GOOD = re.compile(
     r"\b(recover\w*|cured?|heal(ed|ing)|remi(ssion|tted)|respon(se|ded|der)|discharged?|"
-    r"resol(ved|ution)|improve\w*|success\w*)\b"
+    r"resol(ved|ution)|improve\w*|success\w*|pregnan\w+)\b"
 )
 _NEGATION = re.compile(r"\b(no|not|non|never|without|free|loss|end|duration|or)\b")
 _NAME_BOTH = (
@@ -112,6 +112,8 @@ def _is_reversed(said: str, coding: Coding) -> bool:
     """Whether the event is "alive", a yes to "alive", or a no to "died"."""
     if any(only_match(SAYS_CENSORED, [each]) is not None for each in coding.event):
         return True
+    if re.fullmatch(r"(no|not) ?(event|death|dead|died)", said):
+        return _has_any(coding.event, 1, "yes", "y")
     if re.search(r"\b(no|not|non|or)\b", said):
         return False
     if _MARKS_NO_EVENT.search(said):
