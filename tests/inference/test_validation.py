@@ -173,11 +173,13 @@ def test_outcome_values_that_the_rules_study_never_had_are_named(make_trial, mak
     model.set_params(event="dead").fit(X, np.where(y > 0, "dead", "alive"), treatment=a).save(path)
     coded = model.set_params(event=None).fit(X, 1 * (y > 0), treatment=a)
     X, y, a, _ = make_trial(300, seed=1)
-    with pytest.warns(ODTRWarning, match='has "lost", but the rule\'s study had "alive" beside'):
+    with pytest.raises(
+        ODTRError, match='has "dying" and "well", but the rule\'s study had "alive" beside'
+    ):
         validate(
             load(path),
             X,
-            np.array(["alive", "lost", "dead"])[np.digitize(y, [0, 1])],
+            np.array(["dying", "well", "dead"])[np.digitize(y, [0, 1])],
             treatment=a,
             **QUICK,
         )
@@ -185,7 +187,7 @@ def test_outcome_values_that_the_rules_study_never_had_are_named(make_trial, mak
         validate(coded, X, 1 + (y > 0), treatment=a, **QUICK)
 
 
-def test_a_censored_time_is_validated_with_no_warning_but_of_a_new_status(make_trial, make_model):
+def test_a_censored_time_is_validated_unless_it_has_a_new_status(make_trial, make_model):
     def study(seed, statuses):
         rng, (X, _, a, _) = np.random.default_rng(seed), make_trial(300, seed=seed)
         return (
@@ -203,8 +205,10 @@ def test_a_censored_time_is_validated_with_no_warning_but_of_a_new_status(make_t
     X, y, a = study(1, [0, 1, 1])
     assert validate(rule, X, y, treatment=a, **quick).warnings == []
     X, y, a = study(1, [0, 1, 1, 2])
-    with pytest.warns(ODTRWarning, match='"2", which counts as a competing event here'):
+    with pytest.raises(ODTRError, match='"2", which counts as a competing event here'):
         validate(rule, X, y, treatment=a, **quick)
+    result = validate(rule, X, y, treatment=a, accept=["status:status"], **quick)
+    assert result.accepted == ["status:status"]
 
 
 def test_the_score_is_the_value_after_cost_with_larger_better(rule, other):
