@@ -48,7 +48,7 @@ class NuisancePlan:
         finds_groups: whether each training set finds its own groups that never received an arm.
         describes_limit: whether groups are to stand for a small propensity, since new people will
             lack it or some covariates that it needs.
-        groups: the unsupported groups, if a stage has found them from the whole study.
+        groups: the unsupported groups, if a stage has found them by the final outcome.
         positivity: that of the first split, in any further one.
         is_checked: whether doubts about the fitted nuisances are warned of.
     """

@@ -20,6 +20,7 @@ from odtr_core.data.checks.overlap import (
 )
 from odtr_core.data.checks.overlap_groups import Cause, Group, Range, Score, in_groups
 from odtr_core.data.checks.question import some_rows
+from odtr_core.data.disclosure import FEWEST
 from odtr_core.data.outcomes.interface import lowest_probability
 from odtr_core.data.study import Study
 from odtr_core.learning.nuisances.positivity import UNDESCRIBED
@@ -148,7 +149,7 @@ def _low_end(
     values = score.of(X)
     lowest = values.min() - 1  # `end_of_support` takes positive scores.
     below = float(lowest + end_of_support(values[rows] - lowest, supported[rows], bound))
-    if not 0 < np.mean(values < below) < 1:
+    if not FEWEST <= (values < below).sum() < len(values):
         return None
     return _as_group(arm, attrs.evolve(score, below=below), X)
 

@@ -6,6 +6,7 @@ import attrs
 import numpy as np
 
 from odtr_core.arrays import Mask, Matrix, Vector
+from odtr_core.data.checks import overlap_groups
 from odtr_core.data.folds import FoldPlan, Folds
 from odtr_core.data.outcomes.interface import Nuisance, lowest_probability
 from odtr_core.data.outcomes.measured import Missingness, OutcomeRegression
@@ -53,6 +54,7 @@ class TrainingSet:
     kept_depth: int = 0
     # A fit is named by the folds that it leaves out, so each outcome needs a cache of its own.
     _caches: dict[Group, dict[bytes, tuple[Study, FitCache]]] = attrs.field(factory=dict)
+    _unsupported: dict[Group, tuple[overlap_groups.Group, ...]] = attrs.field(factory=dict)
     _predicted: dict[Any, Matrix] = attrs.field(factory=dict)
 
     @property
@@ -84,12 +86,24 @@ class TrainingSet:
             folds=first,
             further_folds=tuple(others),
             nuisances=attrs.evolve(
-                plan.nuisances, known_propensity=None if known is None else known[inside]
+                plan.nuisances,
+                known_propensity=None if known is None else known[inside],
+                groups=self.unsupported(group),
             ),
         )
         study, cache = self._cache(group, outcome)
         with errors_about(group.title):
             return learn_with_repeats(study, plan, cache, nested)
+
+    def unsupported(self, group: Group) -> tuple[overlap_groups.Group, ...]:
+        """Those among the group with no final outcomes under some arm, by these rows alone."""
+        if group not in self._unsupported:
+            nuisances = self.plan.groups[group].nuisances
+            if not self.rows.all():
+                nuisances = attrs.evolve(nuisances, groups=None)
+            final = attrs.evolve(group.study, y=self.study.people.y[group.rows])
+            self._unsupported[group] = nuisances.unsupported_groups(final, self.rows[group.rows])
+        return self._unsupported[group]
 
     def folds(self, group: Group, among: Folds | None = None) -> Folds:
         """Those of the group's training rows. Their labels are their numbers among all folds."""
@@ -134,7 +148,7 @@ class TrainingSet:
         """The probability of being seen again, given the history and the arm received."""
         study, inside = group.study, self.rows[group.rows]
         if group.loses_people and self._regresses(group):
-            lost = self.plan.groups[group].nuisances.groups or ()
+            lost = self.unsupported(group)
             chances = self._stacked(group, Missingness())
             chances = recalibrated(Missingness(), chances, study, lost, inside)
             return np.clip(group.received(chances), 0, 1)
