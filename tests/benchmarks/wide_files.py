@@ -1,8 +1,8 @@
-"""CPU time of `read_table` per column, on simulated files of 50 rows and growing width.
+"""CPU time of `read_table` on simulated files: wide ones of 50 rows, then long ones of 100 MB.
 
     python tests/benchmarks/wide_files.py
 
-If reading is linear in the columns, the figures in a row stay level.
+If reading is linear in the columns, the figures in a row of the first table stay level.
 """
 
 import tempfile
@@ -16,7 +16,7 @@ import rdata
 
 from odtr_core import read_table
 
-WIDTHS = [50, 200, 800]
+WIDTHS = [100, 1000, 10_000]
 
 
 def labelled(write):
@@ -32,7 +32,6 @@ WRITERS = {
     "R": lambda table, path: rdata.write_rds(path, table),
     "Stata": labelled(pyreadstat.write_dta),
     "SPSS": labelled(pyreadstat.write_sav),
-    "SAS transport": labelled(pyreadstat.write_xport),
     "Parquet": pd.DataFrame.to_parquet,
 }
 
@@ -40,9 +39,28 @@ WRITERS = {
 def milliseconds_per_column(write, width, path):
     values = np.random.default_rng(0).uniform(1, 9, (50, width)).round(2)
     write(pd.DataFrame(values).add_prefix("c"), path)
+    return 1000 * seconds(read_table, path) / width
+
+
+def long_tables():
+    rng, rows = np.random.default_rng(0), 1_200_000
+    yield "Measurements", pd.DataFrame(rng.normal(size=(530_000, 20)).round(6)).add_prefix("c")
+    yield "Whole numbers", pd.DataFrame(rng.integers(10**5, size=(850_000, 20))).add_prefix("c")
+    mixed = pd.DataFrame({"id": range(rows)})
+    for j in range(5):
+        mixed[f"x{j}"] = np.where(rng.random(rows) < 0.1, np.nan, rng.normal(50, 9, rows).round(2))
+        mixed[f"n{j}"] = rng.integers(10 ** (j + 1), size=rows)
+        mixed[f"t{j}"] = rng.choice(
+            ["drug", "placebo", "usual, late" if j == 0 else "no", ""], rows
+        )
+    yield "Numbers, text and gaps", mixed
+    yield "The same with a text id for each row", mixed.assign(id="P" + mixed["id"].astype(str))
+
+
+def seconds(read, path):
     start = time.process_time()
-    read_table(path)
-    return 1000 * (time.process_time() - start) / width
+    read(path)
+    return time.process_time() - start
 
 
 def main():
@@ -54,6 +72,14 @@ def main():
             milliseconds_per_column(write, 2, path)  # Imports the format's library.
             times = [milliseconds_per_column(write, width, path) for width in WIDTHS]
             print(f"| {name} |", " | ".join(f"{each:.1f}" for each in times), "|", flush=True)
+        print("\n| Seconds | MB | pandas.read_csv | read_table |\n|---|---|---|---|")
+        for name, table in long_tables():
+            table.to_csv(path := Path(folder, "long.csv"), index=False)
+            best = [
+                min(seconds(read, path) for _ in range(2)) for read in (pd.read_csv, read_table)
+            ]
+            megabytes = path.stat().st_size / 1e6
+            print(f"| {name} | {megabytes:.0f} | {best[0]:.2f} | {best[1]:.2f} |", flush=True)
 
 
 if __name__ == "__main__":

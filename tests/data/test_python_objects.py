@@ -10,6 +10,7 @@ import pytest
 from sklearn import model_selection as splitters
 
 from odtr_core import ODTRError, evaluate
+from odtr_core.data.inputs import as_frame, as_numbers
 
 pytestmark = pytest.mark.filterwarnings("ignore::odtr_core.ODTRWarning")
 
@@ -105,6 +106,35 @@ def test_decimals_are_numbers_in_columns_and_settings(make_trial, make_model):
         return model.predict_blip(X.map(number)), model.predict(X), model.settings_["budget"]
 
     np.testing.assert_equal(blips(lambda value: Decimal(str(value))), blips(float))
+
+
+@pytest.mark.parametrize("gap", [3, None])
+def test_integers_of_128_bits_are_numbers(gap):
+    wide = pl.DataFrame({"n": [1, gap], "huge": [2**70, 1]}, {"n": pl.Int128, "huge": pl.Int128})
+    frame = as_frame(wide)
+    assert frame["n"].fillna(3).tolist() == [1, 3]
+    assert as_numbers(frame["huge"], "huge").tolist() == [2**70, 1]
+
+
+def test_a_list_of_dicts_is_a_table_with_names(make_trial, make_model):
+    trial = make_trial()
+    rows = trial.X.to_dict("records")
+    model = make_model().fit(rows, trial.y, treatment=trial.a)
+    expected = make_model().fit(trial.X, trial.y, treatment=trial.a).predict_blip(trial.X)
+    reordered = [dict(reversed(row.items())) for row in rows]
+    np.testing.assert_equal(model.predict_blip(reordered), expected)
+
+
+@pytest.mark.parametrize(
+    ("levels", "numbers"),
+    [(["poor", "unused", "fair", "good"], [1, 2, 3, 4]), (["0", "1", "5", "10"], [0, 1, 5, 10])],
+)
+def test_an_ordered_outcome_is_read_as_in_a_file(levels, numbers, make_trial, make_model):
+    trial = make_trial()
+    codes = np.array([0, 2, 3])[pd.qcut(trial.y, 3, labels=False)]
+    forms = pd.Categorical.from_codes(codes, levels, ordered=True), np.array(numbers)[codes]
+    blips = [make_model().fit(trial.X, y, treatment=trial.a).predict_blip(trial.X) for y in forms]
+    np.testing.assert_equal(*blips)
 
 
 def folds_of(model, trial, **by_row):

@@ -196,9 +196,14 @@ class _Columns:
         if not (places and self._records.has_leading_zeros()):
             return set()
         starts = self._read(places, dtype="S2", na_filter=False, skipinitialspace=True)
-        pairs = {at: np.asarray(cells, "S2").view(">u2") for at, cells in starts.items()}
-        low, high = int.from_bytes(b"00"), int.from_bytes(b"09")
-        return {at for at in places if ((pairs[at] >= low) & (pairs[at] <= high)).any()}
+        # Padding within quotation marks could hide a zero.
+        doubtful = [f"0{digit}".encode() for digit in range(10)] + [b" 0", b"  "]
+        pairs = np.array(doubtful).view(np.uint16)
+        return {
+            at
+            for at in places
+            if np.isin(np.asarray(starts[at], "S2").view(np.uint16), pairs).any()
+        }
 
     def _with_the_rest(self, places: list[int], known: dict[int, Any]) -> list[int]:
         """A pass for each column of a wide file would take quadratic time."""

@@ -231,13 +231,14 @@ def _refuse_durations(column: Column) -> None:
 
 
 def _refuse_ticked_choices(column: Column, alternative: str) -> None:
-    """A survey writes "1,2" for two ticked choices, in rising order, and each recurs elsewhere."""
+    """A survey writes "1,2" for two ticked choices, in rising order, and most choices recur."""
     if column.source.notation.given or not all(map(TICKED.fullmatch, column.present)):
         return
     answers = [list(map(int, word.split(","))) for word in column.present]
     later = {choice for answer in answers for choice in answer[1:]}
     is_rising = all(answer == sorted(set(answer)) for answer in answers)
-    if is_rising and later - _HALVES and later & {answer[0] for answer in answers}:
+    recurring = later & {answer[0] for answer in answers}
+    if is_rising and later - _HALVES and 2 * len(recurring) >= len(later):
         lists = np.array(["," in word for word in column.words]) & ~column.missing
         raise ODTRError(
             f'Column "{column.name}" could hold ticked choices or decimal commas: '

@@ -1,8 +1,8 @@
 """Where each record of a text file stands, and how many fields it has.
 
 pandas tells neither. It fills a short line with gaps, so that a lost field moves the values after
-it into the wrong columns unseen. The csv module would tell both, in 4 times as long as pandas
-takes to read the file, so it serves only for files whose quoting is not the standard one.
+it into the wrong columns unseen. The csv module would tell both, but takes 0.6 s for 100 MB, twice
+as long as pandas takes to read them. So it serves only where the quoting is not the standard one.
 """
 
 import csv
@@ -24,7 +24,7 @@ _BLOCK = 1 << 18  # It stays in the processor's cache.
 def split(lines: Iterable[str], separator: str, strict: bool = False) -> Any:
     """A csv reader that allows padding around quoted fields."""
     if separator == " ":
-        lines = (line.replace("\t", " ").strip() for line in lines)
+        lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
     else:
         padded = re.compile(f'" +(?={re.escape(separator)}|$)')
         lines = (padded.sub('"', line) if '" ' in line else line for line in lines)

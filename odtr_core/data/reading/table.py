@@ -141,7 +141,7 @@ class Table:
 
     def frame(self, names: Collection[str], kind: Kind) -> pd.DataFrame:
         self.source.fetch(map(self.source.position, names))
-        frame = pd.DataFrame({name: self.column(name, kind) for name in names}, copy=False)
+        frame = pd.DataFrame({name: self.column(name, kind) for name in names})
         return self._labelled(frame, frame.columns)
 
     def _labelled(self, values: Any, names: Iterable[str]) -> Any:

@@ -139,7 +139,9 @@ def test_ticked_choices_are_refused_until_they_are_settled(read, separator):
     assert read(content, decimal=",")["x"].dropna().tolist() == [1, 2, 4, 1.2, 2.4]
 
 
-@pytest.mark.parametrize("words", [["1,5", "2,5", "5"], ["1,2", "2,1", "2"], ["1,2", "1,3"]])
+@pytest.mark.parametrize(
+    "words", [["1,5", "2,5", "5"], ["1,2", "2,1", "2"], ["1,2", "1,3"], ["4,91", "2,8", "8,79"]]
+)
 def test_decimal_commas_are_not_taken_for_ticked_choices(read, words):
     content = "n;x\n" + "".join(f"1;{word}\n" for word in words)
     assert read(content)["x"].tolist() == [float(word.replace(",", ".")) for word in words]

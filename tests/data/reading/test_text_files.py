@@ -41,6 +41,9 @@ SAME = {
     "empty rows": "\n" + CLEAN.replace("\n", "\n,,,,\n\n"),
     "empty columns": "".join(f",{line},,\n" for line in CLEAN.splitlines()),
     "padded quotes": CLEAN.replace("drug", ' "drug" '),
+    "padding within quotes": CLEAN.replace("\n0", '\n"  0')
+    .replace(",drug", '",drug')
+    .replace(",pl", '",pl'),
     "a code fence": f"```csv\n{CLEAN}```\n",
     "padding": CLEAN.replace(",", " , "),
     "decomposed accents": CLEAN.replace("ü", "u\u0308"),
