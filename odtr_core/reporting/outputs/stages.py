@@ -46,9 +46,7 @@ def rule_files(result: SequentialEvaluation, study: StagedColumns, folder: Path)
     }
 
 
-def assignments_text(
-    rule: SequentialRule, study: StagedColumns, verdict: Verdict | None = None
-) -> str:
+def assignments_text(rule: SequentialRule, study: StagedColumns, verdict: Verdict) -> str:
     # The fit has told of the people who dropped out, and so have no advice.
     tables = [
         advice_at(rule, study.X, stage, SilentNotes(), verdict) for stage in range(len(rule.design))

@@ -60,10 +60,9 @@ def _table(
     values: pd.DataFrame,
     contrasts: pd.DataFrame,
 ) -> Table:
-    """After cost, the regimes have only their differences."""
     comparison, numbers, rows = result.comparison, numbers_of(result.comparison), []
     for choice in comparison.rule_values:
-        cells = interval_cells(numbers, values.loc[choice]) if choice in values.index else ["", ""]
+        cells = interval_cells(numbers, values.loc[choice])
         if choice != comparison.subject:
             contrast = contrasts.loc[choice]
             cells += [*interval_cells(numbers, contrast), p_value(contrast["p_value"])]
@@ -72,6 +71,6 @@ def _table(
         )
     columns = ["", "Estimate", "95% CI", "Rule minus this", "95% CI", "p"]
     note = f"Differences are in {numbers.unit}." * bool(numbers.unit)
-    if isinstance(result, SequentialEvaluation) and values.index.isin(result.regimes.index).any():
+    if isinstance(result, SequentialEvaluation) and values is not result.net_estimates:
         note += " The intervals of the plans' own estimates hold for all of them at once."
     return Table(name, caption, columns, rows, note.lstrip())
