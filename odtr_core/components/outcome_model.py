@@ -5,7 +5,7 @@ import warnings
 import attrs
 import numpy as np
 
-from odtr_core.arrays import Indices, Matrix, Vector
+from odtr_core.arrays import Indices, Matrix, Vector, widened_range
 from odtr_core.components.entries import as_regression
 from odtr_core.components.estimator_parts import is_compound, is_own
 from odtr_core.components.learner import Regression, is_binary
@@ -99,7 +99,7 @@ def fit_outcome_model(
         design=regression.arms,
         arm_shares=np.bincount(treatment, minlength=n_arms) / len(y),
         centre=X.mean(axis=0),
-        bounds=(0.0, 1.0) if is_binary(y) else _bounds(y),
+        bounds=(0.0, 1.0) if is_binary(y) else widened_range(y),
     )
     if model.design != "separate":
         pooled = _for_arm_columns(regression, n_arms)
@@ -117,16 +117,6 @@ def fit_outcome_model(
         within = None if clusters is None else clusters[rows]
         fits.append(fit_mean(regression, X[rows], y[rows], weights[rows], seed, within))
     return attrs.evolve(model, design="separate", regressions=tuple(fits))
-
-
-def _bounds(y: Vector) -> tuple[float, float]:
-    """The range and as much again on each side, rounded outwards to hide the extreme outcomes."""
-    spread = float(np.ptp(y))
-    if not spread:
-        return float(y[0]), float(y[0])
-    step = 10 ** np.floor(np.log10(spread))
-    low, high = np.floor((y.min() - spread) / step), np.ceil((y.max() + spread) / step)
-    return float(low * step), float(high * step)
 
 
 def _for_arm_columns(regression: Regression, n_arms: int) -> Regression:

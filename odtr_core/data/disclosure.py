@@ -1,8 +1,12 @@
 """What a shared file may say of a study: nothing of a few people, and nobody's exact value."""
 
+from collections.abc import Mapping
+
 import numpy as np
+import pandas as pd
 
 from odtr_core.arrays import Mask, Matrix, Vector
+from odtr_core.data.labels import position_of
 
 FEWEST = 5  # The smallest group that is named, counted or averaged.
 
@@ -32,3 +36,13 @@ def roundest(low: float, high: float) -> float:
 def is_sparse(X: Matrix) -> Mask:
     """For each column, whether so few people depart from its median that it singles them out."""
     return (np.median(X, axis=0) != X).sum(axis=0) < FEWEST
+
+
+def without_rare(words: Mapping[str, str], column: pd.Series) -> dict[str, str]:
+    """The words for a column's codes, but not for a level that only a few people have."""
+    if not words or (column.dtype.kind in "biuf" and column.nunique() <= 2):  # As yes and no.
+        return dict(words)
+    counts = column.value_counts()
+    rare = counts.index[(counts > 0) & (counts < FEWEST)].tolist()
+    # A column that was read as its labels holds the words themselves.
+    return {c: w for c, w in words.items() if position_of(c, rare) is None and w not in rare}

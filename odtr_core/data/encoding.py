@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from odtr_core.arrays import Indices, Mask, Matrix, Vector
+from odtr_core.arrays import Indices, Mask, Matrix, Vector, widened_range
 from odtr_core.components.columns import Column, Dtype
 from odtr_core.data.disclosure import FEWEST, rounded
 from odtr_core.data.inputs import as_numbers, first_where
@@ -162,19 +162,28 @@ def filled(X: Matrix, fill: Vector) -> Matrix:
 
 def encode_study(frame: pd.DataFrame, notes: Notes) -> tuple[Encoding, Matrix]:
     """A study's encoding and features, without the names and values that single a person out."""
-    encoding = learn_encoding(frame, notes)
+    encoding = _learn_encoding(frame, notes)
     X, covariates = encoding.encode(frame, notes, encoding.names), []
     for covariate, span in encoding.spans():
         known = ~np.isnan(X[:, span.start])
         if covariate.levels is None:
-            X[known, span.start] = values = _without_lone_values(X[known, span.start])
-            covariates.append(attrs.evolve(covariate, plausible=_plausible(values)))
+            given = X[known, span.start]
+            X[known, span.start] = kept = _without_lone_values(given)
+            covariates.append(attrs.evolve(covariate, plausible=_plausible(given, kept)))
         else:
             counts = np.nansum(X[:, span], axis=0)[: len(covariate.coded_levels)]
             if len(covariate.levels) == 2:
                 counts = np.array([known.sum() - counts[0], counts[0]])
             covariates.append(_without_rare_names(covariate, counts))
     return Encoding(tuple(covariates)), X
+
+
+def _plausible(given: Vector, kept: Vector) -> tuple[float, float] | None:
+    lowest, highest = float(kept.min()), float(kept.max())
+    if lowest == highest:
+        return None
+    # Two values are codes, unless one of them is only what rounding left of a measurement.
+    return (lowest, highest) if np.isin(given, (lowest, highest)).all() else widened_range(kept)
 
 
 def _without_rare_names(covariate: Covariate, counts: Vector) -> Covariate:
@@ -202,7 +211,7 @@ def _without_lone_values(values: Vector) -> Vector:
     return blurred
 
 
-def learn_encoding(frame: pd.DataFrame, notes: Notes) -> Encoding:
+def _learn_encoding(frame: pd.DataFrame, notes: Notes) -> Encoding:
     described = (_describe(name, frame[name], notes) for name in frame.columns)
     encoding = Encoding(tuple(covariate for covariate in described if covariate))
     if not encoding.covariates:
@@ -227,8 +236,7 @@ def _describe(name: str, column: pd.Series, notes: Notes) -> Covariate | None:
         )
     if kind not in {"categorical", "boolean", "string"}:
         dtype: Dtype = "int" if kind == "integer" else "float"
-        plausible = _plausible(as_numbers(column, f'Column "{name}"'))
-        return Covariate(name, None, has_missing, plausible, dtype=dtype)
+        return Covariate(name, None, has_missing, dtype=dtype)
     levels = levels_of(column)
     if kind == "string" and len(levels) > _FEW_LEVELS:
         _refuse_numbers_as_text(name, column)
@@ -252,20 +260,6 @@ def _dtype_of_labels(column: pd.Series) -> Dtype:
     if isinstance(column.dtype, pd.StringDtype):
         return "string" if column.dtype.na_value is pd.NA else "str"
     return "bool" if pd.api.types.is_bool_dtype(column.dtype) else "object"
-
-
-def _plausible(values: Vector) -> tuple[float, float] | None:
-    """The study's range and as much again on each side, rounded so that it is nobody's value."""
-    lowest, highest = float(np.nanmin(values)), float(np.nanmax(values))
-    if lowest == highest:
-        return None
-    if not ((lowest < values) & (values < highest)).any():  # Two values are codes.
-        return lowest, highest
-    span = highest - lowest
-    step = 10 ** np.floor(np.log10(span))
-    return float(np.floor((lowest - span) / step) * step), float(
-        np.ceil((highest + span) / step) * step
-    )
 
 
 def _refuse_numbers_as_text(name: str, column: pd.Series) -> None:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from odtr_core.data.checks.question import labels_of
 from odtr_core.data.codebook import Codebook, Entry
+from odtr_core.data.disclosure import without_rare
 from odtr_core.data.inputs import as_column, as_frame
 from odtr_core.data.labels import levels_of, position_of
 from odtr_core.data.outcomes.kinds import outcome_columns
@@ -26,7 +27,8 @@ def read_codebook(labels: Any, X: Any, y: Any, treatment: Any = None) -> Codeboo
     if not entries and labels is None:
         return Codebook()
     series = (as_column(values, role) for role, values in beside.items())
-    columns = dict(as_frame(X).items()) | {str(s.name): s for s in series if s.name is not None}
+    covariates = dict(as_frame(X).items())
+    columns = covariates | {str(s.name): s for s in series if s.name is not None}
     for name, entry in parse_labels(labels).items():
         if name not in columns:
             raise ODTRError(
@@ -34,7 +36,9 @@ def read_codebook(labels: Any, X: Any, y: Any, treatment: Any = None) -> Codeboo
                 f"treatment. {suggestion(name, columns)}"
             )
         _check_values(name, entry, columns[name])
-        entries[name] = attrs.evolve(entry, label=entry.label or entries.get(name, entry).label)
+        values = without_rare(entry.values, columns[name]) if name in covariates else entry.values
+        label = entry.label or entries.get(name, entry).label
+        entries[name] = attrs.evolve(entry, label=label, values=values)
     # A column with no label needs an entry if another has taken its name.
     taken = {entry.label for entry in entries.values()}
     return Codebook({n: entries.get(n, Entry()) for n in columns if n in entries or n in taken})

@@ -1,15 +1,18 @@
 """Cut a rule and its record down to what may leave the machine."""
 
+import copy
 import re
 from typing import Any
 
 import attrs
 import numpy as np
+import pandas as pd
 
 from odtr_core.arrays import Indices
 from odtr_core.components.outcome_model import OutcomeModel
 from odtr_core.components.stacked_model import StackedModel
 from odtr_core.data.checks.overlap_groups import Group
+from odtr_core.data.disclosure import without_rare
 from odtr_core.data.encoding import Encoding
 from odtr_core.learning.rule.fitted import FittedRule
 from odtr_core.learning.rule.record import Record
@@ -81,6 +84,16 @@ def minimal_record(record: Record, rule: FittedRule) -> Record:
         settings=minimal_settings(record.settings),
         profile=[each for each in record.profile if not any(words in each for words in unread)],
     )
+
+
+def minimal_reading(reading: dict[str, Any], X: pd.DataFrame) -> dict[str, Any]:
+    """How a file was read, without the labels of rare levels. `X` holds its covariates."""
+    reading = copy.deepcopy(reading)
+    for part, key in (("codings", "value_labels"), ("given_labels", "values")):
+        for name, entry in reading.get(part, {}).items():
+            if name in X and isinstance(entry, dict) and key in entry:
+                entry[key] = without_rare(entry[key], X[name])
+    return reading
 
 
 def minimal_settings(given: dict[str, Any]) -> dict[str, Any]:

@@ -15,6 +15,8 @@ from odtr_core.inference.diagnostics.subgroups import level_codes
 DIFFERENCE = "standardized_difference"
 RARE = "(rare levels)"
 
+_DOMINANT = 0.9  # One person's share of the sum of squares.
+
 
 def baseline_table(study: Study) -> pd.DataFrame:
     """Weighted figures among the rows that have the covariate, and the share that lack it.
@@ -56,9 +58,7 @@ def _statistics(
             name = f"share: {level if is_named(level) else RARE}"
             shares[name] = withheld if hidden[code] else mean(1.0 * (codes == code))
     else:
-        medians = np.array([np.median(values[arms == a]) if n else 0 for a, n in enumerate(counts)])
-        # The values of a few could be solved for, if everyone else in their arm has one value.
-        is_hidden = _are_few(np.array([counts, people(values != medians[arms])])).any()
+        is_hidden = any(_tells_of_a_few(values[arms == arm]) for arm in np.flatnonzero(counts))
         means = withheld if is_hidden else mean(values)
         if np.isin(values, (0, 1)).all():
             shares["share: 1"] = means
@@ -73,6 +73,14 @@ def _statistics(
             withheld if is_hidden else lacking / np.bincount(study.treatment, study.weights)
         )
     yield from ((name, share, np.abs(share * (1 - share))) for name, share in shares.items())
+
+
+def _tells_of_a_few(values: Vector) -> bool:
+    """Whether a few people's values, or one wild one, could be solved for from the mean and SD."""
+    squares = np.square(values - np.median(values))
+    if _are_few(np.array([len(values), np.count_nonzero(squares)])).any():
+        return True
+    return bool(squares.max() > _DOMINANT * squares.sum())
 
 
 def _are_few(counts: Indices) -> Mask:

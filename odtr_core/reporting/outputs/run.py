@@ -23,6 +23,7 @@ from odtr_core.reporting.outputs.selection import selection_words, shareable_whe
 from odtr_core.reporting.outputs.spreadsheet import csv_text
 from odtr_core.reporting.report.page import Report, build_report
 from odtr_core.storage import rule_bytes
+from odtr_core.storage.minimal import minimal_reading
 
 TREE = "simple-tree.odtr"
 NAMES = (*OF_ANY_RUN, "rule.odtr", "config.toml")
@@ -65,7 +66,8 @@ def report_files(report: Report, added: dict[str, Any]) -> tuple[dict[str, Any],
 
 
 def _saved(model: ODTRSuperLearner, study: StudyColumns, name: str = "rule.odtr") -> bytes | None:
-    record = attrs.evolve(model.record_, reading=remembered(study, model.rule_))
+    reading = minimal_reading(remembered(study, model.rule_), study.X)
+    record = attrs.evolve(model.record_, reading=reading)
     return saved_if_possible(lambda: rule_bytes(model.rule_, record), name)
 
 

@@ -28,6 +28,7 @@ from odtr_core.reporting.outputs.run import (
 from odtr_core.reporting.outputs.selection import selection_words
 from odtr_core.reporting.outputs.spreadsheet import csv_text
 from odtr_core.reporting.report.page import build_report
+from odtr_core.storage.minimal import minimal_reading
 from odtr_core.storage.stages import stages_bytes
 
 
@@ -38,7 +39,7 @@ def rule_files(result: SequentialEvaluation, study: StagedColumns, folder: Path)
     rule, data = model.rule_, study.config.data
     read = [*history_names(rule.design, len(rule.design) - 1), rule.design[-1].treatment]
     reading = remembered_columns(data, study.table, [*read, data.outcome or ""])
-    record = attrs.evolve(model.record_, reading=reading)
+    record = attrs.evolve(model.record_, reading=minimal_reading(reading, study.X))
     return {
         "assignments.csv": assignments_text(rule, study, result.verdict),
         "rule.odtr": saved_if_possible(lambda: stages_bytes(rule, record)),

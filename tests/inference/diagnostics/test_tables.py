@@ -119,10 +119,12 @@ def test_no_small_cell_is_shown_or_left_to_be_subtracted():
     rows = np.arange(200)
     few_in_an_arm = np.select([rows < 7, rows < 50, rows < 120], ["few", "some", "many"], "most")
     X = pd.DataFrame({"kind": few_in_an_arm, "lone": np.where(rows < 2, "x", few_in_an_arm)})
+    X["income"] = np.where(rows == 9, 9e6, rows)
     y = np.random.default_rng(0).normal(size=200)
     fixed = {"outcome_library": "mean", "propensity": "randomized", "maximize": True}
     found = diagnose(evaluate(0 * rows, X, y, treatment=rows % 2, **fixed))
     shown = found.baseline.loc["kind"].dropna().index
     assert list(shown) == ["share: many", "share: most"]
+    assert found.baseline.loc["income"].isna().all(axis=None)
     groups = found.subgroups.loc[(1, "lone"), "n"].to_dict()
     assert groups == {"few, and a few others": 7, "many": 70, "most": 80, "some": 43}
