@@ -97,7 +97,7 @@ def test_a_dry_run_counts_the_paths_and_writes_nothing(odtr, smart):
         ("only_if", "onlyif", "", '[[stage]] number 2 has no key "onlyif". Did you mean "only_if"'),
         ("[[stage]]", "[[stages]]", "", "begin each stage with [[stage]]"),
         ('"A2"', '"A3"', "", 'Stage 2 ("A3"): There is no column "A3"'),
-        ('id = "pid"', 'id = "A1"', "", "a row for each visit"),
+        ('id = "pid"', 'id = "A1"', "", "--accept repeated_rows:A1"),
         ("", "", "--covariates X1", "belongs in those"),
         ("", "", "--time L", "not available over several stages"),
         ("", "", "--budget 0.5", "A budget is not available"),
