@@ -96,7 +96,7 @@ def test_a_weight_counts_as_that_many_rows_and_copies_in_a_cluster_add_no_precis
     counts = 1 + np.arange(len(ROWS)) % 3
     copies = ROWS.loc[ROWS.index.repeat(counts)].reset_index()
     weighted = on_given_nuisances(sample_weight=counts)
-    copied = on_given_nuisances(copies, clusters=copies["index"])
+    copied = on_given_nuisances(copies, clusters=copies["index"], accept=["repeated_rows:index"])
     for name, exact, near in [
         ("confounding", "robustness_value", "robustness_value_interval"),
         ("population_effects", "estimate", "se"),
@@ -175,6 +175,7 @@ def test_overlap_and_treated_effects_find_their_truths_among_three_arms(right):
     if right == "outcome model":
         wrong = expit(w)[:, None] * [0.2, -0.1, -0.1] + [0.2, 0.4, 0.4]
         given = {"known_propensity": wrong, "outcome_predictions": q}
+        given["accept"] = ["propensity:treatment", "after_treatment:x0"]
     result = evaluate(a * 0, w, y, treatment=a, maximize=False, estimator="aipw", **given)
     table = diagnose(result).population_effects
     for arm in 1, 2:
