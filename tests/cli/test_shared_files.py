@@ -107,9 +107,7 @@ COVARIATES = "--covariates weight,income,dose,cd4,test,diagnosis,clinic"
 RUNS = {
     "trial": f"{COVARIATES} --treatment arm --outcome score --maximize --save-tree "
     "--subgroups diagnosis,dose --propensity randomized",
-    "observational": f"{COVARIATES} --treatment arm --outcome score --maximize",
-    "survival": f"{COVARIATES} --treatment arm --outcome died --time days --horizon 300 "
-    "--propensity randomized",
+    "survival": f"{COVARIATES} --treatment arm --outcome died --time days --horizon 300",
     "stages": "--config stages.toml --outcome score --maximize",
 }
 

@@ -31,7 +31,8 @@ def test_a_subgroups_effect_is_its_mean_score_and_two_groups_give_a_z_test(study
     plain = (2 * (2 * a - 1) * y).groupby(X["sex"]).agg(["size", "mean", "sem"])
     table = found.subgroups.loc[(1, "sex")]
     assert table[["n", "estimate", "se"]].to_numpy() == pytest.approx(plain.to_numpy())
-    z = plain["mean"].diff().iloc[1] / np.linalg.norm(plain["sem"])
+    margins = (table["upper"] - table["lower"]) / 2
+    z = plain["mean"].diff().iloc[1] / np.linalg.norm(margins) * norm.ppf(0.975)
     assert table["p_interaction"].tolist() == pytest.approx([2 * norm.sf(abs(z))] * 2)
 
 
