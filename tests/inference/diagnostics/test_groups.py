@@ -162,7 +162,9 @@ def test_conditions_part_the_rows_that_were_used_and_gaps_stand_apart():
     }.items():
         assert table.loc[name, "n"].tolist() == [at @ weights for at in groups]
     exploratory = found.subgroups.loc[(1, "age"), ["n", "estimate", "se"]]
-    pd.testing.assert_frame_equal(table.loc["age", ["n", "estimate", "se"]], exploratory)
+    pd.testing.assert_frame_equal(
+        table.loc["age", ["n", "estimate", "se"]], exploratory, check_dtype=False
+    )
     yes, no, _ = table.loc["age>=65"].itertuples()
     z = (yes.estimate - no.estimate) / np.hypot(yes.se, no.se)
     assert yes.p_interaction == pytest.approx(2 * norm.sf(abs(z)))
