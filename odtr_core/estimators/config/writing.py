@@ -15,7 +15,7 @@ HEADING = "# Resolved by odtr"
 
 def config_text(config: Config, folder: Path) -> str:
     """`config` as TOML, for a file in `folder`."""
-    moved = updated(config, {"path": _path_from(folder, config.data.path or "")})
+    moved = updated(config, {"path": path_from(folder, config.data.path or "")})
     tables = [tomli_w.dumps({table: given(getattr(moved, table))}) for table in KEYS]
     tables += [_stage_text(stage) for stage in config.stages]
     heading = f"{HEADING} {__version__}. To repeat the run: odtr fit --config config.toml --out DIR"
@@ -25,7 +25,7 @@ def config_text(config: Config, folder: Path) -> str:
 def moved_config(text: str, folder: Path, destination: Path) -> str:
     """What `config_text` gave for `folder`, for a file in `destination`."""
     old = tomllib.loads(text)["data"]["path"]
-    new = _path_from(destination, str(folder / old))
+    new = path_from(destination, str(folder / old))
     return text.replace(tomli_w.dumps({"path": old}), tomli_w.dumps({"path": new}), 1)
 
 
@@ -34,7 +34,7 @@ def _stage_text(stage: StageSection) -> str:
     return tomli_w.dumps({"stage": given(stage)}).replace("[stage]", "[[stage]]", 1)
 
 
-def _path_from(folder: Path, data: str) -> str:
+def path_from(folder: Path, data: str) -> str:
     """Relative if the data lie beside or within `folder`, since the two then move together."""
     folder, file = folder.resolve(), expanded(data)
     # The file's own name is kept, since a link to it may be all that tells what it is.
