@@ -8,7 +8,7 @@ from odtr_core.data.conditions import parse_conditions
 from odtr_core.data.labels import as_list
 from odtr_core.data.reading.words import folded, spelled
 from odtr_core.estimators.config.schema import Config, updated
-from odtr_core.estimators.config.writing import _path_from as path_from
+from odtr_core.estimators.config.writing import path_from
 from odtr_core.reporting.outputs.ownership import checksum
 
 Question: TypeAlias = dict[str, str]
