@@ -33,6 +33,7 @@ _SNIFFED_LINES = 200
 _BLOCK = 1 << 18
 _LONGEST_SNIFFED = 1 << 21
 _MOST_PASSES = 10
+_FEW_CELLS = 10_000
 _GAPS = [*BLANKS, "NaN", *MISSING_WORDS, *map(str.upper, MISSING_WORDS)]
 # Before 3.1, pandas' default can get the last digit wrong.
 _IS_EXACT = tuple(map(int, pd.__version__.split(".")[:2])) >= (3, 1)
@@ -206,9 +207,9 @@ class _Columns:
         }
 
     def _with_the_rest(self, places: list[int], known: dict[int, Any]) -> list[int]:
-        """A pass for each column of a wide file would take quadratic time."""
+        """A pass for each column of a wide file would take quadratic time, and slow a small one."""
         self._passes += 1
-        if self._passes <= _MOST_PASSES:
+        if self._passes <= _MOST_PASSES and len(self._rows) * len(self._samples) > _FEW_CELLS:
             return places
         return [at for at in range(len(self._samples)) if at not in known]
 

@@ -41,12 +41,13 @@ def read_workbook(path: Path, options: FileOptions) -> Source:
     _fill_merged(rows, _merged(calamine, sheet, left), options.header_line)
     grid = Grid(path.name, np.arange(1, len(rows) + 1), rows.__getitem__, options)
     names, body = grid.find_table(np.array([bool("".join(row).strip()) for row in rows], bool))
+    data_rows = set(body.tolist())
 
     def cells(place: int) -> pd.Series:
         column = f'Column "{names[place] or place + 1}" of "{path.name}"'
-        if len(unsaved_rows := np.intersect1d(body, list(unsaved.get(place, ())))):
-            raise _no_saved_value(column, unsaved_rows[0])
-        if len(failed := np.intersect1d(body, list(errors.get(place, ())))):
+        if unsaved_rows := data_rows.intersection(unsaved.get(place, ())):
+            raise _no_saved_value(column, min(unsaved_rows))
+        if failed := sorted(data_rows.intersection(errors.get(place, ()))):
             warn(
                 f"{column} shows an error such as {errors[place][failed[0]]} in "
                 f"{counted(len(failed), 'cell')}, read as missing. Mend the formulas.",

@@ -187,10 +187,10 @@ def test_a_header_may_start_with_a_number_sign(read, first):
 
 
 def test_a_wide_file_read_column_by_column_takes_few_passes(tmp_path, monkeypatch):
-    pd.DataFrame([range(100), range(1, 101)]).add_prefix("x").to_csv(tmp_path / "wide.csv")
+    pd.DataFrame([range(100), range(1, 101)] * 100).add_prefix("x").to_csv(tmp_path / "wide.csv")
     monkeypatch.setattr(pd, "read_csv", Mock(wraps=pd.read_csv))
     table = Table(tmp_path / "wide.csv", FileOptions())
-    assert [table.column(f"x{j}", kinds.quantity).sum() for j in range(100)] == [*range(1, 201, 2)]
+    assert [table.column(f"x{j}", kinds.quantity).max() for j in range(100)] == [*range(1, 101)]
     assert pd.read_csv.call_count < 15
 
 
