@@ -124,14 +124,21 @@ class FitStore:
         """Tell the user, once for each learner, of its failures and its warnings."""
         fits = list(fits)
         if failures := [fit.failure for fit in fits if fit.failure]:
-            self.notes.add(
+            self._quote(
                 f'The {role} "{learner.label}" failed in {len(failures)} of {len(fits)} fits and '
-                f"was dropped wherever those were needed. The first cause: {failures[0]}"
+                "was dropped wherever those were needed.",
+                f"The first cause: {failures[0]}",
             )
         if said := [fit.warning for fit in fits if fit.warning]:
-            self.notes.add(
-                f'The {role} "{learner.label}" warned in {len(said)} of {len(fits)} fits: {said[0]}'
-            )
+            warned = f'The {role} "{learner.label}" warned in {len(said)} of {len(fits)} fits.'
+            self._quote(warned, f"The first warning: {said[0]}")
+
+    def _quote(self, message: str, words: str) -> None:
+        """A learner's words are kept in the results unless a number or a label is among them."""
+        if any(character.isdigit() or character in "'\"[" for character in words):
+            self.notes.add(message, private=words)
+        else:
+            self.notes.add(f"{message} {words}")
 
 
 @attrs.define(eq=False)
