@@ -163,8 +163,9 @@ def read_ids(table: Table, name: str) -> pd.Series:
     ids = table.as_it_stands(name)
     if count := int(ids.isna().sum()):
         warn(
-            f'The id "{name}" is blank in {counted(count, "row")}, first in '
-            f"{table.source.unit} {ids.isna().idxmax()}. The output keeps the file's order."
+            f'The id "{name}" is blank in {counted(count, "row")}. The output keeps the '
+            "file's order.",
+            private=f"The first is {table.source.unit} {ids.isna().idxmax()}.",
         )
     return ids
 
