@@ -157,14 +157,14 @@ def test_a_covariate_from_after_treatment_left_out(trial, fit, rng):
     assert_effect(fit(trial, f"{SCORE} --covariates week4 --exclude week4"), 1)
 
 
-@pytest.mark.parametrize("remedy", ["--known-propensity chance", "--propensity auto"])
+@pytest.mark.parametrize("remedy", ["--known-propensity chance", "--propensity ridge"])
 def test_a_stratum_with_its_own_ratio_kept(trial, fit, rng, remedy):
     trial["phase"] = rng.choice(["early", "late"], N)
     trial["chance"] = np.where(trial["phase"] == "late", 0.75, 0.5)
     trial["arm"] = rng.binomial(1, trial["chance"])
     trial["score"] = 3 * (trial["phase"] == "late") + rng.normal(size=N)
     flags = "--outcome score --maximize --outcome-library ridge --covariates phase"
-    assert remedy.removesuffix(" chance") in fit(trial, f"{flags} {RANDOMIZED}")
+    assert f"({remedy.split()[0]}" in fit(trial, f"{flags} {RANDOMIZED}")
     assert_effect(fit(trial, f"{flags} {remedy}"), 0)
 
 
