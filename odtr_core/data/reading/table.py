@@ -163,7 +163,7 @@ class Table:
         if cells is None or not isinstance(cells.dtype, np.dtype) or cells.dtype.kind not in "if":
             return None
         values = cells.to_numpy()
-        values = np.where(stand_for(values, missing), np.nan, values) if missing else values.copy()
+        values = np.where(stand_for(values, missing), np.nan, values) if missing else values
         # A single value may be a flag, and one of 16 digits a code.
         is_quantity = -1e15 < np.fmin.reduce(values) < np.fmax.reduce(values) < 1e15
         return number_series(values) if is_quantity else None
