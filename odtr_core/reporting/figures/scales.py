@@ -7,7 +7,6 @@ from odtr_core.inference import wording
 from odtr_core.inference.comparison import SAME_SHARES, RuleComparison
 from odtr_core.inference.diagnostics import Diagnostics
 from odtr_core.inference.result import Evaluation
-from odtr_core.inference.stages import wording as stage_wording
 from odtr_core.inference.stages.comparison import SequentialComparison
 from odtr_core.inference.stages.words import plan_number, regime_words
 from odtr_core.inference.wording import Numbers
@@ -45,9 +44,7 @@ def direction(comparison: Comparison) -> str:
 
 
 def numbers_of(comparison: Comparison) -> Numbers:
-    if isinstance(comparison, RuleComparison):
-        return wording.numbers_for(comparison)
-    return stage_wording.numbers_for(comparison)
+    return wording.numbers_for(comparison)
 
 
 def rule_words(comparison: Comparison, name: str, brief: bool = False) -> str:

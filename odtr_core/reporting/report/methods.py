@@ -122,8 +122,8 @@ def interval_sentences(
         )
     if clusters is not None:
         sentences.append(
-            f"The {len(np.unique(clusters)):,} clusters were kept whole within folds, and intervals "
-            "are cluster-robust (CR2)."
+            f"The {len(np.unique(clusters)):,} clusters were kept whole within folds, and "
+            "intervals are cluster-robust (CR2)."
         )
     return sentences
 

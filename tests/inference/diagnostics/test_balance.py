@@ -84,5 +84,5 @@ def test_chance_differences_between_clusters_are_no_imbalance():
     )
     assert not checked(X, y, a, propensity="mean", clusters=rows).balance["imbalanced"].any()
     with pytest.warns(ODTRWarning) as caught:
-        checked(X, y, a, propensity="mean")
+        checked(X, y, a, propensity="mean", accept=["repeated_rows:w1"])
     assert any(WARNING in str(each.message) for each in caught)

@@ -99,7 +99,7 @@ def _baseline(name: str, by: str, table: pd.DataFrame, study: Study, codebook: C
     gaps = {c.name: np.isnan(study.X[:, span.start]) for c, span in study.encoding.spans()}
     for covariate, block in table.groupby(level="covariate", sort=False):
         block, lacking = block.droplevel("covariate"), gaps[covariate]
-        known = None if study.is_weighted else np.bincount(study.treatment, ~lacking)
+        known = None if study.is_weighted else 1.0 * np.bincount(study.treatment, ~lacking)
         first, *others = _covariate_rows(covariate, block, known, codebook)
         if lacking.any():
             cells = first.cells or [""] * block.shape[1]
