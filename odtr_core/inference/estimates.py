@@ -33,6 +33,8 @@ class Estimate:
         cannot show were at either end of its range (2, such outcomes).
     row_weights: how far the estimate moves with each row's outcome, if it is a weighted sum of
         them. They give its degrees of freedom and its score interval.
+    rescaling: what `errors` miss because targeting divides by the sum of the inverse weights, and
+        not by its expected value. That matters if a rare arm got fewer people than expected.
     """
 
     value: float
@@ -43,14 +45,13 @@ class Estimate:
     lead: float = 0.0
     extremes: Matrix | None = None
     row_weights: Vector | None = None
+    rescaling: Vector | None = None
 
     def __mul__(self, factor: float) -> "Estimate":
-        shifts = None if self.shifts is None else factor * self.shifts
-        value, errors = factor * self.value + 0.0, factor * self.errors
-        unseen = factor**2 * self.unseen
-        extremes = None if self.extremes is None else factor * self.extremes
-        weights = None if self.row_weights is None else factor * self.row_weights
-        return Estimate(value, errors, self.strata, shifts, unseen, self.lead, extremes, weights)
+        linear = ("errors", "shifts", "extremes", "row_weights", "rescaling")
+        scaled = {k: factor * v for k in linear if (v := getattr(self, k)) is not None}
+        value, unseen = factor * self.value + 0.0, factor**2 * self.unseen
+        return attrs.evolve(self, value=value, unseen=unseen, **scaled)
 
     def __add__(self, other: "Estimate") -> "Estimate":
         learned = [(e.shifts, e.lead) for e in (self, other) if e.shifts is not None]
@@ -67,7 +68,8 @@ class Estimate:
         bounded = [each.extremes for each in (self, other) if each.extremes is not None]
         extremes = reduce(add, bounded) if bounded else None
         weights = _summed(self.row_weights, other.row_weights)
-        return Estimate(value, errors, strata, shifts, unseen, lead, extremes, weights)
+        rescaling = _summed(self.rescaling, other.rescaling)
+        return Estimate(value, errors, strata, shifts, unseen, lead, extremes, weights, rescaling)
 
     def __sub__(self, other: "Estimate") -> "Estimate":
         return self + other * -1.0
@@ -117,7 +119,7 @@ class Estimate:
         curve, freedom = None, np.inf
         if sampling:
             # Only the part that was estimated from residuals costs degrees of freedom.
-            freedom = units.degrees_of_freedom(self.errors, weights)
+            freedom = units.degrees_of_freedom(self._errors(units), weights)
             freedom /= max(sampling / variance, _ROUNDING) ** 2
         if weights is not None and weights.any():
             curve = units.variance_curve(variance, weights)
@@ -126,10 +128,15 @@ class Estimate:
     def _added_variance(self) -> float:
         return self.unseen + (0 if self.shifts is None else missed_variance(self.shifts, self.lead))
 
+    def _errors(self, units: Units | None) -> Vector:
+        return (
+            self.errors if units is None or self.rescaling is None else self.errors + self.rescaling
+        )
+
     def _sampling_variance(self, units: Units | None) -> float:
+        errors = self._errors(units)
         if units is not None and not units.are_many_rows:
-            return units.variance(self.errors, self.row_weights)
-        errors = self.errors
+            return units.variance(errors, self.row_weights)
         strata = np.zeros(len(errors), dtype=int) if self.strata is None else self.strata
         sizes = np.bincount(strata)[strata]
         centred = errors - np.bincount(strata, errors)[strata] / sizes
@@ -171,7 +178,7 @@ def _standardised(distance: float, variance: float) -> float:
 
 
 def _summed(first: Vector | None, second: Vector | None) -> Vector | None:
-    """None stands for weights of 0. Where two rules agree, theirs cancel exactly."""
+    """None stands for zeros. Where two rules agree, theirs cancel exactly."""
     if first is None or second is None:
         return second if first is None else first
     total = first + second

@@ -1,7 +1,7 @@
 """A study's independent units: their leverage, and how many they count as in an interval.
 
-This follows Bell and McCaffrey (2002), with the working model of Imbens and Kolesar (2016): the
-rows have one variance, and any two in a cluster have one correlation.
+This follows Bell and McCaffrey (2002). Where a cluster's variance is needed, the working model is
+that of Imbens and Kolesar (2016): rows have one variance, and one correlation within a cluster.
 """
 
 from functools import cached_property
@@ -75,14 +75,14 @@ class Units:
         return float(variance)
 
     def degrees_of_freedom(self, errors: Vector, row_weights: Vector | None) -> float:
-        """Satterthwaite's, under the working model or Welch's, whichever gives fewer.
+        """Satterthwaite's, for rows of one variance or as Welch's, whichever gives fewer.
 
         Welch lets the units that raise the estimate and those that lower it differ in variance.
         """
         weights = self._shares.sum(axis=1) if row_weights is None else row_weights
         if not weights.any():
             return np.inf
-        equal = self._working(weights / np.abs(weights).max())
+        equal = self._totals(np.square(weights / np.abs(weights).max()))
         side = 1 * (self._totals(weights) > 0)
         unequal = equal * _means(self._squares(errors), equal, side)
         found = (

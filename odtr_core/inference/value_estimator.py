@@ -78,7 +78,7 @@ class ValueEstimator:
         rows, rule = self.rows, layers[0]
         with blamed_on(self.estimator):
             gross = self._as_estimate(self.estimator.component.estimate(rule, self._to_target))
-        gross = attrs.evolve(gross, row_weights=rows.shares * self.slopes(rule))
+        gross = self._with_row_weights(gross, rows.shares * self.slopes(rule))
         gross = self.with_extremes(gross, rows.shares[:, None] * rule)
         spent = mean_of(rule @ self.policy.cost, rows.weights)
         if len(layers) > 1:
@@ -160,6 +160,18 @@ class ValueEstimator:
         rows = self.rows
         counted = (rows.treatment == arm) & (rows.outcome_weights > 0)
         return mean_of(rows.outcome, rows.weights * counted, 1.0)
+
+    def _with_row_weights(self, estimate: Estimate, weights: Vector) -> Estimate:
+        """A targeted estimate, which has strata, scales its weights to sum to 1.
+
+        Under poor overlap the bounds start from AIPW, which does not.
+        """
+        total = weights.sum()
+        if estimate.strata is None or self.unsupported is not None or not total:
+            return attrs.evolve(estimate, row_weights=weights)
+        residuals = self.rows.outcome - self.rows.received(self.rows.q)
+        rescaling = (1 - total) * mean_of(residuals, weights).errors
+        return attrs.evolve(estimate, row_weights=weights / total, rescaling=rescaling)
 
     def _lead(self, rule: Matrix, budget: float | None) -> float:
         """Over control, and over each arm given at random within the budget."""

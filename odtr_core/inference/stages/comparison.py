@@ -54,7 +54,10 @@ class SequentialComparison:
         people, observed = self.study.people, self.rule_values[OBSERVED].course
         if self.plain and people.clusters is None:
             return None
-        weights = [self.rule_values[name].course.weights[-1] for name in self.regimes]
+        courses = [self.rule_values[name].course for name in self.regimes]
+        weights = [course.weights[-1] for course in courses]
+        # Those decided for at a later step may be few, and their mean is fitted apart.
+        weights += [c.weights[-1] * ~np.isnan(step) for c in courses for step in c.predicted[1:]]
         last_prediction = pd.DataFrame(observed.predicted).ffill().to_numpy()[-1]
         return Units(
             clusters=people.clusters,

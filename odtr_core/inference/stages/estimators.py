@@ -71,10 +71,14 @@ def iptw(course: Course) -> Estimate:
     return mean_of(weights * np.nan_to_num(course.outcome), course.sampling, weights)
 
 
-def scores(course: Course) -> Vector:
-    """Each person's outcome under the rule: unbiased if the chances or the regressions are."""
+def scores(course: Course, by_step: Matrix | None = None) -> Vector:
+    """Each person's outcome under the rule: unbiased if the chances or the regressions are.
+
+    `by_step` takes the place of the course's own weights.
+    """
+    by_step = course.weights if by_step is None else by_step
     later, corrections = course.outcome, np.zeros(len(course.outcome))
-    for weights, predicted in zip(course.weights[::-1], course.predicted[::-1], strict=True):
+    for weights, predicted in zip(by_step[::-1], course.predicted[::-1], strict=True):
         now = np.where(np.isnan(predicted), later, predicted)
         corrections += np.where(weights > 0, weights * (later - now), 0)
         later = now
@@ -100,7 +104,24 @@ def ltmle(course: Course) -> Estimate:
         targeted[step] = expit(start + _shift(start[rows], later[rows], weights[rows]))
         later = np.where(np.isnan(start), later, targeted[step])
     # The corrections now sum to zero, so this is the mean of the first step's predictions.
-    return aipw(attrs.evolve(course, predicted=lowest + span * targeted))
+    course = attrs.evolve(course, predicted=lowest + span * targeted)
+    shares, weights = course.sampling / course.sampling.sum(), _normalised_weights(course)
+    rescaling = shares * (scores(course, weights) - scores(course))
+    return attrs.evolve(aipw(course), row_weights=shares * weights[-1], rescaling=rescaling)
+
+
+def _normalised_weights(course: Course) -> Matrix:
+    """As targeting uses them: a step's followers stand for all who reached it, however few."""
+    found = [np.ones(len(course.outcome))]
+    for weights, predicted in zip(course.weights, course.predicted, strict=True):
+        decided = ~np.isnan(predicted)
+        reached, followed = (
+            (course.sampling * each)[decided].sum() for each in (found[-1], weights)
+        )
+        found.append(
+            np.where(decided, weights * reached / (followed or 1), found[-1] * (weights > 0))
+        )
+    return np.array(found[1:])
 
 
 def gcomp(course: Course) -> Estimate:
