@@ -83,8 +83,8 @@ def evaluate(
         outcome_predictions: for a fixed rule, Q ready-made, with a column for each arm. It must
             come from fits that did not see the row's own outcome.
         compare: further fixed rules by name, such as today's guideline.
-        interval: "corrected" allows for a learned rule that has not settled; "plain" uses the
-            influence curve alone, and is too narrow when effects are weak.
+        interval: "corrected" allows for a learned rule that has not settled, few events and
+            unequal weights; "plain" uses the influence curve alone, and is then too narrow.
         cross_validate: False gives in-sample estimates, which are optimistic.
         labels: words for the summary and the report, by column: a label, or a dict with any of
             "label", "unit" and "values". Without one, a column has the label from its file.

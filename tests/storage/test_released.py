@@ -21,6 +21,8 @@ FOLDER = Path(__file__).parent / "released"
 RULES = json.loads((FOLDER / "rules.json").read_text())
 OWN = {"outcome_library": ["ridge"], "propensity": "randomized", "folds": 4}
 # Stored numbers that were wrong, by folder. `tests/inference/` holds the right ones.
+# Limits were the large-sample ones, and a tree was taken to move in step with its rule.
+LIMITS = r"(lower|upper|p_value|_interval|p_interaction(_ratio)?|/simple_tree/contrast/se)$"
 CORRECTED = {
     "censored": r"(/se|lower|upper|p_value)$",  # The variance's floor over two splits.
     "poor-overlap": r"(/se|lower|upper|p_value)$|/budget_curve/",  # And the bounds, and budgets.
@@ -58,8 +60,8 @@ def test_a_resolved_config_gives_the_same_numbers(config, tmp_path):
         dict(numbers(json.loads((folder / "results.json").read_text())))
         for folder in (config.parent, tmp_path)
     )
-    if wrong := CORRECTED.get(config.parent.name):
-        then = {place: value for place, value in then.items() if not re.search(wrong, place)}
+    wrong = "|".join(filter(None, [LIMITS, CORRECTED.get(config.parent.name)]))
+    then = {place: value for place, value in then.items() if not re.search(wrong, place)}
     assert len(then) > 100
     assert {place: now.get(place) for place in then} == pytest.approx(then, rel=1e-6, abs=1e-9)
 
