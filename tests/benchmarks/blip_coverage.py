@@ -52,8 +52,8 @@ def shaped(library, n, scenario, repetition, random):
     return blip_shapes.fit_and_advise(*scenario.split("/"), n, random, **settings)
 
 
-def measure(library, n, scenario, repetition):
-    random = np.random.default_rng([2027, n, zlib.crc32(scenario.encode()), repetition])
+def measure(library, n, scenario, repetition, seed):
+    random = np.random.default_rng([seed, n, zlib.crc32(scenario.encode()), repetition])
     start, advise = time.process_time(), shaped if "/" in scenario else built_in
     table, truth = advise(library, n, scenario, repetition, random)
     blip, lower, upper = (
@@ -117,8 +117,9 @@ def main():
     parser.add_argument("--libraries", nargs="+", default=["default", "fast"])
     parser.add_argument("--sizes", nargs="+", type=int, default=[1000])
     parser.add_argument("--scenarios", nargs="+", default=list(ONE_STAGE))
-    parser.add_argument("--shapes", nargs="*", help="with no names, those not chosen on")
+    parser.add_argument("--shapes", nargs="*", help="with no names, blip_shapes.OTHERS")
     parser.add_argument("--designs", nargs="+", default=blip_shapes.DESIGNS)
+    parser.add_argument("--seed", type=int, default=2027)
     parser.add_argument("--repetitions", type=int, default=10)
     asked = parser.parse_args()
     if asked.shapes is not None:
@@ -131,7 +132,9 @@ def main():
         for library in asked.libraries:
             for key in [(library, n, s, repetition) for n in asked.sizes for s in asked.scenarios]:
                 if key not in done:
-                    line = pd.DataFrame([dict(zip(KEYS, key, strict=True)) | measure(*key)])
+                    line = pd.DataFrame(
+                        [dict(zip(KEYS, key, strict=True)) | measure(*key, asked.seed)]
+                    )
                     line.to_csv(asked.file, mode="a", header=not asked.file.exists(), index=False)
     (report if asked.shapes is None else report_shapes)(pd.read_csv(asked.file))
 

@@ -1,7 +1,8 @@
 """Simulated effects that a simple library cannot take, in several designs. For blip_coverage.py.
 
 A scenario is named SHAPE/DESIGN. Each shape is scaled to a standard deviation of 1, as is the
-noise. The shapes in `CHOSEN_ON` served to choose the interval's form, and `OTHERS` did not.
+noise. The interval's form was chosen on the shapes in `CHOSEN_ON`. One run of `OTHERS`, with the
+default seed, informed its last constants.
 """
 
 import numpy as np

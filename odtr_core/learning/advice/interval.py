@@ -25,10 +25,11 @@ _SLOPE_SPREAD = 0.25  # How far from 1 the blip's calibration slope is expected 
 _UNSEEN = 2.0  # As much bias again may hide outside the basis as the scores allow within it.
 _FINE_DETAIL = 0.3  # Where a fit finds curves, shrinkage has smoothed away about this share more.
 _HIDDEN_AT_MOST = 10.0  # In variances of the average effect. More would show in the scores.
-_MOST_PATTERNS = 4
+_MOST_SEARCHES = 5
+_QUIETER = 0.9  # A misfit is taken out if at most this share of the errors' variance then remains.
 _DETAIL = 0.2  # After a pattern that adds less than this share, the search ends.
 _CONVINCING = 2.5  # The log evidence from which a pattern counts in full. Noise seldom reaches 0.
-_PATTERN_SHARE = 0.5  # A pattern that is found holds about this share of the true one's variance.
+_PATTERN_SHARE = 0.4  # A pattern that is found holds about this share of the true one's variance.
 
 
 @attrs.frozen(kw_only=True, eq=False)
@@ -156,10 +157,11 @@ def fit_blip_error(
     shown_by_q = _confirmed_square(q_beyond, errors, precision) if asks_q else 0.0
     level = rows.q[:, [0, arm]].mean(axis=1)
     by_arm = (rows.scores[:, [0, arm]].T - level - np.outer([-0.5, 0.5], held_out))[:, searched]
+    received = ((rows.treatment == [[0], [arm]]) * rows.inverse_probability)[:, searched]
     smooth = np.column_stack([departures, basis])[searched] @ bias[1:]
     clusters = None if rows.clusters is None else rows.clusters[searched]
     shown_by_search = max(
-        _pattern_square(covariates, each, precision[searched], inflation, smooth)
+        _pattern_square(covariates, each, received, precision[searched], inflation, smooth)
         for each, inflation in _between_and_within(by_arm, precision[searched], clusters)
     )
     of_basis = covariance[2:, 2:]  # After the intercept and the slope.
@@ -187,22 +189,34 @@ def _confirmed_square(suspected: Vector, errors: Vector, precision: Vector) -> f
 
 
 def _pattern_square(
-    covariates: Covariates, by_arm: Matrix, weights: Vector, design_effect: float, smooth: Vector
+    covariates: Covariates,
+    by_arm: Matrix,
+    received: Matrix,
+    weights: Vector,
+    design_effect: float,
+    smooth: Vector,
 ) -> float:
     """What must be added to the squares of the `smooth` bias to cover the errors' patterns.
 
     Each is sought in what the earlier ones leave, and counts as far as its evidence goes.
+    `received` (2, rows) is the inverse probability of the row's own arm, and 0 for the other.
     """
-    found, belief, needed = np.zeros(len(smooth)), 1.0, 0.0
-    for _ in range(_MOST_PATTERNS):
-        pattern = likeliest_pattern(
-            covariates, by_arm - np.outer([0, 1], found), weights, design_effect
-        )
-        if pattern.log_evidence <= 0:
-            break
-        found, belief = found + pattern.fitted, belief * min(pattern.log_evidence / _CONVINCING, 1)
+    errors, found, belief, needed, tries = by_arm[1] - by_arm[0], 0 * smooth, 1.0, 0.0, 1
+    for _ in range(_MOST_SEARCHES if len(covariates.values) else 0):
+        pattern = likeliest_pattern(covariates, by_arm, weights, design_effect)
+        if (evidence := pattern.log_evidence - np.log(tries)) <= 0:
+            # The outcome model's misfit is noise in the blip's errors, and may hide a pattern.
+            quieter = by_arm - received * pattern.misfit
+            if np.diff(quieter, axis=0).var() >= _QUIETER * np.diff(by_arm, axis=0).var():
+                break
+            by_arm, tries = quieter, tries + 1
+            continue
+        by_arm, found = by_arm - np.outer([0, 1], pattern.fitted), found + pattern.fitted
+        belief *= min(evidence / _CONVINCING, 1)
+        # Unlike the variance of a shrunken fit, this is the variance of what it stands for.
+        variance = np.cov(found, errors, aweights=weights, ddof=0)[0, 1]
+        on_average = belief * variance / _PATTERN_SHARE - np.mean(smooth**2)
         # A mean square alone would leave out all of a small group whose effect lies far off.
-        on_average = np.mean(belief * found**2 / _PATTERN_SHARE - smooth**2)
         for_most = np.quantile(belief * found**2 - smooth**2, 0.95)
         needed = max(needed, float(on_average), float(for_most))
         if pattern.fitted.var() < _DETAIL * found.var():

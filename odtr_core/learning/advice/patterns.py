@@ -7,7 +7,7 @@ model's misfit adds to their noise but makes no pattern.
 """
 
 import math
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from functools import cached_property
 from itertools import combinations
 from typing import NamedTuple
@@ -23,11 +23,16 @@ _SIZES = np.array([6.0, 10.0, 20.0])
 _MOST_COVARIATES, _MOST_IN_PAIRS, _MOST_IN_CUBES = 25, 150, 10
 _FREQUENCIES_ALONE, _FREQUENCIES_IN_PAIRS = np.arange(1, 40, 0.7), np.arange(1, 10, 0.9)
 _FINALISTS = 2
+# A pattern of one arm alone gives the blip's errors about half of that arm's log Bayes factor.
+_BORNE_OUT = 0.2
 
 
 class Pattern(NamedTuple):
+    """The likeliest in the blip's errors. `misfit` is the likeliest in either arm's own, if any."""
+
     log_evidence: float
     fitted: Vector
+    misfit: Vector
 
 
 @attrs.frozen(eq=False)
@@ -56,11 +61,11 @@ class Covariates:
 
 
 class _Candidate(NamedTuple):
-    """Its log Bayes factor in each view, and its fit to the blip's errors."""
+    """Its log Bayes factor in each view, and its fit in each, which is seldom asked for."""
 
     log_factors: Vector
     rivals: float
-    fitted: Vector
+    fitted: Callable[[], Matrix]
 
     @property
     def log_evidence(self) -> Vector:
@@ -85,19 +90,19 @@ class _Errors:
     def table(self, cells: Indices, rivals: int) -> _Candidate:
         sums = np.array([np.bincount(cells, each) for each in self.moments], dtype=float)
         log_factors, effects = self._random_effects(sums[:3], sums[3:6], sums[6])
-        return _Candidate(log_factors, rivals, effects[cells])
+        return _Candidate(log_factors, rivals, lambda: effects[:, cells])
 
     def regression(self, terms: Matrix, rivals: float) -> _Candidate:
         """`terms` (terms, rows) must be about uncorrelated."""
         terms = terms - (terms @ self.shares)[:, None]
         squares = self.moments[3:] @ terms.T**2
         log_factors, effects = self._random_effects(self.parts @ terms.T, squares[:3], squares[3])
-        return _Candidate(log_factors, rivals, effects @ terms)
+        return _Candidate(log_factors, rivals, lambda: effects @ terms)
 
     def _random_effects(
         self, totals: Matrix, variances: Matrix, sizes: Vector
-    ) -> tuple[Vector, Vector]:
-        """The log Bayes factors and the blip's posterior means, at the pattern's likeliest size.
+    ) -> tuple[Vector, Matrix]:
+        """The log Bayes factors and the posterior means, at the pattern's likeliest size.
 
         Each of `totals` has the mean `sizes` times its effect. Its variance is its own rows', since
         noise may be uneven, but at least the study's, since a few rows may agree by chance.
@@ -108,7 +113,7 @@ class _Errors:
         posteriors = 1 / (trust * sizes + 1 / priors)  # (sizes, views, effects)
         effects = posteriors * trust * totals
         log_factors = (effects * trust * totals + np.log(posteriors / priors)).sum(axis=2) / 2
-        return log_factors.max(axis=0), effects[log_factors[:, 0].argmax(), 0]
+        return log_factors.max(axis=0), effects[log_factors.argmax(axis=0), range(3)]
 
 
 def likeliest_pattern(
@@ -123,13 +128,20 @@ def likeliest_pattern(
     parts = shares * (views - (views @ shares)[:, None])
     units = np.linalg.norm(parts, axis=1).clip(1e-100)
     errors = _Errors(parts / units[:, None], shares, design_effect)
-    best = [_Candidate(np.full(3, -np.inf), 1, np.zeros(len(shares)))] * 3
-    for candidate in _candidates(covariates, errors) if len(covariates.values) else ():
+    candidates = _candidates(covariates, errors)
+    best = [next(candidates)] * 3
+    for candidate in candidates:
         for view, evidence in enumerate(candidate.log_evidence):
             if evidence > best[view].log_evidence[view]:
                 best[view] = candidate
-    evidence = [min(each.log_evidence[view], each.log_factors[0]) for view, each in enumerate(best)]
-    return Pattern(max(evidence), units[0] * best[np.argmax(evidence)].fitted)
+    own = [each.log_evidence[view] for view, each in enumerate(best)]
+    borne_out = [best[v].log_factors[0] - _BORNE_OUT * best[v].log_factors[v] for v in (1, 2)]
+    evidence, arm = np.minimum(own, [np.inf, *borne_out]), 1 + int(own[2] > own[1])
+    return Pattern(
+        log_evidence=evidence.max(),
+        fitted=units[0] * best[evidence.argmax()].fitted()[0],
+        misfit=units[arm] * best[arm].fitted()[arm] * (own[arm] > 0),
+    )
 
 
 def _candidates(covariates: Covariates, errors: _Errors) -> Iterator[_Candidate]:

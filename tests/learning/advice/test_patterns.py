@@ -63,6 +63,13 @@ def test_the_noise_that_clusters_share_hides_no_pattern_within_them():
     assert_honest(fit(X, y, arm, clusters=clusters).advise(new), shape(new))
 
 
+def test_the_outcome_models_misfit_hides_no_pattern():
+    rng, shape = np.random.default_rng(0), SHAPES["three_way"]
+    X, new, arm = people(rng, 600), people(rng, 500), rng.integers(2, size=600)
+    y = 5 * SHAPES["checkerboard"](X) + 1.5 * arm * shape(X) + rng.normal(size=600)
+    assert_honest(fit(X, y, arm).advise(new), 1.5 * shape(new))
+
+
 def test_the_last_stage_covers_a_checkerboard():
     rng, shape = np.random.default_rng(0), SHAPES["checkerboard"]
     X, new = (people(rng, n).assign(A1=rng.integers(2, size=n)) for n in (800, 500))
@@ -85,7 +92,7 @@ def test_neither_noise_nor_a_misfit_that_both_arms_share_widens_it(monkeypatch, 
         return np.mean(widths)
 
     searched = mean_width()
-    monkeypatch.setattr(interval, "_MOST_PATTERNS", 0)
+    monkeypatch.setattr(interval, "_MOST_SEARCHES", 0)
     assert searched < 1.15 * mean_width()
 
 
