@@ -81,9 +81,10 @@ def _equal(
             )
     if absent and met.any():
         warn(
-            f'The condition "{condition}" names {quoted(absent)}, which no row has{among}. Check '
-            "the spelling.",
-            private=f"In the file, {values_in_words(condition.column, shown)}.",
+            f'A condition on "{condition.column}" names a value that no row has. Check the '
+            "spelling.",
+            private=f'"{condition}" names {quoted(absent)}, which no row has{among}. In the file, '
+            f"{values_in_words(condition.column, shown)}.",
         )
     return met, shown
 
