@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.optimize import nnls
+import scipy
 
 from odtr_core.arrays import Mask, Matrix
 from odtr_core.data.checks.overlap_groups import Group, not_followed
@@ -29,6 +29,6 @@ def recalibrated(
     for arm in np.flatnonzero(lost.any(axis=0)):
         others = ~lost[:, arm]
         if (rows := training & others & (study.treatment == arm)).any():
-            line, _ = nnls(*nuisance.least_squares(study, layers, rows, splits))
+            line, _ = scipy.optimize.nnls(*nuisance.least_squares(study, layers, rows, splits))
             predicted[others, arm] = np.minimum(np.tensordot(line, layers[:, others, arm], 1), 1)
     return predicted
