@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from odtr_core.arrays import Mask
+from odtr_core.data.encoding import MOST_LEVELS
 from odtr_core.data.inputs import as_ranks
 from odtr_core.data.reading.column import Column, label_key
 from odtr_core.data.reading.numbers import TICKED, is_number, number
@@ -26,7 +27,7 @@ def unspecified(column: Column) -> pd.Series:
     if _mostly(column, DATE):
         dates = iso_dates(column)
         return column.labels() if dates is None else dates
-    if _is_code(column):
+    if is_code(column) or is_id(column):
         return column.text().mask(column.missing[column.codes])
     says_missing = column.missing & ~column.declared_missing
     if _is_text_of_numbers(column):
@@ -46,7 +47,7 @@ def covariate(column: Column) -> pd.Series:
     _refuse_dates(column)
     if _is_text_of_numbers(column):
         return _declared_text(column, most=2 * _FEW)
-    if _is_code(column):
+    if is_code(column):
         warn(
             f'Column "{column.name}" has leading zeros or over 15 digits, so it was read as codes. '
             f"List it in {option('numeric')} if it is a quantity, or in {option('categorical')} "
@@ -87,7 +88,7 @@ def arm(column: Column) -> pd.Series:
         return categorical(column)
     rows = column.counts[~column.missing].sum()
     if not column.is_category and column.counts[column.stray].sum() <= rows / 20:
-        return column.labels() if _is_code(column) else _inferred(column, alternative="")
+        return column.labels() if is_code(column) else _inferred(column, alternative="")
     says_missing = column.missing & ~column.declared_missing
     doubtful = int(column.counts[says_missing].sum())
     labels = column.labels()
@@ -109,7 +110,7 @@ def arm(column: Column) -> pd.Series:
 
 def cluster(column: Column) -> pd.Series:
     if column.is_stored_number or all(word.isdecimal() for word in column.present):
-        return column.labels() if _is_code(column) or column.stray.any() else column.numbers()
+        return column.labels() if is_code(column) or column.stray.any() else column.numbers()
     return column.labels()
 
 
@@ -134,7 +135,7 @@ def time(column: Column) -> pd.Series:
 
 def categorical(column: Column) -> pd.Series:
     """Labels. Plain numbers stay numbers, so that 1 and 1.0 are one level and 2 precedes 10."""
-    if column.value_labels or column.is_category or column.is_boolean or _is_code(column):
+    if column.value_labels or column.is_category or column.is_boolean or is_code(column):
         return column.labels()
     if any(np.isnan(number(word)) or "," in word for word in column.present):
         return column.labels()
@@ -205,10 +206,19 @@ def is_numeric(column: Column) -> bool:
     )
 
 
-def _is_code(column: Column) -> bool:
+def is_code(column: Column) -> bool:
     if column.is_stored_number and all(len(word) < 16 for word in column.present):
         return False
     return all(map(str.isdecimal, column.present)) and any(map(CODE.fullmatch, column.present))
+
+
+def is_id(column: Column) -> bool:
+    """Words that mostly stand once. Ids that differ only in case must not be merged as labels."""
+    is_varied = len(column.counts) > max(MOST_LEVELS, len(column.codes) / 2)
+    if not is_varied or column.is_category or column.value_labels:
+        return False
+    has_numbers = any(map(is_number, column.present[:200]))
+    return not (has_numbers or _mostly(column, QUANTITY) or _mostly(column, DATE))
 
 
 def _matches(column: Column, pattern: re.Pattern[str]) -> Mask:

@@ -24,12 +24,13 @@ from odtr_core.data.reading.numbers import is_number, stand_for
 from odtr_core.data.reading.options import FileOptions, option
 from odtr_core.data.reading.selection import select_rows
 from odtr_core.data.reading.source import MissingCodes, Source
-from odtr_core.data.reading.words import spelled, tidy
+from odtr_core.data.reading.words import BLANKS, MISSING_WORDS, spelled, tidy
 from odtr_core.errors import ODTRError, warn
 
 Kind: TypeAlias = Callable[[Column], pd.Series]
 
 _KEEP_NUMBERS = (kinds.unspecified, kinds.covariate, kinds.outcome, kinds.quantity)
+_SAMPLED_IDS = 2_000
 
 
 def _verbatim(column: Column) -> pd.Series:
@@ -106,6 +107,8 @@ class Table:
             raise undecodable(f'A label in column "{name}"', self.source.name)
         is_plain = position not in self.source.value_labels and coding in (None, Coding())
         series = self._plain_numbers(name) if is_plain and kind in _KEEP_NUMBERS else None
+        if series is None and is_plain and kind is kinds.unspecified:
+            series = self._plain_ids(name)
         if series is None:
             cells = self._cells(self.source, name, dates_as_numbers=kind is kinds.quantity)
             if coding is not None:
@@ -167,6 +170,18 @@ class Table:
         # A single value may be a flag, and one of 16 digits a code.
         is_quantity = -1e15 < np.fmin.reduce(values) < np.fmax.reduce(values) < 1e15
         return number_series(values) if is_quantity else None
+
+    def _plain_ids(self, name: str) -> pd.Series | None:
+        """The column, if it opens with ids or codes and is ASCII. That spares a look at each."""
+        if self.source.has_types or self._missing_in(self.source.position(name)):
+            return None
+        cells = self._cells(self.source, name)
+        start = self._column(self.source, name, cells.iloc[:_SAMPLED_IDS])
+        plain = "[ -~]*" if kinds.is_id(start) else "[0-9]*" if kinds.is_code(start) else None
+        if plain is None or not cells.str.fullmatch(plain).all():
+            return None
+        ids = cells.str.strip()
+        return ids.mask(ids.str.lower().isin(BLANKS | MISSING_WORDS))
 
     def _cells(self, source: Source, name: str, dates_as_numbers: bool = False) -> pd.Series:
         position = source.position(name)

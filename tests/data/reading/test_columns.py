@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from odtr_core import ODTRError, ODTRWarning
+from odtr_core import ODTRError, ODTRWarning, read_table
 from odtr_core.data.reading import kinds
 from odtr_core.data.reading.options import FileOptions
 from odtr_core.data.reading.table import Table
@@ -145,3 +145,13 @@ def test_ticked_choices_are_refused_until_they_are_settled(read, separator):
 def test_decimal_commas_are_not_taken_for_ticked_choices(read, words):
     content = "n;x\n" + "".join(f"1;{word}\n" for word in words)
     assert read(content)["x"].tolist() == [float(word.replace(",", ".")) for word in words]
+
+
+@pytest.mark.parametrize("odd", ["p7", "Zoë"], ids=["ASCII", "other letters"])
+def test_ids_are_text_and_keep_their_case(tmp_path, odd):
+    ids = [f"P{number}" for number in range(3000)]
+    lines = [f"{each},1" for each in [*ids, odd, " Q1 ", "NA", ""]]
+    (tmp_path / "a.csv").write_text("\n".join(["id,x", *lines]), "utf-8")
+    found = read_table(tmp_path / "a.csv")["id"]
+    assert found[:-2].tolist() == [*ids, odd, "Q1"]
+    assert found[-2:].isna().all()
