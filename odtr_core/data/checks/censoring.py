@@ -8,11 +8,13 @@ from odtr_core.data.checks.question import Rows, labels_of
 from odtr_core.errors import Finding
 
 _UNIT = r"time|days?|weeks?|months?|years?|yrs|mos|duration|zeit|tage|temps|jours|tiempo|dias"
-_ANY_TIME = re.compile(rf"({_UNIT})\b|\b({_UNIT})|^(aval|t|tt\w*)$")
+_ANY_TIME = re.compile(rf"({_UNIT})\b|\b({_UNIT})|^(aval|tt\w*)$|^t\b")
 _FOLLOW_UP = re.compile(
     r"\b(surv(ival)?|survt(ime)?|os|pfs|dfs|rfs|efs|tte|ttp|fu|fup|follow ?up|lenfol|ttdeath|"
-    rf"(fu|f|s|os|pfs|dfs|rfs|obs|event)time|tenure|suivi|seguimiento)\b|\b({_UNIT}) ?(to|until)"
+    r"(fu|d|f|s|os|pfs|dfs|rfs|obs|event)time|tenure|suivi|seguimiento|ttf|on study|last contact|"
+    rf"(p|person) ?(time|years|yrs))\b|\b({_UNIT}) ?(to|until)|^stop$"
 )
+_AT_FOLLOW_UP = r"fup?|follow|up|followup|suivi|seguimiento"
 _SCORE = re.compile(r"\b(score|scale|change|level|visits?|count|rate|cost|weight)\b")
 _CENSORING = re.compile(r"\b(cnsr|cens|censor\w*|censur\w*|zensiert)\b")
 _STATUS = r"[fd]?stat(us)?|events?|evt|delta|ereignis|evento|evenement|statut|estado"
@@ -20,6 +22,8 @@ _ENDPOINT = (
     r"death|died|dead|dth|deceased|alive|vital|relapsed?|recurrence|progress\w*|fail\w*|"
     r"recover(ed|y)|discharged?|(re)?arrest(ed)?|churn(ed)?|observed|outcome|^e$"
 )
+# Whatever else its name says, as in "cv_death".
+_DEATH = re.compile(r"\b(death|died|dead|dth|deceased|mort(ality|stat)?|event type)\b")
 _AT_A_VISIT = re.compile(rf"(?i)({_UNIT})[\W_]*\d|\d[\W_]*({_UNIT})")
 _FILLER = r"is|had|has|of|to|in|at|until|last|flag|fl|ind|indicator|observed|obs|occurred|overall"
 _SAYS_STATUS = re.compile(rf"({_STATUS}|cnsr|cens(or(ed)?)?)\b|{_CENSORING.pattern}")
@@ -61,6 +65,9 @@ def censored_time(rows: Rows) -> Iterator[Finding]:
 
 
 def _is_time(said: str) -> bool:
+    if re.search(rf"\b({_AT_FOLLOW_UP})\b", said) and not _ANY_TIME.search(said):
+        # "sbp_followup" is a measurement made then.
+        return not _without(f"{_AT_FOLLOW_UP}|{_ENDPOINT}|length|total|surv|os|pfs", said)
     return bool(_ANY_TIME.search(said) or _FOLLOW_UP.search(said))
 
 
@@ -76,13 +83,13 @@ def _belongs(status: str, time: str) -> int:
     is_status = all(
         re.fullmatch(f"{_STATUS}|{_ENDPOINT}|{_FILLER}", word) for word in status.split()
     ) and re.search(f"{_STATUS}|{_ENDPOINT}", status)
-    return int(bool(is_status and _is_follow_up(time)))
+    return int(bool((is_status or _DEATH.search(status)) and _is_follow_up(time)))
 
 
 def _is_follow_up(time: str) -> bool:
     """Unlike "sick_days" or "reaction_time", about which a column "status" says nothing."""
     stem = _without(_UNIT, time)
-    return bool(_FOLLOW_UP.search(time) or stem == "t" or not _without(_ENDPOINT, stem))
+    return bool(_FOLLOW_UP.search(time) or _without(_ENDPOINT, stem) in ("", "t"))
 
 
 def _without(pattern: str, said: str) -> str:

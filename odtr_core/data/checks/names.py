@@ -21,6 +21,7 @@ NUMBER = "id|identifier|no|nr|num|number|code|key"
 # Labels that say that what happened is not known.
 NOT_KNOWN = re.compile(
     r"\b(lost|loss to|ltfu?|lfu|withdr\w+|dropped|drop ?out|unknown|unk|missing|censor\w*|moved|"
+    r"discontinued|defaulted|absconded|"
     r"transferred|refused|declined|pending|unclear|undetermined|indeterminate|(do not|don t) know|"
     r"no (data|answer|record|follow ?up)|(not|non|un) ?(known|done|recorded|assess\w+|evalua\w+|"
     r"available|applicable|reported|randomi[sz]ed|assigned)|screen failure)\b|^(n ?[akde]|dk)$"

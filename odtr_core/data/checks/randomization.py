@@ -36,6 +36,8 @@ def assigned_together(question: Question) -> Iterator[Finding]:
     patterns = pd.util.hash_pandas_object(features, index=False)
     if not share_an_arm(patterns, pd.Series(study.treatment), fewest=5):
         return
+    if any(_is_a_dose(features[name], study.treatment) for name in features):
+        return
     # Without randomisation, a few coarse covariates may have decided the arm.
     if question.randomized or (features.nunique() > patterns.nunique() / 2).sum() >= 2:
         yield Finding(
@@ -46,6 +48,32 @@ def assigned_together(question: Question) -> Iterator[Finding]:
             "one person, or of a group that was assigned as one, which makes intervals too "
             "narrow. Keep one row for each person, or give the group as the cluster (--cluster; "
             "clusters= in Python).",
+            is_clear=True,
+        )
+
+
+def _is_a_dose(values: pd.Series, treatment: Indices) -> bool:
+    """Whether an arm has a single value, which the others lack. That alone keeps arms apart."""
+    pairs = pd.DataFrame({"value": values, "arm": treatment}).drop_duplicates()
+    is_own = ~pairs["value"].duplicated(keep=False)
+    return bool((is_own & ~pairs["arm"].duplicated(keep=False)).any())
+
+
+def copied_rows(question: Question) -> Iterator[Finding]:
+    """A table that was appended to itself: covariates, arm and a fine outcome all repeat."""
+    study = question.study
+    rows = pd.DataFrame(np.column_stack([study.y, study.treatment, study.X]))
+    distinct = rows[rows[0].notna()].drop_duplicates()
+    copies = rows[0].count() - len(distinct)
+    # Where separate people seldom share even an outcome, whole rows do not agree by chance.
+    is_fine = distinct[0].nunique() > 0.8 * len(distinct) > 20
+    if study.clusters is None and is_fine and copies > 0.3 * len(distinct):
+        yield Finding(
+            "repeated_rows",
+            question.treatment_name,
+            f"{copies:,} rows are copies of others, in the covariates, the arm and the outcome. "
+            "Each would count as another person, which makes intervals too narrow. Keep one row "
+            "for each person.",
             is_clear=True,
         )
 

@@ -39,6 +39,7 @@ def decision_findings(question: Question, earlier: list[Finding], accept: Any) -
     found = list(giveaways.suspects(question))
     suspected = {each.column for each in found}
     if not found and not any(each.check == "repeated_rows" and each.is_clear for each in earlier):
+        found += randomization.copied_rows(question)
         found += randomization.assigned_together(question)
     if not is_refused("repeated_rows"):  # Those would exaggerate every chance imbalance.
         found += randomization.contradicted_propensity(question)

@@ -20,7 +20,7 @@ from odtr_core.errors import Finding, quoted
 
 _MOST_GRADES = 20
 _OPPOSITES = (
-    ({"yes", "y", "true"}, {"no", "n", "false"}),
+    ({"yes", "y", "true", "ja", "oui", "si"}, {"no", "n", "false", "nein", "non"}),
     ({"dead", "died", "death", "deceased"}, {"alive", "living", "survived"}),
     ({"success"}, {"failure"}),
     ({"positive"}, {"negative"}),

@@ -46,6 +46,13 @@ def in_file(tmp_path):
         ("followup_years", "censored", True),
         ("T", "E", True),
         ("duration", "observed", True),
+        ("time", "cv_death", True),
+        ("t_death", "death", True),
+        ("days_on_study", "died", True),
+        ("pyears", "event", True),
+        ("followup", "status", True),
+        ("sbp_followup", "died", False),
+        ("hba1c_fu", "event", False),
         ("cd420", "cens", False),
         ("time", "marital_status", False),
         ("sick_days", "status", False),
@@ -117,6 +124,19 @@ def test_python_finds_repeats_by_the_index_or_by_the_covariates(study, checked):
     X = study.X.assign(a=0, b=0, c=0)[["a", "b", "c", "age", "marker"]].iloc[rows]
     assert "same covariates always" in checked(X=X, y=y, arm=arm, propensity=0.5)
     assert checked(X=X, y=y, arm=arm, clusters=rows) == ""
+
+
+def test_a_table_appended_to_itself_is_refused(study, checked):
+    rows = np.tile(np.arange(study.n), 2)
+    X, y, arm = study.X[["age"]].iloc[rows], study.y.to_numpy()[rows], study.arm[rows]
+    assert "400 rows are copies" in checked(X=X, y=y, arm=arm)
+
+
+def test_a_dose_is_not_taken_for_repeated_rows(study, checked):
+    X = study.X[["age"]].assign(dose=study.arm * study.rng.choice([10, 20], study.n))
+    said = checked(X=X, propensity="randomized")
+    assert "after_treatment:dose" in said
+    assert "repeated_rows" not in said
 
 
 def test_an_event_in_the_last_of_a_persons_rows_is_not_mended_by_a_cluster(study, checked):
