@@ -110,7 +110,10 @@ def _codes(distinct: Vector, counts: Indices, beyond: float) -> list[float]:
     spikes = [float(code) for code in _SPIKES if _is_spike(distinct, counts, code)]
     # In a column that is otherwise never negative, such a code needs no gap: twice is no chance.
     negative = distinct[distinct < 0].tolist()
-    if counts[0] > 1 and all(code in _LOW_CODES and code <= -7 for code in negative):
+    is_long = counts[0] > 1 and max(negative, default=0) <= -7
+    # A short one may be the scale's next step down, unless the scale stops above 0.
+    is_alone = len(negative) == 1 and counts[0] >= 5 and len(distinct) > 4 and distinct[1] > 0
+    if (is_long or is_alone) and _LOW_CODES.issuperset(negative):
         low += negative
     return sorted({*low, *high, *spikes, *{_MISSING_IN_R}.intersection(distinct[:1].tolist())})
 

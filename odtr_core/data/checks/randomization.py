@@ -62,12 +62,15 @@ def _is_a_dose(values: pd.Series, treatment: Indices) -> bool:
 def copied_rows(question: Question) -> Iterator[Finding]:
     """A table that was appended to itself: covariates, arm and a fine outcome all repeat."""
     study = question.study
-    rows = pd.DataFrame(np.column_stack([study.y, study.treatment, study.X]))
-    distinct = rows[rows[0].notna()].drop_duplicates()
-    copies = rows[0].count() - len(distinct)
+    if study.clusters is not None or len(np.unique(study.y, axis=0)) > 0.7 * len(study.y):
+        return
+    rows = pd.DataFrame(np.column_stack([study.y, study.treatment, study.X]))[study.recorded]
+    distinct = rows.drop_duplicates()
+    copies = len(rows) - len(distinct)
     # Where separate people seldom share even an outcome, whole rows do not agree by chance.
     is_fine = distinct[0].nunique() > 0.8 * len(distinct) > 20
-    if study.clusters is None and is_fine and copies > 0.3 * len(distinct):
+    # Most must repeat, as many people may share one value: no spending, or the study's last day.
+    if is_fine and rows.duplicated(keep=False).sum() - copies > len(distinct) / 2:
         yield Finding(
             "repeated_rows",
             question.treatment_name,

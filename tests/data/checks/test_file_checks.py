@@ -132,6 +132,11 @@ def test_a_table_appended_to_itself_is_refused(study, checked):
     assert "400 rows are copies" in checked(X=X, y=y, arm=arm)
 
 
+def test_many_people_who_spent_nothing_are_no_copies(study, checked):
+    spend = (study.rng.random(study.n) < 0.3) * study.rng.lognormal(4, 0.5, study.n)
+    assert checked(X=study.X[["age"]] > 50, y=spend) == ""
+
+
 def test_a_dose_is_not_taken_for_repeated_rows(study, checked):
     X = study.X[["age"]].assign(dose=study.arm * study.rng.choice([10, 20], study.n))
     said = checked(X=X, propensity="randomized")

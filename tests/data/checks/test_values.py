@@ -23,6 +23,8 @@ def test_a_wild_outcome_is_given_on_its_own_scale(study, checked):
         (lambda rng: rng.integers(20, 81, 400), [998, 999]),
         (lambda rng: rng.integers(20, 81, 400), [-1]),
         (lambda rng: rng.integers(1, 6, 400), [9]),
+        (lambda rng: rng.integers(1, 6, 400), [-1]),
+        (lambda rng: rng.lognormal(6, 1.5, 400), [-1]),
         (lambda rng: rng.integers(0, 2, 400), [8, 9]),
         (lambda rng: rng.lognormal(6, 1.5, 400), [-99]),
         (lambda rng: rng.lognormal(6, 1.5, 400), [999]),  # Among real values.
