@@ -94,7 +94,7 @@ def test_people_who_look_alike_are_recognised_and_others_are_not(make_model, tmp
     X, y, a = study(0)
     model = make_model(["glm"], rule_covariates=["age", "sex"]).fit(X, y, treatment=a)
     model.save(tmp_path / "rule.odtr")
-    rule, rows = load(tmp_path / "rule.odtr"), slice(300 if others else None)
+    rule, rows = load(tmp_path / "rule.odtr"), slice(300 if others else 570)
     X = X.astype({"age": float, "sex": "category"})
     with pytest.raises(ODTRError, match="own training data"):
         validate(rule, X[rows], y[rows] ** 2, treatment=a[rows], **QUICK)

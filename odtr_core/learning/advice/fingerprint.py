@@ -7,6 +7,7 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 import pandas as pd
+import scipy
 
 from odtr_core.arrays import Indices, Matrix, Vector
 
@@ -16,6 +17,8 @@ _LARGEST_CODE = 20
 _CERTAIN = 4.0  # Standard errors.
 _NOTABLE = 0.1  # Of the smaller study.
 _MOSTLY_DISTINCT = 0.99
+_BY_CHANCE = 1e-5
+_KINDS_IN_A_BUCKET = 3  # Of people who look alike, so that a bucket is seldom one kind's count.
 _FEWEST_KINDS = 8  # With fewer kinds of people, two studies may have as many of each.
 
 
@@ -71,22 +74,41 @@ class Fingerprint:
             return self.rows
         # Where people look alike, two separate studies have equal rows too.
         if len(pd.unique(hashes.partial)) < _MOSTLY_DISTINCT * other.rows:
-            return 0
+            return self._shared_among_alike(other, hashes)
         shared, fewer = int(other.sketch @ self.sketch), min(self.rows, other.rows)
         sizes = np.linalg.norm(other.sketch) * np.linalg.norm(self.sketch)
         by_chance = sizes / np.sqrt(len(self.sketch))
         return min(shared, fewer) if shared > max(_CERTAIN * by_chance, _NOTABLE * fewer) else 0
+
+    def _shared_among_alike(self, other: "Fingerprint", hashes: RowHashes) -> int:
+        """Separate studies differ by chance in how many they have of each kind of person.
+
+        Studies that share most of their people differ by much less.
+        """
+        shares = np.bincount(_buckets(hashes.partial, len(self.sketch))) / other.rows
+        freedom = 1 / (shares @ shares) - 1  # Satterthwaite's.
+        if freedom < _FEWEST_KINDS:
+            return 0
+        theirs = other.sketch / other.rows
+        distance = np.square(self.sketch / self.rows - theirs).sum()
+        ratio = distance / (1 - theirs @ theirs) / (1 / self.rows + 1 / other.rows)
+        if scipy.special.chdtr(freedom, freedom * ratio) > _BY_CHANCE:
+            return 0
+        return min(round((1 - ratio) * (self.rows + other.rows) / 2), self.rows, other.rows)
+
+
+def _buckets(hashes: Indices, count: int) -> Indices:
+    return ((hashes >> np.uint64(1)) % np.uint64(count)).astype(np.intp)
 
 
 def fingerprint(hashes: RowHashes, buckets: int | None = None) -> Fingerprint:
     partial, whole = hashes
     buckets = buckets or int(np.clip(len(partial) // _ROWS_IN_A_BUCKET, 1, _MOST_BUCKETS))
     signs = 1 - 2.0 * (partial & np.uint64(1))
-    at = ((partial >> np.uint64(1)) % np.uint64(buckets)).astype(np.intp)
     return Fingerprint(
         rows=len(partial),
         checksum=int(whole.sum()) % 2**32,
-        sketch=np.bincount(at, signs, buckets).astype(int),
+        sketch=np.bincount(_buckets(partial, buckets), signs, buckets).astype(int),
     )
 
 
@@ -118,8 +140,8 @@ def participants(frame: pd.DataFrame, *choices: Sequence[str]) -> list[Participa
         kinds = len(pd.unique(hashes.partial))
         are_distinct = kinds >= _MOSTLY_DISTINCT * len(frame)
         if kinds >= _FEWEST_KINDS:
-            # A sketch of people who look alike would find nobody, so it is kept to one bucket.
-            made = fingerprint(hashes, None if are_distinct else 1)
+            buckets = min(kinds // _KINDS_IN_A_BUCKET, len(frame) // _ROWS_IN_A_BUCKET)
+            made = fingerprint(hashes, None if are_distinct else min(buckets, _MOST_BUCKETS))
             fields = attrs.asdict(made) | {"sketch": made.sketch.tolist()}
             found.append(Participants(columns=list(columns), **fields))
         if are_distinct:
