@@ -22,6 +22,7 @@ _FORMULA = re.compile(
     + rb">\s*<(?:\w+:)?f\b[^>]*?(?:/>|>[^<]*<[^>]*>)\s*(?:<(?:\w+:)?v\b[^>]*>(?P<value>[^<]*))?"
 )
 _BLOCK = 1 << 22
+_MOST_CELLS = 100_000_000  # calamine's own limit, whose error does not name the cell.
 _UNREAD = ("xl/worksheets/", "xl/media/", "xl/pivotCache/", "xl/embeddings/")
 
 
@@ -36,7 +37,7 @@ def check_size(path: Path, title: str | None) -> None:
         ]
         limits.check_bytes(path.name, sum(entry.file_size for entry in read))
         corner = _DIMENSION.search(next(_blocks(archive, own), b""))
-        if corner and int(corner[2]) * _column(corner[1]) <= limits.MOST_CELLS:
+        if corner and int(corner[2]) * _column(corner[1]) <= _MOST_CELLS:
             return
         # The stated size takes in cells that are only formatted.
         lowest = rightmost = (b"A", 1)
@@ -44,11 +45,11 @@ def check_size(path: Path, title: str | None) -> None:
             cells = [(letters, int(row)) for _, letters, row in _FILLED_CELL.findall(block)]
             lowest = max([lowest, *cells], key=lambda cell: cell[1])
             rightmost = max([rightmost, *cells], key=lambda cell: (len(cell[0]), cell[0]))
-            if lowest[1] * _column(rightmost[0]) > limits.MOST_CELLS:
+            if lowest[1] * _column(rightmost[0]) > _MOST_CELLS:
                 far = dict.fromkeys(f"{cell[0].decode()}{cell[1]}" for cell in (lowest, rightmost))
                 raise ODTRError(
                     f'The sheet "{title}" of "{path.name}" reaches to {" and ".join(far)}, and so '
-                    f"spans more than {limits.MOST_CELLS:,} cells, which is the limit. Delete any "
+                    f"spans more than {_MOST_CELLS:,} cells, which is the limit. Delete any "
                     "stray cell there, or copy only the table to a new workbook."
                 )
 

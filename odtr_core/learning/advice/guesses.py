@@ -155,6 +155,8 @@ class _Doubt:
         if distribution.shares is not None:
             return ~np.isin(values, (low, high)) & ~np.isnan(values)
         far |= (values < 2 * low - high) | (values > 2 * high - low)
+        # Another unit can make a positive measure tiny, yet leave it within a range's length.
+        far |= (values < low / 5) & (low - values > (high - low) / 10) & (low > 0)
         # However wide the range, -9 among values that were never negative is a code for missing.
         return far | ((values <= -1) & (low >= 0))
 

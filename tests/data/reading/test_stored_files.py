@@ -144,11 +144,12 @@ def test_a_total_that_was_never_calculated_is_passed_over(tmp_path):
         assert read_table(path)["b"].tolist() == [2, 3]
 
 
-def test_a_sheet_with_a_stray_cell_in_its_far_corner_is_refused_unread(tmp_path):
+@pytest.mark.parametrize("cell", ["XFD1000000", "ZZ200000"])
+def test_a_sheet_with_a_stray_cell_in_its_far_corner_is_refused_unread(tmp_path, cell):
     book = openpyxl.Workbook()
-    book.active["A1"], book.active["XFD1000000"] = "a", 1
+    book.active["A1"], book.active[cell] = "a", 1
     book.save(tmp_path / "data.xlsx")
-    with pytest.raises(ODTRError, match=r"XFD1000000.*cells, which is the limit"):
+    with pytest.raises(ODTRError, match=rf"{cell}.*cells, which is the limit"):
         read_table(tmp_path / "data.xlsx")
 
 

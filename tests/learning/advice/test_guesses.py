@@ -21,6 +21,7 @@ PEOPLE = [
     ({"age": 50, "site": None}, None, "site is missing"),
     ({"age": None}, None, "age is missing"),
     ({"age": 540}, None, "age is far out of range"),
+    ({"age": 0.8}, None, "age is far out of range"),
     ({"age": -9}, None, "age is far out of range"),
     ({"age": "old"}, None, 'age = "old" is not a usable number'),
     ({"age": np.inf}, None, "is not a usable number"),
@@ -35,7 +36,7 @@ def people():
 def test_a_guess_that_would_decide_the_arm_leaves_only_that_row_without_advice(fitted, people):
     with pytest.warns(ODTRWarning) as caught:
         advice = fitted.advise(people)
-    assert any(str(each.message).startswith("7 of 11 rows are left") for each in caught)
+    assert any(str(each.message).startswith("8 of 12 rows are left") for each in caught)
     for (_, arm, flag), (_, row) in zip(PEOPLE, advice.iterrows(), strict=True):
         assert row["recommended"] == arm or (arm is None and pd.isna(row["recommended"]))
         assert flag in row["flags"]
