@@ -85,6 +85,7 @@ def validate(
     given, rule = ODTRSuperLearner(**settings).get_params(deep=False), model.rule_
     notes, frame = Notes(), matched_columns(model, X)
     rule.check_columns(frame)
+    refuse_own_people(model.record_.participants, frame)
     by_row = {
         "clusters": clusters,
         "sample_weight": sample_weight,
@@ -94,7 +95,8 @@ def validate(
         study = study_for_rule(rule, given, (X, y, treatment), notes, **by_row)
         request = make_request(X, study, notes, estimator, compare, "corrected", True)
         encoded = np.vstack(list(rule.encoded(frame[study.used], notes)))
-        refuse_own_people(model.record_.participants, frame[study.used])
+        if not study.used.all():
+            refuse_own_people(model.record_.participants, frame[study.used])
         refuse_own_rows(rule, encoded, study.treatment, study.y)
         _check_population(rule, frame[study.used], notes)
         advice = rule.advise_encoded(encoded)
