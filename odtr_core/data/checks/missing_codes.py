@@ -126,7 +126,7 @@ def _codes_at_the_top(
     for first in range(len(distinct) - 1, 1, -1):
         if float(distinct[first]) not in codes:
             break
-        rest, coded = distinct[:first][-_TAIL:], int(counts[first:].sum())
+        rest, coded = distinct[:first][-_TAIL:], int(counts[first:].max())
         top = np.repeat(rest, np.minimum(counts[:first][-_TAIL:], _TAIL))[-_TAIL // 2 :]
         step = float(np.median(np.diff(rest[-6:])))
         # Beyond a tail that thins out at this rate, a row passes a gap with chance exp(-gap/rate).
