@@ -191,6 +191,23 @@ def test_censoring_before_the_horizon_bounds_and_bars_but_never_by_a_held_out_ou
     assert not ours.equals(theirs)
 
 
+@pytest.mark.parametrize(("hazard", "censoring"), [(1.6, 0.25), (0.7, 1.1)])
+def test_a_group_that_is_censored_early_is_found_although_few_others_reach_the_horizon(
+    hazard, censoring
+):
+    missed = 0
+    for seed in range(40):
+        rng, X, arm = people(seed=seed)
+        old, event = (X["age"] > 72).to_numpy(), rng.exponential(1 / hazard, 600)
+        early, usual = rng.uniform(0.05, 0.3, 600), rng.exponential(1 / censoring, 600)
+        end = np.where(old & (arm == 1), early, usual)
+        y = Survival(np.minimum(event, end), 1 * (event <= end), event=1, censored=0)
+        study = build_study(X[["age", "marker"]], y, arm, Notes(), horizon=1)
+        groups = find_unsupported(study, np.ones(600, dtype=bool), False)
+        missed += not any(group.holds(study.X)[old].mean() > 0.9 for group in groups)
+    assert missed <= 1
+
+
 def test_a_group_in_which_nearly_all_have_the_event_early_is_supported():
     rng, X, arm = people(4000)
     event, end = rng.exponential(np.where(X["sex"] == "M", 0.12, 3)), rng.exponential(1.5, 4000)

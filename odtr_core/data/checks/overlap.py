@@ -70,7 +70,7 @@ def find_gaps(
     study: Study, columns: list[int], rows: Mask, received: Mask, arms: Sequence[int], cause: Cause
 ) -> Iterator[Group]:
     """For each of `arms`, the groups of `rows` in which `received` never holds, surest first."""
-    search, left = _Search(study, received, columns), np.flatnonzero(rows)
+    search, left = _Search(study, received, columns, cause), np.flatnonzero(rows)
     for _ in range(_MOST_GROUPS):
         if not columns or received[left].all() or not (ranges := search.best(left)):
             return
@@ -119,6 +119,7 @@ class _Search:
     study: Study
     received: Mask
     columns: list[int]
+    cause: Cause
 
     def best(self, rows: Indices) -> tuple[Range, ...] | None:
         """Found in a sample of a large study, and then confirmed in all of `rows`."""
@@ -195,7 +196,8 @@ class _Search:
                 continue
             gap = Range(column, float(edges[at]), float(edges[at + 1]))
             inside = gap.holds(values)
-            if sharp < np.log(_LEVEL):
+            # A fitted propensity answers for a trend in the arm. None does for one in follow-up.
+            if sharp < np.log(_LEVEL) and self.cause != "not_followed":
                 sharp = max(sharp, _chance_under_trend(values, received, inside))
             clusters = None if self.study.clusters is None else self.study.clusters[rows]
             chance = min(sharp, size * np.log1p(-rare)) / rows_per_unit(inside, received, clusters)

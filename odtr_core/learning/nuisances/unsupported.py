@@ -95,6 +95,8 @@ class _SupportSearch:
             return None
         if received[inside].mean() > bound:
             group = attrs.evolve(group, cause="not_followed")
+            if self._share_pending(group) <= _LEAST_PENDING:
+                return None
         rate = 2 * float(rare_chance(supported[rows].mean())) * self._share_pending(group)
         per_unit = max(rows_per_unit(inside, at, study.clusters) for at in (received, supported))
         is_rare = chance_of_so_few(supported[inside], rate, per_unit) < _LEVELS[group.cause]
