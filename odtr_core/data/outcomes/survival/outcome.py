@@ -151,10 +151,10 @@ class SurvivalOutcome(Outcome):
         return np.where(time >= self.horizon, 1.0, np.where(cause == CENSORED, 0.0, np.nan))
 
     def share_pending(self, y: Matrix) -> float:
-        """Kaplan-Meier's, before the last few: one last event takes any curve to 0."""
+        """Kaplan-Meier's, before the last twentieth: a few last events take any curve to 0."""
         time, cause = y[:, 0], y[:, 1].astype(int)
         people = FollowUp(time=time, cause=cause, arm=0 * cause, weights=np.ones(len(y)))
-        end = min(self.horizon, np.sort(time)[-3:][0])
+        end = min(self.horizon, np.sort(time)[-max(3, len(y) // 20) :][0])
         return float(ProductLimit.of(people).event_free(np.array(end)))
 
     def scarcity(self, y: Matrix) -> str | None:
