@@ -129,8 +129,9 @@ def test_predict_replaces_only_its_own_advice(ask, odtr):
         assert odtr(f"{predict} advice.csv {flags}").code == 0
     Path("noted.csv").write_text(Path("advice.csv").read_text().replace("\n", ",note\n"))
     Path("mine.csv").write_text("pid,recommended\n1,drug\n")
+    Path("fewer.csv").write_text("".join(Path("advice.csv").read_text().splitlines(True)[:9]))
     before = contents(".")
-    for name in ("trial.csv", "noted.csv", "mine.csv", "odtr-results/assignments.csv"):
+    for name in ("trial.csv", "fewer.csv", "noted.csv", "mine.csv", "odtr-results/assignments.csv"):
         assert odtr(f"{predict} {name}").code == 2
     assert contents(".") == before
 

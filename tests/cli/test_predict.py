@@ -65,7 +65,7 @@ def test_three_arms_have_a_blip_each_and_a_vote_has_none(odtr, fit, trial):
 def test_doubtful_people_get_a_warning_and_mistakes_exit_2(odtr, fit):
     fit()
     Path("new.csv").write_text("age,weight,site\n50,70,Oslo\n")
-    assert 'never saw: "Oslo"' in odtr(f"predict {RULE} new.csv").err
+    assert 'They are "Oslo"' in odtr(f"predict {RULE} new.csv").err
     Path("typo.csv").write_text("age,wieght,site\n50,70,Leeds\n")
     Path("word.csv").write_text("age,weight,site\nold,70,Leeds\n")
     mistakes = {

@@ -181,7 +181,7 @@ class Table:
         if plain is None or not cells.str.fullmatch(plain).all():
             return None
         ids = cells.str.strip()
-        return ids.mask(ids.str.lower().isin(BLANKS | MISSING_WORDS))
+        return ids.mask(ids.str.lower().isin(BLANKS | MISSING_WORDS)).astype(object)
 
     def _cells(self, source: Source, name: str, dates_as_numbers: bool = False) -> pd.Series:
         position = source.position(name)

@@ -2,11 +2,13 @@
 
 from collections.abc import Sequence
 
+import numpy as np
 import pandas as pd
 
 from odtr_core.arrays import Indices, Matrix, Vector
 from odtr_core.errors import ODTRError, counted
 from odtr_core.learning.advice.fingerprint import Participants, row_hashes
+from odtr_core.learning.advice.models import AdviceModels
 from odtr_core.learning.rule.fitted import FittedRule
 
 
@@ -21,6 +23,17 @@ def refuse_own_rows(rule: FittedRule, encoded: Matrix, arms: Indices, y: Vector 
     if (models := rule.advice_models) is not None and len(encoded):
         read = encoded[:, rule.encoding.columns(models.covariates)]
         _refuse(models.fingerprint.shared_rows(row_hashes(read.T, arms, y)), len(encoded))
+        if models.fingerprint.rows == len(encoded) and _has_same_moments(rule, models, encoded):
+            _refuse(len(encoded), len(encoded))
+
+
+def _has_same_moments(rule: FittedRule, models: AdviceModels, encoded: Matrix) -> bool:
+    """Files of format 2 keep no `Participants`, but their exact moments tell the whole study."""
+    measured = [each for each in models.distributions if each.shares is None and each.sd]
+    columns = [encoded[:, rule.encoding.columns([each.name])[0]] for each in measured]
+    found = [(np.nanmean(each), np.nanstd(each)) for each in columns if not np.isnan(each).all()]
+    kept = np.array([(each.mean, each.sd) for each in measured], dtype=float)
+    return 0 < len(found) == len(kept) and np.allclose(found, kept, rtol=1e-9, atol=0)
 
 
 def _refuse(shared: int, rows: int) -> None:

@@ -1,6 +1,7 @@
 """The file that `odtr predict --out` writes."""
 
 import csv
+import io
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
@@ -17,7 +18,7 @@ _OPTIONAL = {"why", CHANCE}
 
 
 def write_advice(path: Path, table: pd.DataFrame, done: Callable[[], object]) -> None:
-    """It replaces only earlier advice from `odtr predict`, which it knows by the columns."""
+    """It replaces only earlier advice for the same people, which it knows by columns and ids."""
     with writing_to(path.parent):
         if (run := earlier_run(path.parent)) and path.name in run.names:
             raise ODTRError(f'"{path}" is among the results of another run. Give another --out.')
@@ -26,7 +27,17 @@ def write_advice(path: Path, table: pd.DataFrame, done: Callable[[], object]) ->
                 f'"{path}" is not advice as `odtr predict` wrote it, and would be lost. Give '
                 "another --out, or delete that file first."
             )
-        replace_files(path.parent, {path.name: csv_text(table)}, done=done)
+        text = csv_text(table)
+        if start and _ids(path.read_text("utf-8", "replace")) != _ids(text):
+            raise ODTRError(
+                f'"{path}" holds advice for other people, which would be lost. Give another --out, '
+                "or delete that file first."
+            )
+        replace_files(path.parent, {path.name: text}, done=done)
+
+
+def _ids(text: str) -> list[list[str]]:
+    return [row[:1] for row in csv.reader(io.StringIO(text, newline=None))]
 
 
 def _is_advice(start: bytes, table: pd.DataFrame) -> bool:
