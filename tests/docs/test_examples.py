@@ -14,7 +14,7 @@ from odtr_core.cli.demos import demo_files
 from odtr_core.estimators.presets import presets
 
 ROOT = Path(__file__).parents[2]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *sorted(ROOT.glob("plugins/*/*.md"))]
+PAGES = [page for at in ("*.md", "docs/*.md", "plugins/*/*.md") for page in sorted(ROOT.glob(at))]
 
 
 def code_of(page, heading=None, language="python"):

@@ -190,7 +190,7 @@ def _warn_of_thin_paths(
         notes.add_about_question(
             f"{stage_title(len(design) - 1, design[-1].treatment)}: Too few {who} have an outcome "
             f"on {len(thin):,} of {counted(len(paths), 'path')}. For regimes that take such a "
-            "path, estimates are unreliable and intervals too narrow. Merge arms, if that makes "
+            "path, estimates and intervals are unreliable. Merge arms, if that makes "
             "sense.",
             private=f"They are {listed}{'; and others' * (len(thin) > _MOST_LISTED)}.",
         )
