@@ -86,8 +86,10 @@ def ratio_interval(first: Estimate, second: Estimate, units: Units | None) -> In
         return (first - second * (ratio * np.exp(log_factor))).p_value(units) - (1 - LEVEL)
 
     def limit(side: float) -> float:
-        # The nearest limit is wanted, so the search works outwards.
-        for near, far in pairwise(side * _LOG_FACTORS):
+        # The search works outwards. With few units the p-value may dip and rise again, so a ratio
+        # of 1 is always tried first, to agree with the difference.
+        start = -np.log(ratio) if side * np.log(ratio) < 0 else 0.0
+        for near, far in pairwise([0.0, *(start + side * _LOG_FACTORS)]):
             if excess(far) < 0:
                 return float(ratio * np.exp(brentq(excess, near, far, xtol=1e-9)))
         return np.inf if side > 0 else 0.0

@@ -92,3 +92,15 @@ def test_regimes_are_set_against_control_throughout(make_smart, make_sequential)
     values = result.regimes["estimate"]
     for regime in values.index[1:]:
         assert ratios[regime, "A1=0; A2=0"] == pytest.approx(values[regime] / values["A1=0; A2=0"])
+
+
+def test_a_ratio_holds_1_if_the_difference_holds_0_with_few_uneven_clusters():
+    for seed in range(12):
+        rng = np.random.default_rng(seed)
+        clusters = np.repeat(np.arange(23), np.ceil(rng.lognormal(2.6, 0.8, 23)).astype(int))
+        arm, X = 1 * (clusters < 4), pd.DataFrame({"x": rng.normal(size=len(clusters))})
+        y = 1 * (rng.random(len(X)) < rng.beta(1, 15, 23)[clusters] + 0.2 * arm)
+        settings = {"propensity": "randomized", "outcome_library": "mean", "folds": 3}
+        result = evaluate(arm, X, y, treatment=arm, clusters=clusters, maximize=True, **settings)
+        lower = result.measures.loc["all:1", "lower"].unstack()
+        assert ((lower["ratio"] > 1) == (lower["difference"] > 0)).all()
