@@ -217,6 +217,15 @@ def test_a_group_in_which_nearly_all_have_the_event_early_is_supported():
     assert find_unsupported(study, np.ones(4000, dtype=bool), False) == ()
 
 
+def test_each_of_many_sites_without_outcomes_is_found():
+    rng, X, arm = people(2000)
+    site = rng.integers(40, size=2000)
+    y = pd.Series(rng.normal(size=2000)).mask((site < 15) & (arm == 1))
+    study = build_study(X.assign(site=pd.Categorical(site)), y, arm, Notes(), maximize=True)
+    groups = find_unsupported(study, np.ones(2000, dtype=bool), False)
+    assert np.array_equal(np.any([group.holds(study.X) for group in groups], axis=0), site < 15)
+
+
 def test_outcomes_that_are_merely_often_missing_make_no_group():
     for seed in range(20):
         rng, X, arm = people(seed=seed)

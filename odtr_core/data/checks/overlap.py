@@ -24,6 +24,7 @@ _LEVEL = 0.005  # For all the groups that are tried, together.
 _RARE = 0.05
 _NEIGHBOURS = 40
 _MOST_GROUPS = 10  # For each search.
+_MOST_LOST_GROUPS = 100  # No fitted propensity makes up for one of these that is left out.
 _MOST_PAIRED = 4
 _DECILES = np.linspace(0.1, 0.9, 9)
 
@@ -71,7 +72,7 @@ def find_gaps(
 ) -> Iterator[Group]:
     """For each of `arms`, the groups of `rows` in which `received` never holds, surest first."""
     search, left = _Search(study, received, columns, cause), np.flatnonzero(rows)
-    for _ in range(_MOST_GROUPS):
+    for _ in range(_MOST_LOST_GROUPS if cause == "not_followed" else _MOST_GROUPS):
         if not columns or received[left].all() or not (ranges := search.best(left)):
             return
         ranges = tuple(rounded_outwards(each, study.X[:, each.column]) for each in ranges)
