@@ -33,7 +33,7 @@ def intervals_with_truth(
         "corrected": (request, fold_rules),
         "plain": (attrs.evolve(request, interval="plain"), fold_rules),
         "in_sample": (
-            make_request(sample.X, study, Notes(), "auto", None, "plain", False),
+            make_request(sample.X, study, Notes(), "auto", None, "corrected", False),
             final_rule,
         ),
     }

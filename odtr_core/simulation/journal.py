@@ -18,7 +18,7 @@ from odtr_core.errors import ODTRError, quoted, warn
 from odtr_core.simulation.repetition import Key, Outcome
 
 _APPLICATION = int.from_bytes(b"odtr")
-_FORMAT = 1
+_FORMAT = 2  # Raise it whenever the same settings come to give other numbers.
 _TABLES = f"""
     BEGIN;
     PRAGMA application_id = {_APPLICATION};
@@ -51,14 +51,19 @@ class Journal:
     _connection: sqlite3.Connection
     _path: Any
     outdated: dict[str, str]
+    _is_of_an_earlier_method: bool
 
     def check_resumable(self, unfinished: Collection[str]) -> None:
         """The results of an outdated configuration can be read, but none may be added to them."""
-        for name, change in self.outdated.items():
-            cause = (
-                f'"{self._path}" holds results of "{name}" from when it stood for other settings: '
-                f"its preset or defaults have since changed in {change}."
-            )
+        causes = {
+            name: f'"{self._path}" holds results of "{name}" from when it stood for other '
+            f"settings: its preset or defaults have since changed in {change}."
+            for name, change in self.outdated.items()
+        }
+        if self._is_of_an_earlier_method:
+            earlier = f'"{self._path}" is from an earlier odtr, whose rules and intervals differ.'
+            causes = dict.fromkeys(unfinished or [""], earlier)
+        for name, cause in causes.items():
             if name in unfinished:
                 raise ODTRError(
                     f"{cause} It cannot resume, as old and new results would be mixed. To read "
@@ -103,8 +108,9 @@ def opened(path: str | PathLike[str] | None, settings: Mapping[str, Any]) -> Ite
     try:
         with closing(sqlite3.connect(file or ":memory:", timeout=0)) as connection:
             connection.executescript("PRAGMA locking_mode = EXCLUSIVE; BEGIN EXCLUSIVE; COMMIT;")
-            _prepare(connection, path)
-            yield Journal(connection, path, _compare_and_store(connection, settings, path))
+            is_earlier = _prepare(connection, path) < _FORMAT
+            outdated = _compare_and_store(connection, settings, path)
+            yield Journal(connection, path, outdated, is_earlier)
     except sqlite3.Error as error:
         if getattr(error, "sqlite_errorcode", None) == sqlite3.SQLITE_BUSY:
             raise ODTRError(
@@ -117,14 +123,17 @@ def _unusable(path: Any, cause: Any) -> ODTRError:
     return ODTRError(f'"{path}" cannot serve as a checkpoint: {cause}. Write elsewhere.')
 
 
-def _prepare(connection: sqlite3.Connection, path: Any) -> None:
+def _prepare(connection: sqlite3.Connection, path: Any) -> int:
+    """Make the tables if there are none, and return the file's format."""
+
     def one(query: str) -> Any:
         return connection.execute(query).fetchone()[0]
 
     if not one("SELECT count(*) FROM sqlite_master"):
         connection.executescript(_TABLES)
-    elif (one("PRAGMA application_id"), one("PRAGMA user_version")) != (_APPLICATION, _FORMAT):
+    elif one("PRAGMA application_id") != _APPLICATION or one("PRAGMA user_version") > _FORMAT:
         raise _unusable(path, "another program, or another version of odtr, wrote it")
+    return one("PRAGMA user_version")
 
 
 def _compare_and_store(

@@ -30,7 +30,7 @@ _Planned: TypeAlias = tuple[dict[str, Any], dict[str, str]]  # Resolved settings
 _PROBE_ROWS = 500
 _TRIES = 5
 _DEEPEST = 8  # Levels of an object's attributes that are compared; also ends a cycle.
-# Their versions are not compared, since every release gives the same numbers for the same settings.
+# Their versions are not compared, since the journal's format says when their numbers change.
 _OWN = {CORE, *(f"odtr-{plugin}" for plugin in FIRST_PARTY)}
 
 

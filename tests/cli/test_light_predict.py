@@ -40,8 +40,10 @@ def imported(odtr):
         done = subprocess.run([sys.executable, "-c", ADVISE, *apart], capture_output=True)
         assert done.returncode == 0, done.stderr.decode()[-2000:]
         for number, line in enumerate(lines):
-            assert odtr(f"predict {line} --out here.csv").code == 0
-            assert Path(f"apart{number}.csv").read_bytes() == Path("here.csv").read_bytes(), line
+            assert odtr(f"predict {line} --out here{number}.csv").code == 0
+            assert (
+                Path(f"apart{number}.csv").read_bytes() == Path(f"here{number}.csv").read_bytes()
+            ), line
         return set(json.loads(done.stdout))
 
     return run

@@ -97,7 +97,8 @@ def test_the_folder_holds_the_pages_tables_and_figures_as_inert_words(odtr, code
 def test_labels_travel_to_a_repeat_and_to_a_validation(odtr, coded, fit):
     odtr("fit --config coded.toml --out out")
     assert odtr("fit --config out/config.toml --out again").out.startswith(DECISION)
-    pd.read_csv("coded.csv").rename(columns={"RX": "ARM"}).to_csv("other.csv", index=False)
+    other = pd.read_csv("coded.csv").rename(columns={"RX": "ARM"})
+    other.assign(AGE=other["AGE"] + 0.5).to_csv("other.csv", index=False)
     quick = "--outcome-library mean --missingness-library mean --propensity randomized --jobs 1"
     ran = odtr(f"validate out/rule.odtr other.csv --treatment ARM {quick}")
     assert ran.out.startswith(DECISION), ran.err

@@ -61,9 +61,7 @@ def test_the_worked_observational_study_finds_what_it_says():
         result = run_examples("docs/analysis.md", "An observational study")["result"]
     assert 3 < result.effects["estimate"].item() < 4
     assert result.effects["unadjusted"].item() == pytest.approx(2.54, abs=0.01)
-    assert result.decision.sentence.startswith(
-        "To lower the mean of weight gain (kg), give everyone qsmk = 0, provided that no confounder"
-    )
+    assert result.decision.sentence.startswith("The mean of weight gain (kg) is estimated to be")
 
 
 def test_the_worked_censored_time_finds_what_was_planted():
@@ -101,7 +99,8 @@ def test_the_worked_smart_finds_what_it_says(monkeypatch):
 
 
 def test_the_decision_examples_run():
-    found = run_examples("docs/decisions.md")
+    with pytest.warns(ODTRWarning):  # One example loses outcomes on purpose.
+        found = run_examples("docs/decisions.md")
     assert found["result"].compare(found["simple"])["lower"] > 0
 
 

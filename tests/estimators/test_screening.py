@@ -166,7 +166,8 @@ def test_each_nuisance_is_screened_against_its_own_response(library, kept):
         settings = usual | {"outcome_library": "auto"} | settings
     elif library == "missingness_library":
         y = y.where(2 * X["n2"] + rng.logistic(size=360) > -1)
-    fitted = model(["mean"], **settings).fit(X, y, treatment=a)
+    # The arm follows n1, and is called randomised unless the propensity is the one screened.
+    fitted = model(["mean"], accept=["after_treatment:n1"], **settings).fit(X, y, treatment=a)
     cause = {"propensity": "n1", "missingness_library": "n2", "hazard_library": "n3"}
     assert {tuple(read_by(fitted, each["kept"])) for each in kept} == {(cause.get(library, "n4"),)}
 

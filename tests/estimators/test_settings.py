@@ -97,9 +97,9 @@ def test_every_preset_beats_both_static_rules(preset, make_trial):
     assert np.mean(model.predict(X) * blip) > 0.8 * np.maximum(blip, 0).mean()
 
 
-def test_a_known_propensity_of_the_wrong_arm_gets_a_warning(make_trial, make_model):
+def test_a_known_propensity_of_the_wrong_arm_is_refused(make_trial, make_model):
     X, y, _, _ = make_trial()
-    with pytest.warns(ODTRWarning, match='arm "1" averages 0.67, but a share of 0.33'):
+    with pytest.raises(ODTRError, match=r'arm "1" averages 0.67, but a share of 0.33'):
         make_model(propensity=2 / 3).fit(X, y, treatment=1 * (np.arange(300) % 3 == 0))
 
 

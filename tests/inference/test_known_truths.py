@@ -6,7 +6,7 @@ import pytest
 from scipy.special import expit
 from scipy.stats import norm
 
-from odtr_core import ODTRWarning, evaluate
+from odtr_core import ODTRError, ODTRWarning, evaluate
 
 RIGHT_Q = [{"name": "glm", "arms": "interact"}]
 pytestmark = pytest.mark.filterwarnings("ignore:.*(propensity|probability).* was bounded")
@@ -26,10 +26,9 @@ def confounded():
 
 @pytest.mark.parametrize("estimator", ["cv_tmle", "tmle", "aipw"])
 @pytest.mark.parametrize(("q", "g"), [(RIGHT_Q, "randomized"), ("mean", "glm")])
-@pytest.mark.filterwarnings("ignore:The arms were said to be randomised")
 def test_the_estimate_is_right_if_either_nuisance_is(q, g, estimator, confounded, make_model):
     X, y, a = confounded
-    model = make_model(["glm"], outcome_library=q, propensity=g)
+    model = make_model(["glm"], outcome_library=q, propensity=g, accept=["after_treatment:x0"])
     result = evaluate(model, X, y, treatment=a, estimator=estimator)
     assert errors_off(result.effects.loc[1], 0.5) < 3
     assert errors_off(result.estimates.loc["learned"], 0.5625) < 3
@@ -39,8 +38,10 @@ def test_the_estimate_is_right_if_either_nuisance_is(q, g, estimator, confounded
 
 def test_the_estimate_is_wrong_if_both_nuisances_are(confounded, make_model):
     X, y, a = confounded
-    with pytest.warns(ODTRWarning, match='said to be randomised, but differ in "x0"'):
-        result = evaluate(make_model(["glm"], outcome_library="mean"), X, y, treatment=a)
+    model = make_model(["glm"], outcome_library="mean")
+    with pytest.raises(ODTRError, match='said to be randomised, but differ in "x0"'):
+        evaluate(model, X, y, treatment=a)
+    result = evaluate(model, X, y, treatment=a, accept=["after_treatment:x0"])
     assert errors_off(result.effects.loc[1], 0.5) > 10
 
 

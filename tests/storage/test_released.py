@@ -15,6 +15,7 @@ import pytest
 from odtr_core import ODTRError, ODTRSuperLearner, ODTRWarning, load, simulate
 from odtr_core.cli import main
 from odtr_core.estimators.record import versions
+from odtr_core.simulation import journal
 from odtr_core.simulation.repetition import Repetition
 
 FOLDER = Path(__file__).parent / "released"
@@ -89,17 +90,26 @@ def asked(tmp_path):
     }
 
 
-def test_a_checkpoint_resumes_under_a_new_version(asked, monkeypatch):
+def test_a_checkpoint_of_an_earlier_method_is_read_whole_and_not_added_to(asked):
+    with closing(sqlite3.connect(asked["checkpoint"])) as connection:
+        kept = [json.loads(row[0]) for row in connection.execute("SELECT outcome FROM outcomes")]
+    with pytest.raises(ODTRError, match=r"earlier odtr.*finished \(2\)"):
+        simulate(**asked, repetitions=3)
+    with pytest.warns(ODTRWarning, match="earlier odtr"):
+        found = simulate(**asked, repetitions=2).intervals
+    assert sorted(found["lower"]) == sorted(r["lower"] for each in kept for r in each["intervals"])
+
+
+def test_a_checkpoint_of_the_same_method_resumes_under_a_new_version(asked, monkeypatch):
+    change(asked["checkpoint"], f"PRAGMA user_version = {journal._FORMAT}")
     done, run = [], Repetition.__call__
     monkeypatch.setattr(Repetition, "__call__", lambda job, on: done.append(job) or run(job, on))
-    resumed = simulate(**asked, repetitions=3)
+    assert len(simulate(**asked, repetitions=3).repetitions) == 6
     assert [job.number for job in done] == [2]
-    whole = simulate(**asked | {"checkpoint": None}, repetitions=3)
-    pd.testing.assert_frame_equal(resumed.repetitions, whole.repetitions)
-    pd.testing.assert_frame_equal(resumed.intervals, whole.intervals)
 
 
 def test_a_setting_that_a_checkpoint_lacks_must_be_at_its_default(asked):
+    change(asked["checkpoint"], f"PRAGMA user_version = {journal._FORMAT}")
     query = "UPDATE settings SET value = replace(value, ?, '')"
     change(asked["checkpoint"], query, '"budget": null, ')
     assert len(simulate(**asked, repetitions=2).repetitions) == 4
@@ -109,6 +119,7 @@ def test_a_setting_that_a_checkpoint_lacks_must_be_at_its_default(asked):
 
 
 def test_a_checkpoint_whose_preset_has_changed_is_read_but_not_resumed(asked):
+    change(asked["checkpoint"], f"PRAGMA user_version = {journal._FORMAT}")
     query = "UPDATE settings SET value = replace(value, ?, ?) WHERE name LIKE 'what \"glm\"%'"
     change(asked["checkpoint"], query, '["glm"]', '["glm", "mean"]')
     with pytest.raises(ODTRError, match=r'"glm".*changed in "library".*finished \(2\)'):

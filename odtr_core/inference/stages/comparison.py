@@ -51,6 +51,8 @@ class SequentialComparison:
     @cached_property
     def units(self) -> Units | None:
         """As for `RuleComparison`, with each regime in the place of an arm."""
+        if self.fits.units is not None:
+            return self.fits.units
         people, observed = self.study.people, self.rule_values[OBSERVED].course
         if self.plain and people.clusters is None:
             return None

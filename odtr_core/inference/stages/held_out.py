@@ -15,6 +15,7 @@ from odtr_core.data.stages.groups import Group
 from odtr_core.data.stages.messages import SilentNotes, add_unless_alike
 from odtr_core.data.stages.study import SequentialStudy
 from odtr_core.errors import Notes
+from odtr_core.inference.units import Units
 from odtr_core.learning.stages.backward import GroupFit, combine_stages, learn_backwards
 from odtr_core.learning.stages.plan import SequentialPlan
 from odtr_core.learning.stages.rule import SequentialRule, StageAdvice
@@ -58,6 +59,7 @@ class HeldOutFits:
         staying: the probability of being seen again (steps, rows).
         q: by rule, the mean outcome under each arm now and that rule later (steps, arms, rows).
         rules: those learned without each fold, if the task keeps them.
+        units: those of the single-stage evaluation, if that made these fits.
     """
 
     arms: Indices
@@ -68,6 +70,7 @@ class HeldOutFits:
     staying: Matrix
     q: dict[str, Stack]
     rules: list[SequentialRule] = attrs.Factory(list)
+    units: Units | None = None
 
     @classmethod
     def blank(cls, task: Task) -> Self:

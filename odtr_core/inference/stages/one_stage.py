@@ -61,4 +61,4 @@ def _as_held_out_fits(task: Task, comparison: RuleComparison, is_fitted: bool) -
     np.divide(1, rows.outcome_weights, out=fits.staying[0], where=rows.outcome_weights > 0)
     for q in fits.q.values():
         q[0, group.codes] = rows.q.T
-    return fits
+    return attrs.evolve(fits, units=comparison.units)

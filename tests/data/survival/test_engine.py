@@ -160,7 +160,7 @@ def test_other_learners_and_settings_find_the_rule(settings, trial, make_surviva
 
 def test_three_arms_with_clusters_a_budget_and_a_cost_in_days(trial, make_survival_model):
     arms = trial["arm"].mask((trial["arm"] == 0) & (trial.index % 2 == 0), 2)
-    model = make_survival_model(budget=0.2, cost={1: 10, 2: 500})
+    model = make_survival_model(budget=0.2, cost={1: 10, 2: 500}, accept=["cost:arm"])
     result = evaluated(model, trial.assign(arm=arms), clusters=trial.index // 4)
     assert result.share.tolist() == pytest.approx([0.8, 0.2, 0], abs=0.01)
     spent = result.estimates["estimate"] - result.net_estimates["estimate"]
@@ -216,7 +216,7 @@ def test_dependent_censoring_is_allowed_for_in_a_simulation(make_survival_model)
     assert (found["value"] > found[["all:0", "all:1"]].max(axis=1)).all()
 
 
-def test_an_arm_without_events_gets_the_exact_limit_of_those_seen_through(
+def test_an_arm_without_events_gets_wilsons_limit_for_those_seen_through(
     trial, make_survival_model
 ):
     saved = (trial["arm"] == 1) & (trial["status"] == 1)
@@ -225,7 +225,7 @@ def test_an_arm_without_events_gets_the_exact_limit_of_those_seen_through(
     )
     row = evaluated(make_survival_model(target="incidence"), spared).estimates.loc["all:1"]
     seen = ((spared["arm"] == 1) & ((spared["days"] >= 150) | (spared["status"] == 2))).sum()
-    assert row["upper"] == pytest.approx(row["estimate"] + 1 - 0.025 ** (1 / seen))
+    assert row["upper"] == pytest.approx(row["estimate"] + 1.96**2 / (seen + 1.96**2), rel=0.01)
 
 
 def test_another_study_takes_the_rules_coding_only_where_that_is_safe(trial, make_survival_model):

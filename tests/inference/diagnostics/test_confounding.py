@@ -95,7 +95,7 @@ def test_the_effect_on_the_treated_is_doublemls():
 def test_a_weight_counts_as_that_many_rows_and_copies_in_a_cluster_add_no_precision():
     counts = 1 + np.arange(len(ROWS)) % 3
     copies = ROWS.loc[ROWS.index.repeat(counts)].reset_index()
-    weighted = on_given_nuisances(sample_weight=counts)
+    weighted = on_given_nuisances(sample_weight=counts, clusters=ROWS.index)
     copied = on_given_nuisances(copies, clusters=copies["index"], accept=["repeated_rows:index"])
     for name, exact, near in [
         ("confounding", "robustness_value", "robustness_value_interval"),
@@ -103,7 +103,7 @@ def test_a_weight_counts_as_that_many_rows_and_copies_in_a_cluster_add_no_precis
     ]:
         ours, theirs = getattr(weighted, name), getattr(copied, name)
         assert ours[exact].tolist() == pytest.approx(theirs[exact].tolist())
-        # The jackknife over 250 clusters adds about 1% to a standard error.
+        # Leverage is allowed for by rows, which the copies have more of.
         assert ours[near].tolist() == pytest.approx(theirs[near].tolist(), rel=0.02)
 
 

@@ -93,12 +93,12 @@ def test_an_arm_without_gaps_is_not_shifted_and_a_study_without_them_has_no_tabl
     assert set(table.index.get_level_values("shifted")) == {1}
 
 
-def test_clusters_widen_the_interval_so_that_it_tips_sooner():
-    w, a, q, y, gaps = (np.repeat(each, 3, axis=0) for each in study(500))
-    y = pd.Series(y).mask(gaps)
-    apart, together = (
-        analysed(w, a, q, y, **options).tipping_point.loc[(*EFFECT, 1)]
-        for options in ({}, {"clusters": np.arange(1500) // 3})
-    )
-    margins = [row["shift"] - row["shift_interval"] for row in (apart, together)]
-    assert margins[1] / margins[0] == pytest.approx(np.sqrt(3), rel=0.2)
+def test_copies_in_a_cluster_do_not_make_the_interval_tip_later():
+    margins = []
+    for copies in (1, 3):
+        w, a, q, y, gaps = (np.repeat(each, copies, axis=0) for each in study(500))
+        options = {"clusters": np.arange(len(y)) // copies, "accept": ["repeated_rows:x0"]}
+        row = analysed(w, a, q, pd.Series(y).mask(gaps), **options).tipping_point.loc[(*EFFECT, 1)]
+        margins.append(row["shift"] - row["shift_interval"])
+    # Taken as 1,500 people, they would give a margin of 0.58 times the size.
+    assert margins[1] == pytest.approx(margins[0], rel=0.2)
