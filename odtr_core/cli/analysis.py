@@ -186,11 +186,8 @@ def _evaluate(study: StudyColumns) -> Evaluation:
             ODTRSuperLearner(**usual | given(study.config.model)),
             study.X,
             study.outcome,
-            treatment=study.treatment,
-            clusters=study.clusters,
-            sample_weight=study.weights,
-            known_propensity=study.known_propensity,
             labels=study.labels,
+            **study.by_row,
             **asked,
         )
 

@@ -27,16 +27,7 @@ def plan_only(columns: StudyColumns, notes: Notes) -> list[str]:
     read_codebook(columns.labels, columns.X, columns.outcome, columns.treatment)
     arguments = ODTRSuperLearner(**given(model)).get_params(deep=False)
     with from_file(columns.in_file):
-        study = study_for(
-            arguments,
-            columns.X,
-            columns.outcome,
-            columns.treatment,
-            notes,
-            clusters=columns.clusters,
-            sample_weight=columns.weights,
-            known_propensity=columns.known_propensity,
-        )
+        study = study_for(arguments, columns.X, columns.outcome, notes=notes, **columns.by_row)
     estimator, interval = asked.estimator or "auto", asked.interval or "corrected"
     request = make_request(columns.X, study, notes, estimator, columns.compare, interval, True)
     analysis = plan_analysis(arguments, study, notes, request.not_installed, evaluating=True)

@@ -55,17 +55,9 @@ def run_validation(
         out = destination(study.config)
         settings.pop("subgroups", None)
         settings["event"] = study.config.model.event
+        settings |= {"compare": study.compare, "labels": study.labels}
         with from_file(study.in_file):
-            result = validate(
-                model,
-                study.X,
-                study.outcome,
-                treatment=study.treatment,
-                clusters=study.clusters,
-                sample_weight=study.weights,
-                known_propensity=study.known_propensity,
-                **settings | {"compare": study.compare, "labels": study.labels},
-            )
+            result = validate(model, study.X, study.outcome, **study.by_row, **settings)
         advice = assignments(model.rule_, study.X, study.ids, result.verdict)
         files: Files = {"assignments.csv": csv_text(advice)}
     finish(

@@ -62,6 +62,16 @@ class StudyColumns:
         return Survival(self.time, self.y, event, data.censored, data.good_event, data.time_unit)
 
     @property
+    def by_row(self) -> dict[str, Any]:
+        """The other arguments of a fit that have a value for each row."""
+        return {
+            "treatment": self.treatment,
+            "clusters": self.clusters,
+            "sample_weight": self.weights,
+            "known_propensity": self.known_propensity,
+        }
+
+    @property
     def labels(self) -> dict[str, Any]:
         """What `evaluate` takes as labels."""
         columns = [*(column for _, column in self.X.items()), self.y, self.time, self.treatment]

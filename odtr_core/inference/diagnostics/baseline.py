@@ -68,7 +68,7 @@ def _statistics(
             yield "sd", np.sqrt(variances), None
     if covariate.flags_missing:
         lacking = np.bincount(study.treatment, study.weights * ~known)
-        is_hidden = _are_few(np.array([counts, np.bincount(study.treatment) - counts])).any()
+        is_hidden = any(_are_few(np.r_[counts, np.bincount(study.treatment) - counts]))
         shares["missing"] = (
             withheld if is_hidden else lacking / np.bincount(study.treatment, study.weights)
         )
@@ -92,7 +92,7 @@ def _hidden(counts: Indices) -> Mask:
 
     `counts` is (levels, arms).
     """
-    hidden: Mask = _are_few(counts).any(axis=1)
+    hidden = np.asarray(_are_few(counts).any(axis=1))
     for level in np.argsort(counts.sum(axis=1), kind="stable"):
         hidden[level] |= counts[level, _are_few(counts[hidden].sum(axis=0))].any()
     return hidden

@@ -71,7 +71,8 @@ class PlainGaussianProcess:
         mixed = standard[~_stand_out(standard)]
         rank = self.rank or min(120, round(3.2 * len(y) ** (1 / 3)))
         if not len(mixed) or (self.rank is None and _can_be_unmixed(mixed, rank)):
-            self.points_, self.reveals_rows_ = rng.standard_normal((rank, mixed.shape[1])), False
+            self.points_: Floats = rng.standard_normal((rank, mixed.shape[1]))
+            self.reveals_rows_ = False
         else:
             self.points_ = _points(mixed, rank, rng)
             self.reveals_rows_ = _can_be_unmixed(mixed, rank)
