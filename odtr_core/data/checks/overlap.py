@@ -12,7 +12,7 @@ import attrs
 import numpy as np
 import scipy
 
-from odtr_core.arrays import Indices, Mask, Vector
+from odtr_core.arrays import Indices, Mask, Matrix, Vector
 from odtr_core.data.checks.chance import correlation_within, design_effect
 from odtr_core.data.checks.overlap_groups import Cause, Group, Range
 from odtr_core.data.checks.question import Question, some_rows
@@ -21,11 +21,13 @@ from odtr_core.data.study import Study
 from odtr_core.errors import counted
 
 _LEVEL = 0.005  # For all the groups that are tried, together.
+_PAIR_LEVEL = 0.2  # It only saves time: a gap's own test allows for every pair.
 _RARE = 0.05
 _NEIGHBOURS = 40
 _MOST_GROUPS = 10  # For each search.
 _MOST_LOST_GROUPS = 100  # No fitted propensity makes up for one of these that is left out.
 _MOST_PAIRED = 4
+_MOST_TERMS = 1000  # Their products take time and memory by the square.
 _DECILES = np.linspace(0.1, 0.9, 9)
 
 # The log of a gap's chance, the gap, and the range of another covariate that it lies within.
@@ -102,6 +104,31 @@ def _rounded_down(edge: float, values: Vector) -> float:
     return edge  # At least five people share it.
 
 
+def interacting(X: Matrix, searched: list[int], received: Mask) -> Iterator[tuple[int, int]]:
+    """Opposite cells leave no trace in either covariate alone, but do in their product."""
+    if received.all() or not received.any():
+        return
+    terms = _standardised(X[:, searched].astype(np.float32))
+    # An inner range shows in the distance from the centre, which two values do not have.
+    varied = ((terms > terms.min(axis=0)) & (terms < terms.max(axis=0))).any(axis=0)
+    terms = np.hstack([terms, _standardised(abs(terms[:, varied]))])[:, :_MOST_TERMS]
+    columns = np.r_[searched, np.compress(varied, searched)]
+    # Two symmetric products take half the time of one with the residuals in it.
+    ones, zeros = terms[received], terms[~received]
+    strength = abs(ones.T @ ones - len(ones) / len(zeros) * (zeros.T @ zeros))
+    error = np.sqrt(len(X) * len(ones) / len(zeros))
+    clear = np.argwhere(strength > -error * scipy.special.ndtri(_PAIR_LEVEL / strength.size))
+    clear = clear[columns[clear[:, 0]] < columns[clear[:, 1]]]
+    for pair in clear[np.argsort(-strength[tuple(clear.T)])[:_MOST_PAIRED]]:
+        yield from permutations(columns[pair].tolist(), 2)
+
+
+def sides(column: int, values: Vector) -> Iterator[Range]:
+    """The ranges below and above each decile."""
+    for cut in np.unique(np.nanquantile(values, [0, *_DECILES, 1])):
+        yield from (Range(column, -np.inf, cut), Range(column, cut, np.inf))
+
+
 def rows_per_unit(inside: Mask, received: Vector | Mask, clusters: Indices | None) -> float:
     """How many of the rows `inside` tell as much of who `received` as one independent row does."""
     if clusters is None:
@@ -140,7 +167,13 @@ class _Search:
         return (gap,) if within is None else (self._widened(within, gap, rows), gap)
 
     def _pairs(self, rows: Indices, limit: float) -> Iterator[_Found]:
-        """Both covariates of such a group are related to the arm, so only those are paired."""
+        """Only covariates that are related to the arm, alone or as a product, are paired."""
+        products = interacting(self.study.X[rows], self.columns, self.received[rows])
+        for first, second in dict.fromkeys([*permutations(self._related(rows), 2), *products]):
+            for within in sides(first, self.study.X[rows, first]):
+                yield *self._gap(second, self._within(within, rows), limit), within
+
+    def _related(self, rows: Indices) -> list[int]:
         received, strength = self.received[rows], {}
         for column in self.columns:
             values = self.study.X[rows, column]
@@ -149,13 +182,7 @@ class _Search:
                 correlation = np.corrcoef(values[known], received[known])[0, 1]
                 strength[column] = abs(correlation) * np.sqrt(known.sum())
         related = sorted(strength, key=strength.__getitem__, reverse=True)[:_MOST_PAIRED]
-        if not related or strength[related[0]] < 3:
-            return
-        for first, second in permutations(related, 2):
-            values = self.study.X[rows, first]
-            for cut in np.unique(np.nanquantile(values, [0, *_DECILES, 1])):
-                for within in (Range(first, -np.inf, cut), Range(first, cut, np.inf)):
-                    yield *self._gap(second, self._within(within, rows), limit), within
+        return related if related and strength[related[0]] >= 3 else []
 
     def _within(self, within: Range | None, rows: Indices) -> Indices:
         return rows if within is None else rows[within.holds(self.study.X[rows, within.column])]
@@ -207,6 +234,14 @@ class _Search:
             if chance < best[0]:
                 best = float(chance), gap
         return best
+
+
+def _standardised(X: Matrix) -> Matrix:
+    """Clipped, so that outliers cannot decide a product. A missing value counts as the mean."""
+    known = np.maximum((~np.isnan(X)).sum(axis=0, dtype=X.dtype), 1)
+    centred = np.nan_to_num(X - np.nansum(X, axis=0) / known)
+    spread = centred.std(axis=0)
+    return np.clip(centred / np.where(spread > 0, spread, 1), -3, 3)
 
 
 def _chance_under_trend(values: Vector, received: Mask, inside: Mask) -> float:

@@ -8,6 +8,7 @@ from scipy.special import expit
 
 from odtr_core import ODTRWarning, evaluate, load
 from odtr_core.data.checks.overlap import find_groups
+from odtr_core.data.checks.overlap_groups import in_groups
 from odtr_core.data.study import build_study
 from odtr_core.errors import Notes
 from odtr_core.simulation.scenarios import SCENARIOS
@@ -41,6 +42,20 @@ def test_a_group_that_was_never_treated_is_described(study, checked, people, gro
     assert 'No overlap: nobody received "1" where' in said
     assert words in said
     assert int(said.split("(")[1].split()[0]) == pytest.approx(inside.sum(), abs=4)
+
+
+@pytest.mark.parametrize("half", ["ward < 'D'", "age > age.median()"])
+def test_opposite_cells_that_were_never_treated_are_found(half):
+    rng = np.random.default_rng(0)
+    X = pd.DataFrame(rng.normal(size=(1500, 20))).add_prefix("noise")
+    X = X.assign(age=rng.uniform(40, 90, 1500), ward=rng.choice(list("ABEF"), 1500))
+    X = X.assign(sex=rng.choice(["F", "M"], 1500))
+    inside = X.eval(f"({half}) != (sex == 'F')", engine="python").to_numpy()
+    arm = rng.integers(2, size=1500) * ~inside
+    study = build_study(X, rng.normal(size=1500), arm, Notes(), maximize=True)
+    found = in_groups(find_groups(study, np.ones(1500, dtype=bool)), study.X, 2)
+    assert found[inside, 1].mean() > 0.99
+    assert found[~inside].mean() < 0.02
 
 
 def test_a_group_without_controls_and_one_without_a_third_arm(study, checked):
