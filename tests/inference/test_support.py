@@ -16,6 +16,7 @@ from odtr_core import (
     load,
     validate,
 )
+from odtr_core.data.checks.overlap_groups import in_groups
 from odtr_core.data.study import build_study
 from odtr_core.errors import Notes
 from odtr_core.inference.support import exceptions
@@ -224,6 +225,29 @@ def test_each_of_many_sites_without_outcomes_is_found():
     study = build_study(X.assign(site=pd.Categorical(site)), y, arm, Notes(), maximize=True)
     groups = find_unsupported(study, np.ones(2000, dtype=bool), False)
     assert np.array_equal(np.any([group.holds(study.X) for group in groups], axis=0), site < 15)
+
+
+@pytest.mark.parametrize(
+    ("group", "recorded"),
+    [
+        ("(marker > 0) != (sex == 'F')", 0),
+        ("(52 < age < 78) != (sex == 'F')", 0),
+        ("(age > 62) != (sex == 'F')", 3),
+        ("55 < age < 72", 5),
+        ("age < 50 or age > 80", 4),
+        ("site == 'C'", 3),
+    ],
+)
+def test_opposite_cells_and_ranges_with_a_few_outcomes_are_barred_whole(group, recorded):
+    rng, X, arm = people(2000)
+    X = X.assign(age=X["age"].round()).join(pd.DataFrame(rng.random((2000, 20))).add_prefix("z"))
+    inside = X.eval(group).to_numpy()
+    y = pd.Series(rng.normal(size=2000))
+    y.iloc[np.flatnonzero(inside & (arm == 1))[recorded:]] = np.nan
+    study = build_study(X, y, arm, Notes(), maximize=True)
+    barred = in_groups(find_unsupported(study, np.ones(2000, dtype=bool), False), study.X, 2)
+    assert barred[inside, 1].mean() > 0.99
+    assert barred[~inside].mean() < 0.02
 
 
 def test_outcomes_that_are_merely_often_missing_make_no_group():

@@ -10,13 +10,15 @@ import attrs
 import numpy as np
 import scipy
 
-from odtr_core.arrays import Mask, Matrix, Vector
+from odtr_core.arrays import Indices, Mask, Matrix, Vector
 from odtr_core.data.checks.overlap import (
     find_gaps,
     find_groups,
+    interacting,
     rounded_outwards,
     rows_per_unit,
     searched_columns,
+    sides,
 )
 from odtr_core.data.checks.overlap_groups import Cause, Group, Range, Score, in_groups
 from odtr_core.data.checks.question import some_rows
@@ -26,8 +28,9 @@ from odtr_core.data.study import Study
 from odtr_core.learning.nuisances.positivity import UNDESCRIBED
 from odtr_core.learning.nuisances.rarity import chance_of_so_few, end_of_support, rare_chance
 
-_ENTRY_LEVEL = 0.005  # For all the columns that could enter a score, together.
+_ENTRY_LEVEL = 0.005  # For all the columns that could enter a score, or all the dips, together.
 _FEWEST_PENDING, _LEAST_PENDING = 5, 0.15  # People, and their share of a group's recipients.
+_FEWEST_THIN = 10
 _MOST_SCORED = 10
 _NEWTON_STEPS = 8
 # A fitted propensity has its own test of a rarely given arm, so this second one can be strict.
@@ -42,6 +45,7 @@ def find_unsupported(study: Study, rows: Mask, chances_known: bool) -> tuple[Gro
     search = _SupportSearch(study, rows, searched_columns(study), study.outcome.followed(study.y))
     groups = [*(() if chances_known else find_groups(study, rows)), *search.lost_groups()]
     for arm in reversed(range(study.n_arms)):
+        groups = [*groups, *search.thin_ranges(arm, groups)]
         trend = search.trend(arm)
         if trend and (trend.cause == "not_followed" or not chances_known):
             groups = search.with_trend(groups, trend)
@@ -81,6 +85,66 @@ class _SupportSearch:
             groups += filter(self._is_pending, gaps)
         return groups
 
+    def thin_ranges(self, arm: int, groups: Sequence[Group]) -> Iterator[Group]:
+        """Ranges that are all but lost. A few outcomes cut one into gaps with no sharp edge."""
+        X, (rows, supported, bound) = self.study.X, self._support(arm)
+        received = self.study.treatment == arm
+        if (rows & received & ~supported).sum() < _FEWEST_THIN:
+            return
+        known = [(each, each.holds(X)) for each in groups if each.arm == arm]
+        barred = in_groups(groups, X, self.study.n_arms)[:, arm]
+        for within, column, tries in self._places(np.flatnonzero(rows & received)):
+            left = rows & Group(arm, (*within, Range(column, -np.inf, np.inf))).holds(X)
+            for other, inside in known:  # What other covariates explain says nothing of this one.
+                if column not in other.columns:
+                    left &= ~inside
+            while dip := self._dip(column, np.flatnonzero(left & received), tries):
+                group = Group(arm, (*within, rounded_outwards(dip, X[:, column])), "not_followed")
+                inside = left & group.holds(X)
+                left, expected = left & ~inside, bound * inside.sum()
+                is_thin = supported[inside].sum() <= expected + 2 * np.sqrt(expected)
+                added = supported[inside & ~barred]  # These must lack outcomes too.
+                is_new = added.sum() < len(added) * supported[rows].mean() / 2
+                if is_thin and is_new and self._is_pending(group) and self._is_rare(group, inside):
+                    barred |= group.holds(X)
+                    yield group
+
+    def _places(self, rows: Indices) -> Iterator[tuple[tuple[Range, ...], int, int]]:
+        """A column to scan, any range of another to scan within, and how many such there are."""
+        X, count, rows = self.study.X, len(self.columns), rows[some_rows(len(rows))]
+        yield from (((), column, count) for column in self.columns)
+        pairs = interacting(X[rows], self.columns, self.followed[rows] == 1)
+        for first, second in dict.fromkeys(pairs):
+            ranges = list(sides(first, X[rows, first]))
+            for within in sorted(ranges, key=lambda each: -each.holds(X[:, first]).sum()):
+                yield (rounded_outwards(within, X[:, first]),), second, len(ranges) * count**2
+
+    def _dip(self, column: int, rows: Indices, places: int) -> Range | None:
+        """The range that falls furthest short of a quarter of the follow-up in `rows`.
+
+        It must stand out from its neighbours, as the thin end of a smooth trend does not.
+        """
+        study, followed = self.study, self.followed[rows]
+        if not followed.any():
+            return None
+        levels, level_of = np.unique(study.X[rows, column], return_inverse=True)
+        people, seen = (np.append(0, np.bincount(level_of, at).cumsum()) for at in (None, followed))
+        short = people * followed.mean() / 4 - seen
+        stop = int((short - np.minimum.accumulate(short)).argmax())
+        start = int(short[: stop + 1].argmin())
+        if (size := people[stop] - people[start]) < _FEWEST_THIN:
+            return None
+        low = max(int(np.searchsorted(people, people[start] - size, "right")) - 1, 0)
+        high = min(int(np.searchsorted(people, people[stop] + size)), len(levels))
+        near = people[high] - people[low], seen[high] - seen[low]
+        chance = scipy.stats.hypergeom.logcdf(seen[stop] - seen[start], *near, size)
+        edges = np.r_[-np.inf, levels, np.inf]
+        dip = Range(column, float(edges[start]), float(edges[stop + 1]))
+        clusters = None if study.clusters is None else study.clusters[rows]
+        chance /= rows_per_unit(dip.holds(study.X[rows, column]), followed, clusters)
+        tries = len(levels) ** 2 / 2 * places * study.n_arms  # Any two levels are edges.
+        return dip if chance < np.log(_ENTRY_LEVEL / tries) else None
+
     def trend(self, arm: int) -> Group | None:
         """Where the arm with an outcome tails off, if the rows bear that out."""
         study, (rows, supported, bound) = self.study, self._support(arm)
@@ -97,10 +161,14 @@ class _SupportSearch:
             group = attrs.evolve(group, cause="not_followed")
             if self._share_pending(group) <= _LEAST_PENDING:
                 return None
+        return group if self._is_rare(group, inside) else None
+
+    def _is_rare(self, group: Group, inside: Mask) -> bool:
+        study, (rows, supported, _) = self.study, self._support(group.arm)
+        received = study.treatment == group.arm
         rate = 2 * float(rare_chance(supported[rows].mean())) * self._share_pending(group)
         per_unit = max(rows_per_unit(inside, at, study.clusters) for at in (received, supported))
-        is_rare = chance_of_so_few(supported[inside], rate, per_unit) < _LEVELS[group.cause]
-        return group if is_rare else None
+        return chance_of_so_few(supported[inside], rate, per_unit) < _LEVELS[group.cause]
 
     def with_trend(self, groups: Sequence[Group], trend: Group) -> list[Group]:
         """It must add a shortfall of one, or join the pieces that a few exceptions left."""
