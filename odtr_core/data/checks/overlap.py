@@ -106,7 +106,7 @@ def _rounded_down(edge: float, values: Vector) -> float:
 
 def interacting(X: Matrix, searched: list[int], received: Mask) -> Iterator[tuple[int, int]]:
     """Opposite cells leave no trace in either covariate alone, but do in their product."""
-    if received.all() or not received.any():
+    if not searched or received.all() or not received.any():
         return
     terms = _standardised(X[:, searched].astype(np.float32))
     # An inner range shows in the distance from the centre, which two values do not have.
