@@ -18,7 +18,7 @@ from odtr_core.data.study import Study
 from odtr_core.errors import counted
 from odtr_core.estimators.profile import profile
 from odtr_core.learning.advice.fingerprint import Participants, participants
-from odtr_core.learning.advice.fitting import covariates_read
+from odtr_core.learning.advice.fitting import covariates_of_members
 from odtr_core.learning.rule.fitted import FittedRule
 from odtr_core.learning.rule.record import Record
 from odtr_core.learning.superlearner import SuperLearnerFit
@@ -66,7 +66,7 @@ def record_of(fit: SuperLearnerFit, settings: dict[str, Any], X: Any = None) -> 
 
 
 def participants_of(rule: FittedRule, frame: pd.DataFrame) -> list[Participants]:
-    return participants(frame, covariates_read(rule), rule.encoding.names)
+    return participants(frame, covariates_of_members(rule), rule.encoding.names)
 
 
 def _held_back(rule: FittedRule, study: Study, probabilities: Matrix) -> str:

@@ -47,7 +47,7 @@ def rule_bytes(rule: FittedRule, record: Record) -> bytes:
         content = _packed(rule, record, encoder)
         parts = unpack(io.BytesIO(content))
         unknown = foreign.unknown_types(parts)
-        _unpacked(parts, unknown)
+        _unpacked(parts, _history(parts), unknown)
     if message := encoder.patient_rows.warning():
         warn(message)
     if unknown:
@@ -83,10 +83,10 @@ def read_file(
 def rule_in(parts: Mapping[str, bytes], trust: Collection[str]) -> tuple[FittedRule, Record]:
     if STAGES in parts:
         raise ODTRError("It holds rules for several stages, and this needs the rule of one stage.")
-    history = RecordTable.from_json(json.loads(parts["record.json"]), "record")
+    history = _history(parts)
     with explained_by_versions(history.versions):
         foreign.require_trust(foreign.unknown_types(parts), trust)
-        return _unpacked(parts, trust)
+        return _unpacked(parts, history, trust)
 
 
 def reopened(learner: Learner) -> Learner:
@@ -107,10 +107,15 @@ def _packed(rule: FittedRule, record: Record, encoder: Encoder) -> bytes:
     return pack(parts | encoder.parts)
 
 
-def _unpacked(parts: Mapping[str, bytes], trust: Collection[str]) -> tuple[FittedRule, Record]:
+def _history(parts: Mapping[str, bytes]) -> RecordTable:
+    return RecordTable.from_json(json.loads(parts["record.json"]), "record")
+
+
+def _unpacked(
+    parts: Mapping[str, bytes], history: RecordTable, trust: Collection[str]
+) -> tuple[FittedRule, Record]:
     decoder = Decoder(parts, trust)
     table = RuleTable.from_json(json.loads(parts["rule.json"]), "rule")
-    history = RecordTable.from_json(json.loads(parts["record.json"]), "record")
     rule = rule_from(table, decoder)
     record = record_from(history, decoder, len(rule.arms.labels))
     if table.rehearsal is not None:

@@ -272,9 +272,6 @@ class Diagnostics:
         ]
         return list(filter(None, paragraphs)), [] if tree is None else [str(tree.text)]
 
-    def _tree_if_simpler(self) -> SimpleTree | None:
-        return tree_if_simpler(self)
-
     @cached_property
     def _risk(self) -> BaselineRisk:
         return BaselineRisk(self.comparison)

@@ -72,7 +72,7 @@ def with_flag_models(
     rule: FittedRule, study: Study, rows: HeldOut, blips: Matrix | None = None
 ) -> FittedRule:
     """The rule, able to flag people and to tell its study from another. `blips` guide the basis."""
-    names, few = covariates_read(rule), _sample(study, _FOR_CURVES)
+    names, few = covariates_of_members(rule), _sample(study, _FOR_CURVES)
     columns, rows = rule.encoding.columns(names), rows.subset(few)
     X = filled(study.X[few], rule.fill)[:, columns]
     predictions = [rows.q[:, :1], rows.propensity, *([] if blips is None else [blips[few]])]
@@ -108,7 +108,7 @@ def _covariates(rule: FittedRule, encoded: Matrix) -> Covariates:
     return Covariates.of(features)
 
 
-def covariates_read(rule: FittedRule) -> list[str]:
+def covariates_of_members(rule: FittedRule) -> list[str]:
     """Those that the members read. A saved rule forgets the others, and does not ask for them."""
     read: Mask = np.zeros(len(rule.fill), dtype=bool)
     for member in rule.members:
